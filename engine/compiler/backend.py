@@ -1,0 +1,58 @@
+"""From LLVM IR to object code."""
+
+from collections.abc import Iterable
+from functools import cache
+
+from llvmlite import binding as llvm
+
+from plectra.native.target import TARGET
+
+# Without these, LLVM splits 512-bit vectors in two on most Intel processors.
+_WHOLE_REGISTERS = ",-prefer-256-bit" * (TARGET.vector == 8)
+
+
+@cache
+def machine() -> llvm.TargetMachine:
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    return llvm.Target.from_triple(TARGET.triple).create_target_machine(
+        cpu=TARGET.cpu,
+        features=TARGET.features + _WHOLE_REGISTERS,
+        opt=2,
+        reloc="static" if TARGET.is_x86 else "default",
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+def link(sources: Iterable[str | llvm.ModuleRef], exported: Iterable[str]) -> llvm.ModuleRef:
+    """One module of many, in which only the exported functions keep their names."""
+    whole = _for_target(llvm.parse_assembly(""))
+    for source in sources:
+        whole.link_in(_for_target(llvm.parse_assembly(source) if isinstance(source, str) else source))
+    keep = set(exported)
+    for value in [*whole.functions, *whole.global_variables]:
+        if not value.is_declaration and value.name not in keep:
+            value.linkage = "internal"
+    return whole
+
+
+def _for_target(module: llvm.ModuleRef) -> llvm.ModuleRef:
+    module.triple, module.data_layout = TARGET.triple, str(machine().target_data)
+    return module
+
+
+def optimise(module: llvm.ModuleRef, loops: bool) -> None:
+    """With `loops`, LLVM also vectorises and unrolls them, which kernels have done already."""
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.loop_unrolling = loops
+    options.slp_vectorization = options.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine(), options)
+    builder.getModulePassManager().run(module, builder)
+
+
+def imports(module: llvm.ModuleRef) -> set[str]:
+    """What a module needs from outside itself."""
+    values = [*module.functions, *module.global_variables]
+    return {v.name for v in values if v.is_declaration and not v.name.startswith("llvm.")}

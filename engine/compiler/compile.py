@@ -1,0 +1,159 @@
+"""Compiling a unit, and the runtime."""
+
+import linecache
+import re
+import typing
+from collections.abc import Iterable
+from types import FunctionType
+
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from plectra.compiler import backend
+from plectra.compiler.frontend import Translation
+from plectra.compiler.kernel import Kernel, Methods
+from plectra.compiler.lanes import Lanes
+from plectra.compiler.pointers import numba_type, supply_casts
+from plectra.compiler.state import State
+from plectra.compiler.vector import BYTES, INDEX, WORD, declare
+from plectra.errors import PatchError
+from plectra.graph.definition import Definition
+from plectra.native.target import VECTOR, WIDTH
+
+ANY_WIDTH = 7
+"""Numba compiles a unit once, for this width, which is then replaced in the text of the IR."""
+_UNIFORM = re.compile(rf"<(\w+ (?:undef|0|0\.0|false))(?:, \1){{{ANY_WIDTH - 1}}}>")
+
+PURE = re.compile(
+    "mem(set|cpy|move)|(a?(sin|cos|tan)h?|atan2|exp(2|10|m1)?|log(2|10|1p)?|pow|hypot|cbrt|fmod"
+    "|erfc?|[lt]gamma|sincos|ldexp|frexp|nextafter|sqrt|floor|ceil|trunc|rint|fabs)f?"
+)
+"""The C functions that compiled code may call. None of them allocates, locks or does I/O."""
+
+
+def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
+    """A unit's kernels: `narrow` for one channel, `wide` for a group, and perhaps `along`."""
+    methods = _translate(definition)
+    lanes = WIDTH if methods.in_lanes else 1
+    variants = {"narrow": (1, 1), "wide": (WIDTH, lanes)}
+    if definition.is_stateless:
+        variants["along"] = (1, VECTOR if methods.in_lanes else 1)
+    sources = methods.tick.library.modules | (methods.tune.library.modules if methods.tune else {})
+    parts = []
+    for variant, (width, lanes) in variants.items():
+        module, name = ir.Module(), f"{symbol}_{variant}"
+        kernel = Kernel(module, name, methods, width, lanes)
+        if lanes > width:
+            kernel.emit_along_time()
+        else:
+            kernel.emit()
+        parts.append(backend.link([str(module), *(_at_width(s, lanes) for s in _ordered(sources))], [name]))
+    whole = backend.link(parts, [f"{symbol}_{variant}" for variant in variants])
+    backend.optimise(whole, loops=False)
+    if foreign := _foreign(whole):
+        code = definition.methods["tick"].__code__
+        raise PatchError(
+            f"{definition.name} ({code.co_filename}, line {code.co_firstlineno}): this unit cannot "
+            f"run on the audio thread, as it needs {', '.join(foreign[:3])}. A unit may not print "
+            "or allocate, and takes its random numbers from self.random()"
+        )
+    return whole
+
+
+def _ordered(modules: dict[str, bool]) -> list[str]:
+    """Numba's own come last, as the linker drops their functions unless they are already wanted."""
+    return sorted(modules, key=modules.__getitem__)
+
+
+def _foreign(module: llvm.ModuleRef) -> list[str]:
+    names = sorted(name for name in backend.imports(module) if not PURE.fullmatch(name))
+    if any(value.name.startswith("numba.dynamic.globals") for value in module.global_variables):
+        names.append("a large global array (use a Table)")
+    return names
+
+
+def _at_width(text: str, width: int) -> str:
+    text = _UNIFORM.sub(lambda found: "undef" if "undef" in found[1] else "zeroinitializer", text)
+    text = text.replace(f"<{ANY_WIDTH} x ", f"<{width} x ")
+    return re.sub(rf"\.v{ANY_WIDTH}(?=f64|p0)", f".v{width}", text)
+
+
+def _translate(definition: Definition) -> Methods:
+    for sample in Lanes(ANY_WIDTH), types.float64:
+        translation = Translation()
+        try:
+            return _methods(definition, translation, sample)
+        except Exception as error:
+            cause = translation.cause or error
+    raise PatchError(_explain(definition, cause)) from None
+
+
+def _methods(definition: Definition, translation: Translation, sample: types.Type) -> Methods:
+    state = State(definition, translation, sample)
+
+    def method(name: str, result: types.Type | None) -> typing.Any:
+        this = () if name in definition.static else (state,)
+        arguments = this + (sample,) * len(definition.parameters(name))
+        return translation.compile(definition.methods[name], arguments, result)
+
+    tune = method("tune", None) if "tune" in definition.methods else None
+    tick = method("tick", sample)
+    if any(name.endswith(".length") for name in tick.library.writes):
+        raise translation.refuse("set a delay line's length in tune; in tick, use read(samples)")
+    if tune and any(name.endswith((".written", ".read")) for name in tune.library.touches):
+        raise translation.refuse("a delay line is written and read in tick; tune may index it")
+    return Methods(definition, tick, tune, isinstance(sample, Lanes))
+
+
+def _explain(definition: Definition, error: Exception) -> str:
+    """Numba's complaint, cut down to its cause and the user's line."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = [line.strip() for line in text.splitlines()]
+    lines = [line for line in lines if line and not line.startswith("Failed in ")]
+    cause = lines[0] if lines else type(error).__name__
+    if called := re.search(r">>> (.*)", text):
+        cause = f"there is no {called[1]} in compiled code"
+    elif "NRT required" in text:
+        cause = "it allocates memory (a list, an array or a string), which the audio thread cannot"
+    elif "No conversion from" in cause and "return_value" in cause:
+        cause = "tick must return one number"
+    code = definition.methods["tick"].__code__
+    places = re.findall(r'File "(.*)", line (\d+)', text)
+    file, line = code.co_filename, code.co_firstlineno
+    known = {method.__code__.co_filename for method in definition.methods.values()}
+    if location := getattr(error, "loc", None):
+        places.insert(0, (location.filename, location.line))
+    for name, number in places:
+        if found := next((each for each in known if each.endswith(name.lstrip("./"))), None):
+            file, line = found, int(number)
+            break
+    source = linecache.getline(file, line).strip()
+    return (
+        f"{definition.name} ({file}, line {line}): Numba cannot compile this unit: {cause}"
+        + f"\n    {source}" * bool(source)
+    )
+
+
+def runtime_module(functions: Iterable[FunctionType], symbol: str) -> llvm.ModuleRef:
+    """Functions of `native` under the C calling convention, with words for arguments."""
+    supply_casts()
+    translation = Translation(inline=False)
+    module, sources, names = ir.Module(), {}, []
+    for function in functions:
+        hints = typing.get_type_hints(function)
+        del hints["return"]
+        compiled = translation.compile(function, tuple(map(numba_type, hints.values())))
+        sources |= compiled.library.modules
+        names.append(f"{symbol}_{function.__name__}")
+        kinds = [WORD if hint is int else BYTES for hint in hints.values()]
+        entry = declare(module, names[-1], WORD, *kinds)
+        builder = ir.IRBuilder(entry.append_basic_block())
+        given = [cgutils.alloca_once(builder, WORD), cgutils.alloca_once(builder, BYTES), *entry.args]
+        inner = compiled.descriptor.mangled_name
+        builder.call(declare(module, inner, INDEX, *(each.type for each in given)), given)
+        builder.ret(WORD(0))
+    whole = backend.link([str(module), *_ordered(sources)], names)
+    backend.optimise(whole, loops=True)
+    assert not _foreign(whole), _foreign(whole)
+    return whole

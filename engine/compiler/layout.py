@@ -1,0 +1,45 @@
+"""Where a unit keeps its state: rows of one eight-byte value per lane."""
+
+import math
+from functools import cache
+
+from plectra.graph.definition import Definition
+from plectra.graph.memory import DelayLine, Table
+from plectra.native.target import QUANTUM, VECTOR
+
+RING_GUARD = 2 * QUANTUM + VECTOR
+"""Samples after a ring that repeat its start, so that a quantum can be read without wrapping."""
+RING_SLACK = VECTOR
+"""Samples in a ring beyond the longest delay, as whole registers are written."""
+
+
+class Layout:
+    """A number has a row under its own name. Other rows have a dot or a space in theirs."""
+
+    def __init__(self, definition: Definition) -> None:
+        fields = definition.fields.values()
+        self.lines = [field.name for field in fields if field.type is DelayLine]
+        self.tables = [field.name for field in fields if field.type is Table]
+        self.tuned = [f"tuned {each.name}" for each in definition.parameters("tune")]
+        if "tune" in definition.methods and not self.tuned:
+            self.tuned = ["tuned once"]
+        self.first: dict[str, float] = {
+            **{f.name: float(f.default) for f in fields if f.type not in (DelayLine, Table)},
+            **{f"{line}.length": 1.0 for line in self.lines},
+            **dict.fromkeys(self.tuned, math.nan),  # unequal to any argument, so that tune runs
+        }
+        """The rows that each note starts afresh, and their values."""
+        names = [*self.first]
+        for line in self.lines:
+            names += [f"{line}.{part}" for part in ("address", "size", "position", "longest")]
+        for table in self.tables:
+            names += [f"{table}.address", f"{table}.size"]
+        if definition.is_random:
+            names.append("random state")
+        self.rows = {name: row for row, name in enumerate(names)}
+        passing = ["rate", *(f"{line}.{end}" for line in self.lines for end in ("read", "written"))]
+        self.slots = {name: slot for slot, name in enumerate(names + passing)}
+        """The rows, and values that only live for one call of a kernel."""
+
+
+layout_of = cache(Layout)

@@ -1,0 +1,112 @@
+"""The machine code loaded in this process: from the cache, or compiled if it is not there."""
+
+import threading
+from collections.abc import Callable, Iterable
+from functools import cache as once
+from typing import Any, NamedTuple
+
+from llvmlite import binding as llvm
+
+from plectra.compiler import backend, cache
+from plectra.compiler.fingerprint import fingerprint, toolchain
+from plectra.graph.definition import Definition
+from plectra.native import card, engine, params, tape, voices
+from plectra.progress import Progress
+
+RUNTIME: dict[str, list[Any]] = {
+    "engine": [engine.render_frames, engine.publish, card.callback],
+    "steps": [
+        *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
+        *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch),
+        *(params.run_param, voices.run_pool),
+    ],
+}
+
+
+class Kernels(NamedTuple):
+    """The addresses of one unit's kernels."""
+
+    narrow: int
+    wide: int
+    along: int
+    """For one channel and a whole quantum. A stateless unit then runs its frames in lanes."""
+
+
+class Job(NamedTuple):
+    key: str
+    source: Definition | str
+    """A unit, or a part of the runtime."""
+
+    @property
+    def symbol(self) -> str:
+        return f"plectra_{self.key}"
+
+    def module(self) -> llvm.ModuleRef:
+        from plectra.compiler import compile
+
+        if isinstance(self.source, str):
+            return compile.runtime_module(RUNTIME[self.source], self.symbol)
+        return compile.unit_module(self.source, self.symbol)
+
+    def compile(self) -> bytes:
+        code: bytes = backend.machine().emit_object(self.module())
+        cache.write(self.key, code)
+        return code
+
+
+_lock = threading.RLock()
+_loaded: set[str] = set()
+
+
+@once
+def _linker() -> llvm.ExecutionEngine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+@once
+def runtime_jobs() -> dict[str, Job]:
+    return {part: Job(f"{part}_{toolchain()[:32]}", part) for part in RUNTIME}
+
+
+def load(definitions: Iterable[Definition]) -> dict[Definition, Kernels]:
+    """The kernels of some units. The runtime is loaded with them."""
+    jobs = {each: Job(fingerprint(each), each) for each in definitions}
+    with _lock:
+        wanted = {job.key: job for job in [*runtime_jobs().values(), *jobs.values()]}
+        codes = {key: cache.read(key) for key in wanted if key not in _loaded}
+        if missing := [wanted[key] for key, code in codes.items() if code is None]:
+            codes |= _compile(missing)
+        for key, code in codes.items():
+            _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
+            _linker().finalize_object()
+            _loaded.add(key)
+        return {definition: _kernels(job.symbol) for definition, job in jobs.items()}
+
+
+def _compile(jobs: list[Job]) -> dict[str, bytes]:
+    codes = {}
+    with Progress("compiling (only this once)", len(jobs)) as progress:
+        for job in jobs:
+            codes[job.key] = job.compile()
+            progress.update(len(codes))
+    cache.trim()
+    return codes
+
+
+@once
+def _kernels(symbol: str) -> Kernels:
+    narrow, wide, along = (_linker().get_function_address(f"{symbol}_{v}") for v in Kernels._fields)
+    return Kernels(narrow, wide, along or narrow)
+
+
+@once
+def address(function: Callable[..., Any]) -> int:
+    """Of a function of the runtime."""
+    with _lock:
+        load([])
+        part = next(part for part, functions in RUNTIME.items() if function in functions)
+        name = f"{runtime_jobs()[part].symbol}_{function.__name__}"
+        return int(_linker().get_function_address(name))

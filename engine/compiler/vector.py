@@ -1,0 +1,186 @@
+"""LLVM vectors with Python's operators, so that generated code reads as arithmetic."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+
+DOUBLE, WORD, INDEX, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
+BYTES = ir.IntType(8).as_pointer()
+FUSE = ("contract",)
+"""A product and a sum may become one instruction. Nothing else departs from IEEE 754."""
+
+Operand: TypeAlias = "Vec | float"
+
+
+def declare(module: ir.Module, name: str, result: ir.Type, *arguments: ir.Type) -> ir.Function:
+    return module.globals.get(name) or ir.Function(module, ir.FunctionType(result, arguments), name)
+
+
+def filled(element: ir.Type, width: int, value: float) -> ir.Value:
+    """A constant whose text does not depend on its width."""
+    constant = ir.FormattedConstant(element, f"splat ({element(value)})")
+    constant.type = ir.VectorType(element, width)
+    return constant
+
+
+def indices(values: Any) -> ir.Value:
+    values = list(values)
+    return ir.Constant(ir.VectorType(INDEX, len(values)), values)
+
+
+def _arithmetic(for_floats: str, for_words: str, swap: bool = False) -> Callable[..., "Vec"]:
+    def method(self: "Vec", other: Operand) -> "Vec":
+        a, b = self.value, self.like(other).value
+        a, b = (b, a) if swap else (a, b)
+        if self.element == DOUBLE:
+            return self.wrap(getattr(self.builder, for_floats)(a, b, flags=FUSE))
+        return self.wrap(getattr(self.builder, for_words)(a, b))
+
+    return method
+
+
+def _comparison(symbol: str) -> Callable[..., "Vec"]:
+    def method(self: "Vec", other: Operand) -> "Vec":
+        builder = self.builder
+        floats = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
+        compare = floats if self.element == DOUBLE else builder.icmp_signed
+        return self.wrap(compare(symbol, self.value, self.like(other).value))
+
+    return method
+
+
+class Vec:
+    """A vector of floats, words or bits. Operators emit instructions."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+        self.element, self.width = value.type.element, value.type.count
+
+    @classmethod
+    def splat(cls, builder: ir.IRBuilder, scalar: ir.Value, width: int) -> "Vec":
+        empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+        one = builder.insert_element(empty, scalar, INDEX(0))
+        return cls(builder, builder.shuffle_vector(one, empty, indices([0] * width)))
+
+    @classmethod
+    def load(
+        cls, builder: ir.IRBuilder, pointer: ir.Value, width: int, element: ir.Type = DOUBLE
+    ) -> "Vec":
+        kind = ir.VectorType(element, width)
+        return cls(builder, builder.load(builder.bitcast(pointer, kind.as_pointer()), align=8))
+
+    def store(self, pointer: ir.Value) -> None:
+        typed = self.builder.bitcast(pointer, self.value.type.as_pointer())
+        self.builder.store(self.value, typed, align=8)
+
+    def wrap(self, value: ir.Value) -> "Vec":
+        return Vec(self.builder, value)
+
+    def like(self, other: Any) -> "Vec":
+        """A number, a scalar value or a vector, as a vector of this width."""
+        if isinstance(other, Vec):
+            return other
+        if isinstance(other, ir.Value):
+            return Vec.splat(self.builder, other, self.width)
+        return self.wrap(filled(self.element, self.width, other))
+
+    __add__, __radd__ = _arithmetic("fadd", "add"), _arithmetic("fadd", "add", True)
+    __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", True)
+    __mul__, __rmul__ = _arithmetic("fmul", "mul"), _arithmetic("fmul", "mul", True)
+    __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", True)
+    __and__, __or__, __xor__ = _arithmetic("", "and_"), _arithmetic("", "or_"), _arithmetic("", "xor")
+    __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "lshr")
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    equals, differs = _comparison("=="), _comparison("!=")
+
+    def __neg__(self) -> "Vec":
+        return self.wrap(self.builder.fneg(self.value))
+
+    def __invert__(self) -> "Vec":
+        return self ^ 1
+
+    def __abs__(self) -> "Vec":
+        return self.intrinsic("fabs")
+
+    def intrinsic(self, name: str, *others: Operand) -> "Vec":
+        values = [self.value, *(self.like(each).value for each in others)]
+        function = declare(
+            self.builder.module,
+            f"llvm.{name}.v{self.width}f64",
+            self.value.type,
+            *(each.type for each in values),
+        )
+        return self.wrap(self.builder.call(function, values))
+
+    def choose(self, a: Operand, b: Operand) -> "Vec":
+        """For bits: `a` in the lanes where they are set, and `b` elsewhere."""
+        model = next((x for x in (a, b) if isinstance(x, Vec)), None)
+        model = model or self.wrap(filled(DOUBLE, self.width, 0.0))
+        return self.wrap(self.builder.select(self.value, model.like(a).value, model.like(b).value))
+
+    def min(self, other: Operand) -> "Vec":
+        """As Python's: if either is NaN, this one."""
+        other = self.like(other)
+        return (other < self).choose(other, self)
+
+    def max(self, other: Operand) -> "Vec":
+        other = self.like(other)
+        return (other > self).choose(other, self)
+
+    def within(self, low: Operand, high: Operand) -> "Vec":
+        """Held in a range, with NaN taken to its low end."""
+        return self.like(low).max(self).min(high)
+
+    def floor(self) -> "Vec":
+        return self.intrinsic("floor")
+
+    def round(self) -> "Vec":
+        return self.intrinsic("nearbyint")
+
+    def viewed(self, element: ir.Type) -> "Vec":
+        return self.wrap(self.builder.bitcast(self.value, ir.VectorType(element, self.width)))
+
+    def words(self) -> "Vec":
+        """Whole floats from 0 to 2**52 as words. AVX2 has no instruction for it."""
+        return (self + 2.0**52).viewed(WORD) & (2**52 - 1)
+
+    def lane(self, index: int = 0) -> ir.Value:
+        return self.builder.extract_element(self.value, INDEX(index))
+
+    def shuffle(self, lanes: Any, other: "Vec | None" = None) -> "Vec":
+        second = (other or self).value
+        return self.wrap(self.builder.shuffle_vector(self.value, second, indices(lanes)))
+
+    def reduce(self, name: str) -> ir.Value:
+        kind = {DOUBLE: "f64", WORD: "i64", BIT: "i1"}[self.element]
+        name = f"llvm.vector.reduce.{name}.v{self.width}{kind}"
+        function = declare(self.builder.module, name, self.element, self.value.type)
+        return self.builder.call(function, [self.value])
+
+    def gather(self) -> "Vec":
+        """For words: the floats at these addresses."""
+        if self.width == 1:
+            return Vec.load(self.builder, self._pointer(), 1)
+        pointers, everywhere = self._pointers()
+        zeros = filled(DOUBLE, self.width, 0.0)
+        arguments = [pointers, INDEX(8), everywhere, zeros]
+        name = f"llvm.masked.gather.v{self.width}f64.v{self.width}p0"
+        function = declare(self.builder.module, name, zeros.type, *(a.type for a in arguments))
+        return self.wrap(self.builder.call(function, arguments))
+
+    def scatter(self, values: "Vec") -> None:
+        if self.width == 1:
+            return values.store(self._pointer())
+        pointers, everywhere = self._pointers()
+        arguments = [values.value, pointers, INDEX(8), everywhere]
+        name = f"llvm.masked.scatter.v{self.width}f64.v{self.width}p0"
+        function = declare(self.builder.module, name, ir.VoidType(), *(a.type for a in arguments))
+        self.builder.call(function, arguments)
+
+    def _pointer(self) -> ir.Value:
+        return self.builder.inttoptr(self.lane(), DOUBLE.as_pointer())
+
+    def _pointers(self) -> tuple[ir.Value, ir.Value]:
+        kind = ir.VectorType(DOUBLE.as_pointer(), self.width)
+        return self.builder.inttoptr(self.value, kind), filled(BIT, self.width, 1)

@@ -1,0 +1,1 @@
+"""Patches as values. Nothing here knows of Numba, tapes or devices."""

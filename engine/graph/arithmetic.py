@@ -1,0 +1,81 @@
+"""The units behind the operators of `Signal`, and `where`."""
+
+from collections.abc import Callable
+from typing import Any, overload
+
+import numpy as np
+
+from plectra.graph.signal import Signal, Value
+from plectra.graph.unit import Unit, function_unit
+
+OPERATORS: dict[str, type[Unit]] = {}
+
+
+def _operator(symbol: str, name: str) -> Callable[[Callable[..., float]], type[Unit]]:
+    return lambda function: OPERATORS.setdefault(symbol, function_unit(function, name))
+
+
+@_operator("+", "addition")
+def add(left: float, right: float) -> float:
+    return left + right
+
+
+@_operator("-", "subtraction")
+def subtract(left: float, right: float) -> float:
+    return left - right
+
+
+@_operator("*", "multiplication")
+def multiply(left: float, right: float) -> float:
+    return left * right
+
+
+@_operator("/", "division")
+def divide(left: float, right: float) -> float:
+    return left / right
+
+
+@_operator("%", "remainder")
+def remainder(left: float, right: float) -> float:
+    return left % right
+
+
+@_operator("**", "power")
+def power(left: float, right: float) -> float:
+    return left**right
+
+
+@_operator("abs", "abs")
+def absolute(x: float) -> float:
+    return abs(x)
+
+
+@_operator("<", "comparison")
+def less(left: float, right: float) -> float:
+    return left < right
+
+
+@_operator("<=", "comparison")
+def at_most(left: float, right: float) -> float:
+    return left <= right
+
+
+@_operator("where", "where")
+def choose(condition: float, a: float, b: float) -> float:
+    return where(condition, a, b)
+
+
+@overload
+def where(condition: float, a: float, b: float) -> float: ...
+@overload
+def where(condition: Value, a: Value, b: Value) -> Signal: ...
+def where(condition: Any, a: Any, b: Any) -> Any:
+    """`a` wherever `condition` is not zero, and `b` elsewhere.
+
+    Inside a unit it takes the place of `if`, and keeps the unit in SIMD.
+
+    >>> gated = where(ramp(2) < 0.5, sine(440), 0)
+    """
+    if all(isinstance(each, int | float | np.number | np.bool_) for each in (condition, a, b)):
+        return a if condition else b
+    return choose(condition, a, b)

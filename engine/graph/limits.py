@@ -1,0 +1,83 @@
+"""The ranges of arguments. A constant outside its range is an error; a unit holds a signal in."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.nodes import Constant, Floats, Node, Stack
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Goes into an argument's annotation: `Annotated[float, Limit(above=0, measure="Hz")]`."""
+
+    above: float = -math.inf
+    least: float = -math.inf
+    below: float = math.inf
+    most: float = math.inf
+    measure: str = ""
+    below_rate: float = math.inf
+    """An upper limit as a fraction of the sample rate."""
+    least_samples: float = -math.inf
+    """A lower limit for a time, in samples."""
+
+    def check(self, values: Floats, unit: str, argument: str, rate: int | None = None) -> None:
+        low, high = float(values.min()), float(values.max())
+        rules = [
+            (low > self.above, "above", self.above, low, ""),
+            (low >= self.least, "at least", self.least, low, ""),
+            (high < self.below, "below", self.below, high, ""),
+            (high <= self.most, "at most", self.most, high, ""),
+        ]
+        if rate:
+            top, floor = self.below_rate * rate, self.least_samples / rate
+            note = f" at a rate of {rate} Hz"
+            rules.append((high < top or top == math.inf, "below", top, high, note))
+            rules.append((low >= floor * (1 - 1e-9), "at least", floor, low, note))
+        for holds, relation, bound, value, note in rules:
+            if not holds:
+                limit = f"{bound:g} {self.measure}".strip()
+                raise PatchError(
+                    f"{unit}: {argument} must be {relation} {limit}{note}, got {value:g}"
+                )
+
+    def check_node(self, node: Node, unit: str, argument: str, rate: int | None = None) -> None:
+        for part in node.inputs if isinstance(node, Stack) else [node]:
+            if isinstance(part, Constant):
+                self.check(part.values, unit, argument, rate)
+
+    @property
+    def needs_rate(self) -> bool:
+        return self.below_rate < math.inf or self.least_samples > -math.inf
+
+
+def number(value: object, unit: str, argument: str, limit: Limit | None = None) -> float:
+    """An argument that must be a plain finite number."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{unit}: {argument} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise PatchError(f"{unit}: {argument} must be finite, got {value}")
+    if limit and not max(limit.above, limit.least) < float(value) < min(limit.below, limit.most):
+        limit.check(np.array([float(value)]), unit, argument)
+    return float(value)
+
+
+def whole(value: object, unit: str, argument: str, limit: Limit | None = None) -> int:
+    """An argument that must be a whole number."""
+    checked = number(value, unit, argument, limit)
+    if not checked.is_integer():
+        raise PatchError(f"{unit}: {argument} must be a whole number, got {value}")
+    return int(value) if isinstance(value, numbers.Integral) else int(checked)
+
+
+TIME = Limit(least=0, measure="s")
+FRACTION = Limit(least=0, most=1)
+
+Time = Annotated[float, TIME]
+Duration = Annotated[float, Limit(above=0, measure="s")]
+Fraction = Annotated[float, FRACTION]
+Frequency = Annotated[float, Limit(above=0, below_rate=0.5, measure="Hz")]

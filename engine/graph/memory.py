@@ -1,0 +1,88 @@
+"""The fields of a unit that hold more than one number."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plectra.errors import PatchError
+from plectra.graph.limits import TIME, Limit, whole
+from plectra.graph.nodes import Floats
+from plectra.graph.signal import numbers_of
+
+
+class DelayLine:
+    """A unit's memory of what it wrote, for at least `seconds` plus `samples`.
+
+    Declare it as a field: `past: DelayLine = DelayLine(0.5)`. Passing another by keyword when the
+    unit is called sizes it for that call, with an array for a size per channel. Every read sees
+    earlier ticks only, and is held between one sample and `longest`.
+    """
+
+    length: float
+    """The delay of `read()` in whole samples. Set it in `tune`."""
+    longest: float
+    """The longest delay that can be read, in samples."""
+
+    def __init__(self, seconds: ArrayLike = 1.0, samples: int = 0) -> None:
+        self.seconds = numbers_of(seconds, "DelayLine", "seconds", "a number or a 1-D array")
+        TIME.check(self.seconds, "DelayLine", "seconds")
+        self.samples = whole(samples, "DelayLine", "samples", Limit(least=0))
+
+    @property
+    def channels(self) -> int:
+        return len(self.seconds)
+
+    def write(self, x: float) -> None:
+        """Store this tick's sample."""
+        raise only_in_a_kernel("write")
+
+    def read(self, samples: float | None = None) -> float:
+        """What was written `length` ticks ago, which is the fast way to read.
+
+        With `samples`, what was written that long ago, interpolated on a straight line.
+        """
+        raise only_in_a_kernel("read")
+
+    def __getitem__(self, samples: float) -> float:
+        """What was written a whole number of ticks ago."""
+        raise only_in_a_kernel("indexing")
+
+
+class Table:
+    """Numbers that a unit looks up: shape (size,), or (size, channels) for a column per channel.
+
+    Declare it as a field, `shape: Table`, and pass one by keyword when the unit is called.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        array = np.asarray(values, dtype=np.float64)
+        if array.ndim not in (1, 2) or not array.size:
+            raise PatchError(
+                f"Table: values must have shape (size,) or (size, channels), got {array.shape}"
+            )
+        if not np.isfinite(array).all():
+            raise PatchError("Table: values must be finite")
+        self.columns = np.array(array.reshape(len(array), -1).T, order="C")
+
+    @property
+    def channels(self) -> int:
+        return len(self.columns)
+
+    def __len__(self) -> int:
+        return int(self.columns.shape[1])
+
+    def __getitem__(self, index: float) -> float:
+        """The value at `index`, which is rounded down and held within the table."""
+        raise only_in_a_kernel("indexing")
+
+    def _at_rate(self, rate: int) -> Floats:
+        return self.columns
+
+    def _seconds(self, rate: int) -> float:
+        """How long it takes to play, if it is sound."""
+        return 0.0
+
+
+def only_in_a_kernel(what: str) -> Any:
+    return TypeError(f"{what} works only inside a unit's tick or tune, when the patch runs")

@@ -1,0 +1,175 @@
+"""The nodes that a patch is made of. A `Signal` is a handle on one."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plectra.graph.origin import Origin
+
+if TYPE_CHECKING:
+    from plectra.graph.unit import Unit
+
+Floats = NDArray[np.float64]
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Voice:
+    """The settings of one `poly`. Nodes made while its function runs belong to it."""
+
+    voices: int
+    part: int | None
+    release: float | None
+    origin: Origin
+
+
+current_voice: ContextVar[Voice | None] = ContextVar("current_voice", default=None)
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    inputs: tuple["Node", ...]
+    channels: int
+
+
+@dataclass(eq=False, repr=False)
+class Constant(Node):
+    values: Floats
+
+
+@dataclass(eq=False, repr=False)
+class Apply(Node):
+    """A unit at work on its inputs, which are in the order of its arguments."""
+
+    unit: type["Unit"]
+    settings: dict[str, Any]
+    """Fields that do not start at the class's default."""
+    origin: Origin
+    voice: Voice | None = field(default_factory=current_voice.get)
+    lasts: float = 0.0
+    """Seconds for which the unit may have more to say, however quiet it is."""
+
+
+@dataclass(eq=False, repr=False)
+class Param(Node):
+    name: str
+    default: float
+    low: float
+    high: float
+    smooth: float
+    scale: str
+    origin: Origin
+
+
+@dataclass(eq=False, repr=False)
+class NoteValue(Node):
+    name: str
+    voice: Voice
+
+
+@dataclass(eq=False, repr=False)
+class Poly(Node):
+    """The sum over all voices of its one input."""
+
+    voice: Voice
+
+
+@dataclass(eq=False, repr=False)
+class Previous(Node):
+    """Its one input, a sample earlier. Every cycle in a patch passes through one of these."""
+
+    origin: Origin
+    voice: Voice | None = field(default_factory=current_voice.get)
+
+
+@dataclass(eq=False, repr=False)
+class Mix(Node):
+    pass
+
+
+@dataclass(eq=False, repr=False)
+class Stack(Node):
+    pass
+
+
+@dataclass(eq=False, repr=False)
+class Pick(Node):
+    indices: tuple[int, ...]
+
+
+def postorder(roots: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> list[T]:
+    """Everything that the roots depend on, inputs first. Patches are too deep for recursion."""
+    order: list[T] = []
+    seen: set[T] = set()
+    for root in roots:
+        if root in seen:
+            continue
+        seen.add(root)
+        path = [(root, iter(inputs(root)))]
+        while path:
+            for each in path[-1][1]:
+                if each not in seen:
+                    seen.add(each)
+                    path.append((each, iter(inputs(each))))
+                    break
+            else:
+                order.append(path.pop()[0])
+    return order
+
+
+def components(roots: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> Iterator[list[T]]:
+    """Strongly connected components, inputs first (Tarjan). A feedback loop is one of them."""
+    low: dict[T, int] = {}
+    finished = 1 << 62
+    open_: list[T] = []
+    for root in roots:
+        if root in low:
+            continue
+        low[root] = 0
+        open_.append(root)
+        path = [(root, 0, iter(inputs(root)))]
+        while path:
+            item, index, rest = path[-1]
+            for each in rest:
+                if each not in low:
+                    low[each] = len(open_)
+                    path.append((each, len(open_), iter(inputs(each))))
+                    open_.append(each)
+                    break
+                low[item] = min(low[item], low[each])
+            else:
+                path.pop()
+                if low[item] == index:
+                    members = open_[index:]
+                    del open_[index:]
+                    low.update(dict.fromkeys(members, finished))
+                    yield members
+                else:
+                    low[path[-1][0]] = min(low[path[-1][0]], low[item])
+
+
+def walk(root: Node) -> list[Node]:
+    return postorder([root], lambda node: node.inputs)
+
+
+Flat = list[tuple[type[Node], dict[str, Any]]]
+
+
+def flatten(root: Node) -> Flat:
+    """The graph as a list, with inputs as indices, which pickles at any depth."""
+    index = {node: i for i, node in enumerate(walk(root))}
+    return [
+        (type(node), {**vars(node), "inputs": [index[each] for each in node.inputs]})
+        for node in index
+    ]
+
+
+def unflatten(flat: Flat) -> Node:
+    nodes = [kind(**fields) for kind, fields in flat]
+    for node, (_, fields) in zip(nodes, flat, strict=True):
+        node.inputs = tuple(nodes[i] for i in fields["inputs"])
+    return nodes[-1]

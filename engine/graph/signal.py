@@ -1,0 +1,202 @@
+"""`Signal`, its operators, and what may stand in for one."""
+
+import numbers
+import reprlib
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plectra.errors import PatchError
+from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten, unflatten
+
+
+class Signal:
+    """One or more channels of sound or control. Arithmetic on signals builds new ones."""
+
+    __array_ufunc__ = None  # makes `array * signal` come to __rmul__
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    @property
+    def channels(self) -> int:
+        return self._node.channels
+
+    def __getitem__(self, index: int | slice | Sequence[int] | NDArray[Any]) -> "Signal":
+        if isinstance(index, slice):
+            chosen = list(range(self.channels)[index])
+        else:
+            try:
+                chosen = np.atleast_1d(np.arange(self.channels)[index]).tolist()
+            except IndexError:
+                raise IndexError(
+                    f"no channel {index!r} in a signal of {self.channels} (they count from 0)"
+                ) from None
+        if not chosen:
+            raise IndexError(f"{index!r} picks none of the signal's {self.channels} channels")
+        return Signal(Pick((self._node,), len(chosen), tuple(chosen)))
+
+    def __iter__(self) -> Iterator["Signal"]:
+        return (self[i] for i in range(self.channels))
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "a signal has no single truth value, so `if`, `and`, `or`, `min` and `max` "
+            "cannot test it: choose sample by sample with where(condition, a, b)"
+        )
+
+    def __float__(self) -> float:
+        raise TypeError(
+            "a signal is not one number: to use math functions on its samples, "
+            "put them in a function marked @unit"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Signal of {self.channels} channel{'s' * (self.channels > 1)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (flatten(self._node),)
+
+    def __add__(self, other: "Value") -> "Signal":
+        return _operate("+", self, other)
+
+    def __radd__(self, other: "Value") -> "Signal":
+        starts_a_sum = type(other) is int and other == 0
+        return self if starts_a_sum else _operate("+", other, self)
+
+    def __sub__(self, other: "Value") -> "Signal":
+        return _operate("-", self, other)
+
+    def __rsub__(self, other: "Value") -> "Signal":
+        return _operate("-", other, self)
+
+    def __mul__(self, other: "Value") -> "Signal":
+        return _operate("*", self, other)
+
+    def __rmul__(self, other: "Value") -> "Signal":
+        return _operate("*", other, self)
+
+    def __truediv__(self, other: "Value") -> "Signal":
+        return _operate("/", self, other)
+
+    def __rtruediv__(self, other: "Value") -> "Signal":
+        return _operate("/", other, self)
+
+    def __mod__(self, other: "Value") -> "Signal":
+        return _operate("%", self, other)
+
+    def __rmod__(self, other: "Value") -> "Signal":
+        return _operate("%", other, self)
+
+    def __pow__(self, other: "Value") -> "Signal":
+        if isinstance(other, int | float) and other in (1, 2, 3, 4):  # exact, and cheaper
+            return self if other == 1 else self * self ** (other - 1)
+        return _operate("**", self, other)
+
+    def __rpow__(self, other: "Value") -> "Signal":
+        return _operate("**", other, self)
+
+    def __neg__(self) -> "Signal":
+        return _operate("*", self, -1.0)
+
+    def __pos__(self) -> "Signal":
+        return self
+
+    def __abs__(self) -> "Signal":
+        return _operate("abs", self)
+
+    def __lt__(self, other: "Value") -> "Signal":
+        return _operate("<", self, other)
+
+    def __le__(self, other: "Value") -> "Signal":
+        return _operate("<=", self, other)
+
+    def __gt__(self, other: "Value") -> "Signal":
+        return _operate("<", other, self)
+
+    def __ge__(self, other: "Value") -> "Signal":
+        return _operate("<=", other, self)
+
+
+Value: TypeAlias = float | Signal | Sequence[float | Signal] | NDArray[Any]
+"""What a continuous argument takes. An array or a list means channels."""
+
+
+def _operate(symbol: str, *operands: Value) -> Signal:
+    from plectra.graph.arithmetic import OPERATORS  # units are themselves signals
+
+    return OPERATORS[symbol](*operands)
+
+
+def _restore(flat: Flat) -> Signal:
+    return Signal(unflatten(flat))
+
+
+def node_of(value: Value, unit: str, argument: str) -> Node:
+    """The node for an argument of a unit. The two names are for the error message."""
+    if isinstance(value, Signal):
+        return value._node
+    if isinstance(value, range):
+        value = list(value)
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        value = value.tolist()
+    if isinstance(value, list | tuple) and any(isinstance(each, Signal) for each in value):
+        parts = tuple(node_of(each, unit, argument) for each in value)
+        if any(part.channels > 1 for part in parts):
+            raise PatchError(
+                f"{unit}: each item of the list {argument} must be one channel; "
+                "join wider signals with stack()"
+            )
+        return Stack(parts, len(parts))
+    values = numbers_of(value, unit, argument, "a number, a signal, or a 1-D array of numbers")
+    return Constant((), len(values), values)
+
+
+def numbers_of(value: object, unit: str, argument: str, wanted: str) -> NDArray[np.float64]:
+    """A copy of a number or a 1-D array, as finite floats."""
+    try:
+        array = np.array(float(value) if isinstance(value, numbers.Real) else value, ndmin=1)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{unit}: {argument} must be {wanted}, got {reprlib.repr(value)}")
+    if array.ndim > 1 or not array.size:
+        raise PatchError(
+            f"{unit}: {argument} must be {wanted}, got an array of shape {array.shape}"
+        )
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise PatchError(f"{unit}: {argument} must be finite, got {array[~finite][0]}")
+    return array.astype(np.float64, copy=False)
+
+
+def broadcast(unit: str, counts: dict[str, int]) -> int:
+    """The channel count that NumPy's rule gives for these arguments."""
+    wide = {name: count for name, count in counts.items() if count != 1}
+    if len(set(wide.values())) > 1:
+        found = ", ".join(f"{name} has {count}" for name, count in wide.items())
+        raise PatchError(f"{unit}: channel counts must be equal or 1, but {found}")
+    return max(wide.values(), default=1)
+
+
+def mix(x: Value) -> Signal:
+    """The sum of all the channels of `x`, as one.
+
+    >>> mix(sine([220, 330, 440])).channels
+    1
+    """
+    return Signal(Mix((node_of(x, "mix", "x"),), 1))
+
+
+def stack(*signals: Value) -> Signal:
+    """The channels of all the arguments, side by side.
+
+    >>> stack(sine(220), noise(2)).channels
+    3
+    """
+    if not signals:
+        raise PatchError("stack: give at least one signal")
+    parts = tuple(node_of(x, "stack", f"argument {i}") for i, x in enumerate(signals, 1))
+    return Signal(Stack(parts, sum(part.channels for part in parts)))

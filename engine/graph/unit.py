@@ -1,0 +1,109 @@
+"""`Unit` and `@unit`: how every unit is written, built in or not."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from plectra.errors import PatchError
+from plectra.graph.definition import Definition, define
+from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
+from plectra.graph.nodes import Apply
+from plectra.graph.origin import caller
+from plectra.graph.signal import Signal, broadcast, node_of, numbers_of
+
+
+class Unit(Signal):
+    """A unit generator. Calling the class gives a signal.
+
+    `tick` computes one sample. `tune`, if there is one, computes coefficients, and runs only when
+    its arguments move. The call takes the arguments of `tick`, then those of `tune`. State lives in
+    fields, whose first values may be passed by keyword.
+
+    >>> class Lag(Unit):
+    ...     y: float = 0.0
+    ...     pole: float = 0.0
+    ...
+    ...     def tune(self, cutoff: float) -> None:
+    ...         self.pole = math.exp(-math.tau * cutoff / self.rate)
+    ...
+    ...     def tick(self, x: float) -> float:
+    ...         self.y = x + self.pole * (self.y - x)
+    ...         return self.y
+    >>> rumble = Lag(noise(), cutoff=500)
+
+    `class Gate(Unit, rests=True)` has the engine stop calling `tick` while the arguments rest and
+    the fields have stopped changing. That suits envelopes.
+    """
+
+    rate: float
+    """The sample rate in Hz."""
+    _definition: ClassVar[Definition]
+
+    if TYPE_CHECKING:
+        tick: Callable[..., float]
+        tune: Callable[..., None]
+
+    def __init_subclass__(cls, rests: bool | None = None, name: str | None = None) -> None:
+        inherited = getattr(cls, "_definition", None)
+        if rests is None:
+            rests = bool(inherited and inherited.rests)
+        cls._definition = define(cls, Unit, name or cls.__name__, rests)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        definition = type(self)._definition
+        origin = caller(definition.name)
+        name = origin.name
+        given, settings = definition.bind(name, args, kwargs)
+        inputs = {key: node_of(value, name, key) for key, value in given.items()}
+        for key, limit in definition.limits.items():
+            limit.check_node(inputs[key], name, key)
+        counts = {key: node.channels for key, node in inputs.items()}
+        for field in definition.fields.values():
+            value = settings.get(field.name, field.default)
+            if field.type in (DelayLine, Table):
+                if value is None:
+                    raise PatchError(f"{name}: pass the table {field.name}=Table(...)")
+                if not isinstance(value, field.type):
+                    raise TypeError(f"{name}: {field.name} must be a {field.type.__name__}")
+                counts[field.name] = value.channels  # type: ignore[attr-defined]
+            elif field.name in settings:
+                settings[field.name] = numbers_of(value, name, field.name, "a number or an array")
+                counts[field.name] = len(settings[field.name])
+        channels = broadcast(name, counts)
+        super().__init__(Apply(tuple(inputs.values()), channels, type(self), settings, origin))
+
+    def random(self) -> float:
+        """The next of this channel's random numbers, uniform from -1 to 1."""
+        raise only_in_a_kernel("random")
+
+
+def unit(function: Callable[..., float]) -> Callable[..., Signal]:
+    """Make a unit of a function of one sample. Other units may call it too.
+
+    >>> @unit
+    ... def fold(x: float, depth: float = 2.0) -> float:
+    ...     return math.sin(depth * x)
+    >>> bright = fold(sine(110), depth=5)
+    """
+    return function_unit(function, getattr(function, "__name__", "unit"))
+
+
+def function_unit(function: Callable[..., float], name: str) -> type[Unit]:
+    if not inspect.isfunction(function):
+        raise TypeError(f"unit: expected a function written in Python, got {function!r}")
+    # A class under the function's own name pickles by reference, as the function did.
+    body = {
+        "tick": staticmethod(function),
+        "__module__": function.__module__,
+        "__qualname__": function.__qualname__,
+        "__doc__": function.__doc__,
+        "__signature__": inspect.signature(function),
+    }
+    return type(function.__name__, (Unit,), body, name=name)
+
+
+def lasting(signal: Unit, seconds: float) -> Signal:
+    """Mark a unit that follows a plan, so that a silence within it is not taken for the end."""
+    assert isinstance(signal._node, Apply)
+    signal._node.lasts = seconds
+    return signal

@@ -1,0 +1,163 @@
+"""The engine's loop: a quantum at a time, the same for a file and for a sound card."""
+
+from plectra.native.events import Event, Timeline, collect, receive
+from plectra.native.params import Knob
+from plectra.native.primitives import flush_denormals, restore_denormals
+from plectra.native.records import Floats, Record, Shared, Words
+from plectra.native.tape import Port, Step, run
+from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.voices import HELD, Pool, holder, note_on
+
+AUDIBLE = 1e-5
+"""-100 dB: a tail has ended once it stays below this."""
+
+
+class Program(Record):
+    """A patch, ready to run."""
+
+    steps: Step
+    step_count: int
+    outputs: Port
+    channels: int
+    knobs: Knob
+    knob_count: int
+    pools: Pool
+    pool_count: int
+    fade: int
+    """Frames over which it takes over from the program before."""
+
+
+class Engine(Record):
+    timeline: Timeline
+    program: Shared[Program]
+    incoming: Shared[Program]
+    outgoing: Shared[Program]
+    swapped: Shared[int]
+    """The frame at which `program` started."""
+    channels: int
+    frames: Floats
+    """The current quantum, interleaved."""
+    served: int
+    """How many of its frames have been given out."""
+    heard: Shared[int]
+    """The end of the last quantum that was audible."""
+    spare: Event
+
+
+def next_quantum(engine: Engine) -> None:
+    timeline = engine.timeline
+    incoming = engine.incoming
+    if incoming and not engine.outgoing:
+        take_over(engine, incoming)
+    receive(timeline)
+    collect(timeline)
+    out, count = engine.frames, QUANTUM * engine.channels
+    perform(engine, engine.program)
+    outgoing = engine.outgoing
+    if outgoing:
+        crossfade(engine, outgoing)
+    audible = broken = 0
+    for i in range(count):
+        audible |= abs(out[i]) > AUDIBLE
+        broken |= out[i] * 0.0 != 0.0
+    if broken:
+        timeline.fault = timeline.clock
+        for i in range(count):
+            out[i] = 0.0
+    elif audible:
+        engine.heard = timeline.clock + QUANTUM
+    timeline.clock += QUANTUM
+    engine.served = 0
+
+
+def perform(engine: Engine, program: Program) -> None:
+    run(program.steps, program.step_count, 0, QUANTUM)
+    out, channels = engine.frames, engine.channels
+    for c in range(channels):
+        for t in range(QUANTUM):
+            out[t * channels + c] = 0.0
+        if c < program.channels or (c == 1 and program.channels == 1):
+            wire = program.outputs[min(c, program.channels - 1)].wire
+            source, stride = wire.data, wire.stride
+            for t in range(QUANTUM):
+                out[t * channels + c] = source[t * stride]
+
+
+def crossfade(engine: Engine, outgoing: Program) -> None:
+    channels, fade = engine.channels, engine.program.fade
+    out, new = engine.frames, engine.frames + QUANTUM * engine.channels
+    for i in range(QUANTUM * channels):
+        new[i] = out[i]
+    perform(engine, outgoing)
+    elapsed = engine.timeline.clock - engine.swapped
+    for t in range(QUANTUM):
+        share = ease(min((elapsed + t + 1) / fade, 1.0))
+        for i in range(t * channels, (t + 1) * channels):
+            old = out[i] if out[i] * 0.0 == 0.0 else 0.0  # a swap cures a patch that blew up
+            out[i] = (1.0 - share) * old + share * new[i]
+    if elapsed + QUANTUM >= fade:
+        engine.outgoing = Program(0)
+
+
+def ease(x: float) -> float:
+    """From 0 to 1, with no corner at either end."""
+    return x * x * (3.0 - 2.0 * x)
+
+
+def take_over(engine: Engine, new: Program) -> None:
+    """Start a program, with the params that were set and the notes that are held."""
+    old = engine.program
+    for i in range(new.knob_count):
+        for j in range(old.knob_count):
+            knob, before = new.knobs[i], old.knobs[j]
+            if before.was_set and before.key == knob.key:
+                knob.value = knob.target = min(max(before.target, knob.low), knob.high)
+                knob.was_set = 1
+    for i in range(new.pool_count):
+        for j in range(old.pool_count):
+            carry_notes(old.pools[j], new.pools[i], engine.spare)
+    engine.swapped = engine.timeline.clock
+    engine.outgoing = old
+    engine.program = new
+    engine.incoming = Program(0)
+
+
+def carry_notes(old: Pool, new: Pool, event: Event) -> None:
+    for v in range(old.top * WIDTH):
+        voice = old.voices[v]
+        if voice.state == HELD and holder(new, voice.note) < 0:
+            event.key, event.part = voice.note, voice.part
+            event.value, event.freq, event.velocity = old.pitch[v], old.freq[v], old.velocity[v]
+            note_on(new, event)
+
+
+def available(engine: Engine, wanted: int) -> int:
+    """How many of the frames wanted are ready, after computing more if none are."""
+    if engine.served == QUANTUM:
+        next_quantum(engine)
+    return min(wanted, QUANTUM - engine.served)
+
+
+def render_frames(engine: Engine, out: Floats, frames: int, block: int) -> None:
+    """Fill `out`, asking for `block` frames at a time as a sound card would."""
+    mode = flush_denormals()
+    channels, done = engine.channels, 0
+    while done < frames:
+        end = min(done + block, frames)
+        while done < end:
+            count = available(engine, end - done)
+            source, into = engine.frames + engine.served * channels, out + done * channels
+            for i in range(count * channels):
+                into[i] = source[i]
+            engine.served += count
+            done += count
+    restore_denormals(mode)
+
+
+class Mailbox(Record):
+    word: Shared[int]
+
+
+def publish(slot: Words, value: int) -> None:
+    """Store a word after all that was written before it, which Python cannot promise."""
+    Mailbox(slot).word = value

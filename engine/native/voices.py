@@ -1,0 +1,332 @@
+"""`poly` at run time: notes take lanes, and only groups with a sounding lane are computed."""
+
+import math
+
+from plectra.graph.arithmetic import where
+from plectra.native.events import NOTE_OFF, NOTE_ON, Event, Timeline
+from plectra.native.primitives import fold, load, load_vector, store, total
+from plectra.native.records import Floats, Record, Words
+from plectra.native.tape import Port, Step, add_to, run
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
+
+WINDOW = 256
+"""Frames between looks at each voice's level."""
+SILENT = WINDOW * 1e-10
+"""The energy of a window at -100 dB."""
+LEVEL_FALL = 0.7
+"""What is left of a level after a window, to bridge the zero crossings of a low note."""
+
+FREE, HELD, RELEASED, STOLEN = range(4)
+
+
+class Voice(Record):
+    state: int
+    note: int
+    part: int
+    started: int
+    heard: int
+    """When it was last above SILENT."""
+    level: float
+
+
+class Group(Record):
+    steps: Step
+    outputs: Port
+    sums: Floats
+    """For each channel and frame, a register of this group's share of the output."""
+    done: int
+    """Frames of this quantum that are computed."""
+    sounding: int
+    fading: int
+    ran: int
+
+
+class Row(Record):
+    """A row of state: where it is in the first group, and how many values on in the next."""
+
+    data: Floats
+    stride: int
+    first: float
+    stream: int
+
+
+class Ring(Record):
+    """A delay line in every lane."""
+
+    data: Floats
+    stride: int
+    size: int
+
+
+class Pool(Record):
+    timeline: Timeline
+    limit: int
+    part: int
+    channels: int
+    outlets: Step
+    """One for each channel, holding its wire and buffer."""
+    prelude: Step
+    """Steps that spread shared signals over the lanes."""
+    prelude_count: int
+    prepared: int
+    groups: Group
+    group_count: int
+    step_count: int
+    voices: Voice
+    top: int
+    """No group from this one up is sounding."""
+    playing: int
+    """Voices in use, not counting stolen ones on their way out."""
+    notes: int
+    release_slope: float
+    steal_slope: float
+    attack: int
+    """Frames for which a new note counts as loud."""
+    hold: int
+    """Frames for which a voice must stay silent to be freed."""
+    lasts: int
+    """Frames for which a voice that is not faded is kept in any case."""
+    rows: Row
+    row_count: int
+    seeds: Row
+    seed_count: int
+    rings: Ring
+    ring_count: int
+    # One value for each lane:
+    freq: Floats
+    pitch: Floats
+    velocity: Floats
+    gate: Floats
+    gain: Floats
+    slope: Floats
+    energy: Floats
+    keys: Words
+    """The note of each held voice, or -1."""
+
+
+def run_pool(step: Step, start: int, end: int) -> None:
+    pool = Pool(step.state)
+    pool.prepared = 0
+    event = pool.timeline.due
+    while event:
+        if event.kind == NOTE_ON:
+            note_on(pool, event)
+        elif event.kind == NOTE_OFF:
+            note_off(pool, event)
+        event = event.next
+    for g in range(pool.top):
+        catch_up(pool, g, QUANTUM)
+    deliver(pool)
+    if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
+        review(pool)
+
+
+def catch_up(pool: Pool, g: int, end: int) -> None:
+    """Compute a group up to a frame, so that an event splits only the group that it touches."""
+    group = pool.groups[g]
+    start, group.done = group.done, end
+    if start == end or not group.sounding:
+        return
+    if not pool.prepared:
+        pool.prepared = 1
+        run(pool.prelude, pool.prelude_count, 0, QUANTUM)
+    if not group.ran:
+        group.ran = 1
+        for i in range(pool.channels * QUANTUM * VECTOR):
+            group.sums[i] = 0.0
+    run(group.steps, pool.step_count, start, end)
+    measure(pool, g, start, end)
+    collect_output(pool, g, start, end)
+
+
+def measure(pool: Pool, g: int, start: int, end: int) -> None:
+    """Add up each lane's energy, and drop a voice that is not finite before it reaches the rest."""
+    first = g * WIDTH
+    energy = load(pool.energy + first)
+    for c in range(pool.channels):
+        wire = pool.groups[g].outputs[c].wire
+        source, stride = wire.data, wire.stride
+        for t in range(start, end):
+            sample = load(source + t * stride)
+            energy = energy + sample * sample
+    energy = where(load(pool.gain + first) > 0, energy, 0.0)
+    store(pool.energy + first, energy)
+    if not total(fold(energy)) < math.inf:
+        pool.timeline.fault = pool.timeline.clock + start
+        for v in range(first, first + WIDTH):
+            if not pool.energy[v] < math.inf:
+                free(pool, v)
+
+
+def collect_output(pool: Pool, g: int, start: int, end: int) -> None:
+    group = pool.groups[g]
+    gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
+    audible = gain > 0
+    for c in range(pool.channels):
+        source, stride = group.outputs[c].wire.data, group.outputs[c].wire.stride
+        sums = group.sums + c * QUANTUM * VECTOR
+        if group.fading:
+            level = gain
+            for t in range(start, end):
+                level = level - slope
+                faded = max(level, 0.0) * load(source + t * stride)
+                add_to(sums + t * VECTOR, where(audible, faded, 0.0))
+        else:
+            for t in range(start, end):
+                add_to(sums + t * VECTOR, where(audible, load(source + t * stride), 0.0))
+    store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))
+
+
+def deliver(pool: Pool) -> None:
+    """Sum the groups in their own order, so that rounding does not depend on that of events."""
+    first = Group(0)
+    for g in range(pool.top):
+        group = pool.groups[g]
+        if group.ran and first:
+            into, more = first.sums, group.sums
+            for i in range(0, pool.channels * QUANTUM * VECTOR, VECTOR):
+                store(into + i, load_vector(into + i) + load_vector(more + i))
+        elif group.ran:
+            first = group
+        group.ran = group.done = 0
+    for c in range(pool.channels):
+        outlet = pool.outlets[c]
+        if first:
+            out, sums = outlet.buffer, first.sums + c * QUANTUM * VECTOR
+            for t in range(QUANTUM):
+                out[t] = total(load_vector(sums + t * VECTOR))
+            outlet.data, outlet.stride = out, 1
+        else:
+            outlet.data, outlet.stride = outlet.buffer + QUANTUM, 0
+            outlet.data[0] = 0.0
+
+
+def review(pool: Pool) -> None:
+    """Update the levels, and free the voices that have ended."""
+    now = pool.timeline.clock + QUANTUM
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.state != FREE:
+            energy, pool.energy[v] = pool.energy[v], 0.0
+            voice.level = max(energy, LEVEL_FALL * voice.level)
+            if energy > SILENT:
+                voice.heard = now
+            ended = now - voice.heard > pool.hold and now - voice.started > pool.lasts
+            if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
+                free(pool, v)
+    while pool.top and not pool.groups[pool.top - 1].sounding:
+        pool.top -= 1
+
+
+def free(pool: Pool, v: int) -> None:
+    voice, group = pool.voices[v], pool.groups[v // WIDTH]
+    pool.playing -= voice.state != STOLEN
+    group.sounding -= 1
+    group.fading -= pool.slope[v] > 0.0
+    voice.state, pool.keys[v] = FREE, -1
+    pool.gain[v] = pool.slope[v] = pool.gate[v] = pool.energy[v] = 0.0
+
+
+def fade(pool: Pool, v: int, slope: float) -> None:
+    if slope > pool.slope[v]:
+        pool.groups[v // WIDTH].fading += pool.slope[v] == 0.0
+        pool.slope[v] = slope
+
+
+def note_on(pool: Pool, event: Event) -> None:
+    if pool.part >= 0 and pool.part != event.part:
+        return
+    now = pool.timeline.clock + event.frame
+    if pool.playing >= pool.limit:
+        steal(pool, event.frame)
+    v = vacant_lane(pool, event.frame)
+    g = v // WIDTH
+    catch_up(pool, g, event.frame)
+    reset(pool, g, v % WIDTH)
+    voice = pool.voices[v]
+    voice.state, voice.note, voice.part = HELD, event.key, event.part
+    voice.started, voice.heard, voice.level = now, now, 0.0
+    pool.pitch[v], pool.freq[v], pool.velocity[v] = event.value, event.freq, event.velocity
+    pool.gate[v] = pool.gain[v] = 1.0
+    pool.keys[v] = event.key
+    pool.groups[g].sounding += 1
+    pool.playing += 1
+    pool.top = max(pool.top, g + 1)
+
+
+def note_off(pool: Pool, event: Event) -> None:
+    v = holder(pool, event.key)
+    if v >= 0:
+        catch_up(pool, v // WIDTH, event.frame)
+        if pool.voices[v].state == HELD:  # unless it has just blown up
+            pool.voices[v].state, pool.gate[v], pool.keys[v] = RELEASED, 0.0, -1
+            fade(pool, v, pool.release_slope)
+
+
+def holder(pool: Pool, key: int) -> int:
+    """The voice that holds a note, or -1."""
+    found, keys = -1, pool.keys
+    for v in range(pool.top * WIDTH):
+        found = max(found, v if keys[v] == key else -1)
+    return found
+
+
+def steal(pool: Pool, frame: int) -> None:
+    """Fade out the least audible voice. A new note's level is not known yet, so it goes last."""
+    now = pool.timeline.clock + frame
+    chosen, least, oldest = 0, math.inf, now + 1
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.state == HELD or voice.state == RELEASED:
+            is_new = voice.state == HELD and now - voice.started < pool.attack
+            level = math.inf if is_new else voice.level * pool.gain[v] * pool.gain[v]
+            if level < least or (level == least and voice.started < oldest):
+                chosen, least, oldest = v, level, voice.started
+    catch_up(pool, chosen // WIDTH, frame)
+    voice = pool.voices[chosen]
+    if voice.started == now:  # it has not sounded
+        free(pool, chosen)
+    elif voice.state != FREE:
+        voice.state, pool.keys[chosen] = STOLEN, -1
+        pool.playing -= 1
+        fade(pool, chosen, pool.steal_slope)
+
+
+def vacant_lane(pool: Pool, frame: int) -> int:
+    """The lowest free lane, which keeps groups full; failing that, the most faded stolen one."""
+    for g in range(pool.group_count):
+        if pool.groups[g].sounding < WIDTH:
+            for v in range(g * WIDTH, (g + 1) * WIDTH):
+                if pool.voices[v].state == FREE:
+                    return v
+    chosen, least = 0, math.inf
+    for v in range(pool.group_count * WIDTH):
+        if pool.voices[v].state == STOLEN and pool.gain[v] < least:
+            chosen, least = v, pool.gain[v]
+    catch_up(pool, chosen // WIDTH, frame)
+    if pool.voices[chosen].state != FREE:
+        free(pool, chosen)
+    return chosen
+
+
+def reset(pool: Pool, g: int, lane: int) -> None:
+    """Give one lane of every unit its first state."""
+    for i in range(pool.row_count):
+        row = pool.rows[i]
+        row.data[g * row.stride + lane] = row.first
+    pool.notes += 1
+    for i in range(pool.seed_count):
+        row = pool.seeds[i]
+        Words(row.data)[g * row.stride + lane] = scramble(row.stream + scramble(pool.notes)) | 1
+    for i in range(pool.ring_count):
+        ring = pool.rings[i]
+        data = ring.data + (g * WIDTH + lane) * ring.stride
+        for t in range(ring.size):
+            data[t] = 0.0
+
+
+def scramble(x: int) -> int:
+    """The output function of SplitMix64, on signed words."""
+    x = (x ^ ((x >> 30) & 0x3FFFFFFFF)) * -0x40A7B892E31B1A47
+    x = (x ^ ((x >> 27) & 0x1FFFFFFFFF)) * -0x6B2FB644ECCEEE15
+    return x ^ ((x >> 31) & 0x1FFFFFFFF)

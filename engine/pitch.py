@@ -1,0 +1,24 @@
+"""Pitches: MIDI numbers, and the names of notes."""
+
+import re
+
+from plectra.errors import PatchError
+from plectra.graph.limits import Limit, number
+
+_NAME = re.compile(r"\s*([A-Ga-g])([#♯b♭x]*)(-?\d+)\s*")
+_STEPS = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11}
+_ACCIDENTALS = {"#": 1, "♯": 1, "x": 2, "b": -1, "♭": -1}
+_RANGE = Limit(least=-128, most=160, measure="as a MIDI number (69 is 440 Hz)")
+
+
+def pitch_of(pitch: float | str, unit: str) -> float:
+    """The MIDI number of a pitch. Middle C is "C4", and 60."""
+    if isinstance(pitch, str):
+        if not (found := _NAME.fullmatch(pitch)):
+            raise PatchError(
+                f'{unit}: pitch must be a MIDI number or a name such as "F#3", got {pitch!r}'
+            )
+        letter, accidentals, octave = found.groups()
+        shift = sum(_ACCIDENTALS[each] for each in accidentals)
+        pitch = 12 * (int(octave) + 1) + _STEPS[letter.lower()] + shift
+    return number(pitch, unit, "pitch", _RANGE)

@@ -1,0 +1,274 @@
+"""Sections become tapes of kernel calls, with a buffer for each signal while it is needed."""
+
+import hashlib
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from plectra.compiler import library
+from plectra.graph.nodes import Param
+from plectra.native import tape as steps
+from plectra.native.engine import Program
+from plectra.native.events import NEVER, Timeline
+from plectra.native.params import Knob, run_param
+from plectra.native.records import WORD, Floats, Words, size_of, slots
+from plectra.native.tape import Port, Step, Watch, Wire
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
+from plectra.native.voices import Pool, run_pool
+from plectra.plan.arena import Arena
+from plectra.plan.ops import Kind, Op, is_loop
+from plectra.plan.pools import PoolPlan, groups_for
+from plectra.plan.schedule import Section
+from plectra.plan.state import Resets, States, padded
+from plectra.plan.tape import Address, Place, Tape, resolve
+
+LEAST_LOG_VALUE = 1e-300
+
+
+def key_of(name: str) -> int:
+    """A param's number in events, which is the same in every patch."""
+    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
+
+
+class Buffers:
+    """The last freed is the next used, as it is still in the cache."""
+
+    def __init__(self, arena: Arena) -> None:
+        self.arena = arena
+        self.free: dict[int, list[int]] = {1: [], WIDTH: []}
+
+    @staticmethod
+    def size(width: int) -> int:
+        return QUANTUM * width + max(width, VECTOR)
+
+    def take(self, width: int) -> int:
+        return self.free[width].pop() if self.free[width] else self.arena.floats(self.size(width))
+
+
+class Assembly:
+    def __init__(
+        self,
+        sections: list[Section],
+        outputs: list[Op],
+        states: States,
+        timeline: Timeline,
+        watched: bool,
+    ) -> None:
+        self.states, self.timeline, self.watched = states, timeline, watched
+        self.arena, self.rate = states.arena, states.rate
+        self.home = {op: s for s in sections for members in s.members for op in members}
+        self.readers = Counter([*outputs, *(each for op in self.home for each in op.inputs)])
+        self.exported = {i for op, s in self.home.items() for i in op.inputs if self.home.get(i) != s}
+        units = dict.fromkeys(op.definition for op in self.home if op.kind is Kind.UNIT)
+        self.kernels = library.load(units)
+        self.buffers = Buffers(self.arena)
+        self.held: dict[Op, tuple[int, int]] = {}
+        self.wires: dict[Op, Address] = {}
+        self.spreads: dict[Op, Address] = {}
+        self.constants: dict[Any, Address] = {}
+        self.watches: dict[Op, Watch] = {}
+        self.pools: dict[Op, PoolPlan] = {}
+        self.tapes: list[Tape] = []
+        self.main = self.new_tape(1)
+
+        self.program = program = self.arena.record(Program)
+        kinds = Counter(op.kind for op in self.home)
+        program.knobs = self.arena.record(Knob, kinds[Kind.PARAM])
+        program.pools = self.arena.record(Pool, kinds[Kind.POLY])
+        for section in sections:
+            self.section = section
+            if section.voice:
+                self.add_poly()
+            elif section.lanes > 1:
+                self.add_wide()
+            else:
+                self.width, self.counts, self.resets = 1, 1, None
+                self.add_all(section.members, self.main)
+        wires = [self.wire(op, 1) for op in outputs]
+        for each in self.tapes:
+            each.allocate(self.arena)
+        for each in self.tapes:
+            each.write(self.arena, self.rate)
+        for plan in self.pools.values():
+            plan.complete()
+        program.steps, program.step_count = Step(self.main.address), len(self.main.entries)
+        program.outputs = self.arena.records(Port, [(resolve(wire),) for wire in wires])
+        program.channels = len(outputs)
+
+    section: Section
+    width: int
+    counts: Any
+    """The lanes in use in each group of the current section."""
+    resets: Resets | None
+
+    def new_tape(self, groups: int) -> Tape:
+        self.tapes.append(Tape(groups))
+        return self.tapes[-1]
+
+    def add_wide(self) -> None:
+        lanes, members = self.section.lanes, self.section.members
+        tape = self.new_tape(-(-lanes // WIDTH))
+        self.width, self.resets = WIDTH, None
+        self.counts = np.minimum(lanes - WIDTH * np.arange(tape.groups), WIDTH)
+        borrowed = self.add_spreads(self.main)
+        self.sums: dict[Op, int] = {}
+        self.add_all(members, tape)
+        total = tape.groups * len(tape.entries)
+        self.main.add(library.address(steps.section), state=Place(tape, group=0), count=total)
+        self.end_section(borrowed)
+        for op, sums in self.sums.items():
+            finish = library.address(steps.finish_sum)
+            self.wires[op] = self.main.add(finish, self.buffer_for(op, 1), sums)
+            self.watch(op, self.main, 1)
+
+    def add_poly(self) -> None:
+        *members, (op,) = self.section.members
+        assert op.voice
+        pool = self.program.pools[self.program.pool_count]
+        self.program.pool_count += 1
+        pool.timeline = self.timeline
+        tape, prelude = self.new_tape(groups_for(op.voice)), self.new_tape(1)
+        self.width, self.counts, self.resets = WIDTH, WIDTH, Resets()
+        self.pool = PoolPlan(self.arena, pool, op.voice, tape, prelude, self.resets, [])
+        self.pools[op] = self.pool
+        borrowed = self.add_spreads(prelude)
+        self.add_all(members, tape)
+        self.pool.outputs = [self.wire(each, WIDTH) for each in op.inputs]
+        self.release(op, inside=True)
+        pool.outlets = self.arena.record(Step, len(op.inputs))
+        for c in range(len(op.inputs)):
+            pool.outlets[c].buffer = Floats(self.arena.floats(Buffers.size(1)))
+        self.main.add(library.address(run_pool), state=int(pool))
+        self.end_section(borrowed)
+
+    def add_spreads(self, tape: Tape) -> list[int]:
+        """Copy the narrow signals that a section reads to all lanes, once for all its groups."""
+        self.spreads, borrowed = {}, []
+        for op in (op for members in self.section.members for op in members):
+            for source in op.inputs if op.kind is not Kind.GATHER else ():
+                is_narrow = source.lanes == 1 and not source.voice
+                if is_narrow and source.kind is not Kind.CONSTANT and source not in self.spreads:
+                    borrowed.append(self.buffers.take(WIDTH))
+                    kernel, wires = library.address(steps.spread), [self.wires[source]]
+                    self.spreads[source] = tape.add(kernel, borrowed[-1], inputs=wires)
+        return borrowed
+
+    def end_section(self, borrowed: list[int]) -> None:
+        self.buffers.free[WIDTH] += borrowed
+        for members in self.section.members:
+            for op in members:
+                self.release(op, inside=False)
+
+    def release(self, op: Op, inside: bool) -> None:
+        """Free the buffers that `op` was the last to read, of its own section or of others."""
+        for source in op.inputs:
+            if self.width == 1 or (self.home.get(source) is self.section) == inside:
+                self.readers[source] -= 1
+                if not self.readers[source] and source in self.held:
+                    width, address = self.held.pop(source)
+                    self.buffers.free[width].append(address)
+
+    def buffer_for(self, op: Op, width: int) -> Address:
+        if width > 1 and op in self.exported:  # every group's result outlives the section
+            size, groups = Buffers.size(width), len(self.counts)
+            return self.arena.floats(groups * size) + WORD * size * np.arange(groups)
+        self.held[op] = width, self.buffers.take(width)
+        return self.held[op][1]
+
+    def wire(self, op: Op, width: int) -> Address:
+        if op.kind is not Kind.CONSTANT:
+            return self.spreads.get(op, self.wires[op]) if width > 1 else self.wires[op]
+        key = (width, op.values.tobytes())
+        if key not in self.constants:
+            groups = -(-op.lanes // width)
+            rows, address = self.arena.array((groups, width))
+            rows[:] = padded(op.values, groups, width) if op.lanes > 1 else op.values
+            first = self.arena.records(Wire, [(address + WORD * width * g, 0) for g in range(groups)])
+            self.constants[key] = int(first) + size_of(Wire) * np.arange(groups).squeeze()
+        return self.constants[key]
+
+    def add_all(self, components: list[list[Op]], tape: Tape) -> None:
+        for members in components:
+            if is_loop(members):
+                self.add_loop(members, tape)
+            elif members[0].kind is Kind.UNIT:  # a unit may write over what it reads
+                self.release(members[0], inside=True)
+                self.add(members[0], tape)
+            else:
+                self.add(members[0], tape)
+                self.release(members[0], inside=True)
+
+    def add_loop(self, members: list[Op], outer: Tape) -> None:
+        tape, width, kept = self.new_tape(outer.groups), self.width, {}
+        for op in members:
+            if op.kind is Kind.PREVIOUS:
+                address = self.arena.floats(tape.groups * width)
+                kept[op] = address + WORD * width * np.arange(tape.groups)
+                if self.resets:
+                    self.resets.rows.append((address, width, 0.0, 0))
+                recall, buffer = library.address(steps.recall), self.buffer_for(op, width)
+                self.wires[op] = tape.add(recall, buffer, kept[op], count=width)
+                self.watch(op, tape, self.counts)
+            else:
+                self.add(op, tape)
+        for op, state in kept.items():
+            source = [self.wire(op.inputs[0], width)]
+            tape.add(library.address(steps.remember), 0, state, source, width)
+        outer.add(library.address(steps.loop), state=Place(tape), count=len(tape.entries))
+        for op in members:
+            self.release(op, inside=True)
+
+    def add(self, op: Op, tape: Tape) -> None:
+        width = self.width
+        match op.kind:
+            case Kind.UNIT:
+                kernels = self.kernels[op.definition]
+                narrow = kernels.along if tape is self.main else kernels.narrow
+                state = self.states.make(op, tape.groups, width, self.resets)
+                inputs = [self.wire(each, width) for each in op.inputs]
+                kernel, buffer = kernels.wide if width > 1 else narrow, self.buffer_for(op, width)
+                self.wires[op] = tape.add(kernel, buffer, state, inputs, self.counts)
+            case Kind.PARAM:
+                knob = int(self.knob(op.node))
+                self.wires[op] = tape.add(library.address(run_param), self.buffer_for(op, 1), knob)
+            case Kind.NOTE:
+                self.wires[op] = self.pool.note_wires(op.node.name)
+            case Kind.OUTLET:
+                self.wires[op] = int(self.pools[op.inputs[0]].record.outlets[op.index])
+            case Kind.PICK:
+                group, lane = divmod(op.index, WIDTH)
+                whole = self.wires[op.inputs[0]]
+                source, buffer = Place(whole.tape, whole.index, group), self.buffer_for(op, 1)
+                self.wires[op] = tape.add(library.address(steps.pick), buffer, 0, [source], lane)
+            case Kind.GATHER:
+                wires = [self.wire(each, 1) for each in op.inputs]
+                wires += wires[-1:] * (-len(wires) % WIDTH)
+                inputs = [wires[lane::WIDTH] for lane in range(WIDTH)]
+                gather, buffer = library.address(steps.gather), self.buffer_for(op, width)
+                self.wires[op] = tape.add(gather, buffer, 0, inputs, self.counts)
+            case Kind.SUM:
+                self.sums[op] = self.arena.floats(QUANTUM * VECTOR)
+                in_use, address = self.arena.array((WIDTH,))
+                in_use[: self.counts[-1]] = 1.0
+                accumulate, inputs = library.address(steps.accumulate), [self.wire(*op.inputs, width)]
+                tape.add(accumulate, self.sums[op], address, inputs, self.counts)
+                return
+        self.watch(op, tape, self.counts)
+
+    def watch(self, op: Op, tape: Tape, counts: Any) -> None:
+        if self.watched:
+            record = self.watches[op] = self.arena.record(Watch)
+            record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
+            record.frame = NEVER
+            tape.add(library.address(steps.watch), 0, int(record), [self.wires[op]], counts)
+
+    def knob(self, node: Param) -> Knob:
+        knob = self.program.knobs[self.program.knob_count]
+        self.program.knob_count += 1
+        knob.timeline, knob.key = self.timeline, key_of(node.name)
+        knob.is_log = node.scale == "log"
+        knob.low, knob.high = max(node.low, LEAST_LOG_VALUE) if knob.is_log else node.low, node.high
+        knob.value = knob.target = node.default
+        knob.glide = max(round(node.smooth * self.rate), 1)
+        return knob

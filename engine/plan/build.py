@@ -1,0 +1,98 @@
+"""A patch, built for one rate and seed."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from plectra.compiler.layout import layout_of
+from plectra.errors import PatchError
+from plectra.graph.nodes import Apply, Node, Param, walk
+from plectra.native.events import NEVER, Timeline
+from plectra.plan.arena import Arena
+from plectra.plan.assemble import Assembly
+from plectra.plan.lower import Lowering
+from plectra.plan.ops import Kind, Op
+from plectra.plan.pack import pack
+from plectra.plan.schedule import schedule
+from plectra.plan.state import States
+
+MOST_CHANNELS = 1 << 20
+MOST_VOICES = 1 << 16
+
+
+class Build:
+    """With `watched`, the tape also notes where values first fail to be finite, and is slow."""
+
+    def __init__(
+        self, root: Node, rate: int, seed: int, timeline: Timeline, watched: bool = False
+    ) -> None:
+        self.root, self.rate, self.channels = root, rate, root.channels
+        nodes = walk(root)
+        _check(nodes, rate)
+        lowering = Lowering()
+        self.outputs = lowering.lower(root)
+        if not watched:
+            self.outputs = pack(self.outputs)
+        self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
+        random = [n for n in nodes if isinstance(n, Apply) and n.unit._definition.is_random]
+        self.states = States(Arena(), rate, seed, random)
+        self.assembly = Assembly(schedule(self.outputs), self.outputs, self.states, timeline, watched)
+        self.program = self.assembly.program
+        self.pools = [plan.record for plan in self.assembly.pools.values()]
+
+        ops = list(self.assembly.home)
+        self.memory, self.lasts = self._times(ops)
+        """Seconds for which sound can hide in delay lines, and for which units follow a plan."""
+        for poly, plan in self.assembly.pools.items():
+            own = [op for members in self.assembly.home[poly].members for op in members]
+            reads_gate = any(op.kind is Kind.NOTE and op.node.name == "gate" for op in own)
+            plan.set_times(rate, reads_gate, *self._times(own))
+
+    def _times(self, ops: Iterable[Op]) -> tuple[float, float]:
+        memory: dict[Op, float] = {}
+        lasts = 0.0
+        for op in ops:
+            memory[op] = max((memory.get(each, 0.0) for each in op.inputs), default=0.0)
+            if op.kind is Kind.UNIT:
+                layout = layout_of(op.definition)
+                for line in layout.lines:
+                    memory[op] += max(float(each.seconds.max()) for each, _ in op.settings(line))
+                tables = [table for name in layout.tables for table, _ in op.settings(name)]
+                lasts = max(lasts, *(n.lasts for n, _ in op.parts))
+                lasts = max([lasts, *(table._seconds(self.rate) for table in tables)])
+        return max(memory.values(), default=0.0), lasts
+
+    def culprit(self) -> Apply | None:
+        """The unit that first gave a value that is not finite, as far as can be told."""
+        watches = self.assembly.watches
+        if not watches:
+            broken = (op for op, rows in self.states.rows.items() if not np.isfinite(rows).all())
+            return next((op.parts[0][0] for op in broken), None)
+
+        def since(op: Op) -> int:
+            if op.kind in (Kind.POLY, Kind.OUTLET):  # which let no bad voice through
+                return min(map(since, op.inputs))
+            return watches[op].frame if op in watches else NEVER
+
+        suspects = [*self.outputs, *self.assembly.pools]
+        found, limit, seen = None, NEVER - 1, set()
+        while suspects := [op for op in suspects if since(op) <= limit and op not in seen]:
+            op = min(suspects, key=since)
+            seen.add(op)
+            found = op.parts[0][0] if op.kind is Kind.UNIT else found
+            suspects, limit = op.inputs, since(op)
+        return found
+
+
+def _check(nodes: list[Node], rate: int) -> None:
+    for node in nodes:
+        if node.channels > MOST_CHANNELS:
+            raise PatchError(f"a signal has {node.channels} channels; the most is {MOST_CHANNELS}")
+        voice = getattr(node, "voice", None)
+        if voice and voice.voices > MOST_VOICES:
+            raise PatchError(f"{voice.origin}: voices must be at most {MOST_VOICES}")
+        if isinstance(node, Apply):
+            definition = node.unit._definition
+            for name, source in zip(definition.arguments, node.inputs, strict=True):
+                if (limit := definition.limits.get(name)) and limit.needs_rate:
+                    limit.check_node(source, str(node.origin), name, rate)

@@ -1,0 +1,161 @@
+"""Nodes become ops: a few channels are computed one by one, and many in lanes."""
+
+import numpy as np
+
+from plectra.compiler.layout import layout_of
+from plectra.errors import PatchError
+from plectra.graph import nodes
+from plectra.graph.nodes import Node, Voice, components, postorder
+from plectra.native.target import WIDTH
+from plectra.plan.ops import Kind, Op, add_up, constant
+
+FEW = 3
+"""Up to this many channels, a group of lanes costs more than the channels one by one."""
+SEVERAL = WIDTH // 4
+"""The same for arithmetic and delay lines, whose cost is in memory and so grows with the lanes."""
+
+
+class Lowering:
+    def __init__(self) -> None:
+        self.done: dict[Node, list[Op]] = {}
+        """Each node's channels, as a run of narrow and wide ops."""
+        self.picked: dict[Op, list[Op]] = {}
+        self.params: dict[str, Op] = {}
+
+    def lower(self, root: Node) -> list[Op]:
+        """A narrow op for each channel of the output."""
+        for members in components([root], lambda node: node.inputs):
+            if len(members) == 1 and not isinstance(members[0], nodes.Previous):
+                self.done[members[0]] = self.node(members[0], None)
+            else:
+                self.loop(members)
+        outputs = self.split(root)
+        _check_voice(outputs, None, "the patch's output")
+        return outputs
+
+    def split(self, node: Node) -> list[Op]:
+        return [each for op in self.done[node] for each in self.channels(op)]
+
+    def channels(self, op: Op) -> list[Op]:
+        if op.lanes == 1:
+            return [op]
+        if op not in self.picked:
+            self.picked[op] = [
+                constant(op.values[i : i + 1])
+                if op.kind is Kind.CONSTANT
+                else Op(Kind.PICK, [op], index=i)
+                for i in range(op.lanes)
+            ]
+        return self.picked[op]
+
+    def join(self, node: Node) -> Op:
+        if len(self.done[node]) == 1:
+            return self.done[node][0]
+        parts = self.split(node)
+        _check_voice(parts, None, "a signal outside it")
+        if all(each.kind is Kind.CONSTANT for each in parts):
+            return constant(np.concatenate([each.values for each in parts]))
+        return Op(Kind.GATHER, parts, lanes=len(parts))
+
+    def node(self, node: Node, wide: bool | None) -> list[Op]:
+        match node:
+            case nodes.Apply():
+                return self.unit(node, self.suits_lanes(node) if wide is None else wide)
+            case nodes.Constant():
+                return [constant(node.values)]
+            case nodes.Param():
+                return [self.param(node)]
+            case nodes.NoteValue():
+                return [Op(Kind.NOTE, voice=node.voice, node=node)]
+            case nodes.Stack():
+                return [op for each in node.inputs for op in self.done[each]]
+            case nodes.Pick():
+                source = self.done[node.inputs[0]]
+                channels = self.channels(*source) if len(source) == 1 else self.split(*node.inputs)
+                return [channels[i] for i in node.indices]
+            case nodes.Mix():
+                terms = self.done[node.inputs[0]]
+                _check_voice(terms, next((op.voice for op in terms if op.voice), None), "a mix")
+                return [add_up([_summed(op) for op in terms])]
+        assert isinstance(node, nodes.Poly)
+        outputs = self.split(node.inputs[0])
+        _check_voice(outputs, node.voice, str(node.voice.origin))
+        pool = Op(Kind.POLY, outputs, voice=node.voice)
+        return [Op(Kind.OUTLET, [pool], index=i) for i in range(node.channels)]
+
+    def suits_lanes(self, node: nodes.Apply) -> bool:
+        if node.voice or node.channels <= FEW:
+            return False
+        definition = node.unit._definition
+        sources = [op for each in node.inputs for op in self.done[each] if op.kind is not Kind.CONSTANT]
+        if node.channels > SEVERAL or any(op.lanes > 1 for op in sources):
+            return True
+        return not (definition.is_stateless or layout_of(definition).lines)
+
+    def unit(self, node: nodes.Apply, wide: bool) -> list[Op]:
+        if wide:
+            inputs = [self.join(each) for each in node.inputs]
+            _check_voice(inputs, None, str(node.origin))
+            return [Op(Kind.UNIT, inputs, node.channels, parts=[(node, range(node.channels))])]
+        columns = [self.split(each) for each in node.inputs]
+        found = []
+        for c in range(node.channels):
+            inputs = [column[c % len(column)] for column in columns]
+            _check_voice(inputs, node.voice, node.origin)
+            # Arithmetic on shared signals is the same for every note, so it is done once.
+            shared = node.unit._definition.is_stateless and not any(op.voice for op in inputs)
+            voice = None if shared else node.voice
+            found.append(Op(Kind.UNIT, inputs, voice=voice, parts=[(node, range(c, c + 1))]))
+        return found
+
+    def param(self, node: nodes.Param) -> Op:
+        op = self.params.setdefault(node.name, Op(Kind.PARAM, node=node))
+        if any(
+            getattr(op.node, name) != getattr(node, name)
+            for name in ("default", "low", "high", "smooth", "scale")
+        ):
+            raise PatchError(
+                f"param {node.name!r} has two different definitions: {op.node.origin} and "
+                f"{node.origin}. Make them equal, or give one another name"
+            )
+        return op
+
+    def loop(self, members: list[Node]) -> None:
+        """A loop is all in lanes or all narrow, since it runs a frame at a time."""
+        earlier = [node for node in members if isinstance(node, nodes.Previous)]
+        if any(isinstance(node, nodes.Poly) for node in members):
+            raise PatchError(f"{earlier[0].origin}: a feedback loop cannot pass through a poly")
+        wide = all(
+            isinstance(node, nodes.Apply | nodes.Previous)
+            and not node.voice
+            and node.channels == members[0].channels > FEW
+            for node in members
+        )
+        for node in earlier:
+            lanes, count = (node.channels, 1) if wide else (1, node.channels)
+            self.done[node] = [
+                Op(Kind.PREVIOUS, [], lanes, node.voice, node) for _ in range(count)
+            ]
+        for member in postorder(members, lambda n: () if n in self.done else n.inputs):
+            if member not in self.done:
+                self.done[member] = self.node(member, wide)
+        for node in earlier:
+            sources = [self.join(*node.inputs)] if wide else self.split(*node.inputs)
+            _check_voice(sources, node.voice, node.origin)
+            for op, source in zip(self.done[node], sources, strict=True):
+                op.inputs = [source]
+
+
+def _summed(op: Op) -> Op:
+    if op.lanes > 1 and op.kind is Kind.CONSTANT:
+        return constant(op.values.sum(keepdims=True))
+    return Op(Kind.SUM, [op]) if op.lanes > 1 else op
+
+
+def _check_voice(inputs: list[Op], voice: Voice | None, reader: object) -> None:
+    for op in inputs:
+        if op.voice and op.voice is not voice:
+            raise PatchError(
+                f"a signal made inside the voice of {op.voice.origin} is used by {reader}, but it "
+                "exists only for each note. To share a signal, make it outside the voice"
+            )

@@ -1,0 +1,101 @@
+"""Ops: a patch once it is decided which channels lie side by side in lanes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from plectra.graph import arithmetic
+from plectra.graph.definition import Definition
+from plectra.graph.nodes import Apply, Floats, Voice, components, postorder
+from plectra.graph.origin import Origin
+
+
+class Kind(Enum):
+    UNIT = auto()
+    CONSTANT = auto()
+    PARAM = auto()
+    NOTE = auto()
+    PREVIOUS = auto()
+    GATHER = auto()
+    """Narrow inputs, one to a lane."""
+    PICK = auto()
+    """Lane `index` of a wide input."""
+    SUM = auto()
+    """Of the lanes of a wide input."""
+    POLY = auto()
+    OUTLET = auto()
+    """Channel `index` of a poly."""
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Op:
+    """Narrow if it has one lane, and wide if more. In a voice, it has a lane for each note."""
+
+    kind: Kind
+    inputs: list["Op"] = field(default_factory=list)
+    lanes: int = 1
+    voice: Voice | None = None
+    node: Any = None
+    index: int = 0
+    values: Any = None
+    parts: Sequence[tuple[Apply, range]] = ()
+    """For a unit: which channels of which nodes its lanes are."""
+
+    @property
+    def definition(self) -> Definition:
+        return self.parts[0][0].unit._definition
+
+    def settings(self, name: str) -> Iterable[tuple[Any, range]]:
+        """What a field starts as in each part, and the channels of that which the part takes."""
+        default = self.definition.fields[name].default
+        return ((node.settings.get(name, default), channels) for node, channels in self.parts)
+
+
+def constant(values: Floats) -> Op:
+    return Op(Kind.CONSTANT, lanes=len(values), values=values)
+
+
+def per_lane(pieces: Iterable[tuple[Any, range]]) -> Any:
+    """Join pieces of arrays, where one of length 1 stands for all its channels."""
+    arrays = ((np.atleast_1d(values), channels) for values, channels in pieces)
+    return np.concatenate(
+        [a.repeat(len(c)) if len(a) == 1 else a[c.start : c.stop] for a, c in arrays]
+    )
+
+
+_ADDITION = Apply((), 1, arithmetic.OPERATORS["+"], {}, Origin("mix", "the patch", 0), None)
+
+
+def add_up(terms: list[Op]) -> Op:
+    def add(a: Op, b: Op) -> Op:
+        return Op(Kind.UNIT, [a, b], voice=a.voice or b.voice, parts=[(_ADDITION, range(1))])
+
+    return reduce(add, terms)
+
+
+def is_addition(op: Op) -> bool:
+    return op.kind is Kind.UNIT and op.parts[0][0].unit is _ADDITION.unit
+
+
+def in_order(outputs: list[Op]) -> list[list[Op]]:
+    """All ops, inputs first. Each list is one op, or a feedback loop in the order of one frame."""
+    found = []
+    for members in components(outputs, lambda op: op.inputs):
+        if len(members) > 1:
+            inside = set(members)
+            members = postorder(
+                sorted(members, key=lambda op: op.kind is not Kind.PREVIOUS),
+                lambda op, inside=inside: [  # type: ignore[misc]
+                    each for each in op.inputs if each in inside and op.kind is not Kind.PREVIOUS
+                ],
+            )
+        found.append(members)
+    return found
+
+
+def is_loop(members: list[Op]) -> bool:
+    return members[0].kind is Kind.PREVIOUS

@@ -1,0 +1,1 @@
+"""Running a built patch, into memory, a file or a sound card."""

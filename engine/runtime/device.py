@@ -1,0 +1,142 @@
+"""Sound cards, through sounddevice. No other module imports it."""
+
+import atexit
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from plectra.errors import DeviceError
+
+CLOSING_SECONDS = 2.0
+_SEE_DEVICES = "`plectra devices` lists the sound cards"
+
+
+def _sounddevice() -> Any:
+    try:
+        import sounddevice
+    except OSError as error:
+        raise DeviceError(
+            f"playing live needs the PortAudio library ({error}). Install it with "
+            "`sudo apt install libportaudio2`, `sudo dnf install portaudio` or "
+            "`brew install portaudio`"
+        ) from None
+    except Exception as error:
+        raise DeviceError(f"playing live needs sounddevice, which cannot start: {error}") from None
+    return sounddevice
+
+
+@dataclass(frozen=True)
+class Device:
+    index: int
+    name: str
+    host: str
+    outputs: int
+    rate: int
+    is_default: bool
+
+
+def devices() -> list[Device]:
+    """Those that can play."""
+    sd = _sounddevice()
+    return [
+        Device(
+            index,
+            each["name"],
+            sd.query_hostapis(each["hostapi"])["name"],
+            each["max_output_channels"],
+            round(each["default_samplerate"]),
+            index == sd.default.device[1],
+        )
+        for index, each in enumerate(sd.query_devices())
+        if each["max_output_channels"]
+    ]
+
+
+def find(wanted: int | str | None) -> Device:
+    """By number, by part of its name, or the default."""
+    present = devices()
+    if wanted is None:
+        found = [each for each in present if each.is_default] or present[:1]
+    elif isinstance(wanted, str):
+        found = [each for each in present if each.name == wanted][:1] or [
+            each for each in present if wanted.lower() in f"{each.name} {each.host}".lower()
+        ]
+    else:
+        found = [each for each in present if each.index == wanted]
+    if len(found) == 1:
+        return found[0]
+    choices = ", ".join(f"{each.index} ({each.name})" for each in found or present)
+    if found:
+        raise DeviceError(f"several devices match {wanted!r}: {choices}")
+    if present:
+        raise DeviceError(f"there is no output device {wanted!r}; there are: {choices}")
+    raise DeviceError(
+        f"there is no {'output device' if wanted is None else f'output device {wanted!r}'}: no "
+        "sound card was found. Connect one, or start a sound server such as PipeWire or JACK"
+    )
+
+
+class Stream:
+    """An output stream whose callback is native code, so that it never waits for the GIL."""
+
+    def __init__(
+        self, device: Device, rate: int, channels: int, block: int, callback: int, data: int
+    ) -> None:
+        self.sd = sd = _sounddevice()
+        try:
+            # Private by name, but sounddevice documents it for libraries that bring a C callback.
+            self.stream = sd._StreamBase(
+                "output",
+                samplerate=rate,
+                blocksize=block,
+                device=device.index,
+                channels=channels,
+                dtype="float32",
+                latency="low",
+                clip_off=True,
+                dither_off=True,
+                callback=callback,
+                wrap_callback=None,
+                userdata=sd._ffi.cast("void*", data),
+            )
+        except sd.PortAudioError as error:
+            raise DeviceError(
+                f"{device.name} will not play {channels} channels at {rate} Hz in blocks of "
+                f"{block} ({error.args[0]}). Its own rate is {device.rate} Hz; {_SEE_DEVICES}"
+            ) from None
+
+    @property
+    def load(self) -> float:
+        return float(self.stream.cpu_load)
+
+    @property
+    def is_active(self) -> bool:
+        try:
+            return bool(self.stream.active)
+        except self.sd.PortAudioError:
+            return False
+
+    def start(self) -> None:
+        try:
+            self.stream.start()
+        except self.sd.PortAudioError as error:
+            self.stream.close()
+            raise DeviceError(f"the sound card will not start: {error.args[0]}") from None
+
+    def close(self) -> bool:
+        """Whether it did close. Once a JACK server has died, PortAudio never returns from this."""
+
+        def stop_and_close() -> None:
+            self.stream.stop()
+            self.stream.close()
+
+        closing = threading.Thread(target=stop_and_close, daemon=True)
+        closing.start()
+        closing.join(CLOSING_SECONDS)
+        if closing.is_alive():
+            self.abandon()
+        return not closing.is_alive()
+
+    def abandon(self) -> None:
+        """Leave the stream open, and keep sounddevice from hanging on it at exit."""
+        atexit.unregister(self.sd._exit_handler)

@@ -1,0 +1,89 @@
+"""An engine with its patch and its events: all that offline and live have in common."""
+
+import ctypes
+import time
+import warnings
+
+import numpy as np
+
+from plectra.compiler import library
+from plectra.graph.limits import Limit, whole
+from plectra.graph.nodes import Apply, Floats, Node
+from plectra.native import engine, records
+from plectra.native.engine import Engine
+from plectra.native.events import Event, Timeline
+from plectra.native.target import QUANTUM
+from plectra.plan.arena import Arena
+from plectra.plan.build import Build
+from plectra.runtime.tracks import Tracks
+from plectra.score import Score
+
+RATE = Limit(least=1000, most=768000, measure="Hz")
+BLOCK = Limit(least=1, most=1 << 20, measure="frames")
+QUIET_AFTER_SCORE = 0.25
+QUIET_ALONE = 2.5
+"""Seconds of silence that mean the end. A patch with no score may have rests of its own."""
+
+_RENDER = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
+
+
+def check_score(score: object, unit: str) -> None:
+    if not isinstance(score, Score):
+        raise TypeError(f"{unit}: score must be a Score, got {score!r}")
+
+
+class Machine:
+    def __init__(
+        self, root: Node, rate: int, seed: int, channels: int | None = None, watched: bool = False
+    ) -> None:
+        self.rate, self.seed = rate, whole(seed, "the patch", "seed")
+        self.channels = channels or root.channels
+        self.arena = arena = Arena()
+        self.timeline = arena.record(Timeline)
+        self.timeline.fault = -1
+        self.tracks = Tracks(self.timeline, rate)
+        self.build = Build(root, rate, self.seed, self.timeline, watched)
+        self.engine = arena.record(Engine)
+        self.engine.timeline, self.engine.program = self.timeline, self.build.program
+        self.engine.channels, self.engine.served = self.channels, QUANTUM
+        self.engine.frames = records.Floats(arena.floats(2 * QUANTUM * self.channels))
+        self.engine.spare = arena.record(Event)
+        self._render = _RENDER(library.address(engine.render_frames))
+
+    def schedule(self, score: Score) -> None:
+        if score._notes and not self.build.pools:
+            warnings.warn("the score has notes, but the patch has no poly to play them", stacklevel=4)
+        self.tracks.send_score(score, self.build.params)
+
+    def fill(self, out: Floats, block: int) -> None:
+        """Compute the next frames into a contiguous array. The GIL is free meanwhile."""
+        self._render(int(self.engine), out.ctypes.data, len(out), block)
+
+    def sound_ends(self, events_end: int) -> int | None:
+        """The frame at which the patch fell silent for good, if it has."""
+        build, heard = self.build, self.engine.heard
+        end = max(events_end, self.engine.swapped + round(build.lasts * self.rate), heard)
+        quiet = build.memory + (QUIET_AFTER_SCORE if self.tracks.count else QUIET_ALONE)
+        return end if self.timeline.clock >= end + quiet * self.rate else None
+
+    def blame(self, score: Score | None, frame: int, patience: float = np.inf) -> str:
+        """Play the patch again to a frame at which it blew up, watching every unit, and say why."""
+        culprit: Apply | None = None
+        again = Machine(self.build.root, self.rate, self.seed, watched=True)
+        if score:
+            known = Score()
+            known._notes = score._notes
+            known._changes = [each for each in score._changes if each.name in again.build.params]
+            again.tracks.send_score(known, again.build.params)
+        out, deadline = np.empty((QUANTUM, again.channels)), time.monotonic() + patience
+        while again.timeline.clock <= frame and time.monotonic() < deadline:
+            again.fill(out, QUANTUM)
+            if again.timeline.fault >= 0:
+                culprit, frame = again.build.culprit(), again.timeline.fault
+                break
+        culprit = culprit or self.build.culprit()
+        return (
+            f"{culprit.origin if culprit else 'the patch'} blew up: it gave infinity or NaN by "
+            f"{(frame + QUANTUM) / self.rate:.3f} s. Look for a division by zero, or a feedback "
+            "loop with a gain above 1"
+        )

@@ -1,0 +1,162 @@
+"""Rendering, into memory or into a file."""
+
+import os
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.limits import Limit, number, whole
+from plectra.graph.nodes import Floats
+from plectra.graph.signal import Value, node_of
+from plectra.native.target import QUANTUM
+from plectra.progress import Progress
+from plectra.runtime.machine import BLOCK, RATE, Machine, check_score
+from plectra.score import Score
+from plectra.sound import Sound
+from plectra.soundfiles import Writer
+
+CHUNK = 256 * QUANTUM
+"""Frames between looks at the clock, at faults, and for Ctrl-C."""
+MOST_BYTES = 16 << 30
+TAIL_WINDOW = 5.0
+TAIL_FALL = 0.9
+"""A tail's peak must fall to this from one window of seconds to the next, or it is no tail."""
+
+
+class Rendering:
+    def __init__(
+        self,
+        unit: str,
+        patch: Value,
+        seconds: float | None,
+        score: Score | None,
+        rate: int,
+        block: int,
+        seed: int,
+    ) -> None:
+        self.unit, self.score, self.seed = unit, score, seed
+        if callable(patch):
+            raise TypeError(f"{unit}: patch is a function; call it, or if it is a voice, poly() it")
+        self.root = node_of(patch, unit, "patch")
+        self.rate, self.block = whole(rate, unit, "rate", RATE), whole(block, unit, "block", BLOCK)
+        if score is not None:
+            check_score(score, unit)
+        self.frames: int | None = None
+        if seconds is not None:
+            limit = Limit(least=0, most=1e9, measure="s")
+            self.frames = round(number(seconds, unit, "seconds", limit) * self.rate)
+        self.least = round(score.seconds * self.rate) if score else 0
+
+    def chunks(self, out: Floats | None = None) -> Iterator[Floats]:
+        """The sound in pieces. If its length is known they may be computed straight into `out`."""
+        machine = Machine(self.root, self.rate, self.seed)
+        if self.score:
+            machine.schedule(self.score)
+        total = self.frames or self.least or None
+        with Progress("rendering", total) as progress:
+            done = 0
+            for chunk in self._to_the_end(machine) if self.frames is None else self._all(machine, out):
+                yield chunk
+                done += len(chunk)
+                progress.update(min(done, total) if total else done / self.rate)
+
+    def _fill(self, machine: Machine, chunk: Floats) -> Floats:
+        machine.fill(chunk, self.block)
+        if machine.timeline.fault >= 0:
+            raise PatchError(machine.blame(self.score, machine.timeline.fault))
+        return chunk
+
+    def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
+        frames = self.frames or 0
+        for start in range(0, frames, CHUNK):
+            shape = min(CHUNK, frames - start), machine.channels
+            yield self._fill(machine, np.empty(shape) if out is None else out[start : start + CHUNK])
+
+    def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
+        build, rate = machine.build, self.rate
+        planned = max(self.least, round(build.lasts * rate))
+        window = round(max(TAIL_WINDOW, build.memory) * rate)
+        held: list[Floats] = []  # quiet so far, and perhaps past the end
+        given, peaks = 0, [0.0]
+        while (end := machine.sound_ends(self.least)) is None:
+            held.append(self._fill(machine, np.empty((CHUNK, machine.channels))))
+            tail = machine.timeline.clock - planned
+            if tail > 0:
+                peaks[-1] = max(peaks[-1], float(np.abs(held[-1]).max()))
+            while held and given + CHUNK <= max(planned, machine.engine.heard):
+                yield held.pop(0)
+                given += CHUNK
+            if tail >= window * len(peaks):
+                if len(peaks) > 1 and peaks[-1] > TAIL_FALL * max(peaks[-3:-1]):
+                    self._never_ends(tail / rate)
+                    yield from held
+                    return
+                peaks.append(0.0)
+        if not end and self.score is None:
+            raise PatchError(f"{self.unit}: the patch is silent; give it a score, or pass seconds")
+        yield np.concatenate(held)[: end - given]
+
+    def _never_ends(self, seconds: float) -> None:
+        if self.score is None:
+            raise PatchError(f"{self.unit}: the patch does not die away, so pass seconds")
+        warnings.warn(
+            f"the patch does not die away, so it was cut {seconds:.0f} s after the score; "
+            "pass seconds to choose its length",
+            stacklevel=5,
+        )
+
+
+def render(
+    patch: Value,
+    seconds: float | None = None,
+    *,
+    score: Score | None = None,
+    rate: int = 48000,
+    block: int = 256,
+    seed: int = 0,
+) -> Sound:
+    """Compute a patch's sound. Without `seconds`, to the end of the score and of the tail.
+
+    The samples do not depend on `block`. Random values follow from `seed` and the patch.
+
+    >>> render(sine(440), seconds=0.5).samples.shape
+    (24000, 1)
+    """
+    job = Rendering("render", patch, seconds, score, rate, block, seed)
+    frames, channels = job.least if job.frames is None else job.frames, job.root.channels
+    if 8 * frames * channels > MOST_BYTES:
+        raise PatchError(
+            f"render: {frames / job.rate:g} s of {channels} channels need more than "
+            f"{MOST_BYTES >> 30} GiB of memory; render_file has no such limit"
+        )
+    if job.frames is None:
+        return Sound(np.concatenate(list(job.chunks())), job.rate)
+    samples = np.empty((frames, channels))
+    for _ in job.chunks(samples):
+        pass
+    return Sound(samples, job.rate)
+
+
+def render_file(
+    patch: Value,
+    path: str | os.PathLike[str],
+    seconds: float | None = None,
+    *,
+    score: Score | None = None,
+    rate: int = 48000,
+    block: int = 256,
+    seed: int = 0,
+    bits: int = 24,
+) -> float:
+    """As `render` and then `Sound.save`, in constant memory. Returns the length in seconds.
+
+    >>> render_file(0.5 * sine(440), "tone.wav", seconds=2)
+    2.0
+    """
+    job = Rendering("render_file", patch, seconds, score, rate, block, seed)
+    with Writer(path, job.rate, job.root.channels, bits, job.frames or 0) as writer:
+        for chunk in job.chunks():
+            writer.write(chunk)
+    return writer.frames / job.rate

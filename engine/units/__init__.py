@@ -1,0 +1,1 @@
+"""The built-in units, after Ken Steiglitz, *A Digital Signal Processing Primer* (1996)."""

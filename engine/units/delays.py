@@ -1,0 +1,223 @@
+"""Delays, combs and allpasses (Primer, ch. 4, 6 and 14)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.arithmetic import where
+from plectra.graph.bounds import greatest
+from plectra.graph.limits import TIME, Limit, Time, number
+from plectra.graph.memory import DelayLine
+from plectra.graph.nodes import Constant
+from plectra.graph.signal import Signal, Value, node_of
+from plectra.graph.unit import Unit
+
+LoopTime = Annotated[float, Limit(above=0, least_samples=1, measure="s")]
+Gain = Annotated[float, Limit(least=-1, most=1)]
+Damping = Annotated[float, Limit(least=0, below=1)]
+
+SNAP = 1e-7
+"""Within this many samples of a whole number, a delay is taken to mean that number."""
+UNKNOWN_LONGEST = 1.0
+MOST_INFERRED = 60.0
+NEARLY_ONE = 1 - 1e-9
+
+
+class Delayed(Unit):
+    """A delay line read through Lagrange's cubic, whose gain never passes 1.
+
+    The cubic needs a sample on the near side of the two that the delay lies between. The shortest
+    delays have none, and use a straight line.
+    """
+
+    past: DelayLine
+    now: float = 0.0
+    """The weight of the sample being written."""
+    w0: float = 0.0
+    w1: float = 0.0
+    w2: float = 0.0
+    w3: float = 0.0
+    x1: float = 0.0
+    x2: float = 0.0
+    x3: float = 0.0
+
+    def set_delay(self, seconds: float, shortest: float) -> None:
+        samples = min(max(seconds * self.rate, shortest), self.past.longest - 3)
+        n = math.floor(samples + SNAP)
+        f = where(samples - n < SNAP, 0.0, samples - n)
+        cubic = n >= 2
+        outer, inner = f * (f - 1) * (1 / 6), (f + 1) * (f - 2) * 0.5
+        self.now = where(n == 0, 1 - f, 0.0)
+        self.w0 = where(cubic, outer * (2 - f), where(n == 0, f, 1 - f))
+        self.w1 = where(cubic, inner * (f - 1), where(n == 0, 0.0, f))
+        self.w2 = where(cubic, -inner * f, 0.0)
+        self.w3 = where(cubic, outer * (f + 1), 0.0)
+        self.past.length = n - 1
+        first = self.past.length
+        self.x1, self.x2, self.x3 = self.past[first + 1], self.past[first + 2], self.past[first + 3]
+
+    def delayed(self) -> float:
+        x0 = self.past.read()
+        y = self.w3 * self.x3 + self.w2 * self.x2 + self.w1 * self.x1 + self.w0 * x0
+        self.x1, self.x2, self.x3 = x0, self.x1, self.x2
+        return y
+
+
+def line_for(time: Value, longest: float | None, unit: str, argument: str) -> DelayLine:
+    """A line long enough for a delay, and for the cubic's far side."""
+    node = node_of(time, unit, argument)
+    if longest is not None:
+        longest = number(longest, unit, "longest", TIME)
+        Limit(most=longest, measure="s, which is `longest`").check_node(node, unit, argument)
+        return DelayLine(longest, samples=3)
+    if isinstance(node, Constant):
+        return DelayLine(np.maximum(node.values, 0), samples=3)
+    bound = greatest(node)
+    return DelayLine(max(bound, 0) if bound <= MOST_INFERRED else UNKNOWN_LONGEST, samples=3)
+
+
+class Delay(Delayed):
+    def tune(self, seconds: Time) -> None:
+        self.set_delay(seconds, 0.0)
+
+    def tick(self, x: float) -> float:
+        self.past.write(x)
+        return self.delayed() + self.now * x
+
+
+def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
+    """`x`, later by `seconds`. It is interpolated, and exact at whole samples.
+
+    A moving delay is held below `longest`. Without that, the limit is the most that the signal can
+    reach, where its params and oscillators tell, and otherwise 1 s.
+
+    >>> vibrato = delay(pluck(220), 0.002 + 0.001 * sine(5))
+    """
+    return Delay(x, seconds, past=line_for(seconds, longest, "delay", "seconds"))
+
+
+class Comb(Delayed):
+    low: float = 0.0
+    pole: float = 0.0
+    feed: float = 0.0
+
+    def tune(self, delay: LoopTime, gain: Gain, damping: Damping) -> None:
+        self.set_delay(delay, 1.0)
+        self.pole = min(max(damping, 0.0), NEARLY_ONE)
+        self.feed = min(max(gain, -1.0), 1.0) * (1 - self.pole)
+
+    def tick(self, x: float) -> float:
+        self.low = self.feed * self.delayed() + self.pole * self.low
+        self.past.write(x + self.low)
+        return x + self.low
+
+
+def comb(
+    x: Value, delay: Value, gain: Value, damping: Value = 0, *, longest: float | None = None
+) -> Signal:
+    """`y = x + gain·LP(y[t-L])`, with `LP = (1 - damping) / (1 - damping·z⁻¹)` (Primer, ch. 6).
+
+    It resonates at the multiples of `1 / delay`. A negative gain is the closed pipe, an octave
+    lower with odd harmonics only. `longest` is as for `delay`.
+
+    >>> echoes = comb(pluck(330, decay=0.3), 0.25, 0.6, damping=0.3)
+    """
+    return Comb(x, delay, gain, damping, past=line_for(delay, longest, "comb", "delay"))
+
+
+class InverseComb(Delayed):
+    def tune(self, delay: Time) -> None:
+        self.set_delay(delay, 0.0)
+
+    def tick(self, x: float, gain: float) -> float:
+        self.past.write(x)
+        return x - gain * (self.delayed() + self.now * x)
+
+
+def inverse_comb(x: Value, delay: Value, gain: Value, *, longest: float | None = None) -> Signal:
+    """`y = x - gain·x[t-L]`: notches at the multiples of `1 / delay` (Primer, ch. 4).
+
+    >>> jet = inverse_comb(noise(), 0.003 + 0.002 * sine(0.2), 0.9)
+    """
+    return InverseComb(x, gain, delay, past=line_for(delay, longest, "inverse_comb", "delay"))
+
+
+class Allpass(Delayed):
+    gain: float = 0.0
+
+    def tune(self, delay: LoopTime, gain: Annotated[float, Limit(above=-1, below=1)]) -> None:
+        self.set_delay(delay, 1.0)
+        self.gain = min(max(gain, -NEARLY_ONE), NEARLY_ONE)
+
+    def tick(self, x: float) -> float:
+        old = self.delayed()
+        new = x - self.gain * old
+        self.past.write(new)
+        return old + self.gain * new
+
+
+def allpass(x: Value, delay: Value, gain: Value, *, longest: float | None = None) -> Signal:
+    """`(z⁻ᴸ + gain) / (1 + gain·z⁻ᴸ)`: echoes that colour no frequency (Primer, ch. 14).
+
+    >>> smeared = allpass(impulse(), 0.006, 0.7)
+    """
+    return Allpass(x, delay, gain, past=line_for(delay, longest, "allpass", "delay"))
+
+
+class FirstOrder(Unit):
+    """(z⁻¹ + a) / (1 + az⁻¹): ch. 6, Eq. 6.6."""
+
+    a: float = 0.0
+    x1: float = 0.0
+    y1: float = 0.0
+
+    def tune(self, samples: Annotated[float, Limit(least=0)]) -> None:
+        d = min(max(samples, 0.0), 1e6)
+        self.a = (1 - d) / (1 + d)  # Eq. 7.10
+
+    def tick(self, x: float) -> float:
+        self.y1 = self.a * (x - self.y1) + self.x1
+        self.x1 = x
+        return self.y1
+
+
+class SecondOrder(Unit):
+    """(z⁻² + bz⁻¹ + a) / (1 + bz⁻¹ + az⁻²): ch. 6, Problem 9.
+
+    It is a lattice of two rotations, which stays bounded when the delay moves.
+    """
+
+    k1: float = 0.0
+    c1: float = 0.0
+    k2: float = 0.0
+    c2: float = 0.0
+    inner: float = 0.0
+    outer: float = 0.0
+
+    def tune(self, samples: Annotated[float, Limit(least=1)]) -> None:
+        d = min(max(samples, 1.0), 1e3)
+        a, b = (2 - d) * (1 - d) / ((2 + d) * (1 + d)), 2 * (2 - d) / (1 + d)
+        self.k1, self.k2 = b / (1 + a), a
+        self.c1 = math.sqrt(max(1 - self.k1**2, 0.0))
+        self.c2 = math.sqrt(1 - a * a)
+
+    def tick(self, x: float) -> float:
+        forward = self.c2 * x - self.k2 * self.outer
+        y = self.k2 * x + self.c2 * self.outer
+        self.outer = self.k1 * forward + self.c1 * self.inner
+        self.inner = self.c1 * forward - self.k1 * self.inner
+        return y
+
+
+def fractional_delay(x: Value, samples: Value, order: int = 1) -> Signal:
+    """The allpass that delays low frequencies by `samples`, as tunes a string (Primer, ch. 6).
+
+    It is most accurate when `samples` is near `order`, which is 1 or 2.
+
+    >>> later = fractional_delay(noise(), 0.5)
+    """
+    if order not in (1, 2):
+        raise PatchError(f"fractional_delay: order must be 1 or 2, got {order!r}")
+    return (FirstOrder if order == 1 else SecondOrder)(x, samples)

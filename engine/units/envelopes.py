@@ -1,0 +1,150 @@
+"""Shapes in time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.arithmetic import where
+from plectra.graph.bounds import OUTPUT_RANGES
+from plectra.graph.limits import TIME, Duration, Fraction, Time, number
+from plectra.graph.memory import Table
+from plectra.graph.signal import Signal, Value
+from plectra.graph.unit import Unit, lasting
+
+LOG_1000 = math.log(1000)
+"""60 dB, in nepers."""
+GONE = 1e-9
+"""A level at which a release has ended, at -180 dB."""
+
+
+def pole_for(seconds: float, rate: float) -> float:
+    """The factor per sample that takes off 60 dB in `seconds`."""
+    return math.exp(-LOG_1000 / max(seconds * rate, 1e-3))
+
+
+class Decay(Unit):
+    level: float = 1.0
+    pole: float = 0.0
+
+    def tune(self, seconds: Duration) -> None:
+        self.pole = pole_for(seconds, self.rate)
+
+    def tick(self) -> float:
+        y = self.level
+        self.level = y * self.pole
+        return y
+
+
+def decay(seconds: Value) -> Signal:
+    """Starts at 1, and falls 60 dB every `seconds`.
+
+    >>> fork = sine(440) * decay(3)
+    """
+    return Decay(seconds)
+
+
+class Adsr(Unit, rests=True):
+    level: float = 0.0
+    rising: bool = True
+    rise: float = 0.0
+    fall: float = 0.0
+    fade: float = 0.0
+
+    def tune(self, attack: Time, decay: Time, release: Time) -> None:
+        self.rise = 1 / max(attack * self.rate, 1.0)
+        self.fall = pole_for(decay, self.rate)
+        self.fade = pole_for(release, self.rate)
+
+    def tick(self, gate: float, sustain: Fraction) -> float:
+        held = gate > 0
+        goal = where(held, min(max(sustain, 0.0), 1.0), 0.0)
+        left = (self.level - goal) * where(held, self.fall, self.fade)
+        falling = goal + where(abs(left) < GONE, 0.0, left)
+        self.level = where(held & self.rising, min(self.level + self.rise, 1.0), falling)
+        self.rising = (gate <= 0) | (self.rising & (self.level < 1 - GONE))
+        return self.level
+
+
+def adsr(
+    gate: Value,
+    attack: Value = 0.01,
+    decay: Value = 0.3,
+    sustain: Value = 0.7,
+    release: Value = 0.3,
+) -> Signal:
+    """An envelope that follows a gate, always going on from the level that it has.
+
+    While `gate` is above 0 it rises in a line to 1 in `attack` seconds, and then falls towards
+    `sustain`, by 60 dB of the way in `decay` seconds. After that it falls 60 dB in `release`.
+
+    >>> organ = poly(lambda note: sine(note.freq) * adsr(note.gate, 0.01, 0.2, 0.8, 0.3))
+    """
+    return Adsr(gate, sustain, attack, decay, release)
+
+
+class Line(Unit, rests=True):
+    times: Table
+    values: Table
+    segment: float = 0.0
+    frame: float = 0.0
+
+    def tick(self) -> float:
+        now, last = self.frame / self.rate, len(self.times) - 1
+        for _ in range(2):  # a jump is two points at one time
+            passed = (self.times[self.segment + 1] <= now) & (self.segment < last)
+            self.segment += passed
+        start, end = self.times[self.segment], self.times[self.segment + 1]
+        first, second = self.values[self.segment], self.values[self.segment + 1]
+        self.frame += self.segment < last
+        share = min(max(now - start, 0.0) / max(end - start, 1e-100), 1.0)
+        return first + (second - first) * share
+
+
+def line(points: Sequence[tuple[float, float]]) -> Signal:
+    """Straight lines through `(time, value)` points, level before the first and after the last.
+
+    >>> swell = sine(220) * line([(0, 0), (1, 1), (3, 0)])
+    """
+    try:
+        pairs = [(time, value) for time, value in points]
+    except (TypeError, ValueError):
+        raise PatchError(f"line: points must be (time, value) pairs, got {points!r}") from None
+    if not pairs:
+        raise PatchError("line: points must have at least one (time, value) pair")
+    times = [number(time, "line", "a time in points", TIME) for time, _ in pairs]
+    values = [number(value, "line", "a value in points") for _, value in pairs]
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        raise PatchError(
+            f"line: points must be in time order, but {times[back[0] + 1]:g} s "
+            f"comes after {times[back[0]]:g} s"
+        )
+    # The first point twice, so that a lone jump at the start has a segment before it.
+    tables = {"times": Table([0.0, *times]), "values": Table([values[0], *values])}
+    return lasting(Line(**tables), times[-1])
+
+
+class Smooth(Unit, rests=True):
+    y: float = 0.0
+    memory: float = 0.0
+    pole: float = 0.0
+
+    def tune(self, seconds: Time) -> None:
+        self.pole = pole_for(seconds, self.rate)
+
+    def tick(self, x: float) -> float:
+        self.y = x + self.memory * self.pole * (self.y - x)
+        self.memory = 1.0
+        return self.y
+
+
+def smooth(x: Value, seconds: Value) -> Signal:
+    """`x` without its jumps: 60 dB of each has gone in `seconds`. It starts where `x` does.
+
+    >>> glide = sine(smooth(where(ramp(1) < 0.5, 220, 330), 0.2))
+    """
+    return Smooth(x, seconds)
+
+
+OUTPUT_RANGES.update({Decay: (0, 1), Adsr: (0, 1)})

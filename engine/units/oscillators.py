@@ -1,0 +1,118 @@
+"""Sources that repeat, and noise."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from plectra.graph.arithmetic import where
+from plectra.graph.bounds import OUTPUT_RANGES
+from plectra.graph.limits import Limit, whole
+from plectra.graph.signal import Signal, Value
+from plectra.graph.unit import Unit
+from plectra.units.turns import cos_turns, sin_quarter, sin_turns, wrap
+
+MOST_HARMONICS = 1e6
+FADE_BAND = 0.05
+"""The widest band below Nyquist, as a fraction of the rate, in which a top harmonic is faded."""
+
+
+class Sine(Unit):
+    turns: float = -0.25  # of a cosine, which is cheaper
+
+    def tick(self, freq: float, phase: float) -> float:
+        y = cos_turns(self.turns + phase * (1 / math.tau))
+        self.turns = wrap(self.turns) + freq * (1 / self.rate)
+        return y
+
+
+def sine(freq: Value, phase: Value = 0) -> Signal:
+    """`sin(phase + 2π∫freq)`. A signal as `phase` is FM (Primer, ch. 14).
+
+    >>> bell = sine(200, phase=5 * decay(4) * sine(280))
+    """
+    return Sine(freq, phase)
+
+
+class Buzz(Unit):
+    """cos θ + ... + cos Nθ = sin((2N + 1) θ/2) / (2 sin(θ/2)) - 1/2: ch. 7, Eq. 9.1."""
+
+    turns: float = 0.0
+
+    def tick(self, freq: float, harmonics: Annotated[float, Limit(least=1)]) -> float:
+        step = freq * (1 / self.rate)
+        room = 0.5 / max(abs(step), 0.5 / MOST_HARMONICS)  # Nyquist, as a harmonic number
+        fit = math.floor(room)
+        fade = min((room - fit) * max(abs(step) * (1 / FADE_BAND), 1.0), 1.0)
+        count = max(min(fit - 1 + fade, harmonics), 0.0)
+        full = math.floor(count)
+        part = count - full  # the strength of the harmonic above the full ones
+
+        half = 0.5 * self.turns + 1e-100  # never 0/0, and too little to change any other phase
+        below = 2 * sin_quarter(half)
+        above = sin_turns((2 * full + 1) * half)
+        top = part * cos_turns((full + 1) * self.turns)
+        self.turns = wrap(self.turns + step)
+        return (above + below * (top - 0.5)) / (below * max(count, 1.0))
+
+
+def buzz(freq: Value, harmonics: Value | None = None) -> Signal:
+    """The mean of the first `harmonics` cosines of `freq`: peak 1, and no DC (Primer, ch. 7).
+
+    Without `harmonics` it has all that fit. None is ever above Nyquist, and the top one fades in
+    and out, so that a glide does not pop.
+
+    >>> vowel = 30 * reson(buzz(110), 700, 80)
+    """
+    return Buzz(freq, MOST_HARMONICS if harmonics is None else harmonics)
+
+
+# The next two count in Hz times samples, and so are exact for a whole number of Hz.
+class Ramp(Unit):
+    count: float = 0.0
+
+    def tick(self, freq: float) -> float:
+        y = self.count / self.rate
+        self.count = (self.count + freq) % self.rate
+        return where(y < 1, y, 0.0)
+
+
+def ramp(freq: Value) -> Signal:
+    """Rises from 0 to 1, `freq` times a second. It is for control, and is not band-limited.
+
+    >>> siren = sine(400 + 400 * ramp(2))
+    """
+    return Ramp(freq)
+
+
+class Impulse(Unit, rests=True):
+    left: float = 0.0
+
+    def tick(self, freq: float) -> float:
+        due = self.left <= 1e-9 * abs(freq)  # rounding must not make it a sample late
+        self.left = where(due, self.left + self.rate, self.left) - min(abs(freq), self.rate)
+        return due
+
+
+def impulse(freq: Value = 0) -> Signal:
+    """A sample of 1 at time zero, and then `freq` times a second.
+
+    >>> ping = 100 * reson(impulse(2), 880, 10)
+    """
+    return Impulse(freq)
+
+
+class Noise(Unit):
+    def tick(self, channels: float) -> float:
+        return self.random()
+
+
+def noise(channels: int = 1) -> Signal:
+    """White noise, uniform from -1 to 1. Every call and every channel is independent.
+
+    >>> wind = reson(noise(2), 400, 100)
+    """
+    return Noise(np.zeros(whole(channels, "noise", "channels", Limit(least=1, most=1 << 20))))
+
+
+OUTPUT_RANGES.update({Sine: (-1, 1), Buzz: (-1, 1), Noise: (-1, 1), Ramp: (0, 1), Impulse: (0, 1)})

@@ -1,0 +1,155 @@
+"""The plucked string (Primer, ch. 6)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from plectra.graph.arithmetic import where
+from plectra.graph.limits import Duration, Fraction, Limit
+from plectra.graph.memory import DelayLine
+from plectra.graph.nodes import Constant
+from plectra.graph.signal import Signal, Value, node_of
+from plectra.graph.unit import Unit
+from plectra.units.envelopes import LOG_1000
+
+LOWEST = 16.0
+"""In Hz: how low a string whose frequency moves can go."""
+HIGHEST = 0.3
+"""As a fraction of the rate. Above it the tuning allpass is unstable."""
+DULLEST = 80 / 4000**2
+"""At brightness 0, a partial at f Hz loses this times f² nepers a second to the lowpass."""
+LOWPASS_SHARE = 0.75
+"""The most of the fundamental's loss that the lowpass may take, so that DC dies too."""
+
+Pitch = Annotated[float, Limit(above=0, below_rate=HIGHEST, measure="Hz")]
+
+
+def tuning_coefficient(samples: float, omega: float) -> float:
+    """The allpass that delays `omega` radians per sample by exactly `samples`: Eq. 8.2."""
+    return math.sin((1 - samples) * omega / 2) / math.sin((1 + samples) * omega / 2)
+
+
+class String(Unit):
+    """A delay line, a tuning allpass and a lowpass in a loop.
+
+    `tune` puts a pole of the loop exactly at r e^(jω), which sets the pitch and the decay at once.
+    The allpass has each of its delays scaled by r, so that Eq. 8.2 holds at that radius. The
+    lowpass is a one-pole, as the book's two-point average cannot be as dull at a higher rate.
+    """
+
+    past: DelayLine
+    a: float = 0.0
+    r: float = 0.0
+    pole: float = 0.0
+    gain: float = 0.0
+    before: float = 0.0
+    tuned: float = 0.0
+    low: float = 0.0
+
+    def tune(self, freq: Pitch, decay: Duration, brightness: Fraction) -> None:
+        period = min(self.rate / min(max(abs(freq), 1e-3), HIGHEST * self.rate), self.past.longest)
+        omega = math.tau / period
+        loss = LOG_1000 / max(decay * self.rate, period)  # nepers per sample
+        self.r = math.exp(-loss)
+
+        dull = DULLEST * (1 - min(max(brightness, 0.0), 1.0)) ** 3 * self.rate / period**2
+        most = LOWPASS_SHARE * min(loss, 0.1 / period)
+        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
+        q = period * dull * most / (2 * sin * sin * (dull + most))
+        self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
+
+        # The lowpass's denominator at the pole gives its true phase delay and gain.
+        scaled = self.pole / self.r
+        re, im = 1 - scaled * (1 - 2 * sin * sin), scaled * 2 * sin * cos
+        rest = period - math.atan2(im, re) / omega
+        whole = math.floor(rest - 0.5)
+        self.a = tuning_coefficient(rest - whole, omega)
+        self.gain = min(math.exp(-loss * whole) * math.hypot(re, im), 1 - self.pole)
+
+        # The allpass's last output is as good after the length changes, but its last input is
+        # another sample of the line. Without this a glide would click at each whole sample.
+        self.past.length = whole
+        self.before = self.past[whole + 1]
+
+    def tick(self, x: float) -> float:
+        old = self.past.read()
+        self.tuned = (self.a * old + self.r * self.before) - (self.a * self.r) * self.tuned
+        self.before = old
+        self.low = self.gain * self.tuned + self.pole * self.low
+        self.past.write(x + self.low)
+        return x + self.low
+
+
+def string(x: Value, freq: Value, decay: Value = 4, brightness: Value = 0.5) -> Signal:
+    """A string that `x` sets ringing. Its fundamental is at `freq`, and falls 60 dB in `decay`.
+
+    The lower `brightness` is, from 1 to 0, the sooner the upper partials die. A moving `freq` is
+    held between 16 Hz and 0.3 of the rate.
+
+    >>> drone = string(0.02 * noise(), [110, 165], decay=8)
+    """
+    node = node_of(freq, "string", "freq")
+    lowest = np.where(node.values > 0, node.values, LOWEST) if isinstance(node, Constant) else LOWEST
+    return String(x, freq, decay, brightness, past=DelayLine(1 / lowest, samples=2))
+
+
+# Park and Miller's generator, whose products are exact in a float.
+MODULUS, MULTIPLIER = 2.0**31 - 1, 48271.0
+BURST_RMS = 0.36
+"""Gives the plucked string a peak of about 1."""
+
+
+class Burst(Unit, rests=True):
+    """A period of noise, less the same noise `position` of a period later: ch. 6, Problem 13.
+
+    The difference has no DC. Running the generator twice takes the place of a delay line.
+    """
+
+    frame: float = 0.0
+    period: float = 0.0
+    offset: float = 0.0
+    pole: float = 0.0
+    gain: float = 0.0
+    first: float = 0.0
+    second: float = 0.0
+    low: float = 0.0
+
+    def tune(self, freq: float, brightness: float, position: Fraction) -> None:
+        is_new = self.frame == 0  # a burst keeps the shape that it began with
+        period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
+        offset = min(max(round(position * period), 1.0), period - 1)
+        cutoff = max(1500 * math.exp2(4 * min(max(brightness, 0.0), 1.0)), 4 * abs(freq))
+        rise = math.tau * cutoff / self.rate
+        kept = 1 - math.exp(-rise * min(offset, period - offset))  # of the power, by the comb
+        pole = math.exp(-rise)
+        self.period = where(is_new, period, self.period)
+        self.offset = where(is_new, offset, self.offset)
+        self.pole = where(is_new, pole, self.pole)
+        self.gain = where(is_new, BURST_RMS * math.sqrt(6 * (1 - pole * pole) / kept), self.gain)
+
+    def tick(self) -> float:
+        seed = 1 + math.floor(abs(self.random()) * (MODULUS - 2))
+        leads = self.frame < self.period
+        lags = (self.frame >= self.offset) & (self.frame < self.offset + self.period)
+        self.first = following(where(self.frame == 0, seed, self.first), leads)
+        self.second = following(where(self.frame == 0, seed, self.second), lags)
+        x = leads * (self.first / MODULUS - 0.5) - lags * (self.second / MODULUS - 0.5)
+        self.frame += leads | lags
+        low = self.gain * x + self.pole * self.low
+        self.low = where(abs(low) < 1e-15, 0.0, low)
+        return self.low
+
+
+def following(state: float, wanted: bool) -> float:
+    return where(wanted, state * MULTIPLIER % MODULUS, state)
+
+
+def pluck(freq: Value, decay: Value = 4, brightness: Value = 0.5, position: Value = 0.2) -> Signal:
+    """A `string` plucked at time zero with a burst of noise, with a peak of about 1.
+
+    `position` is where along the string, from 0 to 1: the middle leaves out the even harmonics.
+
+    >>> chord = 0.3 * mix(pluck([196, 247, 294]))
+    """
+    return string(Burst(freq, brightness, position), freq, decay, brightness)

@@ -1,0 +1,1 @@
+"""Voices built from the public API."""

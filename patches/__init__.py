@@ -1,0 +1,1 @@
+"""Short pieces that also teach the API."""
