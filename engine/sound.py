@@ -37,6 +37,7 @@ class Sound:
 
     @property
     def seconds(self) -> float:
+        """Its length."""
         return len(self.samples) / self.rate
 
     def save(self, path: str | os.PathLike[str], *, bits: int = 24) -> None:
@@ -58,5 +59,4 @@ class Sound:
         return np.array(self.samples, dtype) if copy else np.asarray(self.samples, dtype)
 
     def __repr__(self) -> str:
-        channels = self.samples.shape[1]
-        return f"<Sound of {self.seconds:g} s, {channels} channel{'s' * (channels > 1)}, {self.rate} Hz>"
+        return f"<Sound of {self.seconds:g} s at {self.rate} Hz, shape {self.samples.shape}>"

@@ -15,7 +15,14 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.graph.nodes import Floats
 
-FORMATS = {".wav": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF", ".ogg": "OGG", ".mp3": "MP3"}
+FORMATS = {
+    ".wav": "WAV",
+    ".flac": "FLAC",
+    ".aif": "AIFF",
+    ".aiff": "AIFF",
+    ".ogg": "OGG",
+    ".mp3": "MP3",
+}
 SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 LOSSY = {"OGG": "VORBIS", "MP3": "MPEG_LAYER_III"}
 RIFF_BYTES = (1 << 32) - (1 << 16)
@@ -49,7 +56,9 @@ class Writer:
         if not self.format:
             raise PatchError(f"{self.name}: the name must end in one of {', '.join(FORMATS)}")
         if bits not in SUBTYPES or (bits == 32 and self.format == "FLAC"):
-            raise PatchError(f"{self.name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {bits}")
+            raise PatchError(
+                f"{self.name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {bits}"
+            )
         self.subtype = LOSSY.get(self.format, SUBTYPES[bits])
         self._dither = np.random.default_rng(0) if self.subtype == "PCM_16" else None
         self._fit(frames)
@@ -57,11 +66,15 @@ class Writer:
 
     def _check_target(self) -> None:
         if not self.target.parent.is_dir():
-            raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(self.target.parent))
+            raise FileNotFoundError(
+                errno.ENOENT, "there is no such folder", str(self.target.parent)
+            )
         if self.target.exists():
             mode = self.target.stat().st_mode
             if not stat.S_ISREG(mode):
-                raise OSError(errno.EINVAL, "will not replace what is not a regular file", self.name)
+                raise OSError(
+                    errno.EINVAL, "will not replace what is not a regular file", self.name
+                )
             if not (mode & 0o222 and os.access(self.target, os.W_OK)):
                 raise PermissionError(errno.EACCES, "the file is read-only", self.name)
 

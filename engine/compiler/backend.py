@@ -29,7 +29,9 @@ def link(sources: Iterable[str | llvm.ModuleRef], exported: Iterable[str]) -> ll
     """One module of many, in which only the exported functions keep their names."""
     whole = _for_target(llvm.parse_assembly(""))
     for source in sources:
-        whole.link_in(_for_target(llvm.parse_assembly(source) if isinstance(source, str) else source))
+        whole.link_in(
+            _for_target(llvm.parse_assembly(source) if isinstance(source, str) else source)
+        )
     keep = set(exported)
     for value in [*whole.functions, *whole.global_variables]:
         if not value.is_declaration and value.name not in keep:

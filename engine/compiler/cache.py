@@ -23,6 +23,12 @@ def folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache") / "plectra"
 
 
+def is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder().is_dir() and os.access(folder(), os.W_OK | os.X_OK)
+
+
 def read(key: str) -> bytes | None:
     """The code, unless it is missing, damaged, or another user's."""
     try:

@@ -48,7 +48,9 @@ def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
             kernel.emit_along_time()
         else:
             kernel.emit()
-        parts.append(backend.link([str(module), *(_at_width(s, lanes) for s in _ordered(sources))], [name]))
+        parts.append(
+            backend.link([str(module), *(_at_width(s, lanes) for s in _ordered(sources))], [name])
+        )
     whole = backend.link(parts, [f"{symbol}_{variant}" for variant in variants])
     backend.optimise(whole, loops=False)
     if foreign := _foreign(whole):
@@ -139,7 +141,8 @@ def runtime_module(functions: Iterable[FunctionType], symbol: str) -> llvm.Modul
     """Functions of `native` under the C calling convention, with words for arguments."""
     supply_casts()
     translation = Translation(inline=False)
-    module, sources, names = ir.Module(), {}, []
+    module, names = ir.Module(), []
+    sources: dict[str, bool] = {}
     for function in functions:
         hints = typing.get_type_hints(function)
         del hints["return"]
@@ -149,7 +152,11 @@ def runtime_module(functions: Iterable[FunctionType], symbol: str) -> llvm.Modul
         kinds = [WORD if hint is int else BYTES for hint in hints.values()]
         entry = declare(module, names[-1], WORD, *kinds)
         builder = ir.IRBuilder(entry.append_basic_block())
-        given = [cgutils.alloca_once(builder, WORD), cgutils.alloca_once(builder, BYTES), *entry.args]
+        given = [
+            cgutils.alloca_once(builder, WORD),
+            cgutils.alloca_once(builder, BYTES),
+            *entry.args,
+        ]
         inner = compiled.descriptor.mangled_name
         builder.call(declare(module, inner, INDEX, *(each.type for each in given)), given)
         builder.ret(WORD(0))

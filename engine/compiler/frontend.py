@@ -145,7 +145,7 @@ class Translation:
 
     def helper(self, function: FunctionType, bound: types.Type | None = None) -> Native:
         if (function, bound) in self.helpers:
-            return self.helpers[function, bound]  # type: ignore[no-any-return]
+            return self.helpers[function, bound]
         parameters = inspect.signature(function)
 
         def typer(*args: Any, **kws: Any) -> Any:

@@ -1,6 +1,7 @@
 """The loop around a unit's `tune` and `tick`: `kernel(step, start, end)`."""
 
 import math
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -174,7 +175,9 @@ class Kernel:
             copy = b.bitcast(cgutils.alloca_once(b, held[name].value.type), FLOATS)
             held[name].store(copy)
             moves = b.icmp_signed("!=", each.stride, WORD(0))
-            sources[name] = Input(b.select(moves, each.data, copy), b.mul(each.stride, WORD(VECTOR)))
+            sources[name] = Input(
+                b.select(moves, each.data, copy), b.mul(each.stride, WORD(VECTOR))
+            )
         self.inputs = sources
         with self.frames(start, WORD(QUANTUM // VECTOR)) as i:
             self.call("tick", self.arguments(i)).store(self.at(self.buffer, i, WORD(VECTOR)))
@@ -217,7 +220,7 @@ class Kernel:
         now = [values[each.name] for each in self.definition.parameters("tune")]
         pairs = list(zip(self.layout.tuned, now or [self.local["rate"]], strict=True))
         changes = (Vec.load(b, self.row(name), self.lanes).differs(value) for name, value in pairs)
-        with b.if_then(reduce(Vec.__or__, changes).reduce("or")):
+        with b.if_then(reduce(operator.or_, changes).reduce("or")):
             for name, value in pairs:
                 value.store(self.row(name))
             self.load_state()

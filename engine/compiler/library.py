@@ -10,8 +10,8 @@ from llvmlite import binding as llvm
 from plectra.compiler import backend, cache
 from plectra.compiler.fingerprint import fingerprint, toolchain
 from plectra.graph.definition import Definition
+from plectra.graph.unit import Unit
 from plectra.native import card, engine, params, tape, voices
-from plectra.progress import Progress
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
@@ -54,6 +54,7 @@ class Job(NamedTuple):
         return code
 
 
+_BUILT_IN = ("plectra.graph.", "plectra.units.")
 _lock = threading.RLock()
 _loaded: set[str] = set()
 
@@ -71,6 +72,16 @@ def runtime_jobs() -> dict[str, Job]:
     return {part: Job(f"{part}_{toolchain()[:32]}", part) for part in RUNTIME}
 
 
+def built_in_jobs() -> list[Job]:
+    """The runtime, and every unit that comes with Plectra."""
+    classes = [Unit]
+    for each in classes:
+        classes += each.__subclasses__()
+    ours = [each._definition for each in classes[1:] if each.__module__.startswith(_BUILT_IN)]
+    units = [Job(fingerprint(each), each) for each in ours if "tick" in each.methods]
+    return [*runtime_jobs().values(), *units]
+
+
 def load(definitions: Iterable[Definition]) -> dict[Definition, Kernels]:
     """The kernels of some units. The runtime is loaded with them."""
     jobs = {each: Job(fingerprint(each), each) for each in definitions}
@@ -78,22 +89,14 @@ def load(definitions: Iterable[Definition]) -> dict[Definition, Kernels]:
         wanted = {job.key: job for job in [*runtime_jobs().values(), *jobs.values()]}
         codes = {key: cache.read(key) for key in wanted if key not in _loaded}
         if missing := [wanted[key] for key, code in codes.items() if code is None]:
-            codes |= _compile(missing)
+            from plectra.compiler.workers import compile_all
+
+            codes |= compile_all(missing)
         for key, code in codes.items():
             _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
             _linker().finalize_object()
             _loaded.add(key)
         return {definition: _kernels(job.symbol) for definition, job in jobs.items()}
-
-
-def _compile(jobs: list[Job]) -> dict[str, bytes]:
-    codes = {}
-    with Progress("compiling (only this once)", len(jobs)) as progress:
-        for job in jobs:
-            codes[job.key] = job.compile()
-            progress.update(len(codes))
-    cache.trim()
-    return codes
 
 
 @once

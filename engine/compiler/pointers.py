@@ -9,7 +9,12 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
 from numba.extending import models, register_model
 
 from plectra.compiler.frontend import SUBSTITUTES, Native
@@ -77,7 +82,7 @@ def _operation(function: Any, typer: Callable[..., Any]) -> Callable[[Callable[.
             return typer(*args) if args and isinstance(args[0], Address) else None
 
     infer_global(function)(Template)
-    return lower_builtin(function, Address, types.VarArg(types.Any))  # type: ignore[no-any-return]
+    return lower_builtin(function, Address, types.VarArg(types.Any))
 
 
 @_operation(operator.add, lambda base, count: signature(base, base, types.int64))
@@ -104,7 +109,9 @@ def _set_item(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
 
 def _step(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
     base = sig.args[0]
-    moved = context.get_function(operator.add, signature(base, base, types.int64))(builder, args[:2])
+    moved = context.get_function(operator.add, signature(base, base, types.int64))(
+        builder, args[:2]
+    )
     return _place(context, builder, moved, WORD(0), ELEMENTS.get(base.to, types.int8))
 
 
@@ -137,7 +144,8 @@ def _plain(kind: types.Type) -> types.Type:
 
 def supply_casts(base: type = Pointer) -> None:
     """Make each pointer class that has been defined callable as a cast."""
-    for to in base.__subclasses__():
+    found: list[type] = base.__subclasses__()
+    for to in found:
         _supply(
             to,
             lambda source, to=to: signature(Address(to), _plain(source)),

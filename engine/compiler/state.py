@@ -7,7 +7,12 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
 from numba.extending import models, register_model
 
 from plectra.compiler.frontend import SUBSTITUTES, TYPING, Native, Translation
@@ -121,7 +126,9 @@ class StateAttributes(AttributeTemplate):
             return translation.helper(definition.methods[name], bound)._numba_type_
         if name in definition.constants:
             return TYPING.resolve_value_type(definition.constants[name])
-        raise translation.refuse(f"self.{name} is not a field: declare it, as `{name}: float = 0.0`")
+        raise translation.refuse(
+            f"self.{name} is not a field: declare it, as `{name}: float = 0.0`"
+        )
 
 
 @lower_getattr_generic(State)

@@ -66,7 +66,7 @@ def choose(condition: float, a: float, b: float) -> float:
 
 
 @overload
-def where(condition: float, a: float, b: float) -> float: ...
+def where(condition: float, a: float, b: float) -> float: ...  # type: ignore[overload-overlap]
 @overload
 def where(condition: Value, a: Value, b: Value) -> Signal: ...
 def where(condition: Any, a: Any, b: Any) -> Any:

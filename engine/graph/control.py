@@ -55,16 +55,16 @@ def value_for(node: Param, value: float, what: str = "the value") -> float:
 
 @dataclass(frozen=True)
 class Note:
-    """What a voice knows of the note that it plays."""
+    """What a voice knows of the note that it plays, as signals.
+
+    `freq` is in Hz, with A4 at 440, `pitch` is the MIDI number, and `velocity` is from 0 to 1.
+    `gate` is 1 until the note is released, and then 0.
+    """
 
     freq: Signal
-    """In Hz, in equal temperament with A4 at 440."""
     pitch: Signal
-    """The MIDI number."""
     velocity: Signal
-    """From 0 to 1."""
     gate: Signal
-    """1 until the note is released, and then 0."""
 
 
 def poly(

@@ -156,7 +156,9 @@ def _field_type(note: str | None, value: object) -> type | None:
 
 def names_in(code: CodeType) -> list[str]:
     """The global and attribute names that a function uses, with those of functions inside it."""
-    inner = [name for each in code.co_consts if isinstance(each, CodeType) for name in names_in(each)]
+    inner = [
+        name for each in code.co_consts if isinstance(each, CodeType) for name in names_in(each)
+    ]
     return list(dict.fromkeys([*code.co_names, *inner]))
 
 
@@ -165,7 +167,9 @@ def references(function: FunctionType) -> Iterator[tuple[str, Any]]:
     names = names_in(function.__code__)
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     waiting = [(name, cell.cell_contents) for name, cell in cells]
-    waiting += [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+    waiting += [
+        (name, function.__globals__[name]) for name in names if name in function.__globals__
+    ]
     seen = set()
     for name, value in waiting:
         yield name, value

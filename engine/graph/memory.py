@@ -16,13 +16,12 @@ class DelayLine:
 
     Declare it as a field: `past: DelayLine = DelayLine(0.5)`. Passing another by keyword when the
     unit is called sizes it for that call, with an array for a size per channel. Every read sees
-    earlier ticks only, and is held between one sample and `longest`.
+    earlier ticks only, and is held between one sample and `.longest`. `past[n]` is what was written
+    a whole number of ticks ago. `.length`, which `tune` sets, is the whole delay of `read()`.
     """
 
     length: float
-    """The delay of `read()` in whole samples. Set it in `tune`."""
     longest: float
-    """The longest delay that can be read, in samples."""
 
     def __init__(self, seconds: ArrayLike = 1.0, samples: int = 0) -> None:
         self.seconds = numbers_of(seconds, "DelayLine", "seconds", "a number or a 1-D array")
@@ -30,7 +29,7 @@ class DelayLine:
         self.samples = whole(samples, "DelayLine", "samples", Limit(least=0))
 
     @property
-    def channels(self) -> int:
+    def _channels(self) -> int:
         return len(self.seconds)
 
     def write(self, x: float) -> None:
@@ -53,6 +52,7 @@ class Table:
     """Numbers that a unit looks up: shape (size,), or (size, channels) for a column per channel.
 
     Declare it as a field, `shape: Table`, and pass one by keyword when the unit is called.
+    `shape[i]` rounds `i` down and holds it within the table, and `len(shape)` is the size.
     """
 
     def __init__(self, values: ArrayLike) -> None:
@@ -66,7 +66,7 @@ class Table:
         self.columns = np.array(array.reshape(len(array), -1).T, order="C")
 
     @property
-    def channels(self) -> int:
+    def _channels(self) -> int:
         return len(self.columns)
 
     def __len__(self) -> int:

@@ -13,7 +13,14 @@ from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten,
 
 
 class Signal:
-    """One or more channels of sound or control. Arithmetic on signals builds new ones."""
+    """One or more channels of sound or control.
+
+    `+ - * / ** % abs` build new signals, as do `< <= > >=`, which give 0 or 1. Indexing and slicing
+    pick channels. A signal that is used twice is computed once.
+
+    >>> (sine([220, 330]) * decay(1))[0].channels
+    1
+    """
 
     __array_ufunc__ = None  # makes `array * signal` come to __rmul__
 
@@ -22,6 +29,7 @@ class Signal:
 
     @property
     def channels(self) -> int:
+        """How many it has."""
         return self._node.channels
 
     def __getitem__(self, index: int | slice | Sequence[int] | NDArray[Any]) -> "Signal":

@@ -65,7 +65,7 @@ class Unit(Signal):
                     raise PatchError(f"{name}: pass the table {field.name}=Table(...)")
                 if not isinstance(value, field.type):
                     raise TypeError(f"{name}: {field.name} must be a {field.type.__name__}")
-                counts[field.name] = value.channels  # type: ignore[attr-defined]
+                counts[field.name] = value._channels
             elif field.name in settings:
                 settings[field.name] = numbers_of(value, name, field.name, "a number or an array")
                 counts[field.name] = len(settings[field.name])

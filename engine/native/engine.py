@@ -1,6 +1,6 @@
 """The engine's loop: a quantum at a time, the same for a file and for a sound card."""
 
-from plectra.native.events import Event, Timeline, collect, receive
+from plectra.native.events import Event, Timeline, collect, note_fault, receive
 from plectra.native.params import Knob
 from plectra.native.primitives import flush_denormals, restore_denormals
 from plectra.native.records import Floats, Record, Shared, Words
@@ -61,10 +61,11 @@ def next_quantum(engine: Engine) -> None:
         audible |= abs(out[i]) > AUDIBLE
         broken |= out[i] * 0.0 != 0.0
     if broken:
-        timeline.fault = timeline.clock
         for i in range(count):
-            out[i] = 0.0
-    elif audible:
+            if out[i] * 0.0 != 0.0:
+                out[i] = 0.0
+                note_fault(timeline, i // engine.channels)
+    if audible:
         engine.heard = timeline.clock + QUANTUM
     timeline.clock += QUANTUM
     engine.served = 0

@@ -45,8 +45,14 @@ class Timeline(Record):
     """This quantum's events, in order."""
     newest: Shared[Track]
     active: Track
-    fault: Shared[int]
-    """The last frame at which something was not finite, or -1."""
+    first_fault: int
+    """The first frame at which something was not finite, or NEVER."""
+    last_fault: Shared[int]
+
+
+def note_fault(timeline: Timeline, frame: int) -> None:
+    timeline.first_fault = min(timeline.first_fault, timeline.clock + frame)
+    timeline.last_fault = timeline.clock + frame
 
 
 def receive(timeline: Timeline) -> None:

@@ -6,6 +6,7 @@ indexing a record steps through an array of them. Address 0 is no record, and is
 
 import ctypes
 import typing
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self, TypeVar
 
@@ -56,6 +57,10 @@ class Singles(Pointer):
         ctypes.c_float.from_address(self.address + 4 * index).value = value
 
 
+def _per_class(function: Callable[[type], T]) -> Callable[[type], T]:
+    return cache(function)
+
+
 class Slot(NamedTuple):
     offset: int
     type: type
@@ -85,7 +90,7 @@ class Record(Pointer):
                 ctypes.c_int64.from_address(self.address + offset).value = int(value)
 
 
-@cache
+@_per_class
 def slots(record: type) -> dict[str, Slot]:
     kinds = typing.get_type_hints(record)
     notes = typing.get_type_hints(record, include_extras=True)
@@ -100,7 +105,9 @@ def size_of(record: type) -> int:
     return WORD * len(slots(record))
 
 
-@cache
+@_per_class
 def dtype_of(record: type) -> np.dtype[np.void]:
     """For filling many records at once."""
-    return np.dtype([(name, "f8" if s.type is float else "i8") for name, s in slots(record).items()])
+    return np.dtype(
+        [(name, "f8" if s.type is float else "i8") for name, s in slots(record).items()]
+    )

@@ -3,7 +3,7 @@
 import math
 
 from plectra.graph.arithmetic import where
-from plectra.native.events import NOTE_OFF, NOTE_ON, Event, Timeline
+from plectra.native.events import NOTE_OFF, NOTE_ON, Event, Timeline, note_fault
 from plectra.native.primitives import fold, load, load_vector, store, total
 from plectra.native.records import Floats, Record, Words
 from plectra.native.tape import Port, Step, add_to, run
@@ -24,6 +24,7 @@ class Voice(Record):
     note: int
     part: int
     started: int
+    serial: int
     heard: int
     """When it was last above SILENT."""
     level: float
@@ -152,7 +153,7 @@ def measure(pool: Pool, g: int, start: int, end: int) -> None:
     energy = where(load(pool.gain + first) > 0, energy, 0.0)
     store(pool.energy + first, energy)
     if not total(fold(energy)) < math.inf:
-        pool.timeline.fault = pool.timeline.clock + start
+        note_fault(pool.timeline, start)
         for v in range(first, first + WIDTH):
             if not pool.energy[v] < math.inf:
                 free(pool, v)
@@ -245,7 +246,7 @@ def note_on(pool: Pool, event: Event) -> None:
     reset(pool, g, v % WIDTH)
     voice = pool.voices[v]
     voice.state, voice.note, voice.part = HELD, event.key, event.part
-    voice.started, voice.heard, voice.level = now, now, 0.0
+    voice.started, voice.serial, voice.heard, voice.level = now, pool.notes, now, 0.0
     pool.pitch[v], pool.freq[v], pool.velocity[v] = event.value, event.freq, event.velocity
     pool.gate[v] = pool.gain[v] = 1.0
     pool.keys[v] = event.key
@@ -274,14 +275,14 @@ def holder(pool: Pool, key: int) -> int:
 def steal(pool: Pool, frame: int) -> None:
     """Fade out the least audible voice. A new note's level is not known yet, so it goes last."""
     now = pool.timeline.clock + frame
-    chosen, least, oldest = 0, math.inf, now + 1
+    chosen, least, oldest = 0, math.inf, pool.notes + 1
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state == HELD or voice.state == RELEASED:
             is_new = voice.state == HELD and now - voice.started < pool.attack
             level = math.inf if is_new else voice.level * pool.gain[v] * pool.gain[v]
-            if level < least or (level == least and voice.started < oldest):
-                chosen, least, oldest = v, level, voice.started
+            if level < least or (level == least and voice.serial < oldest):
+                chosen, least, oldest = v, level, voice.serial
     catch_up(pool, chosen // WIDTH, frame)
     voice = pool.voices[chosen]
     if voice.started == now:  # it has not sounded

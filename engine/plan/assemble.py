@@ -59,7 +59,9 @@ class Assembly:
         self.arena, self.rate = states.arena, states.rate
         self.home = {op: s for s in sections for members in s.members for op in members}
         self.readers = Counter([*outputs, *(each for op in self.home for each in op.inputs)])
-        self.exported = {i for op, s in self.home.items() for i in op.inputs if self.home.get(i) != s}
+        self.exported = {
+            i for op, s in self.home.items() for i in op.inputs if self.home.get(i) != s
+        }
         units = dict.fromkeys(op.definition for op in self.home if op.kind is Kind.UNIT)
         self.kernels = library.load(units)
         self.buffers = Buffers(self.arena)
@@ -184,7 +186,9 @@ class Assembly:
             groups = -(-op.lanes // width)
             rows, address = self.arena.array((groups, width))
             rows[:] = padded(op.values, groups, width) if op.lanes > 1 else op.values
-            first = self.arena.records(Wire, [(address + WORD * width * g, 0) for g in range(groups)])
+            first = self.arena.records(
+                Wire, [(address + WORD * width * g, 0) for g in range(groups)]
+            )
             self.constants[key] = int(first) + size_of(Wire) * np.arange(groups).squeeze()
         return self.constants[key]
 
@@ -251,7 +255,10 @@ class Assembly:
                 self.sums[op] = self.arena.floats(QUANTUM * VECTOR)
                 in_use, address = self.arena.array((WIDTH,))
                 in_use[: self.counts[-1]] = 1.0
-                accumulate, inputs = library.address(steps.accumulate), [self.wire(*op.inputs, width)]
+                accumulate, inputs = (
+                    library.address(steps.accumulate),
+                    [self.wire(op.inputs[0], width)],
+                )
                 tape.add(accumulate, self.sums[op], address, inputs, self.counts)
                 return
         self.watch(op, tape, self.counts)

@@ -87,7 +87,9 @@ class Lowering:
         if node.voice or node.channels <= FEW:
             return False
         definition = node.unit._definition
-        sources = [op for each in node.inputs for op in self.done[each] if op.kind is not Kind.CONSTANT]
+        sources = [
+            op for each in node.inputs for op in self.done[each] if op.kind is not Kind.CONSTANT
+        ]
         if node.channels > SEVERAL or any(op.lanes > 1 for op in sources):
             return True
         return not (definition.is_stateless or layout_of(definition).lines)
@@ -133,9 +135,7 @@ class Lowering:
         )
         for node in earlier:
             lanes, count = (node.channels, 1) if wide else (1, node.channels)
-            self.done[node] = [
-                Op(Kind.PREVIOUS, [], lanes, node.voice, node) for _ in range(count)
-            ]
+            self.done[node] = [Op(Kind.PREVIOUS, [], lanes, node.voice, node) for _ in range(count)]
         for member in postorder(members, lambda n: () if n in self.done else n.inputs):
             if member not in self.done:
                 self.done[member] = self.node(member, wide)

@@ -8,6 +8,7 @@ from typing import Any
 from plectra.errors import DeviceError
 
 CLOSING_SECONDS = 2.0
+NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 _SEE_DEVICES = "`plectra devices` lists the sound cards"
 
 
@@ -70,10 +71,7 @@ def find(wanted: int | str | None) -> Device:
         raise DeviceError(f"several devices match {wanted!r}: {choices}")
     if present:
         raise DeviceError(f"there is no output device {wanted!r}; there are: {choices}")
-    raise DeviceError(
-        f"there is no {'output device' if wanted is None else f'output device {wanted!r}'}: no "
-        "sound card was found. Connect one, or start a sound server such as PipeWire or JACK"
-    )
+    raise DeviceError(NO_CARD if wanted is None else f"there is no device {wanted!r}: {NO_CARD}")
 
 
 class Stream:

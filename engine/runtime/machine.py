@@ -11,7 +11,7 @@ from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Apply, Floats, Node
 from plectra.native import engine, records
 from plectra.native.engine import Engine
-from plectra.native.events import Event, Timeline
+from plectra.native.events import NEVER, Event, Timeline
 from plectra.native.target import QUANTUM
 from plectra.plan.arena import Arena
 from plectra.plan.build import Build
@@ -40,7 +40,7 @@ class Machine:
         self.channels = channels or root.channels
         self.arena = arena = Arena()
         self.timeline = arena.record(Timeline)
-        self.timeline.fault = -1
+        self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
         self.build = Build(root, rate, self.seed, self.timeline, watched)
         self.engine = arena.record(Engine)
@@ -52,7 +52,9 @@ class Machine:
 
     def schedule(self, score: Score) -> None:
         if score._notes and not self.build.pools:
-            warnings.warn("the score has notes, but the patch has no poly to play them", stacklevel=4)
+            warnings.warn(
+                "the score has notes, but the patch has no poly to play them", stacklevel=4
+            )
         self.tracks.send_score(score, self.build.params)
 
     def fill(self, out: Floats, block: int) -> None:
@@ -78,12 +80,12 @@ class Machine:
         out, deadline = np.empty((QUANTUM, again.channels)), time.monotonic() + patience
         while again.timeline.clock <= frame and time.monotonic() < deadline:
             again.fill(out, QUANTUM)
-            if again.timeline.fault >= 0:
-                culprit, frame = again.build.culprit(), again.timeline.fault
+            if again.timeline.first_fault < NEVER:
+                culprit, frame = again.build.culprit(), again.timeline.first_fault
                 break
         culprit = culprit or self.build.culprit()
         return (
-            f"{culprit.origin if culprit else 'the patch'} blew up: it gave infinity or NaN by "
-            f"{(frame + QUANTUM) / self.rate:.3f} s. Look for a division by zero, or a feedback "
+            f"{culprit.origin if culprit else 'the patch'} blew up: it gave infinity or NaN at "
+            f"{frame / self.rate:.3f} s. Look for a division by zero, or a feedback "
             "loop with a gain above 1"
         )

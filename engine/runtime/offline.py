@@ -10,6 +10,7 @@ from plectra.errors import PatchError
 from plectra.graph.limits import Limit, number, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value, node_of
+from plectra.native.events import NEVER
 from plectra.native.target import QUANTUM
 from plectra.progress import Progress
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_score
@@ -57,22 +58,26 @@ class Rendering:
         total = self.frames or self.least or None
         with Progress("rendering", total) as progress:
             done = 0
-            for chunk in self._to_the_end(machine) if self.frames is None else self._all(machine, out):
+            for chunk in (
+                self._to_the_end(machine) if self.frames is None else self._all(machine, out)
+            ):
                 yield chunk
                 done += len(chunk)
                 progress.update(min(done, total) if total else done / self.rate)
 
     def _fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
-        if machine.timeline.fault >= 0:
-            raise PatchError(machine.blame(self.score, machine.timeline.fault))
+        if machine.timeline.first_fault < (self.frames or NEVER):
+            raise PatchError(machine.blame(self.score, machine.timeline.first_fault))
         return chunk
 
     def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
         frames = self.frames or 0
         for start in range(0, frames, CHUNK):
             shape = min(CHUNK, frames - start), machine.channels
-            yield self._fill(machine, np.empty(shape) if out is None else out[start : start + CHUNK])
+            yield self._fill(
+                machine, np.empty(shape) if out is None else out[start : start + CHUNK]
+            )
 
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate

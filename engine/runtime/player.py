@@ -49,13 +49,21 @@ class Stats:
 
 
 class Player:
-    """A patch that is playing. `play` makes one. Any thread may call its methods."""
+    """A patch that is playing. `play` makes one. Any thread may call its methods.
+
+    It is a context manager that stops at the end. `rate` is its sample rate.
+    """
 
     def __init__(
-        self, root: Node, score: Score | None, device: devices.Device, rate: int, block: int, seed: int
+        self,
+        root: Node,
+        score: Score | None,
+        device: devices.Device,
+        rate: int,
+        block: int,
+        seed: int,
     ) -> None:
         self.rate = rate
-        """In Hz."""
         self._device = device
         channels = max(root.channels, min(device.outputs, 2))
         _check_channels(root, device.outputs, f"{device.name} has")
@@ -172,7 +180,7 @@ class Player:
 
     @property
     def stats(self) -> Stats:
-        """`frames` played, `dropouts`, and `load`."""
+        """`frames` played, `dropouts`, and `load`: the share of real time spent computing."""
         state = self._card
         has_clock = state.read_clock or self._stopped.is_set()
         return Stats(state.frames, state.dropouts, state.load if has_clock else self._stream.load)
@@ -253,7 +261,7 @@ class Player:
     def _report_fault(self) -> None:
         machine = self._machine
         with self._lock:
-            engine, fault = machine.engine, machine.timeline.fault
+            engine, fault = machine.engine, machine.timeline.last_fault
             settled = not (engine.incoming or engine.outgoing)
             start = engine.swapped
             fading = machine.build.program.fade + 2 * QUANTUM if start else 0

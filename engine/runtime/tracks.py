@@ -90,7 +90,9 @@ class Tracks:
         ons = self.notes(pitch, velocity, part)
         offs = releases(ons)
         ons["frame"], offs["frame"] = np.rint(at * self.rate), np.rint((at + seconds) * self.rate)
-        times, names, values, glides = zip(*score._changes, strict=True) if score._changes else [()] * 4
+        times, names, values, glides = (
+            zip(*score._changes, strict=True) if score._changes else [()] * 4
+        )
         changes = self.changes(list(names), values, glides)
         changes["frame"] = np.rint(np.array(times) * self.rate)
         self.send(np.concatenate([changes, ons, offs]))
@@ -138,7 +140,9 @@ class Tracks:
         ends = dict(zip(offs["key"].tolist(), offs["frame"].tolist(), strict=True))
         score = Score()
         fields = ["frame", "kind", "key", "value", "velocity", "part"]
-        for frame, kind, key, value, velocity, part in np.sort(events, order="order")[fields].tolist():
+        for frame, kind, key, value, velocity, part in np.sort(events, order="order")[
+            fields
+        ].tolist():
             start = max(frame, since)
             at = (start - since) / self.rate
             if kind in (SET, JUMP):

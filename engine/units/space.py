@@ -27,7 +27,9 @@ def pan(x: Value, position: Value) -> Signal:
     >>> wide = pan(pluck([220, 277, 330]), [-1, 0, 1])
     """
     source = node_of(x, "pan", "x")
-    broadcast("pan", {"x": source.channels, "position": node_of(position, "pan", "position").channels})
+    broadcast(
+        "pan", {"x": source.channels, "position": node_of(position, "pan", "position").channels}
+    )
     return stack(*(mix(Signal(source) * pan_gain(position, side)) for side in (-1, 1)))
 
 
@@ -41,7 +43,7 @@ RIGHT_STRETCH = 1.037
 
 
 class Room(Unit):
-    """One lowpass comb, without its direct sound, and scaled so that it keeps noise at its level."""
+    """One lowpass comb, without its direct sound, and scaled to keep noise at its level."""
 
     past: DelayLine
     pole: float = 0.0

@@ -90,7 +90,9 @@ def string(x: Value, freq: Value, decay: Value = 4, brightness: Value = 0.5) -> 
     >>> drone = string(0.02 * noise(), [110, 165], decay=8)
     """
     node = node_of(freq, "string", "freq")
-    lowest = np.where(node.values > 0, node.values, LOWEST) if isinstance(node, Constant) else LOWEST
+    lowest = (
+        np.where(node.values > 0, node.values, LOWEST) if isinstance(node, Constant) else LOWEST
+    )
     return String(x, freq, decay, brightness, past=DelayLine(1 / lowest, samples=2))
 
 

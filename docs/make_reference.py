@@ -1,0 +1,95 @@
+"""Writes reference.md from the docstrings: `python docs/make_reference.py`."""
+
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+import plectra
+import plectra.instruments
+
+HEAD = """\
+# Reference
+
+Generated from the docstrings by `python docs/make_reference.py`. The examples assume
+`from plectra import *`.
+
+| quantity | measured in |
+| --- | --- |
+| frequency, bandwidth | Hz |
+| time, delay | seconds |
+| phase | radians |
+| gain, level | a plain factor |
+| pitch | MIDI numbers, or names such as `"F#3"` |
+
+Every continuous argument takes a number, a `Signal`, or a 1-D array or list, which means channels
+and broadcasts as in NumPy. A constant outside its range is an error. A signal outside it is held
+at the edge. Chapters are those of Ken Steiglitz, *A Digital Signal Processing Primer* (1996).
+"""
+
+SECTIONS = {
+    "Signals": ["graph.signal", "graph.arithmetic"],
+    "Sources": ["units.oscillators", "units.sampler"],
+    "Envelopes": ["units.envelopes"],
+    "Filters and delays": ["units.resons", "units.delays"],
+    "Strings": ["units.strings"],
+    "Space": ["units.space"],
+    "Control": ["graph.control", "score"],
+    "Running": ["runtime.offline", "sound", "runtime.player"],
+    "Your own units": ["graph.unit", "graph.memory"],
+    "Errors": ["errors"],
+}
+
+
+def call(name: str, function: Any) -> str:
+    signature = inspect.signature(function)
+    bare = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
+    return f"{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}"
+
+
+def prose(thing: Any) -> str:
+    """A docstring, with its examples as code."""
+
+    def as_code(example: re.Match[str]) -> str:
+        lines = example[0].splitlines()
+        code = [line[4:] if line.startswith((">>>", "...")) else f"# {line}" for line in lines]
+        return "\n".join(["```python", *code, "```"])
+
+    return re.sub(r"^>>> .*(\n.+)*", as_code, inspect.cleandoc(thing.__doc__ or ""), flags=re.M)
+
+
+def entry(name: str, thing: Any) -> list[str]:
+    if not inspect.isclass(thing):
+        return [f"### `{call(name, thing)}`", prose(thing)]
+    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table")
+    members = []
+    for key, member in vars(thing).items():
+        if not key.startswith("_") and isinstance(member, property):
+            members.append(f"- `.{key}`" + f": {prose(member)}" * bool(member.__doc__))
+        elif not key.startswith("_") and callable(method := getattr(thing, key)):
+            members.append(f"- `.{call(key, method)}`: {' '.join(prose(method).split())}")
+    heading = f"### `{call(name, thing) if is_made_by_users else name}`"
+    listed = "\n".join(re.sub(r"\s+", " ", each) for each in members)
+    return [heading, prose(thing), *[listed] * bool(members)]
+
+
+def reference() -> str:
+    public = {name: getattr(plectra, name) for name in plectra.__all__}
+    parts = [HEAD.strip()]
+    for title, modules in SECTIONS.items():
+        parts.append(f"## {title}")
+        for module in modules:
+            names = [name for name, x in public.items() if x.__module__ == f"plectra.{module}"]
+            for name in sorted(names, key=lambda name: inspect.getsourcelines(public[name])[1]):
+                parts += entry(name, public.pop(name))
+    assert not public, f"no section has {list(public)}"
+    parts += ["## Instruments", "Voices for `poly`, in `plectra.instruments`."]
+    for name in plectra.instruments.__all__:
+        parts += [f"### `{name}`", prose(getattr(plectra.instruments, name))]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")

@@ -1,0 +1,5 @@
+import sys
+
+from plectra.cli import main
+
+sys.exit(main())

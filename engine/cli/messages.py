@@ -1,0 +1,41 @@
+"""What the command says when something is wrong."""
+
+import linecache
+import sys
+import traceback
+
+from plectra.errors import DeviceError, PatchError
+
+PATCH_MODULE = "__patch__"
+
+
+def say(message: str) -> None:
+    print(f"plectra: {message}", file=sys.stderr, flush=True)
+
+
+def describe(error: BaseException) -> str:
+    """The cause, and the user's own line if there is one, without the engine's traceback."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return _at(error.filename, error.lineno or 1, f"{type(error).__name__}: {error.msg}")
+    if isinstance(error, PatchError | DeviceError):
+        cause = str(error)
+    elif isinstance(error, OSError) and error.filename:
+        cause = f"{error.filename}: {error.strerror}"
+    elif isinstance(error, MemoryError):
+        cause = "there is not enough memory; use shorter delays, or fewer channels or voices"
+    else:
+        cause = f"{type(error).__name__}: {error}"
+    place, in_patch = None, False
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module, file = frame.f_globals.get("__name__", ""), frame.f_code.co_filename
+        in_patch = in_patch or module == PATCH_MODULE
+        package = module.partition(".")[0]
+        is_library = package in ("plectra", *sys.stdlib_module_names) or "site-packages" in file
+        if in_patch and not is_library:
+            place = file, line
+    return _at(*place, cause) if place else cause
+
+
+def _at(file: str, line: int, cause: str) -> str:
+    source = linecache.getline(file, line).strip()
+    return f"{file}, line {line}: {cause}" + f"\n    {source}" * bool(source)

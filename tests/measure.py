@@ -1,0 +1,75 @@
+"""Measurements of sound, which use nothing of Plectra's but `render`."""
+
+import numpy as np
+from scipy import signal
+
+from plectra import impulse, render
+
+RATE = 48000
+
+
+def mono(patch, seconds, rate=RATE, **options):
+    samples = render(patch, seconds, rate=rate, **options).samples
+    assert samples.shape[1] == 1
+    return samples[:, 0]
+
+
+def frames(patch, count, rate=RATE, **options):
+    return mono(patch, count / rate, rate, **options)
+
+
+def impulse_response(effect, count, rate=RATE):
+    return frames(effect(impulse()), count, rate)
+
+
+def response(samples, freqs, rate=RATE):
+    """The Fourier transform at some frequencies."""
+    n = np.arange(len(samples))
+    return np.array([samples @ np.exp(-2j * np.pi * f / rate * n) for f in np.atleast_1d(freqs)])
+
+
+def decibels(ratio):
+    return 20 * np.log10(np.maximum(np.abs(ratio), 1e-300))
+
+
+def partial(samples, freq, rate=RATE, periods=24):
+    """The frequency and 60 dB decay time of the partial near `freq`, from two windows."""
+    size = max(round(periods * rate / freq), rate // 20)
+    probe = signal.windows.kaiser(size, 20) * np.exp(-2j * np.pi * freq / rate * np.arange(size))
+    start, hop = round(2 * rate / freq), size // 2
+    first, second = (samples[at : at + size] @ probe for at in (start, start + hop))
+    turn = second / first * np.exp(-2j * np.pi * freq / rate * hop)
+    return freq + np.angle(turn) * rate / (2 * np.pi * hop), -60 / decibels(turn) * hop / rate
+
+
+def cents(freq, wanted):
+    return 1200 * np.log2(freq / wanted)
+
+
+def worst_spur(samples, wanted, rate=RATE):
+    """In dB below the strongest line, away from the frequencies that are wanted."""
+    spectrum = np.abs(np.fft.rfft(samples * signal.windows.kaiser(len(samples), 30)))
+    freqs = np.fft.rfftfreq(len(samples), 1 / rate)
+    away = np.ones(len(freqs), bool)
+    for each in wanted:
+        away &= np.abs(freqs - each) > 12 * rate / len(samples)
+    return decibels(spectrum[away].max() / spectrum.max())
+
+
+def amplitudes(samples, freqs, rate=RATE):
+    window = signal.windows.kaiser(len(samples), 24)
+    return 2 * np.abs(response(samples * window, freqs, rate)) / window.sum()
+
+
+def above(samples, freq, rate=RATE):
+    """What a sound has over a frequency, where a click would show."""
+    taps = signal.firwin(511, freq, pass_zero=False, window=("kaiser", 16), fs=rate)
+    return signal.fftconvolve(samples, taps, "valid")
+
+
+def key(number):
+    return 440 * 2 ** ((np.asarray(number) - 69) / 12)
+
+
+def rms(samples):
+    return np.sqrt(np.mean(np.square(samples)))

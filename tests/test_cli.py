@@ -1,0 +1,94 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from measure import amplitudes, rms
+from virtual_card import without_cards
+
+from plectra import Sound
+from plectra.cli import main, pieces
+
+TONE = "from plectra import *\npatch = param('gain', 0.25, 0, 1) * sine(440)\nseconds = 0.5\n"
+
+
+@pytest.mark.parametrize("name", [*pieces.patch_names(), *pieces.instruments()])
+def test_everything_bundled_is_listed_and_renders_well(name, capsys):
+    assert main(["list"]) == 0
+    assert any(
+        len(line.split()) > 3 for line in capsys.readouterr().out.splitlines() if name in line
+    )
+    assert main(["render", name, "-o", "out.wav"]) == 0
+    assert "warning" not in capsys.readouterr().err
+    samples = Sound.load("out.wav").samples
+    assert 0.15 < np.abs(samples).max() < 1
+    assert np.abs(samples[-20:]).max() < 0.01
+    assert abs(samples.mean()) < 0.01 * rms(samples)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="hides the sound cards through ALSA")
+@pytest.mark.parametrize("lacking", ["card", "PortAudio"])
+def test_the_demo_succeeds_without_a_way_to_play(lacking, tmp_path):
+    if lacking == "PortAudio":
+        Path("sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    command = [sys.executable, "-m", "plectra", "demo"]
+    done = subprocess.run(command, env=without_cards(tmp_path), capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "libportaudio2" in done.stderr or (lacking == "card" and "no sound card" in done.stderr)
+    demo = Sound.load("demo.wav")
+    assert 15 < demo.seconds < 30
+    assert demo.samples.shape[1] == 2
+
+
+def test_flags():
+    Path("tone.py").write_text(TONE)
+    flags = "--seconds 0.25 --set gain=0,5 --rate 44100 --block 100 --seed 3 --bits 32"
+    assert main(["render", "tone.py", "-o", "out.wav", *flags.split()]) == 0
+    wanted = 0.5 * np.sin(2 * np.pi * 440 * np.arange(11025) / 44100)
+    assert Sound.load("out.wav").samples[:, 0] == pytest.approx(wanted, abs=1e-7)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_patch_files_as_editors_save_them(encoding):
+    os.mkdir("my songs")
+    Path("my songs/neighbour.py").write_text(TONE)
+    text = "# é\r\nfrom neighbour import patch, seconds\r\n"
+    Path("my songs/tône.py").write_bytes(text.encode(encoding))
+    assert main(["render", "my songs/tône.py", "-o", "out.wav"]) == 0
+    assert amplitudes(Sound.load("out.wav").samples[:, 0], 440) == pytest.approx(0.25, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "message"),
+    [
+        ("patch = reson(noise(), 1, -5)", "", "bad.py, line 2: reson: bandwidth must be above 0"),
+        ("patch = reson(noise(), 1e5, 5)", "", "reson (bad.py, line 2): freq must be below"),
+        ("patch = sin(440)", "", "bad.py, line 2: NameError: name 'sin'"),
+        ("patch = sine(440", "", "bad.py, line 2: SyntaxError"),
+        (
+            "def v(note):\n    return note.frq\npatch = poly(v)",
+            "",
+            "bad.py, line 3: AttributeError",
+        ),
+        ("sound = sine(440)", "", "does not define `patch`"),
+        ("patch = param('gain', 1)", "--set gian=2", "no param 'gian' (did you mean 'gain'?)"),
+        ("patch = sine(440)", "", "pass seconds"),
+        ("patch = sample('absent.wav')", "", "absent.wav: No such file"),
+    ],
+)
+def test_a_mistake_is_a_short_message_at_the_users_line(source, flags, message, capsys):
+    Path("bad.py").write_text(f"from plectra import *\n{source}\n")
+    assert main(["render", "bad.py", "-o", "out.wav", *flags.split()]) == 1
+    errors = capsys.readouterr().err
+    assert message in errors
+    assert len(errors.splitlines()) <= 2
+    assert not Path("out.wav").exists()
+
+
+def test_an_unknown_patch_and_debug(capsys):
+    assert main(["render", "gitar", "-o", "out.wav"]) == 1
+    assert "did you mean guitar?" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="gitar"):
+        main(["render", "gitar", "-o", "out.wav", "--debug"])

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from measure import RATE, amplitudes, frames, mono
+
+from plectra import Sound, adsr, decay, line, pan, render, sample, smooth, stack
+
+T = np.arange(RATE) / RATE
+
+
+@pytest.mark.parametrize("rate", [8000, 44100])
+def test_decay(rate):
+    assert mono(decay(0.5), 1, rate) == pytest.approx(1000 ** (-np.arange(rate) / rate / 0.5))
+
+
+def test_adsr_has_its_four_stages():
+    got = mono(adsr(sample(T < 0.6), 0.1, 0.2, 0.5, 0.25), 1)
+    t = T + 1 / RATE
+    held = np.where(t <= 0.1, t / 0.1, 0.5 + 0.5 * 1000 ** (-(t - 0.1) / 0.2))
+    assert got == pytest.approx(
+        np.where(T < 0.6, held, 0.5 * 1000 ** (-(t - 0.6) / 0.25)), abs=1e-7
+    )
+
+
+def test_adsr_goes_on_from_where_it_is_and_ends_at_zero():
+    got = mono(adsr(sample((T < 0.05) | ((T > 0.08) & (T < 0.3))), 0.1, 0.2, 0.5, 0.2), 1)
+    assert np.abs(np.diff(got)).max() < 1e-3
+    assert got.max() == pytest.approx(1)
+    assert got[-1] == 0
+
+
+def test_line_is_numpys_interpolation():
+    points = [(0.1, 2), (0.25, -1), (0.25001, 3), (0.7, 3), (0.9, 0.5)]
+    assert mono(line(points), 1) == pytest.approx(np.interp(T, *zip(*points, strict=True)))
+
+
+def test_line_jumps_where_two_points_share_a_time():
+    got = mono(line([(0, 0), (0.5, 0), (0.5, 1)]), 1)
+    assert np.array_equal(got, T >= 0.5)
+
+
+def test_smooth_starts_at_its_input_and_settles_in_its_time():
+    got = mono(smooth(sample(np.where(T < 0.5, 3.0, 1.0)), 0.1), 1)
+    wanted = np.where(T < 0.5, 3, 1 + 2 * 1000 ** (-(T + 1 / RATE - 0.5) / 0.1))
+    assert got == pytest.approx(wanted)
+
+
+def test_sample_plays_an_array_a_sound_and_a_file():
+    data = np.random.default_rng(0).uniform(-1, 1, (100, 5)).astype(np.float32)
+    Sound(data, RATE).save("five.wav", bits=32)
+    for source in data, Sound(data, RATE), "five.wav":
+        got = render(sample(source), 150 / RATE).samples
+        assert np.array_equal(got, np.pad(data, [(0, 50), (0, 0)]))
+    assert not frames(sample([]), 10).any()
+
+
+def test_a_sound_keeps_its_pitch_and_length_at_another_rate():
+    tone = Sound(np.sin(2 * np.pi * 1000 * np.arange(22050) / 22050), 22050)
+    played = render(sample(tone))
+    assert played.seconds == pytest.approx(1, abs=1e-3)
+    assert amplitudes(played.samples[:, 0], 1000) == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("position", [-1, -0.3, 0, 1])
+def test_pan_has_equal_power(position):
+    angle = (position + 1) * np.pi / 4
+    assert render(pan(2, position), 0.01).samples[0] == pytest.approx(
+        [2 * np.cos(angle), 2 * np.sin(angle)], abs=1e-10
+    )
+
+
+def test_pan_mixes_several_channels_to_a_pair():
+    assert render(pan(stack(1, 2, 4), [-1, 1, 1]), 0.01).samples[0] == pytest.approx([1, 6])

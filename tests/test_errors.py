@@ -1,0 +1,117 @@
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import plectra
+from plectra import (
+    PatchError,
+    Score,
+    comb,
+    feedback,
+    impulse,
+    noise,
+    param,
+    poly,
+    render,
+    reson,
+    sine,
+)
+
+BAD = [
+    ("reson(noise(), 440, -5)", "reson: bandwidth must be above 0 Hz, got -5"),
+    ("reson(noise(), [440, -1], 5)", "reson: freq must be above 0 Hz, got -1"),
+    ("reson_z(noise(), [sine(1), 0], 5)", "reson_z: freq must be above 0 Hz, got 0"),
+    (
+        "reson(noise(2), [1, 2, 3], 5)",
+        "reson: channel counts must be equal or 1, but x has 2, freq has 3",
+    ),
+    (
+        "noise(2) + noise(3)",
+        "addition: channel counts must be equal or 1, but left has 2, right has 3",
+    ),
+    ("sine(float('nan'))", "sine: freq must be finite, got nan"),
+    ("sine('A4')", "sine: freq must be a number, a signal, or a 1-D array of numbers, got 'A4'"),
+    ("sine(np.ones((2, 2)))", "got an array of shape (2, 2)"),
+    ("sine([])", "got an array of shape (0,)"),
+    ("pluck(0)", "pluck: freq must be above 0 Hz, got 0"),
+    ("pluck(220, decay=-1)", "pluck: decay must be above 0 s, got -1"),
+    ("pluck(220, brightness=2)", "pluck: brightness must be at most 1, got 2"),
+    ("comb(noise(), 0.01, 1.5)", "comb: gain must be at most 1, got 1.5"),
+    ("delay(noise(), -1)", "delay: seconds must be at least 0 s, got -1"),
+    ("delay(noise(), 2, longest=1)", "delay: seconds must be at most 1 s"),
+    ("buzz(100, 0)", "buzz: harmonics must be at least 1, got 0"),
+    ("noise(0)", "noise: channels must be at least 1, got 0"),
+    ("pan(noise(), 2)", "pan: position must be at most 1, got 2"),
+    ("reverb(noise(3))", "reverb: x must have one channel or two, got 3"),
+    ("reverb(noise(), seconds=0)", "reverb: seconds must be above 0 s, got 0"),
+    ("reverb(noise(), wet=2)", "reverb: wet must be at most 1, got 2"),
+    ("line([(1, 0), (0, 1)])", "line: points must be in time order"),
+    ("fractional_delay(noise(), 1, order=3)", "order must be 1 or 2, got 3"),
+    ("param('x', 5, 0, 1)", "param 'x': default must be from 0 to 1, got 5"),
+    ("param('x', 0, scale='log')", "must be above 0"),
+    ("poly(lambda note: None)", "poly: what the voice returns must be a number, a signal"),
+    ("poly(lambda note: 1, voices=0)", "poly: voices must be at least 1, got 0"),
+    ("Score().note(-1, 60, 1)", "note: at must be at least 0 s, got -1"),
+    ("Score().note(0, 'H2', 1)", "note: pitch must be a MIDI number or a name"),
+    ("Score().note(0, 60, 1, velocity=100)", "note: velocity must be at most 1, got 100"),
+    ("render(sine(1), -1)", "render: seconds must be at least 0 s, got -1"),
+    ("render(sine(1), 1, rate=0)", "render: rate must be at least 1000 Hz, got 0"),
+    ("render(sine(1), 1, block=0)", "render: block must be at least 1"),
+    ("render(sine(1), 1e7)", "render_file has no such limit"),
+    ("render(delay(noise(), 1e6), 1)", "GiB of memory"),
+    ("render(sine, 1)", "render: patch is a function"),
+    ("render(sine(1))", "render: the patch does not die away, so pass seconds"),
+]
+
+
+@pytest.mark.parametrize(("code", "message"), BAD)
+def test_bad_input_names_its_cause(code, message):
+    with pytest.raises((PatchError, TypeError), match=re.escape(message)):
+        eval(code, vars(plectra) | {"np": np})
+
+
+def here():
+    return f"({__file__}, line {sys._getframe(1).f_lineno})"
+
+
+def test_a_limit_that_depends_on_the_rate_points_to_the_users_line():
+    patch, place = reson(noise(), 30000, 5), here()
+    with pytest.raises(PatchError) as caught:
+        render(patch, 0.1)
+    assert str(caught.value) == (
+        f"reson {place}: freq must be below 24000 Hz at a rate of 48000 Hz, got 30000"
+    )
+    assert render(patch, 0.1, rate=96000).samples.any()
+    with pytest.raises(PatchError, match=r"comb .* delay must be at least"):
+        render(comb(noise(), 1e-6, 0.5), 0.1)
+
+
+def test_a_score_is_checked_against_the_params():
+    patch = param("cutoff", 1, 0, 2) * param("gain", 1)
+    with pytest.raises(PatchError, match=r"no param 'cutof' \(did you mean 'cutoff'.*cutoff, gain"):
+        render(patch, 1, score=Score().set(0, "cutof", 1))
+    with pytest.raises(PatchError, match="must be from 0 to 2, got 3"):
+        render(patch, 1, score=Score().set(0, "cutoff", 3))
+    with pytest.warns(UserWarning, match="no poly"):
+        render(patch, 0.1, score=Score().note(0, 60, 1))
+
+
+def test_a_blow_up_names_the_unit_that_began_it():
+    inverse, place = 1 / sine(100), here()
+    with pytest.raises(PatchError, match=re.escape(f"division {place} blew up")):
+        render(reson(inverse, 440, 10), 1)
+
+
+def test_a_blow_up_in_a_loop_or_a_voice():
+    with pytest.raises(PatchError, match=r"multiplication .* blew up.* at 1\.48\d s"):
+        render(feedback(lambda y: impulse() + 1.01 * y), 2)
+    patch = poly(lambda note: reson(noise() / (note.pitch - 61), 440, 10))
+    with pytest.raises(PatchError, match=r"division .* blew up.* at 0\.500 s"):
+        render(patch, score=Score().note(0, 60, 1).note(0.5, 61, 1))
+
+
+def test_an_infinity_that_is_not_used_is_no_error():
+    x = sine(100)
+    assert np.isfinite(render(plectra.where(abs(x) > 0, 1 / x, 0), 0.1).samples).all()
