@@ -35,7 +35,7 @@ SECTIONS = {
     "Strings": ["units.strings"],
     "Space": ["units.space"],
     "Control": ["graph.control", "score"],
-    "Running": ["runtime.offline", "sound", "runtime.player"],
+    "Running": ["runtime.offline", "runtime.batch", "sound", "runtime.player"],
     "Your own units": ["graph.unit", "graph.memory"],
     "Errors": ["errors"],
 }

@@ -6,6 +6,7 @@ from plectra.graph.control import Note, feedback, param, poly
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
+from plectra.runtime.batch import render_many
 from plectra.runtime.offline import render, render_file
 from plectra.runtime.player import Player, play
 from plectra.score import Score
@@ -50,6 +51,7 @@ __all__ = [
     "ramp",
     "render",
     "render_file",
+    "render_many",
     "reson",
     "reson_r",
     "reson_z",

@@ -2,11 +2,16 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
 
 PATIENCE = 1.0
 """Seconds before work counts as slow."""
 BAR = 24
+
+_hidden = ContextVar("hidden", default=False)
 
 
 class Progress:
@@ -18,13 +23,23 @@ class Progress:
         self.next_time = time.monotonic() + patience
         self.shown = 0
 
+    @staticmethod
+    @contextmanager
+    def hidden() -> Iterator[None]:
+        """For work that is part of something whose progress is shown."""
+        token = _hidden.set(True)
+        try:
+            yield
+        finally:
+            _hidden.reset(token)
+
     def __enter__(self) -> Self:
         self.update(0)
         return self
 
     def update(self, done: float) -> None:
         """With no total, `done` is in seconds."""
-        if time.monotonic() < self.next_time or not sys.stderr:
+        if time.monotonic() < self.next_time or not sys.stderr or _hidden.get():
             return
         self.next_time = time.monotonic() + (0.1 if self.on_terminal else 5.0)
         text = f"{done / self.total:.0%}" if self.total else f"{done:.0f} s"

@@ -36,7 +36,7 @@ STEREO = {"pan", "reverb"}
 """These mix their channels."""
 RANDOM = {"pluck", "noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
-NOT_UNITS = {"feedback", "mix", "param", "play", "poly", "render", "render_file", "stack", "unit"}
+NOT_UNITS = {"feedback", "mix", "param", "play", "poly", "render", "render_file", "render_many", "stack", "unit"}
 
 
 def maker(name):

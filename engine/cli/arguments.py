@@ -51,14 +51,15 @@ def parser() -> argparse.ArgumentParser:
     command("devices", commands.list_devices)
     play = command("play", commands.play_patch)
     render = command("render", commands.render_patch)
-    for sub in play, render:
+    profile = command("profile", commands.profile_patch)
+    for sub in play, render, profile:
         sub.add_argument(
             "patch",
             metavar="PATCH",
             help="a name from `plectra list`, or a Python file that defines `patch`, and perhaps "
             "`score` and `seconds`",
         )
-    for sub in demo, play, render:
+    for sub in demo, play, render, profile:
         sub.add_argument("--seconds", type=decimal, help="the length (default: until it ends)")
         sub.add_argument(
             "--set",

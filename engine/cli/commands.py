@@ -11,6 +11,7 @@ from plectra.graph.limits import TIME, number
 from plectra.runtime import device
 from plectra.runtime.offline import render_file
 from plectra.runtime.player import play
+from plectra.runtime.profiler import profile
 
 STATUS_SECONDS = 0.1
 
@@ -56,6 +57,17 @@ def play_patch(args: Namespace) -> None:
 def render_patch(args: Namespace) -> None:
     """Render a patch to a sound file."""
     _render(_load(args.patch, args), args.output, args.bits, args)
+
+
+def profile_patch(args: Namespace) -> None:
+    """Show where a patch's time goes."""
+    piece = _load(args.patch, args)
+    rate = 48000 if args.rate is None else args.rate
+    found = profile(piece.patch, piece.seconds, piece.score, rate, args.block, args.seed)
+    print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {rate} Hz")
+    print(f"{'share':>6}  {'unit':<18} where")
+    for (name, place), share in found.shares.most_common():
+        print(f"{share:6.1%}  {name:<18} {place}".rstrip())
 
 
 def _load(name: str, args: Namespace) -> Piece:

@@ -17,7 +17,7 @@ RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
     "steps": [
         *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
-        *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch),
+        *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch, tape.mark),
         *(params.run_param, voices.run_pool),
     ],
 }
@@ -77,7 +77,7 @@ def built_in_jobs() -> list[Job]:
     classes = [Unit]
     for each in classes:
         classes += each.__subclasses__()
-    ours = [each._definition for each in classes[1:] if each.__module__.startswith(_BUILT_IN)]
+    ours = [each._definition for each in classes[1:] if str(each.__module__).startswith(_BUILT_IN)]
     units = [Job(fingerprint(each), each) for each in ours if "tick" in each.methods]
     return [*runtime_jobs().values(), *units]
 

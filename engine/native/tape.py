@@ -140,6 +140,11 @@ def remember(step: Step, start: int, end: int) -> None:
         store(step.state, load(source))
 
 
+def mark(step: Step, start: int, end: int) -> None:
+    """Leave the number `count` where a profiler can see it."""
+    Words(step.state)[0] = step.count
+
+
 def watch(step: Step, start: int, end: int) -> None:
     """Note the first frame at which any of `count` lanes is not finite."""
     record, wire = Watch(step.state), step.inputs.wire

@@ -17,7 +17,7 @@ from plectra.native.tape import Port, Step, Watch, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.native.voices import Pool, run_pool
 from plectra.plan.arena import Arena
-from plectra.plan.ops import Kind, Op, is_loop
+from plectra.plan.ops import Kind, Op, Probe, is_loop
 from plectra.plan.pools import PoolPlan, groups_for
 from plectra.plan.schedule import Section
 from plectra.plan.state import Resets, States, padded
@@ -53,9 +53,9 @@ class Assembly:
         outputs: list[Op],
         states: States,
         timeline: Timeline,
-        watched: bool,
+        probe: Probe,
     ) -> None:
-        self.states, self.timeline, self.watched = states, timeline, watched
+        self.states, self.timeline, self.probe = states, timeline, probe
         self.arena, self.rate = states.arena, states.rate
         self.home = {op: s for s in sections for members in s.members for op in members}
         self.readers = Counter([*outputs, *(each for op in self.home for each in op.inputs)])
@@ -71,6 +71,9 @@ class Assembly:
         self.constants: dict[Any, Address] = {}
         self.watches: dict[Op, Watch] = {}
         self.pools: dict[Op, PoolPlan] = {}
+        self.marks: list[Op | None] = [None]
+        self.marker = Words(self.arena.floats(1))
+        """Holds the index in `marks` of the op that is running."""
         self.tapes: list[Tape] = []
         self.main = self.new_tape(1)
 
@@ -87,6 +90,7 @@ class Assembly:
             else:
                 self.width, self.counts, self.resets = 1, 1, None
                 self.add_all(section.members, self.main)
+        self.mark(None, self.main)
         wires = [self.wire(op, 1) for op in outputs]
         for each in self.tapes:
             each.allocate(self.arena)
@@ -120,6 +124,7 @@ class Assembly:
         self.main.add(library.address(steps.section), state=Place(tape, group=0), count=total)
         self.end_section(borrowed)
         for op, sums in self.sums.items():
+            self.mark(op, self.main)
             finish = library.address(steps.finish_sum)
             self.wires[op] = self.main.add(finish, self.buffer_for(op, 1), sums)
             self.watch(op, self.main, 1)
@@ -136,6 +141,8 @@ class Assembly:
         self.pools[op] = self.pool
         borrowed = self.add_spreads(prelude)
         self.add_all(members, tape)
+        self.mark(op, tape)
+        self.mark(op, self.main)
         self.pool.outputs = [self.wire(each, WIDTH) for each in op.inputs]
         self.release(op, inside=True)
         pool.outlets = self.arena.record(Step, len(op.inputs))
@@ -151,6 +158,7 @@ class Assembly:
             for source in op.inputs if op.kind is not Kind.GATHER else ():
                 is_narrow = source.lanes == 1 and not source.voice
                 if is_narrow and source.kind is not Kind.CONSTANT and source not in self.spreads:
+                    self.mark(source, tape)
                     borrowed.append(self.buffers.take(WIDTH))
                     kernel, wires = library.address(steps.spread), [self.wires[source]]
                     self.spreads[source] = tape.add(kernel, borrowed[-1], inputs=wires)
@@ -225,6 +233,7 @@ class Assembly:
 
     def add(self, op: Op, tape: Tape) -> None:
         width = self.width
+        self.mark(op, tape)
         match op.kind:
             case Kind.UNIT:
                 kernels = self.kernels[op.definition]
@@ -263,8 +272,13 @@ class Assembly:
                 return
         self.watch(op, tape, self.counts)
 
+    def mark(self, op: Op | None, tape: Tape) -> None:
+        if self.probe is Probe.TIME:
+            tape.add(library.address(steps.mark), 0, int(self.marker), count=len(self.marks))
+            self.marks.append(op)
+
     def watch(self, op: Op, tape: Tape, counts: Any) -> None:
-        if self.watched:
+        if self.probe is Probe.FAULTS:
             record = self.watches[op] = self.arena.record(Watch)
             record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
             record.frame = NEVER

@@ -11,7 +11,7 @@ from plectra.native.events import NEVER, Timeline
 from plectra.plan.arena import Arena
 from plectra.plan.assemble import Assembly
 from plectra.plan.lower import Lowering
-from plectra.plan.ops import Kind, Op
+from plectra.plan.ops import Kind, Op, Probe
 from plectra.plan.pack import pack
 from plectra.plan.schedule import schedule
 from plectra.plan.state import States
@@ -21,23 +21,21 @@ MOST_VOICES = 1 << 16
 
 
 class Build:
-    """With `watched`, the tape also notes where values first fail to be finite, and is slow."""
-
     def __init__(
-        self, root: Node, rate: int, seed: int, timeline: Timeline, watched: bool = False
+        self, root: Node, rate: int, seed: int, timeline: Timeline, probe: Probe = Probe.NONE
     ) -> None:
         self.root, self.rate, self.channels = root, rate, root.channels
         nodes = walk(root)
         _check(nodes, rate)
         lowering = Lowering()
         self.outputs = lowering.lower(root)
-        if not watched:
+        if probe is not Probe.FAULTS:  # so that each op is one unit
             self.outputs = pack(self.outputs)
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
         random = [n for n in nodes if isinstance(n, Apply) and n.unit._definition.is_random]
         self.states = States(Arena(), rate, seed, random)
         self.assembly = Assembly(
-            schedule(self.outputs), self.outputs, self.states, timeline, watched
+            schedule(self.outputs), self.outputs, self.states, timeline, probe
         )
         self.program = self.assembly.program
         self.pools = [plan.record for plan in self.assembly.pools.values()]

@@ -31,6 +31,16 @@ class Kind(Enum):
     """Channel `index` of a poly."""
 
 
+class Probe(Enum):
+    """Extra steps, which make a tape slower."""
+
+    NONE = auto()
+    FAULTS = auto()
+    """Note where values first fail to be finite."""
+    TIME = auto()
+    """Show which op is running."""
+
+
 @dataclass(eq=False, repr=False, slots=True)
 class Op:
     """Narrow if it has one lane, and wide if more. In a voice, it has a lane for each note."""

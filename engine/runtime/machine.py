@@ -15,6 +15,7 @@ from plectra.native.events import NEVER, Event, Timeline
 from plectra.native.target import QUANTUM
 from plectra.plan.arena import Arena
 from plectra.plan.build import Build
+from plectra.plan.ops import Probe
 from plectra.runtime.tracks import Tracks
 from plectra.score import Score
 
@@ -34,7 +35,7 @@ def check_score(score: object, unit: str) -> None:
 
 class Machine:
     def __init__(
-        self, root: Node, rate: int, seed: int, channels: int | None = None, watched: bool = False
+        self, root: Node, rate: int, seed: int, channels: int | None = None, probe: Probe = Probe.NONE
     ) -> None:
         self.rate, self.seed = rate, whole(seed, "the patch", "seed")
         self.channels = channels or root.channels
@@ -42,7 +43,7 @@ class Machine:
         self.timeline = arena.record(Timeline)
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
-        self.build = Build(root, rate, self.seed, self.timeline, watched)
+        self.build = Build(root, rate, self.seed, self.timeline, probe)
         self.engine = arena.record(Engine)
         self.engine.timeline, self.engine.program = self.timeline, self.build.program
         self.engine.channels, self.engine.served = self.channels, QUANTUM
@@ -71,7 +72,7 @@ class Machine:
     def blame(self, score: Score | None, frame: int, patience: float = np.inf) -> str:
         """Play the patch again to a frame at which it blew up, watching every unit, and say why."""
         culprit: Apply | None = None
-        again = Machine(self.build.root, self.rate, self.seed, watched=True)
+        again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS)
         if score:
             known = Score()
             known._notes = score._notes

@@ -1,0 +1,43 @@
+"""How the benchmarks take times. On shared cores, only the least of several is repeatable."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from plectra import Score, Signal
+from plectra.runtime.machine import Machine
+
+RATE, BLOCK = 48000, 64
+RUNS = 7
+
+
+def least(action: Callable[[], object], runs: int = RUNS) -> float:
+    """Seconds on the wall."""
+    best = math.inf
+    for _ in range(runs):
+        start = time.perf_counter()
+        action()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def frame_cost(patch: Signal, score: Score | None = None, seconds: float = 3, skip: float = 0.1) -> float:
+    """Nanoseconds of CPU time for a frame, after the first `skip` seconds."""
+    machine = Machine(patch._node, RATE, seed=0)
+    if score:
+        machine.schedule(score)
+    chunk = np.empty((RATE // 10, patch.channels))
+    for _ in range(round(10 * skip)):
+        machine.fill(chunk, BLOCK)
+    start = time.process_time()
+    for _ in range(round(10 * seconds)):
+        machine.fill(chunk, BLOCK)
+    return (time.process_time() - start) / (seconds * RATE) * 1e9
+
+
+def ratio(cost: Callable[[], float], baseline: Callable[[], float], runs: int = RUNS) -> float:
+    """The two are run in turn, so that both see the same weather."""
+    pairs = [(cost(), baseline()) for _ in range(runs)]
+    return min(a for a, _ in pairs) / min(b for _, b in pairs)

@@ -1,0 +1,86 @@
+"""Many renders at once."""
+
+import pickle
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from plectra.errors import PatchError
+from plectra.graph.signal import Signal
+from plectra.progress import Progress
+from plectra.runtime.offline import render, render_file
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+Job = Signal | Mapping[str, Any]
+
+
+def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list[Any]:
+    """Render each job, on every core or on any `concurrent.futures.Executor`.
+
+    A job is a dict of the arguments of `render`, or with `path`, of `render_file`; or it is just a
+    patch. The results are in the same order. Where a job failed its exception stands in the list,
+    with a warning, and no other job is lost. For dask, pass `client.get_executor()`.
+
+    >>> sounds = render_many({"patch": sine(f), "seconds": 0.5} for f in (220, 330))
+    >>> [sound.seconds for sound in sounds]
+    [0.5, 0.5]
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    from plectra.compiler.workers import cores
+
+    if isinstance(jobs, Signal | Mapping):
+        raise TypeError("render_many: jobs must be a list of jobs, not one job")
+    # The engine does not hold the GIL, so threads use every core, and nothing need be copied.
+    pool = executor or ThreadPoolExecutor(cores(), "plectra")
+    shares_memory = isinstance(pool, ThreadPoolExecutor)
+    futures: list[Future[Any] | Exception] = []
+    results = []
+    try:
+        for job in jobs:
+            try:
+                futures.append(pool.submit(_run, job if shares_memory else _packed(job)))
+            except Exception as error:
+                futures.append(error)
+        with Progress("rendering", len(futures)) as progress:
+            for future in futures:
+                results.append(future if isinstance(future, Exception) else _outcome(future))
+                progress.update(len(results))
+    finally:
+        for future in futures[len(results) :]:
+            if not isinstance(future, Exception):
+                future.cancel()
+        if executor is None:
+            pool.shutdown()
+    if failed := [i for i, result in enumerate(results) if isinstance(result, Exception)]:
+        warnings.warn(
+            f"render_many: {len(failed)} of {len(results)} jobs failed, and have their exceptions "
+            f"as results. Job {failed[0]}: {results[failed[0]]}",
+            stacklevel=2,
+        )
+    return results
+
+
+def _packed(job: Job) -> bytes:
+    """cloudpickle carries the code of a unit that the other process could not import."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps(job))
+
+
+def _outcome(future: "Future[Any]") -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+def _run(job: Job | bytes) -> Any:
+    found = pickle.loads(job) if isinstance(job, bytes) else job
+    arguments = {"patch": found} if isinstance(found, Signal) else found
+    if not isinstance(arguments, Mapping):
+        raise PatchError(f"a job must be a patch or a dict of render's arguments, got {found!r}")
+    with Progress.hidden():
+        return render_file(**arguments) if "path" in arguments else render(**arguments)

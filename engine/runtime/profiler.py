@@ -1,0 +1,88 @@
+"""Where a patch's time goes.
+
+The tape leaves a mark before each step, and another thread looks at the mark now and then. Reading
+a clock at each step would take longer than many of the steps do.
+"""
+
+import os
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from plectra.graph.signal import Value
+from plectra.plan.ops import Kind, Op, Probe
+from plectra.runtime.machine import Machine
+from plectra.runtime.offline import CHUNK, Rendering
+from plectra.score import Score
+
+DEFAULT_SECONDS = 5.0
+LOOKS = 4000
+LOOK_SECONDS = 1e-4
+
+
+@dataclass
+class Profile:
+    seconds: float
+    load: float
+    """CPU time over the sound's time, without the marks."""
+    shares: Counter[tuple[str, str]]
+    """By unit, and the line that made it."""
+
+
+def profile(
+    patch: Value, seconds: float | None, score: Score | None, rate: int, block: int, seed: int
+) -> Profile:
+    job = Rendering("profile", patch, seconds, score, rate, block, seed)
+    frames = job.frames or job.least or round(DEFAULT_SECONDS * rate)
+    chunk = np.empty((CHUNK, job.root.channels))
+    running: list[Machine] = []
+
+    def run(probe: Probe) -> float:
+        machine = Machine(job.root, job.rate, seed, probe=probe)
+        if score:
+            machine.schedule(score)
+        start = time.thread_time()
+        running.append(machine)
+        for done in range(0, frames, CHUNK):
+            machine.fill(chunk[: frames - done], job.block)
+        running.clear()
+        return time.thread_time() - start
+
+    load = run(Probe.NONE) * rate / frames
+    seen: Counter[tuple[str, str]] = Counter()
+    finished = threading.Event()
+
+    def look() -> None:
+        while not finished.wait(LOOK_SECONDS):
+            for machine in running[:]:
+                assembly = machine.build.assembly
+                seen[_label(assembly.marks[assembly.marker[0]])] += 1
+
+    looker = threading.Thread(target=look, daemon=True)
+    looker.start()
+    try:
+        deadline = time.monotonic() + 5
+        while not seen or (seen.total() < LOOKS and time.monotonic() < deadline):
+            run(Probe.TIME)
+    finally:
+        finished.set()
+        looker.join()
+    shares = Counter({label: count / seen.total() for label, count in seen.items()})
+    return Profile(frames / rate, load, shares)
+
+
+def _label(op: Op | None) -> tuple[str, str]:
+    if op is None:
+        return "(the engine)", ""
+    if op.kind is Kind.UNIT:
+        origin = op.parts[0][0].origin
+    elif op.voice and op.kind is Kind.POLY:
+        origin = op.voice.origin
+    elif op.kind in (Kind.PARAM, Kind.PREVIOUS):
+        origin = op.node.origin
+    else:
+        return "mix" if op.kind is Kind.SUM else "(moving channels)", ""
+    return origin.name, f"{os.path.basename(origin.file)}, line {origin.line}" if origin.line else ""
