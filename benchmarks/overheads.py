@@ -32,14 +32,21 @@ FREQS = 440 * 2 ** ((PITCHES - 69) / 12)
 Voice = Callable[[Any], Signal]
 
 
+def envelope(freq: Any) -> Signal:
+    """One for each voice, in a bank too."""
+    return decay(np.full(freq.channels if isinstance(freq, Signal) else np.size(freq), 10))
+
+
 def fm(freq: Any) -> Signal:
-    level = decay(10)
+    level = envelope(freq)
     return level * sine(freq, 5 * level * sine(1.4 * freq))
 
 
 def vowel(freq: Any) -> Signal:
     source = buzz(freq)
-    return (reson(source, 700, 80) + reson(source, 1220, 90) + reson(source, 2600, 120)) * decay(10)
+    return (reson(source, 700, 80) + reson(source, 1220, 90) + reson(source, 2600, 120)) * envelope(
+        freq
+    )
 
 
 def string(freq: Any) -> Signal:
@@ -91,8 +98,12 @@ def short_notes() -> Score:
     return score
 
 
-def compare(patch: Signal, plain: Signal, score: Score | None = None, its: Score | None = None) -> float:
-    return ratio(partial(frame_cost, patch, score, skip=0.2), partial(frame_cost, plain, its, skip=0.2))
+def compare(
+    patch: Signal, plain: Signal, score: Score | None = None, its: Score | None = None
+) -> float:
+    return ratio(
+        partial(frame_cost, patch, score, skip=0.2), partial(frame_cost, plain, its, skip=0.2)
+    )
 
 
 def rows() -> Iterator[tuple[str, str]]:

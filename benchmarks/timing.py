@@ -23,7 +23,9 @@ def least(action: Callable[[], object], runs: int = RUNS) -> float:
     return best
 
 
-def frame_cost(patch: Signal, score: Score | None = None, seconds: float = 3, skip: float = 0.1) -> float:
+def frame_cost(
+    patch: Signal, score: Score | None = None, seconds: float = 3, skip: float = 0.1
+) -> float:
     """Nanoseconds of CPU time for a frame, after the first `skip` seconds."""
     machine = Machine(patch._node, RATE, seed=0)
     if score:

@@ -1,7 +1,7 @@
 """Plectra: sound synthesis in real time, from Python expressions."""
 
 from plectra.errors import DeviceError, PatchError
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.control import Note, feedback, param, poly
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
@@ -32,6 +32,7 @@ __all__ = [
     "Unit",
     "adsr",
     "allpass",
+    "anywhere",
     "buzz",
     "comb",
     "decay",

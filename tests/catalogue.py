@@ -36,7 +36,19 @@ STEREO = {"pan", "reverb"}
 """These mix their channels."""
 RANDOM = {"pluck", "noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
-NOT_UNITS = {"feedback", "mix", "param", "play", "poly", "render", "render_file", "render_many", "stack", "unit"}
+NOT_UNITS = {
+    "anywhere",
+    "feedback",
+    "mix",
+    "param",
+    "play",
+    "poly",
+    "render",
+    "render_file",
+    "render_many",
+    "stack",
+    "unit",
+}
 
 
 def maker(name):

@@ -10,10 +10,12 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from plectra.compiler import backend
+from plectra.compiler import backend, choice  # noqa: F401 (choice registers itself)
+from plectra.compiler.along import Along, Replay, Trace
 from plectra.compiler.frontend import Translation
 from plectra.compiler.kernel import Kernel, Methods
 from plectra.compiler.lanes import Lanes
+from plectra.compiler.layout import layout_of
 from plectra.compiler.pointers import numba_type, supply_casts
 from plectra.compiler.state import State
 from plectra.compiler.vector import BYTES, INDEX, WORD, declare
@@ -23,6 +25,8 @@ from plectra.native.target import VECTOR, WIDTH
 
 ANY_WIDTH = 7
 """Numba compiles a unit once, for this width, which is then replaced in the text of the IR."""
+TRACE_SAVING = 6
+"""The operations that a frame must save for two passes to be faster than one."""
 _UNIFORM = re.compile(rf"<(\w+ (?:undef|0|0\.0|false))(?:, \1){{{ANY_WIDTH - 1}}}>")
 
 PURE = re.compile(
@@ -35,23 +39,24 @@ PURE = re.compile(
 def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
     """A unit's kernels: `narrow` for one channel, `wide` for a group, and perhaps `along`."""
     methods = _translate(definition)
-    lanes = WIDTH if methods.in_lanes else 1
-    variants = {"narrow": (1, 1), "wide": (WIDTH, lanes)}
-    if definition.is_stateless:
-        variants["along"] = (1, VECTOR if methods.in_lanes else 1)
     sources = methods.tick.library.modules | (methods.tune.library.modules if methods.tune else {})
-    parts = []
-    for variant, (width, lanes) in variants.items():
+
+    def part(variant: str, kind: type[Kernel], width: int, lanes: int) -> llvm.ModuleRef:
         module, name = ir.Module(), f"{symbol}_{variant}"
-        kernel = Kernel(module, name, methods, width, lanes)
-        if lanes > width:
-            kernel.emit_along_time()
-        else:
-            kernel.emit()
-        parts.append(
-            backend.link([str(module), *(_at_width(s, lanes) for s in _ordered(sources))], [name])
+        kind(module, name, methods, width, lanes).emit()
+        return backend.link(
+            [str(module), *(_at_width(s, lanes) for s in _ordered(sources))], [name]
         )
-    whole = backend.link(parts, [f"{symbol}_{variant}" for variant in variants])
+
+    narrow = part("narrow", Kernel, 1, 1)
+    parts = [narrow, part("wide", Kernel, WIDTH, WIDTH if methods.in_lanes else 1)]
+    if methods.in_lanes and definition.is_stateless:
+        parts.append(part("along", Along, 1, VECTOR))
+    elif methods.in_lanes and not (definition.rests or layout_of(definition).lines):
+        trace = part("along", Trace, 1, 1)
+        if _arithmetic(trace) + TRACE_SAVING <= _arithmetic(narrow):
+            parts += [trace, part("replay", Replay, 1, VECTOR)]
+    whole = backend.link(parts, [f"{symbol}_{name}" for name in ("narrow", "wide", "along")])
     backend.optimise(whole, loops=False)
     if foreign := _foreign(whole):
         code = definition.methods["tick"].__code__
@@ -61,6 +66,13 @@ def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
             "or allocate, and takes its random numbers from self.random()"
         )
     return whole
+
+
+def _arithmetic(module: llvm.ModuleRef) -> int:
+    """How many floating-point operations are left of a kernel once it is optimised."""
+    backend.optimise(module, loops=False)
+    text = str(module)
+    return len(re.findall(r"= f(?:add|sub|mul|div) ", text)) + TRACE_SAVING * text.count("= fdiv")
 
 
 def _ordered(modules: dict[str, bool]) -> list[str]:
@@ -78,7 +90,7 @@ def _foreign(module: llvm.ModuleRef) -> list[str]:
 def _at_width(text: str, width: int) -> str:
     text = _UNIFORM.sub(lambda found: "undef" if "undef" in found[1] else "zeroinitializer", text)
     text = text.replace(f"<{ANY_WIDTH} x ", f"<{width} x ")
-    return re.sub(rf"\.v{ANY_WIDTH}(?=f64|p0)", f".v{width}", text)
+    return re.sub(rf"\.v{ANY_WIDTH}(?=f64|p0|i1)", f".v{width}", text)
 
 
 def _translate(definition: Definition) -> Methods:

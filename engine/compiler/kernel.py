@@ -12,13 +12,13 @@ from numba.core import cgutils
 
 from plectra.compiler.frontend import Function
 from plectra.compiler.layout import layout_of
-from plectra.compiler.rings import FLOATS, Staging
+from plectra.compiler.rings import FLOATS, Line
 from plectra.compiler.state import Slots
 from plectra.compiler.vector import BIT, BYTES, DOUBLE, INDEX, WORD, Vec, declare
 from plectra.graph.definition import Definition
 from plectra.native.records import slots
 from plectra.native.tape import Step
-from plectra.native.target import QUANTUM, VECTOR
+from plectra.native.target import QUANTUM
 
 
 @dataclass
@@ -143,9 +143,6 @@ class Kernel:
         b.cbranch(b.icmp_signed("<", following, end), body, after)
         b.position_at_end(after)
 
-    def least(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
-
     def emit(self) -> None:
         if self.definition.is_stateless:
             self.emit_stateless()
@@ -163,25 +160,6 @@ class Kernel:
         end = b.select(self.steady, WORD(QUANTUM + 1), self.end)
         with self.each_lane(), self.frames(start, end) as t:
             self.call("tick", self.arguments(t)).store(self.at(self.buffer, t, WORD(self.width)))
-
-    def emit_along_time(self) -> None:
-        """For one channel of a stateless unit, the lanes hold successive frames."""
-        b = self.builder
-        self.announce(self.steady)
-        start = b.select(self.steady, WORD(QUANTUM // VECTOR), WORD(0))
-        held = {name: Vec.splat(b, b.load(x.data), VECTOR) for name, x in self.inputs.items()}
-        sources = {}
-        for name, each in self.inputs.items():
-            copy = b.bitcast(cgutils.alloca_once(b, held[name].value.type), FLOATS)
-            held[name].store(copy)
-            moves = b.icmp_signed("!=", each.stride, WORD(0))
-            sources[name] = Input(
-                b.select(moves, each.data, copy), b.mul(each.stride, WORD(VECTOR))
-            )
-        self.inputs = sources
-        with self.frames(start, WORD(QUANTUM // VECTOR)) as i:
-            self.call("tick", self.arguments(i)).store(self.at(self.buffer, i, WORD(VECTOR)))
-        b.ret_void()
 
     def emit_stateful(self) -> None:
         """Runs of frames, each as long as the coefficients and the delay lines allow."""
@@ -230,49 +208,22 @@ class Kernel:
 
     def tick_frames(self, start: ir.Value, stop: ir.Value) -> ir.Value:
         """Tick from `start` to `stop` at most, and return where it stopped."""
-        b, local, reads = self.builder, self.local, self.methods.tick.library.reads
-        lines = self.layout.lines
-        staged = {
-            line: Staging(b) for line in lines if self.lanes > 1 and f"{line}.anywhere" not in reads
-        }
-        position = {line: local.words(f"{line}.position").lane() for line in lines}
-        size = {line: local.words(f"{line}.size").lane() for line in lines}
+        b, reads = self.builder, self.methods.tick.library.reads
+        lines = [Line(self.local, name, reads, self.width > 1) for name in self.layout.lines]
         count = b.sub(stop, start)
         for line in lines:
-            count = self.least(count, b.sub(size[line], position[line]))
-        read = [line for line in lines if f"{line}.read" in reads]
-        fetched = [line for line in read if line in staged]
-        for line in fetched:  # a run must not read what it writes
-            count = self.least(count, local[f"{line}.length"].words().reduce("smin"))
-        for line in fetched:
-            staged[line].move(local.addresses(line, local[f"{line}.length"]), count, inward=True)
-
-        def head(line: str, index: ir.Value) -> Vec:
-            return local.words(f"{line}.address") + b.mul(b.add(position[line], index), WORD(8))
-
+            count = line.limit(count)
+        for line in lines:
+            line.begin_run(count)
         stop = b.add(start, count)
         with self.frames(start, stop) as t:
-            index = b.sub(t, start)
             for line in lines:
-                here = b.add(position[line], index)
-                local[f"{line}.position"] = Vec.splat(b, here, self.lanes)
-                local[f"{line}.written"] = local["rate"].like(0.0)
-                if line in fetched:
-                    local[f"{line}.read"] = Vec.load(b, staged[line].row(index), self.lanes)
-                elif line in read:
-                    local[f"{line}.read"] = local.addresses(line, local[f"{line}.length"]).gather()
+                line.begin_frame(b.sub(t, start))
             self.call("tick", self.arguments(t)).store(self.at(self.buffer, t, WORD(self.width)))
             for line in lines:
-                if line in staged:
-                    local[f"{line}.written"].store(staged[line].row(index))
-                else:
-                    head(line, index).scatter(local[f"{line}.written"])
+                line.end_frame(b.sub(t, start))
         for line in lines:
-            if line in staged:
-                staged[line].move(head(line, WORD(0)), count, inward=False)
-                with b.if_then(b.icmp_signed("<", position[line], WORD(QUANTUM))):
-                    staged[line].move(head(line, size[line]), count, inward=False)  # the guard
-            moved = b.add(position[line], count)
-            moved = b.select(b.icmp_signed("==", moved, size[line]), WORD(0), moved)
-            b.store(b.bitcast(moved, DOUBLE), self.row(f"{line}.position"))
+            position, age = line.end_run(count)
+            b.store(b.bitcast(position, DOUBLE), self.row(f"{line.name}.position"))
+            age.store(self.row(f"{line.name}.age"))
         return stop

@@ -50,6 +50,9 @@ class Lanes(types.Type):
         return self if self.can_convert_from(context, other) else None
 
 
+NUMBERS = (*SCALARS, Lanes, Mask)
+
+
 @register_model(Lanes)
 @register_model(Mask)
 class VectorModel(models.PrimitiveModel):
@@ -77,7 +80,7 @@ def _to_mask(context: Any, builder: Any, source: Any, target: Mask, value: Any) 
 def width_of(arguments: tuple[types.Type, ...]) -> int | None:
     """The width of some arguments, if they are all numbers and some are lanes or masks."""
     widths = {each.width for each in arguments if isinstance(each, Lanes | Mask)}
-    numeric = all(isinstance(each, (*SCALARS, Lanes, Mask)) for each in arguments)
+    numeric = all(isinstance(each, NUMBERS) for each in arguments)
     return widths.pop() if numeric and len(widths) == 1 else None
 
 

@@ -26,6 +26,8 @@ class Layout:
         self.first: dict[str, float] = {
             **{f.name: float(f.default) for f in fields if f.type not in (DelayLine, Table)},
             **{f"{line}.length": 1.0 for line in self.lines},
+            # What is older than a line's age reads as zero, so a new note need not clear its ring.
+            **{f"{line}.age": 0.0 for line in self.lines},
             **dict.fromkeys(self.tuned, math.nan),  # unequal to any argument, so that tune runs
         }
         """The rows that each note starts afresh, and their values."""

@@ -29,7 +29,7 @@ class Kernels(NamedTuple):
     narrow: int
     wide: int
     along: int
-    """For one channel and a whole quantum. A stateless unit then runs its frames in lanes."""
+    """For one channel and a whole quantum. It runs frames in lanes, where that is faster."""
 
 
 class Job(NamedTuple):

@@ -167,6 +167,16 @@ def _total(builder: Any, value: Any) -> Any:
     return lanes.lane()
 
 
+def _totals(builder: Any, data: Any) -> Any:
+    places = (builder.gep(data, [WORD(8 * VECTOR * i)]) for i in range(VECTOR))
+    rows = [Vec.load(builder, place, VECTOR) for place in places]
+    even, odd = range(0, 2 * VECTOR, 2), range(1, 2 * VECTOR, 2)
+    while len(rows) > 1:
+        pairs = zip(rows[::2], rows[1::2], strict=True)
+        rows = [a.shuffle(even, b) + a.shuffle(odd, b) for a, b in pairs]
+    return rows[0].value
+
+
 def _call(builder: Any, address: Any, *arguments: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
     builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
@@ -206,6 +216,7 @@ _supply(
 )
 _supply(primitives.fold, lambda x: signature(Lanes(VECTOR), Lanes(WIDTH)), _fold)
 _supply(primitives.total, lambda x: signature(types.float64, x), _total)
+_supply(primitives.totals, lambda data: signature(Lanes(VECTOR), data), _totals)
 _supply(primitives.call, lambda *args: signature(types.none, *map(_plain, args)), _call)
 _supply(primitives.flush_denormals, lambda: signature(types.int64), _flush)
 _supply(primitives.restore_denormals, lambda mode: signature(types.none, types.int64), _set_mode)

@@ -1,4 +1,4 @@
-"""Delay lines in a wide kernel.
+"""Delay lines in a kernel.
 
 Each lane has a ring of its own, contiguous in time, so that lanes may differ in length and still
 stream through the cache. A run of frames is moved between the rings and a buffer of rows in square
@@ -8,6 +8,7 @@ tiles, each transposed in registers.
 from llvmlite import ir
 from numba.core import cgutils
 
+from plectra.compiler.state import Slots
 from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
@@ -52,39 +53,109 @@ def mover(module: ir.Module, inward: bool) -> ir.Function:
             for vector, target in zip(tile, targets, strict=True):
                 vector.store(target)
             for each in in_rings:  # there are too many streams for the processor to follow
-                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR * inward)]), not inward)
+                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR * inward)]))
     builder.ret_void()
     return function
 
 
-def prefetch(builder: ir.IRBuilder, pointer: ir.Value, for_writing: bool) -> None:
+def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     function = declare(builder.module, "llvm.prefetch.p0", ir.VoidType(), BYTES, *[INDEX] * 3)
     second_level, data = INDEX(2), INDEX(1)
     builder.call(function, [builder.bitcast(pointer, BYTES), INDEX(0), second_level, data])
 
 
-class Staging:
-    """Room for a quantum of one delay line's rows. Each frame's input is replaced by its output."""
+class Line:
+    """One delay line, over a run of frames.
 
-    def __init__(self, builder: ir.IRBuilder) -> None:
-        self.builder = builder
-        with builder.goto_entry_block():
-            builder.position_at_start(builder.block)
-            self.rows = builder.alloca(DOUBLE, WORD(QUANTUM * WIDTH))
-            self.addresses = builder.alloca(WORD, WORD(WIDTH))
-        self.rows.align = self.addresses.align = 64
+    In lanes, a line that is read only at its `length` is staged: the run's rows are fetched
+    beforehand, and each is replaced by the row to be written. Any other goes straight to its ring.
+    """
 
-    def row(self, index: ir.Value) -> ir.Value:
+    def __init__(self, local: Slots, name: str, reads: set[str], may_be_stale: bool) -> None:
+        self.local, self.name, self.may_be_stale = local, name, may_be_stale
+        self.builder = b = local.builder
+        self.is_read = f"{name}.read" in reads
+        self.is_staged = local.width > 1 and f"{name}.anywhere" not in reads
+        self.length, self.age = local[f"{name}.length"], local[f"{name}.age"]
+        self.position = local.words(f"{name}.position").lane()
+        self.size = local.words(f"{name}.size").lane()
+        if self.is_staged:
+            with b.goto_entry_block():
+                b.position_at_start(b.block)
+                self.rows = b.alloca(DOUBLE, WORD(QUANTUM * WIDTH))
+                self.addresses = b.alloca(WORD, WORD(WIDTH))
+            self.rows.align = self.addresses.align = 64
+
+    def limit(self, count: ir.Value) -> ir.Value:
+        """A run must not pass the ring's end, nor a staged one read what it writes."""
+        b = self.builder
+        limits = [b.sub(self.size, self.position)]
+        if self.is_staged and self.is_read:
+            limits.append(self.length.words().reduce("smin"))
+        for each in limits:
+            count = b.select(b.icmp_signed("<", each, count), each, count)
+        return count
+
+    def begin_run(self, count: ir.Value) -> None:
+        b = self.builder
+        if self.is_staged and self.is_read:
+            self._move(self.local.addresses(self.name, self.length), count, inward=True)
+            is_young = (self.length > self.age).reduce("or")
+            with b.if_then(is_young, likely=False), cgutils.for_range(b, count) as loop:
+                row = self._row(loop.index)
+                is_stale = self.length > self._age_at(loop.index)
+                is_stale.choose(0.0, Vec.load(b, row, WIDTH)).store(row)
+
+    def begin_frame(self, index: ir.Value) -> None:
+        b, local, name = self.builder, self.local, self.name
+        local[f"{name}.written"] = self.age.like(0.0)
+        if not self.is_staged:
+            local[f"{name}.position"] = Vec.splat(b, b.add(self.position, index), local.width)
+            local[f"{name}.age"] = self._age_at(index)
+        if self.is_read and self.is_staged:
+            local[f"{name}.read"] = Vec.load(b, self._row(index), WIDTH)
+        elif self.is_read and self.may_be_stale:
+            local[f"{name}.read"] = local.read(name, self.length)
+        elif self.is_read:
+            local[f"{name}.read"] = local.addresses(name, self.length).gather()
+
+    def end_frame(self, index: ir.Value) -> None:
+        written = self.local[f"{self.name}.written"]
+        if self.is_staged:
+            written.store(self._row(index))
+        else:
+            self._head(index).scatter(written)
+
+    def end_run(self, count: ir.Value) -> tuple[ir.Value, Vec]:
+        """The new position and age."""
+        b = self.builder
+        if self.is_staged:
+            self._move(self._head(WORD(0)), count, inward=False)
+            with b.if_then(b.icmp_signed("<", self.position, WORD(QUANTUM))):
+                self._move(self._head(self.size), count, inward=False)  # into the guard
+        moved = b.add(self.position, count)
+        return b.select(b.icmp_signed("==", moved, self.size), WORD(0), moved), self._age_at(count)
+
+    def _age_at(self, index: ir.Value) -> Vec:
+        return self.age + self.builder.sitofp(index, DOUBLE)
+
+    def _head(self, index: ir.Value) -> Vec:
+        b = self.builder
+        return self.local.words(f"{self.name}.address") + b.mul(
+            b.add(self.position, index), WORD(8)
+        )
+
+    def _row(self, index: ir.Value) -> ir.Value:
         return self.builder.gep(self.rows, [self.builder.mul(index, WORD(WIDTH))])
 
-    def move(self, addresses: Vec, frames: ir.Value, inward: bool) -> None:
-        builder = self.builder
-        with builder.if_else(builder.icmp_signed("==", frames, WORD(1))) as (single, several):
+    def _move(self, addresses: Vec, frames: ir.Value, inward: bool) -> None:
+        b = self.builder
+        with b.if_else(b.icmp_signed("==", frames, WORD(1))) as (single, several):
             with single:
                 if inward:
                     addresses.gather().store(self.rows)
                 else:
-                    addresses.scatter(Vec.load(builder, self.rows, WIDTH))
+                    addresses.scatter(Vec.load(b, self.rows, WIDTH))
             with several:
                 addresses.store(self.addresses)
-                builder.call(mover(builder.module, inward), [self.addresses, self.rows, frames])
+                b.call(mover(b.module, inward), [self.addresses, self.rows, frames])

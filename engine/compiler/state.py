@@ -15,14 +15,11 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
-from plectra.compiler.frontend import SUBSTITUTES, TYPING, Native, Translation
-from plectra.compiler.lanes import SCALARS, Lanes, Mask, width_of
+from plectra.compiler.frontend import TYPING, Native, Translation
+from plectra.compiler.lanes import NUMBERS, Lanes, Mask
 from plectra.compiler.layout import Layout, layout_of
 from plectra.compiler.vector import BYTES, DOUBLE, WORD, Vec
-from plectra.graph.arithmetic import where
 from plectra.graph.definition import Definition
-
-NUMBERS = (*SCALARS, Lanes, Mask)
 
 
 class Slots:
@@ -54,7 +51,10 @@ class Slots:
         return self.words(f"{line}.address") + (index << 3)
 
     def tap(self, line: str, samples: Vec) -> Vec:
-        return self.addresses(line, self.whole_delay(line, samples)).gather()
+        return self.read(line, self.whole_delay(line, samples))
+
+    def read(self, line: str, samples: Vec) -> Vec:
+        return (samples > self[f"{line}.age"]).choose(0.0, self.addresses(line, samples).gather())
 
 
 class State(types.Type):
@@ -233,23 +233,3 @@ class Length(AbstractTemplate):
 def _length(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
     size = sig.args[0].slots(builder, args[0])[f"{sig.args[0].member}.size"]
     return builder.fptosi(size.lane(), WORD)
-
-
-def _type_where(condition: Any, a: Any, b: Any) -> Any:
-    if not all(isinstance(each, NUMBERS) for each in (condition, a, b)):
-        return None
-    flags = all(isinstance(each, Mask | types.Boolean) for each in (a, b))
-    if width := width_of((condition, a, b)):
-        kind = Mask(width) if flags else Lanes(width)
-        test = Mask(width) if isinstance(condition, Mask) else Lanes(width)
-        return signature(kind, test, kind, kind)
-    kind = TYPING.unify_types(types.unliteral(a), types.unliteral(b))
-    return signature(kind, types.boolean, kind, kind)
-
-
-def _emit_where(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
-    test = Vec(builder, args[0]).differs(0.0).value if isinstance(sig.args[0], Lanes) else args[0]
-    return builder.select(test, args[1], args[2])
-
-
-SUBSTITUTES[where] = Native("where", _type_where, _emit_where)

@@ -79,3 +79,12 @@ def where(condition: Any, a: Any, b: Any) -> Any:
     if all(isinstance(each, int | float | np.number | np.bool_) for each in (condition, a, b)):
         return a if condition else b
     return choose(condition, a, b)
+
+
+def anywhere(condition: bool) -> bool:
+    """Inside a unit: whether `condition` holds in any of the channels that are computed together.
+
+    `if anywhere(...)` stays in SIMD. It skips work that is seldom needed, and what it guards must
+    do no harm in the channels where the condition does not hold.
+    """
+    return bool(condition)

@@ -1,11 +1,12 @@
 """The engine's loop: a quantum at a time, the same for a file and for a sound card."""
 
+from plectra.graph.arithmetic import where
 from plectra.native.events import Event, Timeline, collect, note_fault, receive
 from plectra.native.params import Knob
-from plectra.native.primitives import flush_denormals, restore_denormals
+from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, store, total
 from plectra.native.records import Floats, Record, Shared, Words
 from plectra.native.tape import Port, Step, run
-from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.native.voices import HELD, Pool, holder, note_on
 
 AUDIBLE = 1e-5
@@ -56,16 +57,16 @@ def next_quantum(engine: Engine) -> None:
     outgoing = engine.outgoing
     if outgoing:
         crossfade(engine, outgoing)
-    audible = broken = 0
-    for i in range(count):
-        audible |= abs(out[i]) > AUDIBLE
-        broken |= out[i] * 0.0 != 0.0
-    if broken:
+    peak = broken = load_vector(out) * 0.0
+    for i in range(0, count, VECTOR):
+        samples = load_vector(out + i)
+        peak, broken = max(peak, abs(samples)), broken + samples * 0.0
+    if total(broken) != 0.0:
         for i in range(count):
             if out[i] * 0.0 != 0.0:
                 out[i] = 0.0
                 note_fault(timeline, i // engine.channels)
-    if audible:
+    if total(where(peak > AUDIBLE, 1.0, 0.0)):
         engine.heard = timeline.clock + QUANTUM
     timeline.clock += QUANTUM
     engine.served = 0
@@ -74,21 +75,32 @@ def next_quantum(engine: Engine) -> None:
 def perform(engine: Engine, program: Program) -> None:
     run(program.steps, program.step_count, 0, QUANTUM)
     out, channels = engine.frames, engine.channels
+    if channels == 1 and program.outputs.wire.stride:
+        copy(out, program.outputs.wire.data, QUANTUM)
+        return
     for c in range(channels):
-        for t in range(QUANTUM):
-            out[t * channels + c] = 0.0
         if c < program.channels or (c == 1 and program.channels == 1):
             wire = program.outputs[min(c, program.channels - 1)].wire
             source, stride = wire.data, wire.stride
             for t in range(QUANTUM):
                 out[t * channels + c] = source[t * stride]
+        else:
+            for t in range(QUANTUM):
+                out[t * channels + c] = 0.0
+
+
+def copy(into: Floats, source: Floats, count: int) -> None:
+    whole = count - count % VECTOR
+    for i in range(0, whole, VECTOR):
+        store(into + i, load_vector(source + i))
+    for i in range(whole, count):
+        into[i] = source[i]
 
 
 def crossfade(engine: Engine, outgoing: Program) -> None:
     channels, fade = engine.channels, engine.program.fade
     out, new = engine.frames, engine.frames + QUANTUM * engine.channels
-    for i in range(QUANTUM * channels):
-        new[i] = out[i]
+    copy(new, out, QUANTUM * channels)
     perform(engine, outgoing)
     elapsed = engine.timeline.clock - engine.swapped
     for t in range(QUANTUM):
@@ -147,9 +159,7 @@ def render_frames(engine: Engine, out: Floats, frames: int, block: int) -> None:
         end = min(done + block, frames)
         while done < end:
             count = available(engine, end - done)
-            source, into = engine.frames + engine.served * channels, out + done * channels
-            for i in range(count * channels):
-                into[i] = source[i]
+            copy(out + done * channels, engine.frames + engine.served * channels, count * channels)
             engine.served += count
             done += count
     restore_denormals(mode)

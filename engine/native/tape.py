@@ -5,7 +5,7 @@ lanes for each frame, a narrow one holds one value, and both have a spare row fo
 """
 
 from plectra.graph.arithmetic import where
-from plectra.native.primitives import call, fold, load, load_vector, store, total
+from plectra.native.primitives import call, fold, load, load_vector, store, totals
 from plectra.native.records import Floats, Record, Words
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
@@ -104,12 +104,16 @@ def add_to(sums: Floats, lanes: float) -> None:
 
 def finish_sum(step: Step, start: int, end: int) -> None:
     """Turn the running sums in `state` into one channel, and clear them."""
-    sums, out = step.state, step.buffer
-    for t in range(start, end):
-        out[t] = total(load_vector(sums + t * VECTOR))
-    for i in range(start * VECTOR, end * VECTOR):
+    sums = step.state
+    add_across(step.buffer, sums)
+    for i in range(QUANTUM * VECTOR):
         sums[i] = 0.0
-    step.data, step.stride = out, 1
+    step.data, step.stride = step.buffer, 1
+
+
+def add_across(out: Floats, sums: Floats) -> None:
+    for t in range(0, QUANTUM, VECTOR):
+        store(out + t, totals(sums + t * VECTOR))
 
 
 def section(step: Step, start: int, end: int) -> None:

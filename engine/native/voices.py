@@ -6,13 +6,15 @@ from plectra.graph.arithmetic import where
 from plectra.native.events import NOTE_OFF, NOTE_ON, Event, Timeline, note_fault
 from plectra.native.primitives import fold, load, load_vector, store, total
 from plectra.native.records import Floats, Record, Words
-from plectra.native.tape import Port, Step, add_to, run
+from plectra.native.tape import Port, Step, add_across, run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 WINDOW = 256
 """Frames between looks at each voice's level."""
 SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
+LOUDEST = 1e300
+"""An energy that counts as infinite."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
 
@@ -39,7 +41,6 @@ class Group(Record):
     """Frames of this quantum that are computed."""
     sounding: int
     fading: int
-    ran: int
 
 
 class Row(Record):
@@ -49,14 +50,6 @@ class Row(Record):
     stride: int
     first: float
     stream: int
-
-
-class Ring(Record):
-    """A delay line in every lane."""
-
-    data: Floats
-    stride: int
-    size: int
 
 
 class Pool(Record):
@@ -91,8 +84,6 @@ class Pool(Record):
     row_count: int
     seeds: Row
     seed_count: int
-    rings: Ring
-    ring_count: int
     # One value for each lane:
     freq: Floats
     pitch: Floats
@@ -126,77 +117,63 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
     """Compute a group up to a frame, so that an event splits only the group that it touches."""
     group = pool.groups[g]
     start, group.done = group.done, end
-    if start == end or not group.sounding:
+    if start == end:
+        return
+    if not group.sounding:
+        for c in range(pool.channels):
+            for i in range((c * QUANTUM + start) * VECTOR, (c * QUANTUM + end) * VECTOR):
+                group.sums[i] = 0.0
         return
     if not pool.prepared:
         pool.prepared = 1
         run(pool.prelude, pool.prelude_count, 0, QUANTUM)
-    if not group.ran:
-        group.ran = 1
-        for i in range(pool.channels * QUANTUM * VECTOR):
-            group.sums[i] = 0.0
     run(group.steps, pool.step_count, start, end)
-    measure(pool, g, start, end)
-    collect_output(pool, g, start, end)
-
-
-def measure(pool: Pool, g: int, start: int, end: int) -> None:
-    """Add up each lane's energy, and drop a voice that is not finite before it reaches the rest."""
-    first = g * WIDTH
-    energy = load(pool.energy + first)
-    for c in range(pool.channels):
-        wire = pool.groups[g].outputs[c].wire
-        source, stride = wire.data, wire.stride
-        for t in range(start, end):
-            sample = load(source + t * stride)
-            energy = energy + sample * sample
-    energy = where(load(pool.gain + first) > 0, energy, 0.0)
-    store(pool.energy + first, energy)
-    if not total(fold(energy)) < math.inf:
+    while not collect_output(pool, g, start, end):  # a voice blew up: do without it
         note_fault(pool.timeline, start)
-        for v in range(first, first + WIDTH):
-            if not pool.energy[v] < math.inf:
+        for v in range(g * WIDTH, (g + 1) * WIDTH):
+            if not pool.energy[v] < LOUDEST:
                 free(pool, v)
+    if group.fading:
+        gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
+        store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))
 
 
-def collect_output(pool: Pool, g: int, start: int, end: int) -> None:
-    group = pool.groups[g]
-    gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
+def collect_output(pool: Pool, g: int, start: int, end: int) -> bool:
+    """Add a group's lanes together, measure each one, and say whether all were finite."""
+    group, first = pool.groups[g], g * WIDTH
+    gain, energy = load(pool.gain + first), load(pool.energy + first)
     audible = gain > 0
     for c in range(pool.channels):
         source, stride = group.outputs[c].wire.data, group.outputs[c].wire.stride
         sums = group.sums + c * QUANTUM * VECTOR
         if group.fading:
-            level = gain
+            level, slope = gain, load(pool.slope + first)
             for t in range(start, end):
-                level = level - slope
-                faded = max(level, 0.0) * load(source + t * stride)
-                add_to(sums + t * VECTOR, where(audible, faded, 0.0))
+                sample = where(audible, load(source + t * stride), 0.0)
+                level, energy = level - slope, energy + sample * sample
+                store(sums + t * VECTOR, fold(max(level, 0.0) * sample))
         else:
             for t in range(start, end):
-                add_to(sums + t * VECTOR, where(audible, load(source + t * stride), 0.0))
-    store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))
+                sample = where(audible, load(source + t * stride), 0.0)
+                energy = energy + sample * sample
+                store(sums + t * VECTOR, fold(sample))
+    store(pool.energy + first, energy)
+    return bool(total(fold(where(energy < LOUDEST, 0.0, 1.0))) == 0.0)
 
 
 def deliver(pool: Pool) -> None:
     """Sum the groups in their own order, so that rounding does not depend on that of events."""
-    first = Group(0)
+    into = pool.groups.sums
     for g in range(pool.top):
-        group = pool.groups[g]
-        if group.ran and first:
-            into, more = first.sums, group.sums
-            for i in range(0, pool.channels * QUANTUM * VECTOR, VECTOR):
-                store(into + i, load_vector(into + i) + load_vector(more + i))
-        elif group.ran:
-            first = group
-        group.ran = group.done = 0
+        more = pool.groups[g].sums
+        for i in range(0, pool.channels * QUANTUM * VECTOR if g else 0, VECTOR):
+            store(into + i, load_vector(into + i) + load_vector(more + i))
+        pool.groups[g].done = 0
     for c in range(pool.channels):
         outlet = pool.outlets[c]
-        if first:
-            out, sums = outlet.buffer, first.sums + c * QUANTUM * VECTOR
-            for t in range(QUANTUM):
-                out[t] = total(load_vector(sums + t * VECTOR))
-            outlet.data, outlet.stride = out, 1
+        if pool.top:
+            add_across(outlet.buffer, into + c * QUANTUM * VECTOR)
+            outlet.data, outlet.stride = outlet.buffer, 1
         else:
             outlet.data, outlet.stride = outlet.buffer + QUANTUM, 0
             outlet.data[0] = 0.0
@@ -319,11 +296,6 @@ def reset(pool: Pool, g: int, lane: int) -> None:
     for i in range(pool.seed_count):
         row = pool.seeds[i]
         Words(row.data)[g * row.stride + lane] = scramble(row.stream + scramble(pool.notes)) | 1
-    for i in range(pool.ring_count):
-        ring = pool.rings[i]
-        data = ring.data + (g * WIDTH + lane) * ring.stride
-        for t in range(ring.size):
-            data[t] = 0.0
 
 
 def scramble(x: int) -> int:

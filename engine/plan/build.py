@@ -34,9 +34,7 @@ class Build:
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
         random = [n for n in nodes if isinstance(n, Apply) and n.unit._definition.is_random]
         self.states = States(Arena(), rate, seed, random)
-        self.assembly = Assembly(
-            schedule(self.outputs), self.outputs, self.states, timeline, probe
-        )
+        self.assembly = Assembly(schedule(self.outputs), self.outputs, self.states, timeline, probe)
         self.program = self.assembly.program
         self.pools = [plan.record for plan in self.assembly.pools.values()]
 

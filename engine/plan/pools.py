@@ -79,4 +79,3 @@ class PoolPlan:
         resets = self.resets
         pool.rows, pool.row_count = arena.records(voices.Row, resets.rows), len(resets.rows)
         pool.seeds, pool.seed_count = arena.records(voices.Row, resets.seeds), len(resets.seeds)
-        pool.rings, pool.ring_count = arena.records(voices.Ring, resets.rings), len(resets.rings)

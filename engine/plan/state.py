@@ -16,11 +16,10 @@ from plectra.plan.ops import Op, per_lane
 
 @dataclass
 class Resets:
-    """What a new note starts afresh, as the fields of `Row` and `Ring` records."""
+    """What a new note starts afresh, as the fields of `Row` records."""
 
     rows: list[tuple[int, int, float, int]] = field(default_factory=list)
     seeds: list[tuple[int, int, float, int]] = field(default_factory=list)
-    rings: list[tuple[int, int, int]] = field(default_factory=list)
 
 
 def scramble(x: Any) -> Any:
@@ -65,12 +64,9 @@ class States:
             longest = padded(per_lane(self.longest(op, name)), groups, width)
             sizes = -(-(longest.max(axis=1).astype(np.int64) + RING_SLACK) // QUANTUM) * QUANTUM
             used = groups * width if resets else op.lanes
-            addresses, spacing = self.rings(sizes, used, width)
             state[:, row[f"{name}.longest"]] = longest
             words[:, row[f"{name}.size"]] = sizes[:, None]
-            words[:, row[f"{name}.address"]] = addresses
-            if resets:
-                resets.rings.append((addresses[0, 0], spacing, sizes[0] + QUANTUM))
+            words[:, row[f"{name}.address"]] = self.rings(sizes, used, width)
         if op.definition.is_random:
             seeds = np.concatenate(
                 [self.streams[n] + np.array(channels, np.uint64) for n, channels in op.parts]
@@ -93,14 +89,14 @@ class States:
             for each, channels in op.settings(line)
         ]
 
-    def rings(self, sizes: Any, used: int, width: int) -> tuple[Any, int]:
+    def rings(self, sizes: Any, used: int, width: int) -> Any:
         """A ring for each lane in use, and one that the spare lanes share."""
         per_line = LINE // WORD
         # An odd number of cache lines apart, or the lanes would compete for the same cache sets.
         spacing = (-(-(sizes + RING_GUARD) // per_line) | 1) * per_line
         ends = np.cumsum(spacing.repeat(width)[: used + 1])
         starts = self.arena.floats(ends[-1]) + WORD * np.append(0, ends[:-1])
-        return padded(starts, len(sizes), width), spacing[0]
+        return padded(starts, len(sizes), width)
 
     def table(self, table: Table) -> tuple[Any, int]:
         """The address of each column, and their length."""

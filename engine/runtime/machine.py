@@ -35,7 +35,12 @@ def check_score(score: object, unit: str) -> None:
 
 class Machine:
     def __init__(
-        self, root: Node, rate: int, seed: int, channels: int | None = None, probe: Probe = Probe.NONE
+        self,
+        root: Node,
+        rate: int,
+        seed: int,
+        channels: int | None = None,
+        probe: Probe = Probe.NONE,
     ) -> None:
         self.rate, self.seed = rate, whole(seed, "the patch", "seed")
         self.channels = channels or root.channels

@@ -85,4 +85,7 @@ def _label(op: Op | None) -> tuple[str, str]:
         origin = op.node.origin
     else:
         return "mix" if op.kind is Kind.SUM else "(moving channels)", ""
-    return origin.name, f"{os.path.basename(origin.file)}, line {origin.line}" if origin.line else ""
+    return (
+        origin.name,
+        f"{os.path.basename(origin.file)}, line {origin.line}" if origin.line else "",
+    )

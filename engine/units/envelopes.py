@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number
 from plectra.graph.memory import Table
@@ -15,6 +15,8 @@ from plectra.graph.unit import Unit, lasting
 
 LOG_1000 = math.log(1000)
 """60 dB, in nepers."""
+EARLY = 1e-7
+"""In samples: rounding must not make a point on a sample come after it."""
 GONE = 1e-9
 """A level at which a release has ended, at -180 dB."""
 
@@ -87,19 +89,25 @@ def adsr(
 class Line(Unit, rests=True):
     times: Table
     values: Table
-    segment: float = 0.0
+    segment: float = -1.0
     frame: float = 0.0
+    start: float = 0.0
+    end: float = 0.0
+    first: float = 0.0
+    slope: float = 0.0
 
     def tick(self) -> float:
-        now, last = self.frame / self.rate, len(self.times) - 1
-        for _ in range(2):  # a jump is two points at one time
-            passed = (self.times[self.segment + 1] <= now) & (self.segment < last)
-            self.segment += passed
-        start, end = self.times[self.segment], self.times[self.segment + 1]
-        first, second = self.values[self.segment], self.values[self.segment + 1]
-        self.frame += self.segment < last
-        share = min(max(now - start, 0.0) / max(end - start, 1e-100), 1.0)
-        return first + (second - first) * share
+        while anywhere(self.frame >= self.end):
+            self.segment += self.frame >= self.end
+            i = self.segment
+            is_last = i >= len(self.times) - 1
+            self.start, self.first = self.times[i] * self.rate, self.values[i]
+            self.end = where(is_last, math.inf, self.times[i + 1] * self.rate - EARLY)
+            length = (self.times[i + 1] - self.times[i]) * self.rate
+            self.slope = where(length > 0, (self.values[i + 1] - self.first) / length, 0.0)
+        y = self.first + self.slope * max(self.frame - self.start, 0.0)
+        self.frame += self.end < math.inf
+        return y
 
 
 def line(points: Sequence[tuple[float, float]]) -> Signal:
@@ -120,7 +128,6 @@ def line(points: Sequence[tuple[float, float]]) -> Signal:
             f"line: points must be in time order, but {times[back[0] + 1]:g} s "
             f"comes after {times[back[0]]:g} s"
         )
-    # The first point twice, so that a lone jump at the start has a segment before it.
     tables = {"times": Table([0.0, *times]), "values": Table([values[0], *values])}
     return lasting(Line(**tables), times[-1])
 

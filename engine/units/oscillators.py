@@ -10,7 +10,7 @@ from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import Limit, whole
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit
-from plectra.units.turns import cos_turns, sin_quarter, sin_turns, wrap
+from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
 
 MOST_HARMONICS = 1e6
 FADE_BAND = 0.05
@@ -22,7 +22,7 @@ class Sine(Unit):
 
     def tick(self, freq: float, phase: float) -> float:
         y = cos_turns(self.turns + phase * (1 / math.tau))
-        self.turns = wrap(self.turns) + freq * (1 / self.rate)
+        self.turns = advance(self.turns, freq * (1 / self.rate))
         return y
 
 
@@ -48,11 +48,12 @@ class Buzz(Unit):
         full = math.floor(count)
         part = count - full  # the strength of the harmonic above the full ones
 
-        half = 0.5 * self.turns + 1e-100  # never 0/0, and too little to change any other phase
+        turns = wrap(self.turns)
+        half = 0.5 * turns + 1e-100  # never 0/0, and too little to change any other phase
         below = 2 * sin_quarter(half)
         above = sin_turns((2 * full + 1) * half)
-        top = part * cos_turns((full + 1) * self.turns)
-        self.turns = wrap(self.turns + step)
+        top = part * cos_turns((full + 1) * turns)
+        self.turns = turns + step
         return (above + below * (top - 0.5)) / (below * max(count, 1.0))
 
 
@@ -73,8 +74,9 @@ class Ramp(Unit):
 
     def tick(self, freq: float) -> float:
         y = self.count / self.rate
-        self.count = (self.count + freq) % self.rate
-        return where(y < 1, y, 0.0)
+        count = self.count + freq
+        self.count = count - self.rate * math.floor(count * (1 / self.rate))
+        return where((y > 0) & (y < 1), y, 0.0)  # rounding can leave it just outside
 
 
 def ramp(freq: Value) -> Signal:

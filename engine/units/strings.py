@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.limits import Duration, Fraction, Limit
 from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Constant
@@ -119,6 +119,8 @@ class Burst(Unit, rests=True):
 
     def tune(self, freq: float, brightness: float, position: Fraction) -> None:
         is_new = self.frame == 0  # a burst keeps the shape that it began with
+        if not anywhere(is_new):
+            return
         period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
         offset = min(max(round(position * period), 1.0), period - 1)
         cutoff = max(1500 * math.exp2(4 * min(max(brightness, 0.0), 1.0)), 4 * abs(freq))
@@ -128,23 +130,31 @@ class Burst(Unit, rests=True):
         self.period = where(is_new, period, self.period)
         self.offset = where(is_new, offset, self.offset)
         self.pole = where(is_new, pole, self.pole)
-        self.gain = where(is_new, BURST_RMS * math.sqrt(6 * (1 - pole * pole) / kept), self.gain)
+        self.gain = where(
+            is_new, BURST_RMS / MODULUS * math.sqrt(6 * (1 - pole * pole) / kept), self.gain
+        )
 
     def tick(self) -> float:
-        seed = 1 + math.floor(abs(self.random()) * (MODULUS - 2))
+        if anywhere(self.frame == 0):
+            seed = 1 + math.floor(abs(self.random()) * (MODULUS - 2))
+            self.first = where(self.frame == 0, seed, self.first)
+            self.second = where(self.frame == 0, seed, self.second)
         leads = self.frame < self.period
         lags = (self.frame >= self.offset) & (self.frame < self.offset + self.period)
-        self.first = following(where(self.frame == 0, seed, self.first), leads)
-        self.second = following(where(self.frame == 0, seed, self.second), lags)
-        x = leads * (self.first / MODULUS - 0.5) - lags * (self.second / MODULUS - 0.5)
+        self.first = where(leads, following(self.first), self.first)
+        self.second = where(lags, following(self.second), self.second)
+        x = where(leads, self.first - MODULUS / 2, 0.0) - where(
+            lags, self.second - MODULUS / 2, 0.0
+        )
         self.frame += leads | lags
         low = self.gain * x + self.pole * self.low
         self.low = where(abs(low) < 1e-15, 0.0, low)
         return self.low
 
 
-def following(state: float, wanted: bool) -> float:
-    return where(wanted, state * MULTIPLIER % MODULUS, state)
+def following(state: float) -> float:
+    product = state * MULTIPLIER
+    return product - MODULUS * math.floor(product * (1 / MODULUS))
 
 
 def pluck(freq: Value, decay: Value = 4, brightness: Value = 0.5, position: Value = 0.2) -> Signal:

@@ -15,6 +15,11 @@ def wrap(turns: float) -> float:
     return turns - round(turns)
 
 
+def advance(turns: float, step: float) -> float:
+    """The next phase, kept small. The sum and the rounding do not wait for each other."""
+    return (turns + step) - round(turns)
+
+
 def sin_quarter(x: float) -> float:
     """sin(2πx), for x from -1/4 to 1/4."""
     y = x * x

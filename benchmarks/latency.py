@@ -1,0 +1,87 @@
+"""How soon there is sound, and how the time grows with the size of the work."""
+
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from timing import least, ratio
+from workloads import fm_bank, pluck_bank
+
+from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, sine
+
+NEW_PATCH = """
+import sys
+from plectra import *
+render(reverb(reson(buzz({freq}), 700, 80) * decay(1) + pluck({freq})), 0.1)
+assert not {{"numba", "scipy"}} & set(sys.modules)
+"""
+
+
+def python(code: str, *arguments: str, cwd: str | None = None, **env: str) -> float:
+    command = [sys.executable, "-c", code, *arguments]
+    run = partial(subprocess.run, command, check=True, capture_output=True, env=os.environ | env)
+    return least(partial(run, cwd=cwd), runs=1)
+
+
+def sines(count: int) -> Signal:
+    return sum((sine(100 + i) for i in range(1, count)), sine(100))
+
+
+def notes(count: int) -> Score:
+    score = Score()
+    for i in range(count):
+        score.note(i / 200, 40 + i % 40, 0.05)
+    return score
+
+
+def growth(work: Callable[[int], object]) -> float:
+    return least(partial(work, 10), runs=3) / least(partial(work, 1), runs=5)
+
+
+def streaming_peak(seconds: float) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        tracemalloc.start()
+        render_file(0.1 * mix(pluck([110, 220], decay=99)), Path(folder) / "long.wav", seconds)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peak
+
+
+def rows() -> Iterator[tuple[str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        first = python("from plectra import *; render(pluck(220), 0.1)", PLECTRA_CACHE_DIR=folder)
+    yield "the first run ever, to its first samples", f"{first:.1f} s"
+    warm = ratio(
+        lambda: python(NEW_PATCH.format(freq=random.uniform(100, 400))),
+        partial(python, "import numpy"),
+        runs=15,
+    )
+    yield "a new process renders a new patch / `import numpy`", f"{warm:.2f}"
+    yield (
+        "a sum of 5,000 `sine` calls, built",
+        f"{least(lambda: render(sines(5000), 0.01), 3):.2f} s",
+    )
+
+    plucked = poly(lambda note: pluck(note.freq))
+    tenfold = {
+        "voices": lambda n: render(fm_bank(512 * n), 1),
+        "notes": lambda n: render(plucked, score=notes(2000 * n)),
+        "units": lambda n: render(sines(500 * n), 1),
+        "length": lambda n: render(pluck_bank(64), 20 * n),
+    }
+    times = ", ".join(f"{name} {growth(work):.1f}" for name, work in tenfold.items())
+    yield "the time for ten times the", times
+    streaming_peak(1)
+    yield "memory, streaming 600 s / 60 s", f"{streaming_peak(600) / streaming_peak(60):.2f}"
+
+    jobs = [{"patch": mix(pluck(f * np.arange(1, 33))), "seconds": 20} for f in range(50, 114)]
+    one_by_one = partial(least, lambda: [render(**job) for job in jobs], 1)  # type: ignore[arg-type]
+    speed_up = ratio(one_by_one, partial(least, partial(render_many, jobs), 1), runs=5)
+    yield f"the speed of `render_many` on {os.cpu_count()} cores / one by one", f"{speed_up:.2f}"

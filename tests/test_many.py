@@ -1,0 +1,70 @@
+import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from plectra import PatchError, Score, Sound, Unit, pluck, poly, render, render_many, sine, unit
+from plectra.cli import main
+
+
+def some_jobs():
+    """With units that another process cannot import."""
+
+    @unit
+    def soft(x):
+        return math.tanh(x)
+
+    class Echo(Unit):
+        last: float = 0.0
+
+        def tick(self, x):
+            self.last = x + 0.5 * self.last
+            return soft(self.last)
+
+    patch = Echo(poly(lambda note: soft(pluck(note.freq))))
+    assert render(patch, 0.01).samples.shape == (480, 1)
+    return [{"patch": patch, "score": Score().note(0, 60 + i, 0.2), "seed": i} for i in range(4)]
+
+
+@pytest.fixture(params=["default", "processes", "dask"])
+def executor(request):
+    if request.param == "default":
+        yield None
+    elif request.param == "processes":
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+    else:
+        from dask.distributed import Client
+
+        local = {"host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=2, threads_per_worker=1, **local) as client:
+            yield client.get_executor()
+
+
+def test_the_same_samples_as_one_by_one_and_a_failure_loses_nothing(executor):
+    jobs = some_jobs()
+    to_file = {"patch": 0.5 * sine(440), "path": Path("tone.wav").absolute(), "seconds": 0.5}
+    bad = [{"patch": 1 / sine(0), "seconds": 1}, "nonsense"]
+    with pytest.warns(UserWarning, match="2 of 8 jobs failed.*Job 0: division"):
+        results = render_many([*bad, to_file, pluck(440, 0.1), *jobs], executor)
+    assert all(isinstance(each, PatchError) for each in results[:2])
+    assert results[2] == Sound.load("tone.wav").seconds == 0.5
+    for sound, job in zip(results[3:], [{"patch": pluck(440, 0.1)}, *jobs], strict=True):
+        assert np.array_equal(sound.samples, render(**job).samples)
+
+
+def test_a_profile_puts_the_heavy_unit_first(capsys):
+    lines = [
+        "from plectra import *",
+        "x = 0.5 * sine(100)",
+        "patch = mix(buzz(x + range(99, 1999)))",
+    ]
+    Path("heavy.py").write_text("\n".join(lines))
+    assert main(["profile", "heavy.py", "--seconds", "1"]) == 0
+    load, _, first, *rest = capsys.readouterr().out.splitlines()
+    assert "of real time" in load
+    assert first.split()[1:] == ["buzz", "heavy.py,", "line", "3"]
+    assert sum(float(row.partition("%")[0]) for row in [first, *rest]) == pytest.approx(100, abs=1)
