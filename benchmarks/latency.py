@@ -42,7 +42,9 @@ def notes(count: int) -> Score:
 
 
 def growth(work: Callable[[int], object]) -> float:
-    return least(partial(work, 10), runs=3) / least(partial(work, 1), runs=5)
+    """One large job against ten small ones, which last as long and so meet as much disturbance."""
+    large, small = partial(work, 10), lambda: [work(1) for _ in range(10)]
+    return 10 * ratio(partial(least, large, 1), partial(least, small, 1), runs=4)
 
 
 def streaming_peak(seconds: float) -> int:

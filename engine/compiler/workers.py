@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from plectra import collector
 from plectra.compiler import cache
 from plectra.compiler.library import Job, built_in_jobs
 from plectra.progress import Progress
@@ -37,7 +38,7 @@ def compile_all(needed: list[Job]) -> dict[str, bytes]:
     jobs = list({job.key: job for job in [*extra, *needed]}.values())
     helpers = min(cores() - 1, MOST_HELPERS, len(extra) // JOBS_PER_HELPER)
     codes = {}
-    with Progress(LABEL, len(jobs), 0 if extra else 1) as progress, _without_collecting():
+    with Progress(LABEL, len(jobs), 0 if extra else 1) as progress, collector.paused():
         with _helpers(helpers) as claims:
             for i, job in enumerate(jobs):
                 if not claims or _claim(claims, job):
@@ -56,18 +57,6 @@ def _claim(claims: Path, job: Job) -> bool:
     except FileExistsError:
         return False
     return True
-
-
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Numba makes so many objects that the collector would take a tenth of the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from plectra import collector
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
 from plectra.graph.nodes import Apply, Node, Param, walk
@@ -21,6 +22,7 @@ MOST_VOICES = 1 << 16
 
 
 class Build:
+    @collector.paused()
     def __init__(
         self, root: Node, rate: int, seed: int, timeline: Timeline, probe: Probe = Probe.NONE
     ) -> None:
