@@ -29,11 +29,13 @@ at the edge. Chapters are those of Ken Steiglitz, *A Digital Signal Processing P
 
 SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
-    "Sources": ["units.oscillators", "units.sampler"],
-    "Envelopes": ["units.envelopes"],
-    "Filters and delays": ["units.resons", "units.delays"],
-    "Strings": ["units.strings"],
-    "Space": ["units.space"],
+    "Sources": ["units.oscillators", "units.wavetables", "units.sampler"],
+    "Envelopes and sequences": ["units.envelopes"],
+    "Filters and delays": ["units.resons", "units.filters", "units.delays"],
+    "Strings and pipes": ["units.strings", "units.pipes"],
+    "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
+    "Modulation": ["units.modulation"],
+    "Space": ["units.space", "units.reverbs"],
     "Control": ["graph.control", "score"],
     "Running": ["runtime.offline", "runtime.batch", "sound", "runtime.player"],
     "Your own units": ["graph.unit", "graph.memory"],

@@ -12,12 +12,53 @@ from plectra.runtime.player import Player, play
 from plectra.score import Score
 from plectra.sound import Sound
 from plectra.units.delays import allpass, comb, delay, fractional_delay, inverse_comb
-from plectra.units.envelopes import adsr, decay, line, smooth
-from plectra.units.oscillators import buzz, impulse, noise, ramp, sine
+from plectra.units.dynamics import follower, limiter
+from plectra.units.envelopes import adsr, decay, line, sample_hold, smooth, steps
+from plectra.units.filters import (
+    bandpass,
+    butterworth,
+    dc_block,
+    fir,
+    high_shelf,
+    highpass,
+    low_shelf,
+    lowpass,
+    notch,
+    one_pole,
+    peaking,
+    sos,
+)
+from plectra.units.modulation import chorus, flanger, frequency_shift, heterodyne, ring_modulate
+from plectra.units.oscillators import (
+    additive,
+    buzz,
+    fm_operator,
+    impulse,
+    noise,
+    pink_noise,
+    ramp,
+    sine,
+)
+from plectra.units.oversampling import oversample
+from plectra.units.pipes import bottle, pipe, reed
 from plectra.units.resons import reson, reson_r, reson_z
+from plectra.units.reverbs import moorer, reverb
 from plectra.units.sampler import sample
-from plectra.units.space import pan, reverb
-from plectra.units.strings import pluck, string
+from plectra.units.shapers import (
+    chebyshev,
+    clip,
+    db_to_gain,
+    gain_to_db,
+    hz_to_midi,
+    midi_to_hz,
+    mu_compress,
+    mu_expand,
+    quantize,
+    soft_clip,
+)
+from plectra.units.space import pan
+from plectra.units.strings import drum, pluck, string
+from plectra.units.wavetables import saw, square, triangle, wavetable
 
 __all__ = [
     "DelayLine",
@@ -30,26 +71,61 @@ __all__ = [
     "Sound",
     "Table",
     "Unit",
+    "additive",
     "adsr",
     "allpass",
     "anywhere",
+    "bandpass",
+    "bottle",
+    "butterworth",
     "buzz",
+    "chebyshev",
+    "chorus",
+    "clip",
     "comb",
+    "db_to_gain",
+    "dc_block",
     "decay",
     "delay",
+    "drum",
     "feedback",
+    "fir",
+    "flanger",
+    "fm_operator",
+    "follower",
     "fractional_delay",
+    "frequency_shift",
+    "gain_to_db",
+    "heterodyne",
+    "high_shelf",
+    "highpass",
+    "hz_to_midi",
     "impulse",
     "inverse_comb",
+    "limiter",
     "line",
+    "low_shelf",
+    "lowpass",
+    "midi_to_hz",
     "mix",
+    "moorer",
+    "mu_compress",
+    "mu_expand",
     "noise",
+    "notch",
+    "one_pole",
+    "oversample",
     "pan",
     "param",
+    "peaking",
+    "pink_noise",
+    "pipe",
     "play",
     "pluck",
     "poly",
+    "quantize",
     "ramp",
+    "reed",
     "render",
     "render_file",
     "render_many",
@@ -57,11 +133,20 @@ __all__ = [
     "reson_r",
     "reson_z",
     "reverb",
+    "ring_modulate",
     "sample",
+    "sample_hold",
+    "saw",
     "sine",
     "smooth",
+    "soft_clip",
+    "sos",
+    "square",
     "stack",
+    "steps",
     "string",
+    "triangle",
     "unit",
+    "wavetable",
     "where",
 ]

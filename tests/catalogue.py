@@ -21,20 +21,76 @@ UNITS = {
     "reson": {"x": None, "freq": 900, "bandwidth": 50},
     "reson_r": {"x": None, "freq": 900, "bandwidth": 50},
     "reson_z": {"x": None, "freq": 900, "bandwidth": 50},
-    "reverb": {"x": None, "seconds": 1, "wet": 0.5},
+    "reverb": {"x": None, "seconds": 1, "wet": 0.5, "damping": 0.5, "predelay": 0.001},
     "sine": {"freq": 300, "phase": 1},
     "smooth": {"x": None, "seconds": 0.01},
     "string": {"x": None, "freq": 300, "decay": 1, "brightness": 0.5},
+    "additive": {"freq": 300},
+    "bandpass": {"x": None, "freq": 900, "q": 2},
+    "bottle": {"freq": 300, "decay": 1, "brightness": 0.5},
+    "butterworth order=5": {"x": None, "cutoff": 900},
+    "chebyshev": {"x": None},
+    "chorus": {"x": None, "depth": 0.003, "freq": 2, "wet": 0.5},
+    "clip": {"x": None, "low": -0.5, "high": 0.5},
+    "db_to_gain": {"db": None},
+    "dc_block": {"x": None, "cutoff": 10},
+    "decay retriggered": {"seconds": 0.1, "trigger": None},
+    "drum": {"freq": 300, "blend": 0.5},
+    "fir": {"x": None},
+    "flanger": {"x": None, "depth": 0.003, "freq": 2, "wet": 0.5, "gain": 0.5},
+    "fm_operator": {"freq": 300, "phase": 1, "feedback": 0.5},
+    "follower": {"x": None, "attack": 0.001, "release": 0.01},
+    "frequency_shift": {"x": None, "shift": 100},
+    "gain_to_db": {"gain": 0.5},
+    "heterodyne": {"x": None, "freq": 600, "bandwidth": 300},
+    "high_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
+    "highpass": {"x": None, "cutoff": 900, "q": 2},
+    "hz_to_midi": {"freq": 300},
+    "limiter": {"x": None, "ceiling": 0.5, "release": 0.01},
+    "low_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
+    "lowpass": {"x": None, "cutoff": 900, "q": 2},
+    "midi_to_hz": {"pitch": None},
+    "moorer": {"x": None},
+    "mu_compress": {"x": None, "mu": 255},
+    "mu_expand": {"x": None, "mu": 255},
+    "notch": {"x": None, "freq": 900, "q": 2},
+    "one_pole": {"x": None, "cutoff": 900},
+    "oversample factor=4": {"x": None},
+    "peaking": {"x": None, "freq": 900, "gain": 2, "q": 1},
+    "pipe closed=True": {"x": None, "freq": 300, "decay": 1, "brightness": 0.5},
+    "quantize": {"x": None, "bits": 6},
+    "reed": {"pressure": 0.6, "freq": 300},
+    "ring_modulate": {"x": None, "freq": 100},
+    "sample loop=True": {"speed": 0.7},
+    "sample_hold": {"x": 0.5, "trigger": None},
+    "saw": {"freq": 300},
+    "soft_clip": {"x": None},
+    "sos": {"x": None},
+    "square": {"freq": 300, "width": 0.3},
+    "steps": {"trigger": None},
+    "triangle": {"freq": 300},
+    "wavetable": {"freq": 300, "phase": 1},
     "where": {"condition": None, "a": 1, "b": 2},
 }
+FIXED = {
+    "additive": {"amplitudes": [1, 0.5, 0.25]},
+    "chebyshev": {"amplitudes": [1, 0.5, 0.25]},
+    "fir": {"taps": [0.1 * i for i in range(45)]},
+    "oversample": {"effect": lambda x: plectra.reson(plectra.soft_clip(3 * x), 500, 900)},
+    "sample": {"source": [0, 1, -0.5, 0.3, 0.2]},
+    "sos": {"sections": [[1, 2, 1, 1, -1, 0.5]]},
+    "steps": {"values": [3, 1, 2]},
+    "wavetable": {"cycle": [0, 1, -0.5, 0.3, 0.2]},
+}
 SOURCES = {
+    "pink_noise": plectra.pink_noise,
     "line": lambda: plectra.line([(0, 0), (0.01, 1), (0.03, -1)]),
     "noise": plectra.noise,
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
 }
-STEREO = {"pan", "reverb"}
+STEREO = {"chorus", "limiter", "pan", "reverb"}
 """These mix their channels."""
-RANDOM = {"pluck", "noise"}
+RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
 NOT_UNITS = {
     "anywhere",
@@ -53,8 +109,10 @@ NOT_UNITS = {
 
 def maker(name):
     function, *options = name.split()
-    fixed = {key: eval(value) for key, value in (each.split("=") for each in options)}
-    return functools.partial(getattr(plectra, function), **fixed)
+    fixed = {
+        key: eval(value) for key, value in (each.split("=") for each in options if "=" in each)
+    }
+    return functools.partial(getattr(plectra, function), **fixed, **FIXED.get(function, {}))
 
 
 def a_sound():

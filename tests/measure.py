@@ -73,3 +73,13 @@ def key(number):
 
 def rms(samples):
     return np.sqrt(np.mean(np.square(samples)))
+
+
+def pitch(samples, near, rate=RATE):
+    """The frequency of the strongest line within a semitone, from the peak of the spectrum."""
+    size = 1 << (4 * len(samples)).bit_length()
+    levels = np.log(np.abs(np.fft.rfft(samples * np.hanning(len(samples)), size)) + 1e-300)
+    low, high = (round(near * ratio * size / rate) for ratio in (0.944, 1.059))
+    at = low + levels[low:high].argmax()
+    a, b, c = levels[at - 1 : at + 2]
+    return (at + 0.5 * (a - c) / (a - 2 * b + c)) * rate / size

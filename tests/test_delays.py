@@ -10,6 +10,7 @@ from plectra import (
     fractional_delay,
     impulse,
     inverse_comb,
+    moorer,
     noise,
     param,
     render,
@@ -105,17 +106,38 @@ def reverberation_time(y, rate):
     return -60 / np.polyfit(chosen / rate, level[chosen], 1)[0]
 
 
-@pytest.mark.parametrize("rate", [32000, 96000])
-@pytest.mark.parametrize("seconds", [1, 3])
-def test_reverb_takes_its_time_and_dulls(seconds, rate):
-    left, right = render(reverb(impulse(), seconds, wet=1), 1.5 * seconds, rate=rate).samples.T
-    low, high = (
+@pytest.mark.parametrize("rate", [32000, 48000, 96000])
+@pytest.mark.parametrize("seconds", [0.7, 2, 6])
+@pytest.mark.parametrize("damping", [0, 0.5, 1])
+def test_reverb_takes_its_time_and_dulls(seconds, damping, rate):
+    patch = reverb(impulse(), seconds, wet=1, damping=damping)
+    left, right = render(patch, 1.5 * seconds, rate=rate).samples.T
+    audible, middle, high = (
         signal.sosfilt(signal.butter(4, band, "bandpass", fs=rate, output="sos"), left)
-        for band in ([100, 400], [5000, 7000])
+        for band in ([20, 15900], [350, 1400], [9000, 11000])
     )
-    assert reverberation_time(low, rate) == pytest.approx(seconds, rel=0.1)
-    assert reverberation_time(high, rate) < 0.7 * seconds
+    assert reverberation_time(middle, rate) == pytest.approx(seconds, rel=0.1)
+    assert reverberation_time(audible, rate) == pytest.approx(seconds, rel=0.1)
+    assert reverberation_time(high, rate) < (1.1 - 0.4 * damping) * seconds
     assert abs(np.corrcoef(left, right)[0, 1]) < 0.1
+
+
+def test_predelay():
+    now, later = (render(reverb(impulse(), wet=1, predelay=t), 1).samples for t in (0, 0.1))
+    assert later[4800:] == pytest.approx(now[:-4800])
+    assert not later[:4800].any()
+
+
+def test_moorers_settings():
+    """At his rate of 25 kHz, with each comb an odd number of samples long."""
+    wet = np.zeros(len(X))
+    lengths = 1251, 1401, 1525, 1701, 1801, 1951
+    for n, g in zip(lengths, [0.24, 0.26, 0.28, 0.29, 0.30, 0.32], strict=True):
+        wet += signal.lfilter(
+            taps((n, 1), (n + 1, -g)), taps((0, 1), (1, -g), (n, -0.83 * (1 - g))), X
+        )
+    wet = signal.lfilter(taps((0, 0.7), (150, 1)), taps((0, 1), (150, 0.7)), wet)
+    assert frames(moorer(sample(X)), len(X), 25000) == pytest.approx(0.9 * X + 0.1 * wet, abs=1e-3)
 
 
 def test_wet_is_a_crossfade():

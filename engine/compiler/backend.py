@@ -47,7 +47,7 @@ def _for_target(module: llvm.ModuleRef) -> llvm.ModuleRef:
 def optimise(module: llvm.ModuleRef, loops: bool) -> None:
     """With `loops`, LLVM also vectorises and unrolls them, which kernels have done already."""
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options = llvm.create_pipeline_tuning_options(speed_level=2 if loops else 3)
     options.loop_vectorization = options.loop_unrolling = loops
     options.slp_vectorization = options.loop_interleaving = False
     builder = llvm.create_pass_builder(machine(), options)

@@ -90,7 +90,7 @@ def _foreign(module: llvm.ModuleRef) -> list[str]:
 def _at_width(text: str, width: int) -> str:
     text = _UNIFORM.sub(lambda found: "undef" if "undef" in found[1] else "zeroinitializer", text)
     text = text.replace(f"<{ANY_WIDTH} x ", f"<{width} x ")
-    return re.sub(rf"\.v{ANY_WIDTH}(?=f64|p0|i1)", f".v{width}", text)
+    return re.sub(rf"\.v{ANY_WIDTH}(?=f64|p0|i1|i64)", f".v{width}", text)
 
 
 def _translate(definition: Definition) -> Methods:

@@ -25,6 +25,27 @@ SUBSTITUTES: dict[Any, "Native"] = {}
 """Python objects that mean something else in compiled code."""
 
 
+class Remembering:
+    """Numba's typing context with a memory. Numba would try every overload at every use."""
+
+    def __init__(self) -> None:
+        self.found: dict[Any, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(TYPING, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        key = (function, tuple(args), tuple(dict(kws).items()))
+        if key not in self.found:
+            self.found[key] = TYPING.resolve_function_type(function, args, kws)
+        return self.found[key]
+
+
+_TYPING = Remembering()
+_SHARED: dict[Any, "Function"] = {}
+"""Plectra's own helpers, which many units call and which never change."""
+
+
 class Library(codegen.JITCodeLibrary):
     """Takes the place of Numba's library, to keep the IR as it is, unoptimised."""
 
@@ -118,8 +139,10 @@ class Translation:
         self, function: FunctionType, arguments: tuple[Any, ...], result: Any = None
     ) -> Function:
         key = (function, arguments, result)
-        if key in self.done:
-            return self.done[key]
+        is_ours = (function.__module__ or "").startswith("plectra.units.")
+        done = _SHARED if is_ours else self.done
+        if key in done:
+            return done[key]
         if function in self.running:
             raise self.refuse(f"{function.__name__} calls itself, which a unit cannot")
         flags = compiler.Flags()
@@ -133,15 +156,15 @@ class Translation:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 found = compiler.compile_extra(
-                    TYPING, TARGET, self._prepare(function), arguments, result, flags, {}, library
+                    _TYPING, TARGET, self._prepare(function), arguments, result, flags, {}, library
                 )
         except Exception as error:
             self.cause = self.cause or error
             raise
         finally:
             self.running.remove(function)
-        self.done[key] = Function(found.fndesc, found.signature, library)
-        return self.done[key]
+        done[key] = Function(found.fndesc, found.signature, library)
+        return done[key]
 
     def helper(self, function: FunctionType, bound: types.Type | None = None) -> Native:
         if (function, bound) in self.helpers:

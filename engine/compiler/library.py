@@ -11,13 +11,14 @@ from plectra.compiler import backend, cache
 from plectra.compiler.fingerprint import fingerprint, toolchain
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import card, engine, params, tape, voices
+from plectra.native import card, engine, params, regions, tape, voices
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
     "steps": [
         *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
         *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch, tape.mark),
+        *(regions.run_region, regions.interleave, regions.deinterleave),
         *(params.run_param, voices.run_pool),
     ],
 }

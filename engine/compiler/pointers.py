@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -154,19 +153,6 @@ def supply_casts(base: type = Pointer) -> None:
         supply_casts(to)
 
 
-def _fold(builder: Any, value: Any) -> Any:
-    lanes = Vec(builder, value)
-    parts = [lanes.shuffle(range(i, i + VECTOR)) for i in range(0, WIDTH, VECTOR)]
-    return (reduce(Vec.__add__, parts[::2]) + reduce(Vec.__add__, parts[1::2])).value
-
-
-def _total(builder: Any, value: Any) -> Any:
-    lanes = Vec(builder, value)
-    while (half := lanes.width // 2) >= 1:
-        lanes = lanes.shuffle(range(half)) + lanes.shuffle(range(half, 2 * half))
-    return lanes.lane()
-
-
 def _totals(builder: Any, data: Any) -> Any:
     places = (builder.gep(data, [WORD(8 * VECTOR * i)]) for i in range(VECTOR))
     rows = [Vec.load(builder, place, VECTOR) for place in places]
@@ -214,8 +200,16 @@ _supply(
     lambda data, x: signature(types.none, data, x if isinstance(x, Lanes) else Lanes(WIDTH)),
     lambda builder, data, value: Vec(builder, value).store(data),
 )
-_supply(primitives.fold, lambda x: signature(Lanes(VECTOR), Lanes(WIDTH)), _fold)
-_supply(primitives.total, lambda x: signature(types.float64, x), _total)
+_supply(
+    primitives.fold,
+    lambda x: signature(Lanes(VECTOR), Lanes(WIDTH)),
+    lambda builder, x: Vec(builder, x).folded(VECTOR).value,
+)
+_supply(
+    primitives.total,
+    lambda x: signature(types.float64, x),
+    lambda builder, x: Vec(builder, x).total(),
+)
 _supply(primitives.totals, lambda data: signature(Lanes(VECTOR), data), _totals)
 _supply(primitives.call, lambda *args: signature(types.none, *map(_plain, args)), _call)
 _supply(primitives.flush_denormals, lambda: signature(types.int64), _flush)

@@ -15,6 +15,7 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
+from plectra.compiler.dot import dot
 from plectra.compiler.frontend import TYPING, Native, Translation
 from plectra.compiler.lanes import NUMBERS, Lanes, Mask
 from plectra.compiler.layout import Layout, layout_of
@@ -111,6 +112,8 @@ class StateAttributes(AttributeTemplate):
             return state.sample
         if state.is_line and name in ("read", "write"):
             return _method(state, name)
+        if state.is_line and name == "dot":
+            return _dot(state)
         if state.member:
             raise translation.refuse(f"self.{state.member} has no attribute {name}")
         if name == "rate":
@@ -189,6 +192,27 @@ def _method(state: State, name: str) -> Any:
     if name not in state.methods:
         state.methods[name] = Native(name, typer, emit, state)
     return state.methods[name]._numba_type_
+
+
+def _dot(state: State) -> Any:
+    def typer(this: State, weights: Any) -> Any:
+        if not (isinstance(weights, State) and weights.is_table):
+            raise state.translation.refuse("dot takes a field that is a Table")
+        return signature(state.sample, this, weights)
+
+    def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
+        slots, line, table = state.slots(builder, args[0]), state.member, sig.args[1].member
+        context.active_code_library.reads.add(f"{line}.anywhere")
+        length = slots[f"{table}.size"]
+        counts = length.min(slots[f"{line}.longest"]).min(slots[f"{line}.age"]).words()
+        ends = slots.words(f"{table}.address") + (length.words() << 3)
+        size, position = (slots.words(f"{line}.{name}").lane() for name in ("size", "position"))
+        result = dot(slots.words(f"{line}.address"), size, position, ends, counts)
+        return state.value(context, result, state.sample)
+
+    if "dot" not in state.methods:
+        state.methods["dot"] = Native("dot", typer, emit, state)
+    return state.methods["dot"]._numba_type_
 
 
 def _random(slots: Slots) -> Vec:

@@ -156,6 +156,16 @@ class Vec:
         second = (other or self).value
         return self.wrap(self.builder.shuffle_vector(self.value, second, indices(lanes)))
 
+    def folded(self, width: int) -> "Vec":
+        """The halves added together, until there are only `width` lanes."""
+        half = self.width // 2
+        if half < width:
+            return self
+        return (self.shuffle(range(half)) + self.shuffle(range(half, 2 * half))).folded(width)
+
+    def total(self) -> ir.Value:
+        return self.folded(1).lane()
+
     def reduce(self, name: str) -> ir.Value:
         kind = {DOUBLE: "f64", WORD: "i64", BIT: "i1"}[self.element]
         name = f"llvm.vector.reduce.{name}.v{self.width}{kind}"

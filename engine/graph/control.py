@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 from plectra.errors import PatchError
 from plectra.graph.limits import TIME, Limit, number, whole
-from plectra.graph.nodes import NoteValue, Param, Poly, Previous, Voice, current_voice
+from plectra.graph.nodes import (
+    NoteValue,
+    Param,
+    Poly,
+    Previous,
+    Voice,
+    current_region,
+    current_voice,
+)
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 
@@ -87,6 +95,8 @@ def poly(
         raise TypeError(f"poly: voice must be a function of a note, got {voice!r}")
     if current_voice.get():
         raise PatchError("poly: a voice cannot hold another poly; make that one outside it")
+    if current_region.get():
+        raise PatchError("poly: cannot be made inside oversample; call oversample inside the voice")
     settings = Voice(
         whole(voices, "poly", "voices", Limit(least=1)),
         None if part is None else whole(part, "poly", "part", Limit(least=0)),

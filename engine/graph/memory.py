@@ -43,6 +43,10 @@ class DelayLine:
         """
         raise only_in_a_kernel("read")
 
+    def dot(self, weights: "Table") -> float:
+        """The sum of the last `len(weights)` samples, oldest first, each times its weight."""
+        raise only_in_a_kernel("dot")
+
     def __getitem__(self, samples: float) -> float:
         """What was written a whole number of ticks ago."""
         raise only_in_a_kernel("indexing")

@@ -30,6 +30,24 @@ class Voice:
 current_voice: ContextVar[Voice | None] = ContextVar("current_voice", default=None)
 
 
+@dataclass(eq=False)
+class Region:
+    """The inside of one `oversample`, which runs `factor` times as fast as what is around it."""
+
+    factor: int
+    outside: "Region | None"
+    voice: Voice | None
+    origin: Origin
+
+
+current_region: ContextVar[Region | None] = ContextVar("current_region", default=None)
+
+
+def speed(region: Region | None) -> int:
+    """A region's rate over that of the patch."""
+    return region.factor * speed(region.outside) if region else 1
+
+
 @dataclass(eq=False, repr=False)
 class Node:
     inputs: tuple["Node", ...]
@@ -50,6 +68,9 @@ class Apply(Node):
     """Fields that do not start at the class's default."""
     origin: Origin
     voice: Voice | None = field(default_factory=current_voice.get)
+    region: Region | None = field(default_factory=current_region.get)
+    aliases: dict[str, str] | None = None
+    """What the user's function calls an argument, where the unit calls it something else."""
     lasts: float = 0.0
     """Seconds for which the unit may have more to say, however quiet it is."""
 
@@ -84,6 +105,21 @@ class Previous(Node):
 
     origin: Origin
     voice: Voice | None = field(default_factory=current_voice.get)
+    region: Region | None = field(default_factory=current_region.get)
+
+
+@dataclass(eq=False, repr=False)
+class Interleave(Node):
+    """The way into a region: a sample of each input in turn."""
+
+    region: Region
+
+
+@dataclass(eq=False, repr=False)
+class Deinterleave(Node):
+    """The way out: all channels of each frame's first sample, then of its second, and so on."""
+
+    region: Region
 
 
 @dataclass(eq=False, repr=False)

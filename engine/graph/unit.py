@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from plectra.errors import PatchError
 from plectra.graph.definition import Definition, define
+from plectra.graph.limits import Limit
 from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
 from plectra.graph.nodes import Apply
 from plectra.graph.origin import caller
-from plectra.graph.signal import Signal, broadcast, node_of, numbers_of
+from plectra.graph.signal import Signal, Value, broadcast, node_of, numbers_of
 
 
 class Unit(Signal):
@@ -100,6 +101,21 @@ def function_unit(function: Callable[..., float], name: str) -> type[Unit]:
         "__signature__": inspect.signature(function),
     }
     return type(function.__name__, (Unit,), body, name=name)
+
+
+def renamed(signal: Unit, **aliases: str) -> Signal:
+    """Have errors that are found later name an argument as the user's function does."""
+    assert isinstance(signal._node, Apply)
+    signal._node.aliases = aliases
+    return signal
+
+
+def checked(value: Value, unit: str, argument: str, limit: Limit | None = None) -> Signal:
+    """An argument that is worked on before a unit sees it, as a signal."""
+    node = node_of(value, unit, argument)
+    if limit:
+        limit.check_node(node, unit, argument)
+    return Signal(node)
 
 
 def lasting(signal: Unit, seconds: float) -> Signal:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler import library
-from plectra.graph.nodes import Param
+from plectra.graph.nodes import Param, Region
+from plectra.native import regions
 from plectra.native import tape as steps
 from plectra.native.engine import Program
 from plectra.native.events import NEVER, Timeline
@@ -17,7 +18,7 @@ from plectra.native.tape import Port, Step, Watch, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.native.voices import Pool, run_pool
 from plectra.plan.arena import Arena
-from plectra.plan.ops import Kind, Op, Probe, is_loop
+from plectra.plan.ops import Kind, Op, Probe, in_order, is_loop, with_bodies
 from plectra.plan.pools import PoolPlan, groups_for
 from plectra.plan.schedule import Section
 from plectra.plan.state import Resets, States, padded
@@ -52,13 +53,18 @@ class Assembly:
         sections: list[Section],
         outputs: list[Op],
         states: States,
+        rate: int,
         timeline: Timeline,
         probe: Probe,
     ) -> None:
         self.states, self.timeline, self.probe = states, timeline, probe
-        self.arena, self.rate = states.arena, states.rate
-        self.home = {op: s for s in sections for members in s.members for op in members}
-        self.readers = Counter([*outputs, *(each for op in self.home for each in op.inputs)])
+        self.arena, self.rate = states.arena, rate
+        self.home = {
+            op: s for s in sections for members in s.members for op in with_bodies(members)
+        }
+        self.readers = Counter(
+            [*outputs, *(each for op in self.home for each in (*op.inputs, *op.body))]
+        )
         self.exported = {
             i for op, s in self.home.items() for i in op.inputs if self.home.get(i) != s
         }
@@ -71,11 +77,14 @@ class Assembly:
         self.constants: dict[Any, Address] = {}
         self.watches: dict[Op, Watch] = {}
         self.pools: dict[Op, PoolPlan] = {}
+        self.outlets: dict[Op, list[Address]] = {}
+        self.inside: dict[Region | None, tuple[regions.Pace, list[Address]]] = {}
+        """For each region, its record and the wires of its inputs."""
         self.marks: list[Op | None] = [None]
         self.marker = Words(self.arena.floats(1))
         """Holds the index in `marks` of the op that is running."""
         self.tapes: list[Tape] = []
-        self.main = self.new_tape(1)
+        self.main = self.new_tape(1, is_whole=True)
 
         self.program = program = self.arena.record(Program)
         kinds = Counter(op.kind for op in self.home)
@@ -95,7 +104,7 @@ class Assembly:
         for each in self.tapes:
             each.allocate(self.arena)
         for each in self.tapes:
-            each.write(self.arena, self.rate)
+            each.write(self.arena)
         for plan in self.pools.values():
             plan.complete()
         program.steps, program.step_count = Step(self.main.address), len(self.main.entries)
@@ -108,8 +117,8 @@ class Assembly:
     """The lanes in use in each group of the current section."""
     resets: Resets | None
 
-    def new_tape(self, groups: int) -> Tape:
-        self.tapes.append(Tape(groups))
+    def new_tape(self, groups: int, rate: int = 0, is_whole: bool = False) -> Tape:
+        self.tapes.append(Tape(groups, rate or self.rate, is_whole))
         return self.tapes[-1]
 
     def add_wide(self) -> None:
@@ -148,6 +157,7 @@ class Assembly:
         pool.outlets = self.arena.record(Step, len(op.inputs))
         for c in range(len(op.inputs)):
             pool.outlets[c].buffer = Floats(self.arena.floats(Buffers.size(1)))
+        self.outlets[op] = [int(pool.outlets[c]) for c in range(len(op.inputs))]
         self.main.add(library.address(run_pool), state=int(pool))
         self.end_section(borrowed)
 
@@ -212,7 +222,7 @@ class Assembly:
                 self.release(members[0], inside=True)
 
     def add_loop(self, members: list[Op], outer: Tape) -> None:
-        tape, width, kept = self.new_tape(outer.groups), self.width, {}
+        tape, width, kept = self.new_tape(outer.groups, outer.rate), self.width, {}
         for op in members:
             if op.kind is Kind.PREVIOUS:
                 address = self.arena.floats(tape.groups * width)
@@ -231,14 +241,37 @@ class Assembly:
         for op in members:
             self.release(op, inside=True)
 
+    def add_region(self, op: Op, outer: Tape) -> None:
+        pace, width, factor = self.arena.record(regions.Pace), self.width, op.node.factor
+        pace.factor, pace.width = factor, width
+        self.inside[op.node] = pace, [self.wire(each, width) for each in op.inputs]
+        tape = self.new_tape(outer.groups, outer.rate * factor, outer.is_whole)
+        inner = in_order(list(op.body))
+        self.add_all([members for members in inner if members[0].kind is not Kind.CONSTANT], tape)
+        self.mark(op, tape)
+        self.outlets[op] = [
+            tape.add(
+                library.address(regions.deinterleave),
+                self.arena.floats(Buffers.size(width)),
+                int(pace),
+                [self.wire(output, width)],
+                phase,
+            )
+            for phase in range(factor)
+            for output in op.body
+        ]
+        outer.add(
+            library.address(regions.run_region), int(pace), Place(tape), count=len(tape.entries)
+        )
+
     def add(self, op: Op, tape: Tape) -> None:
         width = self.width
         self.mark(op, tape)
         match op.kind:
             case Kind.UNIT:
                 kernels = self.kernels[op.definition]
-                narrow = kernels.along if tape is self.main else kernels.narrow
-                state = self.states.make(op, tape.groups, width, self.resets)
+                narrow = kernels.along if tape.is_whole else kernels.narrow
+                state = self.states.make(op, tape.rate, tape.groups, width, self.resets)
                 inputs = [self.wire(each, width) for each in op.inputs]
                 kernel, buffer = kernels.wide if width > 1 else narrow, self.buffer_for(op, width)
                 self.wires[op] = tape.add(kernel, buffer, state, inputs, self.counts)
@@ -248,7 +281,16 @@ class Assembly:
             case Kind.NOTE:
                 self.wires[op] = self.pool.note_wires(op.node.name)
             case Kind.OUTLET:
-                self.wires[op] = int(self.pools[op.inputs[0]].record.outlets[op.index])
+                self.wires[op] = self.outlets[op.inputs[0]][op.index]
+            case Kind.REGION:
+                self.add_region(op, tape)
+                return
+            case Kind.INLET:
+                pace, wires = self.inside[op.region]
+                inputs = wires[op.index : op.index + pace.factor]
+                distinct, buffer = len(set(map(id, inputs))), self.buffer_for(op, width)
+                kernel = library.address(regions.interleave)
+                self.wires[op] = tape.add(kernel, buffer, int(pace), inputs, distinct)
             case Kind.PICK:
                 group, lane = divmod(op.index, WIDTH)
                 whole = self.wires[op.inputs[0]]
@@ -278,7 +320,7 @@ class Assembly:
             self.marks.append(op)
 
     def watch(self, op: Op, tape: Tape, counts: Any) -> None:
-        if self.probe is Probe.FAULTS:
+        if self.probe is Probe.FAULTS and not op.region:
             record = self.watches[op] = self.arena.record(Watch)
             record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
             record.frame = NEVER

@@ -7,7 +7,8 @@ import numpy as np
 from plectra import collector
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
-from plectra.graph.nodes import Apply, Node, Param, walk
+from plectra.graph.nodes import Apply, Node, Param, speed, walk
+from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
 from plectra.plan.arena import Arena
 from plectra.plan.assemble import Assembly
@@ -35,8 +36,10 @@ class Build:
             self.outputs = pack(self.outputs)
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
         random = [n for n in nodes if isinstance(n, Apply) and n.unit._definition.is_random]
-        self.states = States(Arena(), rate, seed, random)
-        self.assembly = Assembly(schedule(self.outputs), self.outputs, self.states, timeline, probe)
+        self.states = States(Arena(), seed, random)
+        self.assembly = Assembly(
+            schedule(self.outputs), self.outputs, self.states, rate, timeline, probe
+        )
         self.program = self.assembly.program
         self.pools = [plan.record for plan in self.assembly.pools.values()]
 
@@ -44,7 +47,7 @@ class Build:
         self.memory, self.lasts = self._times(ops)
         """Seconds for which sound can hide in delay lines, and for which units follow a plan."""
         for poly, plan in self.assembly.pools.items():
-            own = [op for members in self.assembly.home[poly].members for op in members]
+            own = [op for op in ops if op.voice is poly.voice]
             reads_gate = any(op.kind is Kind.NOTE and op.node.name == "gate" for op in own)
             plan.set_times(rate, reads_gate, *self._times(own))
 
@@ -53,6 +56,7 @@ class Build:
         lasts = 0.0
         for op in ops:
             memory[op] = max((memory.get(each, 0.0) for each in op.inputs), default=0.0)
+            memory[op] += max((memory.get(each, 0.0) for each in op.body), default=0.0)
             if op.kind is Kind.UNIT:
                 layout = layout_of(op.definition)
                 for line in layout.lines:
@@ -62,15 +66,15 @@ class Build:
                 lasts = max([lasts, *(table._seconds(self.rate) for table in tables)])
         return max(memory.values(), default=0.0), lasts
 
-    def culprit(self) -> Apply | None:
+    def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""
         watches = self.assembly.watches
         if not watches:
             broken = (op for op, rows in self.states.rows.items() if not np.isfinite(rows).all())
-            return next((op.parts[0][0] for op in broken), None)
+            return next((op.parts[0][0].origin for op in broken), None)
 
         def since(op: Op) -> int:
-            if op.kind in (Kind.POLY, Kind.OUTLET):  # which let no bad voice through
+            if op.kind is Kind.POLY:  # which lets no bad voice through
                 return min(map(since, op.inputs))
             return watches[op].frame if op in watches else NEVER
 
@@ -79,8 +83,11 @@ class Build:
         while suspects := [op for op in suspects if since(op) <= limit and op not in seen]:
             op = min(suspects, key=since)
             seen.add(op)
-            found = op.parts[0][0] if op.kind is Kind.UNIT else found
             suspects, limit = op.inputs, since(op)
+            if op.kind is Kind.UNIT:
+                found = op.parts[0][0].origin
+            elif op.kind is Kind.OUTLET and op.inputs[0].kind is Kind.REGION:
+                found, suspects = op.inputs[0].node.origin, op.inputs[0].inputs
         return found
 
 
@@ -95,4 +102,5 @@ def _check(nodes: list[Node], rate: int) -> None:
             definition = node.unit._definition
             for name, source in zip(definition.arguments, node.inputs, strict=True):
                 if (limit := definition.limits.get(name)) and limit.needs_rate:
-                    limit.check_node(source, str(node.origin), name, rate)
+                    name = (node.aliases or {}).get(name, name)
+                    limit.check_node(source, str(node.origin), name, rate * speed(node.region))

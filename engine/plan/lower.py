@@ -8,6 +8,7 @@ from plectra.graph import nodes
 from plectra.graph.nodes import Node, Voice, components, postorder
 from plectra.native.target import WIDTH
 from plectra.plan.ops import Kind, Op, add_up, constant
+from plectra.plan.regions import Regions
 
 FEW = 3
 """Up to this many channels, a group of lanes costs more than the channels one by one."""
@@ -20,6 +21,7 @@ class Lowering:
         self.done: dict[Node, list[Op]] = {}
         """Each node's channels, as a run of narrow and wide ops."""
         self.picked: dict[Op, list[Op]] = {}
+        self.regions = Regions()
         self.params: dict[str, Op] = {}
 
     def lower(self, root: Node) -> list[Op]:
@@ -31,6 +33,8 @@ class Lowering:
                 self.loop(members)
         outputs = self.split(root)
         _check_voice(outputs, None, "the patch's output")
+        outputs = self.regions.bring(outputs, None)
+        self.regions.close()
         return outputs
 
     def split(self, node: Node) -> list[Op]:
@@ -51,7 +55,7 @@ class Lowering:
     def join(self, node: Node) -> Op:
         if len(self.done[node]) == 1:
             return self.done[node][0]
-        parts = self.split(node)
+        parts = self.regions.bring(self.split(node), None)
         _check_voice(parts, None, "a signal outside it")
         if all(each.kind is Kind.CONSTANT for each in parts):
             return constant(np.concatenate([each.values for each in parts]))
@@ -76,15 +80,21 @@ class Lowering:
             case nodes.Mix():
                 terms = self.done[node.inputs[0]]
                 _check_voice(terms, next((op.voice for op in terms if op.voice), None), "a mix")
-                return [add_up([_summed(op) for op in terms])]
+                innermost = max((op.region for op in terms), key=nodes.speed)
+                return [add_up(self.regions.bring([_summed(op) for op in terms], innermost))]
+            case nodes.Interleave():
+                phases = zip(*map(self.split, node.inputs), strict=True)
+                return [self.regions.inlet(list(each), node.region) for each in phases]
+            case nodes.Deinterleave():
+                return self.regions.outlets(self.split(node.inputs[0]), node.region)
         assert isinstance(node, nodes.Poly)
-        outputs = self.split(node.inputs[0])
+        outputs = self.regions.bring(self.split(node.inputs[0]), None)
         _check_voice(outputs, node.voice, str(node.voice.origin))
         pool = Op(Kind.POLY, outputs, voice=node.voice)
         return [Op(Kind.OUTLET, [pool], index=i) for i in range(node.channels)]
 
     def suits_lanes(self, node: nodes.Apply) -> bool:
-        if node.voice or node.channels <= FEW:
+        if node.voice or node.region or node.channels <= FEW:
             return False
         definition = node.unit._definition
         sources = [
@@ -96,18 +106,23 @@ class Lowering:
 
     def unit(self, node: nodes.Apply, wide: bool) -> list[Op]:
         if wide:
-            inputs = [self.join(each) for each in node.inputs]
+            inputs = self.regions.bring([self.join(each) for each in node.inputs], None)
             _check_voice(inputs, None, str(node.origin))
             return [Op(Kind.UNIT, inputs, node.channels, parts=[(node, range(node.channels))])]
         columns = [self.split(each) for each in node.inputs]
         found = []
         for c in range(node.channels):
-            inputs = [column[c % len(column)] for column in columns]
+            inputs = self.regions.bring(
+                [column[c % len(column)] for column in columns], node.region
+            )
             _check_voice(inputs, node.voice, node.origin)
             # Arithmetic on shared signals is the same for every note, so it is done once.
             shared = node.unit._definition.is_stateless and not any(op.voice for op in inputs)
-            voice = None if shared else node.voice
-            found.append(Op(Kind.UNIT, inputs, voice=voice, parts=[(node, range(c, c + 1))]))
+            voice, parts = (
+                None if shared and not node.region else node.voice,
+                [(node, range(c, c + 1))],
+            )
+            found.append(Op(Kind.UNIT, inputs, voice=voice, region=node.region, parts=parts))
         return found
 
     def param(self, node: nodes.Param) -> Op:
@@ -129,18 +144,22 @@ class Lowering:
             raise PatchError(f"{earlier[0].origin}: a feedback loop cannot pass through a poly")
         wide = all(
             isinstance(node, nodes.Apply | nodes.Previous)
-            and not node.voice
+            and not (node.voice or node.region)
             and node.channels == members[0].channels > FEW
             for node in members
         )
         for node in earlier:
             lanes, count = (node.channels, 1) if wide else (1, node.channels)
-            self.done[node] = [Op(Kind.PREVIOUS, [], lanes, node.voice, node) for _ in range(count)]
+            self.done[node] = [
+                Op(Kind.PREVIOUS, [], lanes, node.voice, node, region=node.region)
+                for _ in range(count)
+            ]
         for member in postorder(members, lambda n: () if n in self.done else n.inputs):
             if member not in self.done:
                 self.done[member] = self.node(member, wide)
         for node in earlier:
             sources = [self.join(*node.inputs)] if wide else self.split(*node.inputs)
+            sources = self.regions.bring(sources, node.region)
             _check_voice(sources, node.voice, node.origin)
             for op, source in zip(self.done[node], sources, strict=True):
                 op.inputs = [source]

@@ -1,6 +1,6 @@
 """Ops: a patch once it is decided which channels lie side by side in lanes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -10,7 +10,7 @@ import numpy as np
 
 from plectra.graph import arithmetic
 from plectra.graph.definition import Definition
-from plectra.graph.nodes import Apply, Floats, Voice, components, postorder
+from plectra.graph.nodes import Apply, Floats, Region, Voice, components, postorder
 from plectra.graph.origin import Origin
 
 
@@ -28,7 +28,11 @@ class Kind(Enum):
     """Of the lanes of a wide input."""
     POLY = auto()
     OUTLET = auto()
-    """Channel `index` of a poly."""
+    """Channel `index` of a poly, or of a region."""
+    REGION = auto()
+    """An oversampled part. `body` is its outputs, which lead back to its inlets and no further."""
+    INLET = auto()
+    """Interleaves the inputs of its region that start at `index`."""
 
 
 class Probe(Enum):
@@ -52,6 +56,8 @@ class Op:
     node: Any = None
     index: int = 0
     values: Any = None
+    region: Region | None = None
+    body: Sequence["Op"] = ()
     parts: Sequence[tuple[Apply, range]] = ()
     """For a unit: which channels of which nodes its lanes are."""
 
@@ -82,7 +88,8 @@ _ADDITION = Apply((), 1, arithmetic.OPERATORS["+"], {}, Origin("mix", "the patch
 
 def add_up(terms: list[Op]) -> Op:
     def add(a: Op, b: Op) -> Op:
-        return Op(Kind.UNIT, [a, b], voice=a.voice or b.voice, parts=[(_ADDITION, range(1))])
+        voice, region, parts = a.voice or b.voice, a.region or b.region, [(_ADDITION, range(1))]
+        return Op(Kind.UNIT, [a, b], voice=voice, region=region, parts=parts)
 
     return reduce(add, terms)
 
@@ -105,6 +112,15 @@ def in_order(outputs: list[Op]) -> list[list[Op]]:
             )
         found.append(members)
     return found
+
+
+def with_bodies(ops: Iterable[Op]) -> Iterator[Op]:
+    """Some ops, each after all that is inside it."""
+    for op in ops:
+        if op.body:
+            inner = (each for members in in_order(list(op.body)) for each in members)
+            yield from with_bodies(each for each in inner if each.kind is not Kind.CONSTANT)
+        yield op
 
 
 def is_loop(members: list[Op]) -> bool:

@@ -35,16 +35,16 @@ def padded(values: Any, groups: int, width: int) -> Any:
 
 
 class States:
-    def __init__(self, arena: Arena, rate: int, seed: int, random: list[Apply]) -> None:
-        self.arena, self.rate = arena, rate
+    def __init__(self, arena: Arena, seed: int, random: list[Apply]) -> None:
+        self.arena = arena
         base = scramble(np.array([seed % 2**64], np.uint64) + np.uint64(0x9E3779B97F4A7C15))
         streams = scramble(base + np.arange(len(random), dtype=np.uint64))
         self.streams = dict(zip(random, streams, strict=True))
-        self.tables: dict[int, tuple[Any, int]] = {}
+        self.tables: dict[tuple[Table, int], tuple[Any, int]] = {}
         self.rows: dict[Op, Any] = {}
         """The rows of each op that hold numbers."""
 
-    def make(self, op: Op, groups: int, width: int, resets: Resets | None) -> Any:
+    def make(self, op: Op, rate: int, groups: int, width: int, resets: Resets | None) -> Any:
         """Allocate an op's state, and return its address in each group."""
         layout, row = layout_of(op.definition), layout_of(op.definition).rows
         if not row:
@@ -56,12 +56,12 @@ class States:
         for name in {name for node, _ in op.parts for name in node.settings} & layout.first.keys():
             state[:, row[name]] = padded(per_lane(op.settings(name)), groups, width)
         for name in layout.tables:
-            pieces = [(self.table(table), channels) for table, channels in op.settings(name)]
+            pieces = [(self.table(table, rate), channels) for table, channels in op.settings(name)]
             addresses = per_lane((found[0], channels) for found, channels in pieces)
             words[:, row[f"{name}.address"]] = padded(addresses, groups, width)
             state[:, row[f"{name}.size"]] = pieces[0][0][1]
         for name in layout.lines:
-            longest = padded(per_lane(self.longest(op, name)), groups, width)
+            longest = padded(per_lane(self.longest(op, name, rate)), groups, width)
             sizes = -(-(longest.max(axis=1).astype(np.int64) + RING_SLACK) // QUANTUM) * QUANTUM
             used = groups * width if resets else op.lanes
             state[:, row[f"{name}.longest"]] = longest
@@ -83,9 +83,9 @@ class States:
             ]
         return address + WORD * stride * np.arange(groups)
 
-    def longest(self, op: Op, line: str) -> list[tuple[Any, range]]:
+    def longest(self, op: Op, line: str, rate: int) -> list[tuple[Any, range]]:
         return [
-            (np.clip(np.ceil(each.seconds * self.rate) + each.samples, 1, MOST_BYTES), channels)
+            (np.clip(np.ceil(each.seconds * rate) + each.samples, 1, MOST_BYTES), channels)
             for each, channels in op.settings(line)
         ]
 
@@ -98,11 +98,11 @@ class States:
         starts = self.arena.floats(ends[-1]) + WORD * np.append(0, ends[:-1])
         return padded(starts, len(sizes), width)
 
-    def table(self, table: Table) -> tuple[Any, int]:
+    def table(self, table: Table, rate: int) -> tuple[Any, int]:
         """The address of each column, and their length."""
-        if id(table) not in self.tables:
-            columns = table._at_rate(self.rate)
+        if (table, rate) not in self.tables:
+            columns = table._at_rate(rate)
             self.arena.kept.append(columns)
             addresses = columns.ctypes.data + columns.strides[0] * np.arange(len(columns))
-            self.tables[id(table)] = addresses, columns.shape[1]
-        return self.tables[id(table)]
+            self.tables[table, rate] = addresses, columns.shape[1]
+        return self.tables[table, rate]

@@ -32,8 +32,10 @@ class Entry(NamedTuple):
 
 
 class Tape:
-    def __init__(self, groups: int) -> None:
-        self.groups = groups
+    def __init__(self, groups: int, rate: int, is_whole: bool) -> None:
+        self.groups, self.rate = groups, rate
+        self.is_whole = is_whole
+        """Whether it is always run for a whole quantum."""
         self.entries: list[Entry] = []
         self.address = 0
 
@@ -52,11 +54,11 @@ class Tape:
         self.steps, self.address = arena.array((self.groups, len(self.entries)), dtype_of(Step))
         self.starts = self.address + size_of(Step) * len(self.entries) * np.arange(self.groups)
 
-    def write(self, arena: Arena, rate: int) -> None:
+    def write(self, arena: Arena) -> None:
         width = sum(len(entry.inputs) for entry in self.entries)
         ports, address = arena.array((self.groups, width), np.int64)
         first_ports = address + WORD * width * np.arange(self.groups)
-        self.steps["rate"] = rate
+        self.steps["rate"] = self.rate
         names = ("kernel", "buffer", "state", "count", "inputs")
         kernels, buffers, states, counts, inputs = (self.steps[name].T for name in names)
         port = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from plectra.compiler import library
 from plectra.graph.limits import Limit, whole
-from plectra.graph.nodes import Apply, Floats, Node
+from plectra.graph.nodes import Floats, Node
 from plectra.native import engine, records
 from plectra.native.engine import Engine
 from plectra.native.events import NEVER, Event, Timeline
@@ -76,7 +76,7 @@ class Machine:
 
     def blame(self, score: Score | None, frame: int, patience: float = np.inf) -> str:
         """Play the patch again to a frame at which it blew up, watching every unit, and say why."""
-        culprit: Apply | None = None
+        culprit = None
         again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS)
         if score:
             known = Score()
@@ -91,7 +91,7 @@ class Machine:
                 break
         culprit = culprit or self.build.culprit()
         return (
-            f"{culprit.origin if culprit else 'the patch'} blew up: it gave infinity or NaN at "
+            f"{culprit or 'the patch'} blew up: it gave infinity or NaN at "
             f"{frame / self.rate:.3f} s. Look for a division by zero, or a feedback "
             "loop with a gain above 1"
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import greatest
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
@@ -33,6 +33,8 @@ class Delayed(Unit):
     """
 
     past: DelayLine
+    between: bool = False
+    """Whether this channel, or one beside it, needs more than one sample of its line."""
     now: float = 0.0
     """The weight of the sample being written."""
     w0: float = 0.0
@@ -47,6 +49,10 @@ class Delayed(Unit):
         samples = min(max(seconds * self.rate, shortest), self.past.longest - 3)
         n = math.floor(samples + SNAP)
         f = where(samples - n < SNAP, 0.0, samples - n)
+        self.between = anywhere((f > 0) | (n == 0))
+        if not anywhere(self.between):
+            self.now, self.past.length = 0.0, n
+            return
         cubic = n >= 2
         outer, inner = f * (f - 1) * (1 / 6), (f + 1) * (f - 2) * 0.5
         self.now = where(n == 0, 1 - f, 0.0)
@@ -60,6 +66,8 @@ class Delayed(Unit):
 
     def delayed(self) -> float:
         x0 = self.past.read()
+        if not anywhere(self.between):
+            return x0
         y = self.w3 * self.x3 + self.w2 * self.x2 + self.w1 * self.x1 + self.w0 * x0
         self.x1, self.x2, self.x3 = x0, self.x1, self.x2
         return y

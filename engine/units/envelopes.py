@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value
+from plectra.graph.signal import Signal, Value, numbers_of
 from plectra.graph.unit import Unit, lasting
 
 LOG_1000 = math.log(1000)
@@ -39,12 +40,30 @@ class Decay(Unit):
         return y
 
 
-def decay(seconds: Value) -> Signal:
+def has_risen(trigger: float, before: float) -> bool:
+    """What makes a trigger, so that an impulse and a gate both do."""
+    return (trigger > 0) & (before <= 0)
+
+
+class Struck(Decay):
+    level: float = 0.0
+    before: float = 0.0
+
+    def tick(self, trigger: float) -> float:  # type: ignore[override]
+        y = where(has_risen(trigger, self.before), 1.0, self.level)
+        self.level, self.before = y * self.pole, trigger
+        return y
+
+
+def decay(seconds: Value, trigger: Value | None = None) -> Signal:
     """Starts at 1, and falls 60 dB every `seconds`.
 
+    With a `trigger`, it starts each time that rises above 0, and not before.
+
     >>> fork = sine(440) * decay(3)
+    >>> ticks = noise() * decay(0.05, trigger=impulse(4))
     """
-    return Decay(seconds)
+    return Decay(seconds) if trigger is None else Struck(trigger, seconds)
 
 
 class Adsr(Unit, rests=True):
@@ -154,4 +173,41 @@ def smooth(x: Value, seconds: Value) -> Signal:
     return Smooth(x, seconds)
 
 
-OUTPUT_RANGES.update({Decay: (0, 1), Adsr: (0, 1)})
+class Steps(Unit, rests=True):
+    values: Table
+    index: float = -1.0
+    before: float = 0.0
+
+    def tick(self, trigger: float) -> float:
+        index = self.index + has_risen(trigger, self.before)
+        self.index, self.before = where(index < len(self.values), index, 0.0), trigger
+        return self.values[self.index]
+
+
+def steps(values: ArrayLike, trigger: Value) -> Signal:
+    """A step sequencer: each trigger brings the next of `values`, round and round.
+
+    >>> clock = impulse(6)
+    >>> riff = pluck(midi_to_hz(steps([45, 52, 57, 55], clock)), trigger=clock)
+    """
+    return Steps(trigger, values=Table(numbers_of(values, "steps", "values", "a list of numbers")))
+
+
+class SampleHold(Unit, rests=True):
+    y: float = 0.0
+    before: float = 0.0
+
+    def tick(self, x: float, trigger: float) -> float:
+        self.y, self.before = where(has_risen(trigger, self.before), x, self.y), trigger
+        return self.y
+
+
+def sample_hold(x: Value, trigger: Value) -> Signal:
+    """The value that `x` had when `trigger` last rose above 0 (Primer, ch. 3).
+
+    >>> computer = sine(800 + 400 * sample_hold(noise(), impulse(8)))
+    """
+    return SampleHold(x, trigger)
+
+
+OUTPUT_RANGES.update({Struck: (0, 1), Decay: (0, 1), Adsr: (0, 1)})

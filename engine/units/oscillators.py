@@ -8,11 +8,13 @@ import numpy as np
 from plectra.graph.arithmetic import where
 from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import Limit, whole
-from plectra.graph.signal import Signal, Value
-from plectra.graph.unit import Unit
+from plectra.graph.signal import Signal, Value, broadcast, mix, stack
+from plectra.graph.unit import Unit, checked
 from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
 
 MOST_HARMONICS = 1e6
+PINK_GAIN = 7.0
+"""Gives an RMS of about 0.2."""
 FADE_BAND = 0.05
 """The widest band below Nyquist, as a fraction of the rate, in which a top harmonic is faded."""
 
@@ -32,6 +34,46 @@ def sine(freq: Value, phase: Value = 0) -> Signal:
     >>> bell = sine(200, phase=5 * decay(4) * sine(280))
     """
     return Sine(freq, phase)
+
+
+class Operator(Unit):
+    turns: float = -0.25
+    y1: float = 0.0
+    y2: float = 0.0
+
+    def tick(self, freq: float, phase: float, feedback: float) -> float:
+        # The mean of two outputs, as one alone makes it ring at Nyquist.
+        bend = phase + feedback * 0.5 * (self.y1 + self.y2)
+        self.y1, self.y2 = cos_turns(self.turns + bend * (1 / math.tau)), self.y1
+        self.turns = advance(self.turns, freq * (1 / self.rate))
+        return self.y1
+
+
+def fm_operator(freq: Value, phase: Value = 0, feedback: Value = 0) -> Signal:
+    """A `sine` that also modulates itself, by `feedback` radians. Near 1 it is like a sawtooth.
+
+    >>> reedy = fm_operator(220, 2 * fm_operator(220, feedback=0.8))
+    """
+    return Operator(freq, phase, feedback)
+
+
+class BelowNyquist(Unit):
+    def tick(self, freq: float, amplitude: float) -> float:
+        return amplitude * min(max((0.5 - abs(freq) * (1 / self.rate)) * (1 / FADE_BAND), 0.0), 1.0)
+
+
+def additive(freq: Value, amplitudes: Value, ratios: Value | None = None) -> Signal:
+    """The sum of sines at `ratios` times `freq`, or at its harmonics (Primer, ch. 7).
+
+    `amplitudes` and `ratios` have a channel for each partial. One that nears Nyquist fades out.
+
+    >>> bar = additive(300, [0.5, 0.3, 0.2] * decay([2, 1, 0.4]), ratios=[1, 2.76, 5.4])
+    """
+    base, levels = checked(freq, "additive", "freq"), checked(amplitudes, "additive", "amplitudes")
+    harmonics = np.arange(1, levels.channels + 1)
+    factors = checked(harmonics if ratios is None else ratios, "additive", "ratios")
+    broadcast("additive", {"amplitudes": levels.channels, "ratios": factors.channels})
+    return stack(*(mix(sine(f * factors) * BelowNyquist(f * factors, levels)) for f in base))
 
 
 class Buzz(Unit):
@@ -115,6 +157,41 @@ def noise(channels: int = 1) -> Signal:
     >>> wind = reson(noise(2), 400, 100)
     """
     return Noise(np.zeros(whole(channels, "noise", "channels", Limit(least=1, most=1 << 20))))
+
+
+class Tilt(Unit):
+    """One pole and one zero, with gain 1 at 0 Hz."""
+
+    pole: float = 0.0
+    zero: float = 0.0
+    gain: float = 0.0
+    memory: float = 0.0
+
+    def tune(self, falls: float, levels: float) -> None:
+        self.pole = math.exp(-math.tau * falls / self.rate)
+        self.zero = math.exp(-math.tau * levels / self.rate)
+        self.gain = (1 - self.pole) / (1 - self.zero)
+
+    def tick(self, x: float) -> float:
+        y = self.gain * x + self.memory
+        self.memory = self.pole * y - self.zero * self.gain * x
+        return y
+
+
+class Density(Unit):
+    def tick(self, x: float) -> float:
+        return x * math.sqrt(self.rate / 48000)  # the same power in each Hz, at any rate
+
+
+def pink_noise(channels: int = 1) -> Signal:
+    """Noise with the same power in each octave from 20 Hz up, and peaks near 1.
+
+    >>> surf = pink_noise(2) * (0.6 + 0.4 * sine(0.1))
+    """
+    x: Signal = Density(PINK_GAIN * noise(channels))
+    for octave in range(0, 12, 2):  # an octave at -6 dB and a level one make -3 dB in each
+        x = Tilt(x, 10 * 2**octave, 20 * 2**octave)
+    return x
 
 
 OUTPUT_RANGES.update({Sine: (-1, 1), Buzz: (-1, 1), Noise: (-1, 1), Ramp: (0, 1), Impulse: (0, 1)})

@@ -1,6 +1,8 @@
 """Recorded sound."""
 
+import math
 import os
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +10,13 @@ from numpy.typing import ArrayLike
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
 from plectra.graph.memory import Table
-from plectra.graph.nodes import Floats
-from plectra.graph.signal import Signal
+from plectra.graph.nodes import Constant, Floats
+from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
 from plectra.sound import Sound, frames_of
+from plectra.units.envelopes import has_risen
+
+Source: TypeAlias = Sound | str | os.PathLike[str] | ArrayLike
 
 
 class Recording(Table):
@@ -20,8 +25,7 @@ class Recording(Table):
     def __init__(self, source: Sound | Floats) -> None:
         self.rate = source.rate if isinstance(source, Sound) else None
         frames = np.asarray(source)
-        if not np.isfinite(frames).all():
-            raise PatchError("sample: source must be finite")
+        self.stretch = 1.0
         super().__init__(frames if len(frames) else np.zeros((1, frames.shape[1])))
 
     def _at_rate(self, rate: int) -> Floats:
@@ -33,7 +37,7 @@ class Recording(Table):
         return np.ascontiguousarray(frames.T) if len(frames) else 0 * self.columns
 
     def _seconds(self, rate: int) -> float:
-        return len(self) / (self.rate or rate)
+        return self.stretch * len(self) / (self.rate or rate)
 
 
 class Sample(Unit, rests=True):
@@ -47,16 +51,57 @@ class Sample(Unit, rests=True):
         return y
 
 
-def sample(source: Sound | str | os.PathLike[str] | ArrayLike) -> Signal:
-    """Plays a `Sound`, a sound file, or an array of frames, once, from time zero.
+class Tape(Unit, rests=True):
+    """A Catmull-Rom cubic through the frames, which is exact at whole ones."""
+
+    frames: Table
+    loops: bool = False
+    position: float = 0.0
+    playing: bool = False
+    before: float = 0.0
+
+    def frame(self, index: float) -> float:
+        size = len(self.frames)
+        index = where(self.loops, index % size, index)
+        return where((index >= 0) & (index < size), self.frames[index], 0.0)
+
+    def tick(self, speed: float, trigger: float) -> float:
+        size, starts = len(self.frames), has_risen(trigger, self.before)
+        position = where(starts, where(speed < 0, size - 1.0, 0.0), self.position)
+        playing = (starts | self.playing) & (self.loops | ((position > -1) & (position < size)))
+        i = math.floor(position)
+        a, b, c, d = self.frame(i - 1), self.frame(i), self.frame(i + 1), self.frame(i + 2)
+        f = position - i
+        y = b + 0.5 * f * (c - a + f * (2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a)))
+        position += where(playing, speed, 0.0)
+        self.position = where(self.loops, position % size, position)
+        self.playing, self.before = playing, trigger
+        return where(playing, y, 0.0)
+
+
+def sample(source: Source, speed: Value = 1, *, loop: bool = False, trigger: Value = 1) -> Signal:
+    """Plays a `Sound`, a sound file, or an array of frames, from time zero or from each trigger.
 
     An array has the shape (frames,) or (frames, channels), and is taken to be at the render's
-    rate. A `Sound` or a file at another rate is resampled.
+    rate. A `Sound` or a file at another rate is resampled. A `speed` of 2 is an octave higher, and
+    is not filtered against aliases. A negative one starts from the end.
 
     >>> click = sample([1.0, -1.0, 0.5])
+    >>> hum = sample(render(sine(100), 0.1), speed=1.5, loop=True)
     """
+    frames = recording(source, "sample", "source")
+    pace, start = node_of(speed, "sample", "speed"), node_of(trigger, "sample", "trigger")
+    slowest = float(np.abs(pace.values).min()) if isinstance(pace, Constant) else 0.0
+    frames.stretch = 1 / slowest if slowest and not loop else 1.0
+    if not loop and all(isinstance(x, Constant) and list(x.values) == [1] for x in (pace, start)):
+        return Sample(frames=frames)
+    return Tape(speed, trigger, frames=frames, loops=bool(loop))
+
+
+def recording(source: Source, unit: str, argument: str) -> Recording:
     if isinstance(source, str | os.PathLike):
         source = Sound.load(source)
-    if isinstance(source, Sound):
-        return Sample(frames=Recording(source))
-    return Sample(frames=Recording(frames_of(source, "sample", "source")))
+    found = source if isinstance(source, Sound) else frames_of(source, unit, argument)
+    if not np.isfinite(np.asarray(found)).all():
+        raise PatchError(f"{unit}: {argument} must be finite")
+    return Recording(found)

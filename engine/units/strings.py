@@ -11,7 +11,7 @@ from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Constant
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
-from plectra.units.envelopes import LOG_1000
+from plectra.units.envelopes import LOG_1000, has_risen
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""
@@ -39,6 +39,8 @@ class String(Unit):
     """
 
     past: DelayLine
+    sign: float = 1.0
+    """-1 inverts the wave on each lap, so that a lap is half a period."""
     a: float = 0.0
     r: float = 0.0
     pole: float = 0.0
@@ -49,23 +51,23 @@ class String(Unit):
 
     def tune(self, freq: Pitch, decay: Duration, brightness: Fraction) -> None:
         period = min(self.rate / min(max(abs(freq), 1e-3), HIGHEST * self.rate), self.past.longest)
-        omega = math.tau / period
+        omega, lap = math.tau / period, where(self.sign < 0, 0.5 * period, period)
         loss = LOG_1000 / max(decay * self.rate, period)  # nepers per sample
         self.r = math.exp(-loss)
 
         dull = DULLEST * (1 - min(max(brightness, 0.0), 1.0)) ** 3 * self.rate / period**2
         most = LOWPASS_SHARE * min(loss, 0.1 / period)
         sin, cos = math.sin(omega / 2), math.cos(omega / 2)
-        q = period * dull * most / (2 * sin * sin * (dull + most))
+        q = lap * dull * most / (2 * sin * sin * (dull + most))
         self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
 
         # The lowpass's denominator at the pole gives its true phase delay and gain.
         scaled = self.pole / self.r
         re, im = 1 - scaled * (1 - 2 * sin * sin), scaled * 2 * sin * cos
-        rest = period - math.atan2(im, re) / omega
-        whole = math.floor(rest - 0.5)
+        rest = lap - math.atan2(im, re) / omega
+        whole = max(math.floor(rest - 0.5), 1.0)
         self.a = tuning_coefficient(rest - whole, omega)
-        self.gain = min(math.exp(-loss * whole) * math.hypot(re, im), 1 - self.pole)
+        self.gain = self.sign * min(math.exp(-loss * whole) * math.hypot(re, im), 1 - self.pole)
 
         # The allpass's last output is as good after the length changes, but its last input is
         # another sample of the line. Without this a glide would click at each whole sample.
@@ -89,11 +91,14 @@ def string(x: Value, freq: Value, decay: Value = 4, brightness: Value = 0.5) -> 
 
     >>> drone = string(0.02 * noise(), [110, 165], decay=8)
     """
-    node = node_of(freq, "string", "freq")
-    lowest = (
-        np.where(node.values > 0, node.values, LOWEST) if isinstance(node, Constant) else LOWEST
-    )
-    return String(x, freq, decay, brightness, past=DelayLine(1 / lowest, samples=2))
+    return String(x, freq, decay, brightness, past=period_line(freq, "string"))
+
+
+def period_line(freq: Value, unit: str) -> DelayLine:
+    """Long enough for a period."""
+    node = node_of(freq, unit, "freq")
+    known = node.values if isinstance(node, Constant) else np.array(LOWEST)
+    return DelayLine(1 / np.where(known > 0, known, LOWEST), samples=4)
 
 
 # Park and Miller's generator, whose products are exact in a float.
@@ -108,7 +113,8 @@ class Burst(Unit, rests=True):
     The difference has no DC. Running the generator twice takes the place of a delay line.
     """
 
-    frame: float = 0.0
+    frame: float = 1.0
+    before: float = 0.0
     period: float = 0.0
     offset: float = 0.0
     pole: float = 0.0
@@ -117,8 +123,11 @@ class Burst(Unit, rests=True):
     second: float = 0.0
     low: float = 0.0
 
-    def tune(self, freq: float, brightness: float, position: Fraction) -> None:
-        is_new = self.frame == 0  # a burst keeps the shape that it began with
+    def tune(self, freq: float, brightness: float, position: Fraction, trigger: float) -> None:
+        is_new, self.before = (
+            has_risen(trigger, self.before),
+            trigger,
+        )  # a burst keeps the shape that it began with
         if not anywhere(is_new):
             return
         period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
@@ -127,6 +136,7 @@ class Burst(Unit, rests=True):
         rise = math.tau * cutoff / self.rate
         kept = 1 - math.exp(-rise * min(offset, period - offset))  # of the power, by the comb
         pole = math.exp(-rise)
+        self.frame = where(is_new, 0.0, self.frame)
         self.period = where(is_new, period, self.period)
         self.offset = where(is_new, offset, self.offset)
         self.pole = where(is_new, pole, self.pole)
@@ -157,11 +167,46 @@ def following(state: float) -> float:
     return product - MODULUS * math.floor(product * (1 / MODULUS))
 
 
-def pluck(freq: Value, decay: Value = 4, brightness: Value = 0.5, position: Value = 0.2) -> Signal:
+def pluck(
+    freq: Value,
+    decay: Value = 4,
+    brightness: Value = 0.5,
+    position: Value = 0.2,
+    trigger: Value = 1,
+) -> Signal:
     """A `string` plucked at time zero with a burst of noise, with a peak of about 1.
 
     `position` is where along the string, from 0 to 1: the middle leaves out the even harmonics.
+    With a `trigger`, it is plucked each time that rises above 0, and not before.
 
     >>> chord = 0.3 * mix(pluck([196, 247, 294]))
     """
-    return string(Burst(freq, brightness, position), freq, decay, brightness)
+    return string(Burst(freq, brightness, position, trigger), freq, decay, brightness)
+
+
+class Drum(Unit):
+    """y[t] = x[t] ± (y[t-L] + y[t-L-1]) / 2, with the sign drawn by lot: Problem 12."""
+
+    past: DelayLine
+    before: float = 0.0
+
+    def tune(self, freq: Pitch) -> None:
+        self.past.length = self.rate / max(abs(freq), 1e-3)  # the average adds half a sample
+
+    def tick(self, x: float, blend: Fraction) -> float:
+        old = self.past.read()
+        y = x + where(abs(self.random()) < blend, 0.5, -0.5) * (old + self.before)
+        self.before = old
+        self.past.write(y)
+        return y
+
+
+def drum(freq: Value, blend: Value = 0.5, trigger: Value = 1) -> Signal:
+    """Karplus and Strong's drum: a string whose samples keep their sign with probability `blend`.
+
+    At 0.5 it loses 3 dB, `freq` times a second. Towards 1 it becomes their untuned string, and
+    towards 0 their bottle (Primer, ch. 6, Problem 12).
+
+    >>> snare = drum(120, trigger=impulse(2))
+    """
+    return Drum(Burst(freq, 1, 0.5, trigger), blend, freq, past=period_line(freq, "drum"))

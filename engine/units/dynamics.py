@@ -1,0 +1,87 @@
+"""Following and limiting a sound's level."""
+
+import math
+from functools import reduce
+
+from plectra.graph.arithmetic import where
+from plectra.graph.limits import Limit, Time, number
+from plectra.graph.memory import DelayLine
+from plectra.graph.signal import Signal, Value
+from plectra.graph.unit import Unit, checked
+from plectra.units.envelopes import pole_for
+from plectra.units.reverbs import diffuse
+from plectra.units.shapers import clip
+
+GRAIN = 2.0**-32
+"""A cut is a multiple of this, so that a running sum of cuts is exact and returns to zero."""
+
+
+class Follower(Unit):
+    level: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+
+    def tune(self, attack: Time, release: Time) -> None:
+        self.rise, self.fall = pole_for(attack, self.rate), pole_for(release, self.rate)
+
+    def tick(self, x: float) -> float:
+        size = abs(x)
+        self.level = size + where(size > self.level, self.rise, self.fall) * (self.level - size)
+        return self.level
+
+
+def follower(x: Value, attack: Value = 0.01, release: Value = 0.3) -> Signal:
+    """The envelope of `x`: 60 dB of a rise is made in `attack` seconds, of a fall in `release`.
+
+    >>> string = pluck(110)
+    >>> auto_wah = lowpass(string, 200 + 4000 * follower(string), q=4)
+    """
+    return Follower(x, attack, release)
+
+
+class LimiterGain(Unit):
+    """The gain for a sound that is `lookahead` behind its peaks.
+
+    The deepest cut that is needed is held for longer than that, and then averaged over it. So the
+    gain falls in a line, and is low enough when the peak arrives.
+    """
+
+    past: DelayLine
+    count: float = 0.0
+    deepest: float = 0.0
+    earlier: float = 0.0
+    cut: float = 0.0
+    total: float = 0.0
+    fall: float = 0.0
+
+    def tune(self, lookahead: float, release: Time) -> None:
+        self.past.length = round(lookahead * self.rate)
+        self.fall = pole_for(release, self.rate)
+
+    def tick(self, peak: float, ceiling: float) -> float:
+        turn = self.count >= self.past.length  # the hold is the greatest of two spans
+        self.earlier = where(turn, self.deepest, self.earlier)
+        self.count = where(turn, 1.0, self.count + 1)
+        self.deepest = max(where(turn, 0.0, self.deepest), 1 - ceiling / max(peak, 1e-300))
+        needed = math.ceil(max(self.deepest, self.earlier) * (1 / GRAIN)) * GRAIN
+        self.cut = (
+            needed + math.floor(max(self.cut - needed, 0.0) * self.fall * (1 / GRAIN)) * GRAIN
+        )
+        self.total += self.cut - self.past.read()
+        self.past.write(self.cut)
+        return 1 - self.total / self.past.length
+
+
+def limiter(x: Value, ceiling: Value = 1, release: Value = 0.2, lookahead: float = 0.003) -> Signal:
+    """`x`, turned down smoothly just before it would pass `ceiling`, which it then never does.
+
+    All channels share one gain. The sound is late by `lookahead`, rounded to a whole sample.
+
+    >>> safe = limiter(mix(pluck([110, 165, 220, 277])), ceiling=0.9)
+    """
+    source = checked(x, "limiter", "x")
+    top = clip(checked(ceiling, "limiter", "ceiling", Limit(above=0)), 0, 1e300)
+    ahead = number(lookahead, "limiter", "lookahead", Limit(least=0, most=1, measure="s"))
+    peak = reduce(lambda a, b: clip(a, b, 1e300), abs(source))
+    gain = LimiterGain(peak, top, ahead, release, past=DelayLine(ahead, samples=1))
+    return clip(gain * diffuse(source, ahead, gain=0), -top, top)  # the clip is for rounding

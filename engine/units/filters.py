@@ -1,0 +1,249 @@
+"""Filters in the usual shapes (Primer, ch. 4, 5, 12 and 13).
+
+Those that can be swept are bilinear transforms built as state-variable filters. They have the
+responses of the direct forms, and stay stable while their coefficients move.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plectra.errors import PatchError
+from plectra.graph.arithmetic import where
+from plectra.graph.limits import Frequency, Limit, whole
+from plectra.graph.memory import DelayLine, Table
+from plectra.graph.signal import Signal, Value, numbers_of
+from plectra.graph.unit import Unit, checked, renamed
+from plectra.units.shapers import clip
+from plectra.units.turns import sin_quarter
+
+BUTTERWORTH_Q = math.sqrt(0.5)
+HERTZ, POSITIVE = Limit(above=0, measure="Hz"), Limit(above=0)
+HIGHEST = 0.49999
+"""As a fraction of the rate."""
+
+
+def warped(freq: float, rate: float) -> float:
+    """tan(πf / rate): where the bilinear transform puts a frequency (ch. 13)."""
+    turns = 0.5 * min(abs(freq) * (1 / rate), HIGHEST)
+    return sin_quarter(turns) / sin_quarter(0.25 - turns)
+
+
+class OnePole(Unit):
+    is_highpass: bool = False
+    memory: float = 0.0
+    gain: float = 0.0
+
+    def tune(self, cutoff: Frequency) -> None:
+        g = warped(cutoff, self.rate)
+        self.gain = g / (1 + g)
+
+    def tick(self, x: float) -> float:
+        step = self.gain * (x - self.memory)
+        low = self.memory + step
+        self.memory = low + step
+        return where(self.is_highpass, x - low, low)
+
+
+def _is_highpass(kind: str, unit: str) -> bool:
+    if kind not in ("lowpass", "highpass"):
+        raise PatchError(f'{unit}: kind must be "lowpass" or "highpass", got {kind!r}')
+    return kind == "highpass"
+
+
+def one_pole(x: Value, cutoff: Value, kind: str = "lowpass") -> Signal:
+    """A lowpass or a highpass of 6 dB an octave, which is 3 dB down at `cutoff`.
+
+    >>> dull = one_pole(noise(), 500)
+    """
+    return OnePole(x, cutoff, is_highpass=_is_highpass(kind, "one_pole"))
+
+
+def dc_block(x: Value, cutoff: Value = 10) -> Signal:
+    """`x` without its DC: a one-pole highpass below hearing.
+
+    >>> centred = dc_block(abs(sine(110)))
+    """
+    return one_pole(x, cutoff, "highpass")
+
+
+class StateVariable(Unit):
+    """Two trapezoidal integrators in a loop, and a mix of the input and their outputs."""
+
+    first: float = 0.0
+    second: float = 0.0
+    g: float = 0.0
+    scale: float = 0.0
+
+    def tune(self, freq: Frequency, loss: float, shift: float) -> None:
+        self.g = shift * warped(freq, self.rate)
+        self.scale = 1 / (1 + self.g * (self.g + loss))
+
+    def tick(self, x: float, direct: float, band: float, low: float) -> float:
+        banded = self.scale * (self.first + self.g * (x - self.second))
+        lowered = self.second + self.g * banded
+        self.first, self.second = 2 * banded - self.first, 2 * lowered - self.second
+        return direct * x + band * banded + low * lowered
+
+
+def _section(
+    x: Value, cutoff: Value, loss: Value, mixture: tuple[Any, ...], shift: Value = 1
+) -> Signal:
+    return renamed(StateVariable(x, *mixture, cutoff, loss, shift), freq="cutoff")
+
+
+def _loss(q: Value, unit: str, cutoff: Value | None = None) -> Any:
+    """1/q, once the arguments are checked."""
+    if cutoff is not None:
+        checked(cutoff, unit, "cutoff", HERTZ)
+    return 1 / _positive(q, unit, "q")
+
+
+def _positive(value: Value, unit: str, argument: str) -> Any:
+    signal = checked(value, unit, argument, POSITIVE)
+    known = getattr(signal._node, "values", None)
+    return clip(signal, 1e-4, 1e6) if known is None else known
+
+
+def lowpass(x: Value, cutoff: Value, q: Value = BUTTERWORTH_Q) -> Signal:
+    """A resonant lowpass of 12 dB an octave, whose gain at `cutoff` is `q`.
+
+    >>> wah = 0.2 * lowpass(saw(110), 1000 + 800 * sine(2), q=5)
+    """
+    return _section(x, cutoff, _loss(q, "lowpass", cutoff), (0, 0, 1))
+
+
+def highpass(x: Value, cutoff: Value, q: Value = BUTTERWORTH_Q) -> Signal:
+    """A resonant highpass of 12 dB an octave, whose gain at `cutoff` is `q`.
+
+    >>> hat = highpass(noise(), 7000) * decay(0.1)
+    """
+    loss = _loss(q, "highpass", cutoff)
+    return _section(x, cutoff, loss, (1, -loss, -1))
+
+
+def bandpass(x: Value, freq: Value, q: Value = 1) -> Signal:
+    """Gain 1 at `freq`, in a band about `freq / q` wide.
+
+    >>> radio = bandpass(noise(), 1200, q=2)
+    """
+    loss = _loss(q, "bandpass")
+    return StateVariable(x, 0, loss, 0, freq, loss, 1)
+
+
+def notch(x: Value, freq: Value, q: Value = 1) -> Signal:
+    """Nothing at `freq`, in a gap about `freq / q` wide.
+
+    >>> no_hum = notch(noise() + sine(50), 50, q=10)
+    """
+    loss = _loss(q, "notch")
+    return StateVariable(x, 1, -loss, 0, freq, loss, 1)
+
+
+def peaking(x: Value, freq: Value, gain: Value, q: Value = 1) -> Signal:
+    """An equaliser's band: a factor of `gain` at `freq`, and 1 far from it.
+
+    >>> present = peaking(pluck(110), 3000, db_to_gain(6))
+    """
+    factor = _positive(gain, "peaking", "gain")
+    loss = _loss(q, "peaking") * factor**-0.5
+    return StateVariable(x, 1, loss * (factor - 1), 0, freq, loss, 1)
+
+
+def low_shelf(x: Value, cutoff: Value, gain: Value, q: Value = BUTTERWORTH_Q) -> Signal:
+    """A factor of `gain` below `cutoff` and 1 above, and half way in decibels at it.
+
+    >>> heavy = low_shelf(pluck(55), 200, 2)
+    """
+    factor, loss = _positive(gain, "low_shelf", "gain"), _loss(q, "low_shelf", cutoff)
+    return _section(x, cutoff, loss, (1, loss * (factor**0.5 - 1), factor - 1), factor**-0.25)
+
+
+def high_shelf(x: Value, cutoff: Value, gain: Value, q: Value = BUTTERWORTH_Q) -> Signal:
+    """A factor of `gain` above `cutoff` and 1 below, and half way in decibels at it.
+
+    >>> mellow = high_shelf(pluck(220), 2000, 0.25)
+    """
+    factor, loss = _positive(gain, "high_shelf", "gain"), _loss(q, "high_shelf", cutoff)
+    return _section(
+        x, cutoff, loss, (factor, loss * (factor**0.5 - factor), 1 - factor), factor**0.25
+    )
+
+
+def butterworth(x: Value, cutoff: Value, order: int = 4, kind: str = "lowpass") -> Signal:
+    """The flattest lowpass or highpass of its order, 3 dB down at `cutoff` (Primer, ch. 13).
+
+    >>> rumble = butterworth(noise(), 200, order=7)
+    """
+    is_highpass = _is_highpass(kind, "butterworth")
+    order = whole(order, "butterworth", "order", Limit(least=1, most=64))
+    y = checked(x, "butterworth", "x")
+    checked(cutoff, "butterworth", "cutoff", HERTZ)
+    if order % 2:
+        y = one_pole(y, cutoff, kind)
+    for pair in reversed(range(order // 2)):
+        loss = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order))
+        y = _section(y, cutoff, loss, (1, -loss, -1) if is_highpass else (0, 0, 1))
+    return y
+
+
+class Biquad(Unit):
+    """The transposed direct form, as SciPy's `sosfilt` has it."""
+
+    b0: float = 0.0
+    b1: float = 0.0
+    b2: float = 0.0
+    a1: float = 0.0
+    a2: float = 0.0
+    z1: float = 0.0
+    z2: float = 0.0
+
+    def tick(self, x: float) -> float:
+        y = self.b0 * x + self.z1
+        self.z1 = (self.b1 * x + self.z2) - self.a1 * y
+        self.z2 = self.b2 * x - self.a2 * y
+        return y
+
+
+def sos(x: Value, sections: ArrayLike) -> Signal:
+    """A cascade of second-order sections in SciPy's form, each `[b0, b1, b2, a0, a1, a2]`.
+
+    They are for the rate that they were designed at. One that is unstable is refused.
+
+    >>> leaky = sos(impulse(), [[1, 0, 0, 1, -0.9, 0]])
+    """
+    rows = np.atleast_2d(np.asarray(sections))
+    if rows.ndim != 2 or rows.shape[1] != 6 or not len(rows):
+        raise PatchError(f"sos: sections must have the shape (n, 6), got {rows.shape}")
+    y = checked(x, "sos", "x")
+    for i, row in enumerate(numbers_of(each, "sos", "sections", "numbers") for each in rows):
+        if row[3] == 0:
+            raise PatchError(f"sos: section {i} has a0 = 0")
+        b0, b1, b2, _, a1, a2 = row / row[3]
+        if not (abs(a2) < 1 and abs(a1) < 1 + a2):
+            radius = np.abs(np.roots([1, a1, a2])).max()
+            raise PatchError(f"sos: section {i} is unstable, with a pole at radius {radius:.6g}")
+        y = Biquad(y, b0=b0, b1=b1, b2=b2, a1=a1, a2=a2)
+    return y
+
+
+class Fir(Unit):
+    past: DelayLine
+    earlier: Table
+    newest: float = 0.0
+
+    def tick(self, x: float) -> float:
+        self.past.write(x)
+        return self.newest * x + self.past.dot(self.earlier)
+
+
+def fir(x: Value, taps: ArrayLike) -> Signal:
+    """`y[t] = taps[0]·x[t] + taps[1]·x[t-1] + ...` (Primer, ch. 4 and 12).
+
+    >>> averaged = fir(noise(), [0.25, 0.5, 0.25])
+    """
+    weights = numbers_of(taps, "fir", "taps", "a 1-D array of numbers")
+    earlier = weights[:0:-1] if len(weights) > 1 else np.zeros(1)
+    return Fir(x, past=DelayLine(0, len(earlier)), earlier=Table(earlier), newest=weights[0])

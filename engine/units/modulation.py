@@ -1,0 +1,110 @@
+"""Moving a sound's frequencies (Primer, ch. 14, section 3), and effects with a moving delay."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from plectra.graph.limits import Limit
+from plectra.graph.nodes import Floats
+from plectra.graph.signal import Signal, Value, broadcast
+from plectra.graph.unit import checked
+from plectra.units.delays import comb, delay
+from plectra.units.filters import HERTZ, butterworth, sos
+from plectra.units.oscillators import sine
+from plectra.units.reverbs import blend, one_or_two
+from plectra.units.shapers import clip
+
+SPLITTER_SECTIONS, SPLITTER_EDGE = 14, 1e-4
+"""The pair of allpasses is 90° apart from this fraction of the rate to as far below Nyquist."""
+DEEPEST = 0.01
+DEPTH = Limit(least=0, most=DEEPEST, measure="s")
+CHORUS_DELAY, FLANGER_DELAY = 0.015, 0.0005
+
+
+def ring_modulate(x: Value, freq: Value) -> Signal:
+    """`x` times a sine: each frequency in it becomes its sum with `freq`, and its difference.
+
+    >>> robot = ring_modulate(buzz(110), 30)
+    """
+    source, carrier = checked(x, "ring_modulate", "x"), sine(freq)
+    broadcast("ring_modulate", {"x": source.channels, "freq": carrier.channels})
+    return source * carrier
+
+
+@cache
+def splitter_poles() -> Floats:
+    """The squared pole radii of an elliptic half-band filter.
+
+    Turned by a quarter of the rate, its two allpass branches differ by 90° at all frequencies.
+    """
+    k = math.tan(math.pi * (0.25 - SPLITTER_EDGE)) ** 2
+
+    def mean(b: float) -> float:  # arithmetic-geometric, with 1
+        a = 1.0
+        for _ in range(12):
+            a, b = (a + b) / 2, math.sqrt(a * b)
+        return a
+
+    nome = math.exp(-math.pi * mean(math.sqrt(1 - k * k)) / mean(k))
+    angles = np.pi * np.arange(1, SPLITTER_SECTIONS + 1) / (2 * SPLITTER_SECTIONS + 1)
+    m = np.arange(-12, 13)[:, None]
+    odd = ((-1.0) ** m * nome ** ((m + 0.5) ** 2) * np.sin((2 * m + 1) * angles)).sum(axis=0)
+    even = ((-1.0) ** m * nome ** (m * m) * np.cos(2 * m * angles)).sum(axis=0)
+    w2 = (odd / even) ** 2  # a ratio of Jacobi's theta functions
+    root = np.sqrt((1 - w2 * k) * (1 - w2 / k)) / (1 + w2)
+    return np.asarray((1 - root) / (1 + root))
+
+
+def frequency_shift(x: Value, shift: Value) -> Signal:
+    """Every frequency in `x`, higher by `shift` Hz. The other sideband is 60 dB down or more.
+
+    >>> clangorous = frequency_shift(pluck(220), 70)
+    """
+    source, hertz = checked(x, "frequency_shift", "x"), checked(shift, "frequency_shift", "shift")
+    broadcast("frequency_shift", {"x": source.channels, "shift": hertz.channels})
+    sections = [[a, 0, -1, 1, 0, -a] for a in splitter_poles()]
+    real, imaginary = sos(source, sections[::2]), sos(source, [[0, 1, 0, 1, 0, 0], *sections[1::2]])
+    return real * sine(hertz, math.pi / 2) - imaginary * sine(hertz)
+
+
+def heterodyne(x: Value, freq: Value, bandwidth: Value, order: int = 4) -> Signal:
+    """A bandpass with a flat top that keeps its shape wherever it is tuned.
+
+    It shifts `freq` down to 0 Hz, applies a Butterworth lowpass, and shifts back.
+
+    >>> scan = 3 * heterodyne(noise(), line([(0, 300), (4, 5000)]), 200)
+    """
+    source, half = (
+        checked(x, "heterodyne", "x"),
+        0.5 * checked(bandwidth, "heterodyne", "bandwidth", HERTZ),
+    )
+    real, imaginary = (
+        carrier * butterworth(source * carrier, half, order)
+        for carrier in (sine(freq, math.pi / 2), sine(freq))
+    )
+    return 2 * (real + imaginary)
+
+
+def chorus(x: Value, depth: Value = 0.003, freq: Value = 0.6, wet: Value = 0.5) -> Signal:
+    """`x` and a copy a side whose delay wanders by `depth` seconds, `freq` times a second.
+
+    >>> strings = chorus(0.2 * saw(220))
+    """
+    dry, speed = one_or_two(x, "chorus", "x"), one_or_two(freq, "chorus", "freq")
+    swing = clip(one_or_two(depth, "chorus", "depth", DEPTH), 0, DEEPEST)
+    times = CHORUS_DELAY + swing * sine(speed, [0, math.pi / 2])
+    return blend(dry, delay(dry, times, CHORUS_DELAY + DEEPEST), one_or_two(wet, "chorus", "wet"))
+
+
+def flanger(
+    x: Value, depth: Value = 0.003, freq: Value = 0.2, wet: Value = 0.5, gain: Value = 0.5
+) -> Signal:
+    """`x` and a copy whose delay sweeps from 0.5 ms to `depth` more, with `gain` of it fed back.
+
+    >>> jet = flanger(0.3 * noise())
+    """
+    swing = clip(checked(depth, "flanger", "depth", DEPTH), 0, DEEPEST)
+    time = FLANGER_DELAY + swing * (0.5 - 0.5 * sine(freq, math.pi / 2))
+    longest = FLANGER_DELAY + DEEPEST
+    return blend(x, delay(comb(x, time, gain, longest=longest), time, longest), wet)

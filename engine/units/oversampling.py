@@ -1,0 +1,56 @@
+"""Running part of a patch at a higher rate (Primer, ch. 11 and 14.1)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph import nodes
+from plectra.graph.origin import caller
+from plectra.graph.signal import Signal, Value, node_of
+from plectra.graph.unit import checked
+from plectra.units.filters import fir
+
+LATENCY = 80
+"""In frames: half for each of the two lowpass filters."""
+CUTOFF, KAISER_BETA = 0.46, 9.6
+"""They pass up to 0.42 of the outer rate, and stop everything from 0.5 up by 95 dB."""
+
+
+def lowpass_taps(factor: int) -> nodes.Floats:
+    n = np.arange(LATENCY * factor + 1) - LATENCY * factor / 2
+    taps = np.sinc(2 * CUTOFF * n / factor) * np.kaiser(len(n), KAISER_BETA)
+    return np.asarray(taps / taps.sum())
+
+
+def oversample(effect: Callable[[Signal], Value], x: Value, factor: int) -> Signal:
+    """`effect(x)`, computed at 2, 4 or 8 times the rate, so that distortion makes fewer aliases.
+
+    All that `effect` makes runs at the higher rate. Other signals that it reads, such as params,
+    are held from one frame to the next. The result is 80 frames late, which is 1.67 ms at 48 kHz,
+    and flat up to 0.42 of the rate.
+
+    >>> fuzz = oversample(lambda x: clip(20 * x), pluck(110), 8)
+    """
+    if not callable(effect):
+        raise TypeError(f"oversample: effect must be a function of one signal, got {effect!r}")
+    if factor not in (2, 4, 8):
+        raise PatchError(f"oversample: factor must be 2, 4 or 8, got {factor!r}")
+    source, factor = checked(x, "oversample", "x"), int(factor)
+    taps = lowpass_taps(factor)
+    outside, voice = nodes.current_region.get(), nodes.current_voice.get()
+    region = nodes.Region(factor, outside, voice, caller("oversample"))
+    # Each filter is split into its phases, which skips the zeros and the samples that are dropped.
+    phases = tuple(fir(source, factor * taps[p::factor])._node for p in range(factor))
+    token = nodes.current_region.set(region)
+    try:
+        fast = effect(Signal(nodes.Interleave(phases, source.channels, region)))
+        body = node_of(fast, "oversample", "what the effect returns")
+    finally:
+        nodes.current_region.reset(token)
+    count = body.channels
+    slow = Signal(nodes.Deinterleave((body,), factor * count, region))
+    y = fir(slow[:count], taps[::factor])
+    for p in range(1, factor):
+        y += fir(slow[p * count : (p + 1) * count], np.append(0, taps[factor - p :: factor]))
+    return y

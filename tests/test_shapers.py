@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from measure import RATE, amplitudes, decibels, frames, mono, rms, worst_spur
+
+from plectra import (
+    chebyshev,
+    db_to_gain,
+    follower,
+    gain_to_db,
+    hz_to_midi,
+    impulse,
+    limiter,
+    midi_to_hz,
+    mu_compress,
+    mu_expand,
+    noise,
+    quantize,
+    render,
+    sample,
+    sine,
+    soft_clip,
+    stack,
+)
+
+X = np.linspace(-1, 1, 1001)
+
+
+def test_sixteen_bits_give_the_books_ratio():
+    tone = 0.999 * sine(997.123)
+    assert round(-decibels(rms(mono(quantize(tone, 16) - tone, 10))), 1) == 101.1
+    assert list(np.unique(mono(quantize(2 * tone, 2), 1))) == [-1, -0.5, 0, 0.5]
+
+
+def test_dither_turns_distortion_into_noise():
+    tone = 0.01 * sine(1000)
+    plain, dithered = (mono(quantize(tone, 8, dither=on) - tone, 10) for on in (False, True))
+    assert amplitudes(dithered, [3000, 5000]).max() < 0.1 * amplitudes(plain, [3000, 5000]).max()
+    assert rms(dithered) == pytest.approx(0.5 / 128, rel=0.02)
+
+
+def test_mu_law_and_the_soft_clipper():
+    wanted = np.sign(X) * np.log(1 + 255 * abs(X)) / np.log(256)
+    assert frames(mu_compress(sample(X)), len(X)) == pytest.approx(wanted, abs=1e-14)
+    assert frames(mu_expand(sample(wanted)), len(X)) == pytest.approx(X, abs=1e-14)
+    assert frames(soft_clip(sample(30 * X)), len(X)) == pytest.approx(np.tanh(30 * X), abs=1e-15)
+
+
+def test_chebyshev_gives_exactly_the_harmonics_asked_for():
+    wanted = [0.5, 0.25, 0, 0.1, 0, 0, 0.3]
+    samples = mono(chebyshev(sine(500), wanted), 1)
+    assert amplitudes(samples, 500 * np.arange(1, 8)) == pytest.approx(wanted, abs=1e-9)
+    assert worst_spur(samples, 500 * np.array([1, 2, 4, 7])) < -170
+
+
+def test_conversions_of_numbers_arrays_and_signals():
+    pairs = [
+        (midi_to_hz, hz_to_midi, [57, 60], [220, 261.6255653006]),
+        (db_to_gain, gain_to_db, [-20, 6], [0.1, 1.99526231497]),
+    ]
+    for forth, back, a, b in pairs:
+        assert [forth(a[0]), *forth(a), *frames(forth(sample(a)), 2)] == pytest.approx(
+            [b[0], *b, *b]
+        )
+        assert [back(b[0]), *back(b), *frames(back(sample(b)), 2)] == pytest.approx([a[0], *a, *a])
+    assert frames(gain_to_db(sine(0)), 1) == pytest.approx(-300)
+
+
+def test_a_follower_rises_and_falls_in_its_times():
+    n = np.arange(1, RATE // 2 + 1)
+    got = mono(follower(sample(-np.ones(RATE // 2)), 0.01, 0.3), 1)
+    assert got == pytest.approx(np.r_[1 - 1000 ** (-n / 480), 1000 ** (-n / 14400)])
+
+
+@pytest.mark.parametrize("ceiling", [0.1, 1])
+@pytest.mark.parametrize(
+    "loud", [50 * noise(2), 1000 * impulse(7), 3 * sine(31), noise() ** 3 / 0.2]
+)
+def test_the_limiter_never_passes_its_ceiling_and_does_not_clip(loud, ceiling):
+    """A quiet constant beside the sound shows the gain, which must be all that is done."""
+    before = render(stack(loud, 1e-3), 2).samples
+    after = render(limiter(stack(loud, 1e-3), ceiling), 2).samples
+    assert 0.9 * ceiling < np.abs(after).max() <= ceiling
+    gain = after[144:, -1:] / 1e-3
+    assert after[144:] == pytest.approx(gain * before[:-144], abs=1e-9)
+    assert np.abs(np.diff(gain, axis=0)).max() <= 1 / 144
+
+
+def test_the_limiter_leaves_a_quiet_sound_alone_and_recovers():
+    sound = 0.5 * noise() + 10 * impulse()
+    assert np.array_equal(mono(limiter(sound), 2)[RATE + 144 :], mono(sound, 2)[RATE:-144])
