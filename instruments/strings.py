@@ -1,13 +1,70 @@
 """Plucked strings (Primer, ch. 6)."""
 
-from plectra import Note, Signal, pluck, reson_z, where
-from plectra.instruments import controls
+from plectra import (
+    Note,
+    Signal,
+    adsr,
+    dc_block,
+    decay,
+    delay,
+    feedback,
+    inverse_comb,
+    lowpass,
+    one_pole,
+    oversample,
+    reson_z,
+    soft_clip,
+    string,
+)
+from plectra.instruments.controls import drive, level, position, tone
+
+LONGEST_PERIOD = 1 / 16
+
+
+def pick(note: Note, place: Signal | float, edge: float) -> Signal:
+    """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
+    pulse = inverse_comb(decay(3 / note.freq), place / note.freq, 1, longest=LONGEST_PERIOD)
+    return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone(note) - 0.5), q=0.5)
+
+
+def ring(note: Note, seconds: float) -> Signal:
+    """The decay: `seconds` at 110 Hz, and less above."""
+    return seconds * (110 / note.freq) ** 0.35
+
+
+def damper(note: Note, seconds: float) -> Signal:
+    return adsr(note.gate, 0, 0, 1, seconds)
 
 
 def guitar(note: Note) -> Signal:
-    """A steel-string guitar, with its pick position and its body."""
-    ring = where(note.gate, 5 * (110 / note.freq) ** 0.4, 0.2)  # a finger damps it at note-off
-    tone = controls.brightness() * (0.4 + 0.8 * note.velocity)
-    string = pluck(note.freq, ring, tone, controls.position())
-    body = 1.5 * reson_z(string, 105, 30) + reson_z(string, 210, 50)  # the air, and the top plate
-    return 0.2 * note.velocity * (string + body)
+    """A steel-string guitar with a body. Params: brightness, position."""
+    wire = string(pick(note, position(), 3000), note.freq, ring(note, 6), 0.25 + 0.5 * tone(note))
+    body = 0.4 * reson_z(wire, 105, 40) + 0.3 * reson_z(wire, 210, 80)  # the air, and the top
+    return level(note, 0.166, tilt=0.25) * damper(note, 0.2) * (wire + body)
+
+
+def harp(note: Note) -> Signal:
+    """A soft string, plucked near its middle. Params: brightness."""
+    gut = string(pick(note, 0.42, 1000), note.freq, ring(note, 8), 0.1 + 0.4 * tone(note))
+    return level(note, 0.143, tilt=0.15) * damper(note, 1) * gut
+
+
+def bass(note: Note) -> Signal:
+    """A bass guitar, played with the fingers. Params: brightness, position."""
+    wire = string(pick(note, position(), 600), note.freq, ring(note, 5), 0.3 * tone(note))
+    return level(note, 0.216, tilt=0.25) * damper(note, 0.15) * wire
+
+
+def electric_guitar(note: Note) -> Signal:
+    """Sullivan's: distortion, and feedback that sustains. Params: brightness, position, drive."""
+    plucked, gain = note.velocity * pick(note, position(), 2000), 2 * 12 ** drive()
+
+    def through_the_air(wire: Signal) -> Signal:
+        heard = delay(soft_clip(gain * wire), 1 / note.freq, LONGEST_PERIOD)  # in phase
+        push = 0.4 / note.freq * dc_block(heard)
+        return string(plucked + push, note.freq, ring(note, 6), 0.3 + 0.4 * tone(note))
+
+    wire = feedback(through_the_air)
+    amplified = dc_block(oversample(soft_clip, gain * wire, 2))
+    speaker = one_pole(lowpass(amplified, 2500 + 3000 * tone(note)), 6000)
+    return level(note, 0.0673, tilt=0.04) * damper(note, 0.15) * speaker

@@ -1,7 +1,7 @@
 """Sung vowels: buzz through formant resons (Primer, ch. 7)."""
 
-from plectra import Note, Signal, adsr, buzz, line, mix, noise, reson, sine, smooth, stack, where
-from plectra.instruments import controls
+from plectra import Note, Signal, adsr, buzz, clip, line, mix, reson, sine, stack
+from plectra.instruments.controls import level, tone, vowel
 
 # The first three formants in Hz: round figures for an adult voice.
 VOWELS = {
@@ -18,17 +18,19 @@ def formants() -> Signal:
     """Three channels, on the straight lines from one vowel to the next."""
     found = stack([0, 0, 0])
     for i, freqs in enumerate(VOWELS.values()):
-        share = 1 - abs(controls.vowel() - i)
-        found += where(share > 0, share, 0) * freqs
+        found += clip(1 - abs(vowel() - i), 0, 1) * freqs
     return found
 
 
 def choir(note: Note) -> Signal:
-    """Three singers on one vowel."""
-    vibrato = 0.005 * sine([5.3, 4.8, 5.9]) + 0.06 * smooth(noise(3), 0.4)
-    detuning = [0, 0.003, -0.003] + vibrato * line([(0, 0), (0.6, 1)])
-    singers = mix(buzz(note.freq * (1 + detuning)))
-    edge = controls.brightness() * note.velocity
-    sung = mix(reson(singers, formants(), WIDTHS) * [1, 0.3 + edge, edge])
-    loudness = 40 * note.freq**-0.5 * note.velocity  # buzz is weaker the more harmonics it has
-    return loudness * adsr(note.gate, 0.12, 0.3, 0.9, 0.5) * sung
+    """Two singers on a vowel that can morph. Params: brightness, vowel."""
+    vibrato = sine([5.4, 4.7] + note.pitch / 200) * line([(0.1, 0), (0.7, 0.006)])
+    count = 6000 / note.freq + 1
+    strength = (
+        count * (1 + 300 / note.freq) ** -0.5
+    )  # on a low note, more harmonics share a formant
+    singers = strength * mix(buzz(note.freq * (1 + vibrato), count) * [1, 0.6])
+    # As singers do, a high note opens the formants up to itself. They widen to catch a harmonic.
+    peaks, widths = clip(formants(), note.freq * [1, 2, 3], 12000), WIDTHS + 0.5 * note.freq
+    sung = mix(reson(singers, peaks, widths) * [1, 0.3 + 0.7 * tone(note), 0.8 * tone(note)])
+    return level(note, 0.036, tilt=-0.05) * adsr(note.gate, 0.1, 0, 1, 0.4) * sung

@@ -1,7 +1,7 @@
-"""Greensleeves, for a guitar and a choir in a hall."""
+"""Greensleeves, for a choir, a guitar and a bass in a hall."""
 
 from plectra import Score, pan, poly, reverb
-from plectra.instruments import choir, guitar
+from plectra.instruments import bass, choir, guitar
 
 EIGHTH = 0.36
 TUNE = """
@@ -16,7 +16,7 @@ A_MINOR, G, F, E = (
     "E2 B2 E3 G#3 B3 E4",
 )
 BARS = [A_MINOR, G, F, E, A_MINOR, G, "F2 C3 A3 E2 B2 G#3"]
-GUITAR, CHOIR = 0, 1
+GUITAR, CHOIR, BASS = range(3)
 
 score = Score()
 
@@ -26,6 +26,8 @@ for bar, chord in enumerate(BARS):
         ring = 3 - i % 3 if bar == len(BARS) - 1 else 6 - i
         at = (1 + 6 * bar + i) * EIGHTH
         score.note(at, pitch, ring * EIGHTH, 0.9 if i % 3 == 0 else 0.65, GUITAR)
+        if ring == (3 if bar == len(BARS) - 1 else 6):
+            score.note(at, pitch.replace("2", "1"), ring * EIGHTH, 0.6, BASS)
 for i, pitch in enumerate(["A2", "E3", "A3", "C#4", "E4", "A4"]):
     score.note((1 + 6 * len(BARS)) * EIGHTH + 0.06 * i, pitch, 3, 0.8, GUITAR)
 
@@ -38,5 +40,6 @@ for word in TUNE.replace("|", " ").split():
 score.set(24 * EIGHTH, "vowel", 3).set(43 * EIGHTH, "vowel", 0)
 
 strings = pan(poly(guitar, part=GUITAR), -0.3)
+low = poly(bass, voices=4, part=BASS)
 singers = pan(poly(choir, voices=8, part=CHOIR), 0.3)
-patch = 4 * reverb(strings + singers, seconds=2.4, wet=0.3)
+patch = 3 * reverb(strings + 1.8 * singers + low, seconds=2.4, wet=0.3)

@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from plectra.cli.messages import PATCH_MODULE
+from plectra.cli.phrases import phrase
 from plectra.errors import PatchError
 from plectra.graph.control import poly
 from plectra.graph.signal import Signal, node_of
@@ -91,15 +92,5 @@ def _piece(name: str, defined: dict[str, Any]) -> Piece:
     if score is not None:
         check_score(score, name)
     if callable(patch):
-        patch, score = poly(patch), score or phrase()
+        patch, score = poly(patch), score or phrase(name)
     return Piece(Signal(node_of(patch, name, "patch")), score, defined.get("seconds"))
-
-
-def phrase() -> Score:
-    """For a voice that comes with no score: a run from soft to loud, and a chord."""
-    score = Score()
-    for i, pitch in enumerate(["E3", "G3", "A3", "B3", "D4", "E4", "G4", "E4"]):
-        score.note(0.3 * i, pitch, 0.28, 0.4 + 0.08 * i)
-    for i, pitch in enumerate(["E2", "B2", "E3", "G3", "B3", "E4"]):
-        score.note(2.5 + 0.03 * i, pitch, 2)
-    return score
