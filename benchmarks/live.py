@@ -1,11 +1,13 @@
 """On the default sound card: `python benchmarks/live.py`."""
 
+import threading
 import time
 
 import numpy as np
 from workloads import pluck_bank
 
-from plectra import Signal, decay, play, reson, sine
+from plectra import Signal, decay, play, poly, reson, sine
+from plectra.cli.keyboard import Keyboard
 
 SECONDS, BLOCK = 30, 256
 MOST_LOAD, PERCENTILE = 0.8, 0.999
@@ -20,7 +22,7 @@ def worst_load(strings: int) -> float:
 
 def most_strings() -> int:
     """By bisection, to within a twentieth."""
-    good, bad = 0, 1 << 15
+    good, bad = 0, 1 << 12
     while bad - good > max(good // 20, 32):
         count = (good + bad) // 64 * 32
         load = worst_load(count)
@@ -48,6 +50,29 @@ def swap_time() -> float:
     return float(np.median(times))
 
 
+def midi_delays() -> tuple[float, float, float]:
+    """From a JACK MIDI port to the callback with the note's first sample: the median, the 99th
+    percentile, and the device's own latency, in seconds."""
+    import supriya_midi
+
+    out = supriya_midi.MidiOut(supriya_midi.RtMidiAPI.UNIX_JACK, "bench").open_virtual_port("out")
+    keyboard, finished, delays = Keyboard("bench", {}), threading.Event(), []
+    with play(poly(lambda note: note.gate), block=BLOCK) as live:
+        threading.Thread(target=keyboard.run, args=(live, finished)).start()
+        for i in range(200):
+            time.sleep(0.03 + i % 17 / 3000)
+            heard, start = live._machine.engine.heard, time.perf_counter()
+            out.send_message([0x90, 60, 100])
+            while live._machine.engine.heard == heard:
+                time.sleep(1e-4)
+            delays.append(time.perf_counter() - start)
+            out.send_message([0x80, 60, 0])
+        finished.set()
+        return float(np.median(delays)), float(np.percentile(delays, 99)), live._stream.latency
+
+
 if __name__ == "__main__":
     print(f"from an edit of 100 units to the start of its fade: {1000 * swap_time():.0f} ms")
+    middle, worst, device = (f"{1000 * each:.1f} ms" for each in midi_delays())
+    print(f"from a MIDI message to its sample: {middle}, 99% within {worst}, plus {device}")
     print(f"the most strings with 99.9% of blocks under {MOST_LOAD:.0%} load: {most_strings()}")

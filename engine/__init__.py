@@ -2,7 +2,7 @@
 
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.control import Note, feedback, param, poly
+from plectra.graph.control import Note, audio_in, feedback, param, poly
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
@@ -75,6 +75,7 @@ __all__ = [
     "adsr",
     "allpass",
     "anywhere",
+    "audio_in",
     "bandpass",
     "bottle",
     "butterworth",

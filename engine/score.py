@@ -1,12 +1,22 @@
 """`Score`: notes and changes of params, in time."""
 
+import os
 from typing import NamedTuple, Self
 
-from plectra.graph.limits import FRACTION, Limit, number, whole
+from plectra.errors import PatchError
+from plectra.graph.limits import FRACTION, PART, Limit, number, whole
+from plectra.native.events import CONTROLLED_PARTS
 from plectra.pitch import pitch_of
 
 _TIME = Limit(least=0, most=1e9, measure="s")
-PART = Limit(least=0, most=1 << 31)
+CONTROLS = {
+    "bend": Limit(least=-128, most=128, measure="semitones"),
+    "volume": Limit(least=0, most=16),
+    "pan": Limit(least=-1, most=1),
+    "modulation": FRACTION,
+    "cut": Limit(),
+}
+"""In the order of their numbers in `native.events`."""
 
 
 class ScoreNote(NamedTuple):
@@ -24,6 +34,24 @@ class Change(NamedTuple):
     glide: bool
 
 
+class Control(NamedTuple):
+    at: float
+    name: str
+    value: float
+    part: int
+
+
+def check_control(name: str, value: float, part: int) -> tuple[str, float, int]:
+    if name not in CONTROLS:
+        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {name!r}")
+    parts = Limit(least=0, below=CONTROLLED_PARTS)
+    return (
+        name,
+        number(value, "control", name, CONTROLS[name]),
+        whole(part, "control", "part", parts),
+    )
+
+
 class Score:
     """Notes for `poly` and values for `param`. Each takes effect at sample `round(at * rate)`.
 
@@ -36,6 +64,7 @@ class Score:
         # In the order given, which settles the order of events that fall on one sample.
         self._notes: list[ScoreNote] = []
         self._changes: list[Change] = []
+        self._controls: list[Control] = []
         self._seconds = 0.0
 
     def note(
@@ -61,6 +90,37 @@ class Score:
         self._changes.append(Change(at, name, value, bool(glide)))
         self._seconds = max(self._seconds, at)
         return self
+
+    def control(self, at: float, name: str, value: float, part: int = 0) -> Self:
+        """Set a control for all notes of a part, from 0 to 255.
+
+        "bend" is in semitones, "volume" is a gain, "pan" is from -1 to 1, and "modulation" from 0
+        to 1. "cut" ends the part's notes and their tails at once, whatever its value.
+        """
+        self._controls.append(
+            Control(number(at, "control", "at", _TIME), *check_control(name, value, part))
+        )
+        self._seconds = max(self._seconds, self._controls[-1].at)
+        return self
+
+    @classmethod
+    def from_midi(cls, path: str | os.PathLike[str]) -> "Score":
+        """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedal.
+
+        Of a damaged file, what is whole is kept, with a warning.
+        """
+        from plectra.midi.scores import read_score
+
+        return read_score(path)[0]
+
+    def _from(self, start: float) -> "Score":
+        """A copy of what begins at `start` or later, with that as its time zero."""
+        rest = Score()
+        for name in "_notes", "_changes", "_controls":
+            later = (each for each in getattr(self, name) if each.at >= start)
+            setattr(rest, name, [each._replace(at=each.at - start) for each in later])
+        rest._seconds = max(self._seconds - start, 0)
+        return rest
 
     @property
     def notes(self) -> list[ScoreNote]:

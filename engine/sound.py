@@ -1,7 +1,7 @@
 """`Sound`: samples in memory."""
 
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -10,6 +10,8 @@ from plectra import soundfiles
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
+
+PREVIEW_SECONDS = 120
 
 
 def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
@@ -22,6 +24,16 @@ def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
             f"{unit}: {argument} must have shape (frames,) or (frames, channels), got {array.shape}"
         )
     return (array[:, None] if array.ndim == 1 else array).astype(np.float64, copy=False)
+
+
+def load_source(source: "Source", unit: str, argument: str) -> "Sound | Floats":
+    """A sound with its rate, or bare frames, which are at whatever rate they are played."""
+    if isinstance(source, str | os.PathLike):
+        source = Sound.load(source)
+    found = source if isinstance(source, Sound) else frames_of(source, unit, argument)
+    if not np.isfinite(np.asarray(found)).all():
+        raise PatchError(f"{unit}: {argument} must be finite")
+    return found
 
 
 class Sound:
@@ -55,8 +67,37 @@ class Sound:
         """Read a sound file, at its own rate."""
         return cls(*soundfiles.read(path))
 
+    def _at_rate(self, rate: int) -> Floats:
+        if rate == self.rate or not len(self.samples):
+            return self.samples
+        import soxr
+
+        return np.asarray(soxr.resample(self.samples, self.rate, rate, quality="VHQ"))
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.samples, dtype) if copy else np.asarray(self.samples, dtype)
 
+    def _repr_html_(self) -> str:
+        """An audio player in a notebook, at the sound's own level."""
+        import base64
+        import html
+        import io
+        import wave
+
+        heard = np.nan_to_num(self.samples[: PREVIEW_SECONDS * self.rate])
+        if heard.shape[1] > 2:
+            heard = heard.mean(axis=1, keepdims=True)
+        data = io.BytesIO()
+        with wave.open(data, "wb") as file:
+            file.setparams((heard.shape[1], 2, self.rate, 0, "NONE", ""))
+            file.writeframes(np.rint(32767 * heard.clip(-1, 1)).astype(np.int16).tobytes())
+        source = base64.b64encode(data.getvalue()).decode()
+        cut = f" (the first {PREVIEW_SECONDS} s)" * (self.seconds > PREVIEW_SECONDS)
+        player = f'<audio controls src="data:audio/wav;base64,{source}"></audio>'
+        return f"{player}<br>{html.escape(repr(self))}{cut}"
+
     def __repr__(self) -> str:
         return f"<Sound of {self.seconds:g} s at {self.rate} Hz, shape {self.samples.shape}>"
+
+
+Source: TypeAlias = Sound | str | os.PathLike[str] | ArrayLike

@@ -1,6 +1,6 @@
 """Struck metal and an organ: sums of sines, and FM (Primer, ch. 1, 7 and 14)."""
 
-from plectra import Note, Signal, additive, adsr, clip, decay, sine
+from plectra import Note, Signal, additive, adsr, clip, decay, sine, stack
 from plectra.instruments.controls import level, tone
 
 CLANG = 6.267
@@ -42,6 +42,6 @@ def electric_piano(note: Note) -> Signal:
 def organ(note: Note) -> Signal:
     """Drawbars, with a percussive third harmonic. Params: brightness."""
     upper = tone(note)
-    bars = [1, 0.6, 0.3 + upper * decay(0.8), 0.6 * upper, 0.4 * upper**2, 0.4 * upper**2]
+    bars = stack(1, 0.6, 0.3 + upper * decay(0.8), 0.6 * upper, 0.4 * upper**2, 0.4 * upper**2)
     pipes = additive(note.freq, bars, ratios=[1, 2, 3, 4, 6, 8])
     return level(note, 0.0478) * adsr(note.gate, 0.008, 0, 1, 0.08) * pipes

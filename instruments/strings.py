@@ -6,9 +6,7 @@ from plectra import (
     adsr,
     dc_block,
     decay,
-    delay,
     feedback,
-    inverse_comb,
     lowpass,
     one_pole,
     oversample,
@@ -18,12 +16,11 @@ from plectra import (
 )
 from plectra.instruments.controls import drive, level, position, tone
 
-LONGEST_PERIOD = 1 / 16
-
 
 def pick(note: Note, place: Signal | float, edge: float) -> Signal:
     """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
-    pulse = inverse_comb(decay(3 / note.freq), place / note.freq, 1, longest=LONGEST_PERIOD)
+    later = decay(place / note.freq) < 0.001
+    pulse = decay(3 / note.freq) - decay(3 / note.freq, trigger=later)
     return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone(note) - 0.5), q=0.5)
 
 
@@ -59,10 +56,11 @@ def electric_guitar(note: Note) -> Signal:
     """Sullivan's: distortion, and feedback that sustains. Params: brightness, position, drive."""
     plucked, gain = note.velocity * pick(note, position(), 2000), 2 * 12 ** drive()
 
+    coupling, seconds, bright = 0.4 / note.freq, ring(note, 6), 0.3 + 0.4 * tone(note)
+
     def through_the_air(wire: Signal) -> Signal:
-        heard = delay(soft_clip(gain * wire), 1 / note.freq, LONGEST_PERIOD)  # in phase
-        push = 0.4 / note.freq * dc_block(heard)
-        return string(plucked + push, note.freq, ring(note, 6), 0.3 + 0.4 * tone(note))
+        push = coupling * dc_block(soft_clip(gain * wire))
+        return string(plucked + push, note.freq, seconds, bright)
 
     wire = feedback(through_the_air)
     amplified = dc_block(oversample(soft_clip, gain * wire, 2))

@@ -5,7 +5,7 @@ from plectra.instruments import bass, bell, brass, clarinet, drums, harp
 
 BEAT = 0.5
 # Each line is sung twice. A note is a number of semitones above the keynote, and its beats.
-LINES = [
+LINES: list[list[tuple[int, float]]] = [
     [(0, 1), (2, 1), (4, 1), (0, 1)],
     [(4, 1), (5, 1), (7, 2)],
     [(7, 0.5), (9, 0.5), (7, 0.5), (5, 0.5), (4, 1), (0, 1)],

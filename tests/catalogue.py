@@ -94,6 +94,7 @@ RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
 NOT_UNITS = {
     "anywhere",
+    "audio_in",
     "feedback",
     "mix",
     "param",

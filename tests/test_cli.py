@@ -8,7 +8,7 @@ import pytest
 from measure import amplitudes, rms
 from virtual_card import without_cards
 
-from plectra import Sound
+from plectra import Sound, buzz, line, render, reson
 from plectra.cli import main, pieces
 
 TONE = "from plectra import *\npatch = param('gain', 0.25, 0, 1) * sine(440)\nseconds = 0.5\n"
@@ -17,13 +17,14 @@ TONE = "from plectra import *\npatch = param('gain', 0.25, 0, 1) * sine(440)\nse
 @pytest.mark.parametrize("name", [*pieces.patch_names(), *pieces.instruments()])
 def test_everything_bundled_is_listed_and_renders_well(name, capsys):
     assert main(["list"]) == 0
-    assert any(
-        len(line.split()) > 3 for line in capsys.readouterr().out.splitlines() if name in line
-    )
-    assert main(["render", name, "-o", "out.wav"]) == 0
+    (listed,) = [row for row in capsys.readouterr().out.splitlines() if row.split()[0] == name]
+    assert len(listed.split()) > 3
+    render(3 * reson(buzz(110), 700, 300) * line([(0, 0), (0.1, 1), (0.5, 0)])).save("in.wav")
+    source = ["--input", "in.wav"] * ("An effect" in listed)
+    assert main(["render", name, "-o", "out.wav", *source]) == 0
     assert "warning" not in capsys.readouterr().err
     samples = Sound.load("out.wav").samples
-    assert 0.15 < np.abs(samples).max() < 1
+    assert (0.05 if source else 0.15) < np.abs(samples).max() < 1
     assert np.abs(samples[-20:]).max() < 0.01
     assert abs(samples.mean()) < 0.01 * rms(samples)
 

@@ -20,6 +20,8 @@ from pathlib import Path
 import numpy as np
 
 RATE, BLOCK = 48000, 256
+TONE = 997
+"""What the card's one input hears, in Hz, at half of full scale."""
 SERVER = "plectra-tests"  # always the same, as JACK frees a dead server's slot only by its name
 
 
@@ -112,7 +114,7 @@ def record(path):
     jack, pointer = ctypes.CDLL("libjack.so.0"), ctypes.c_void_p
     for name in "client_open", "port_register", "port_get_buffer":
         getattr(jack, f"jack_{name}").restype = pointer
-    no_new_server, physical_input, playback = 1, 5, 1
+    no_new_server, physical_input, physical_output, playback = 1, 5, 6, 1
     for _ in range(200):
         if client := pointer(jack.jack_client_open(b"recorder", no_new_server, None)):
             break
@@ -125,17 +127,23 @@ def record(path):
         ctypes.c_ulong(),
     )
     ports = [pointer(jack.jack_port_register(client, s, kind, flags, unused)) for s in (b"l", b"r")]
+    flags = ctypes.c_ulong(physical_output)
+    microphone = pointer(jack.jack_port_register(client, b"mic", kind, flags, unused))
     blocks = []
 
     @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint32, pointer)
     def process(frames, _):
         sides = [ctypes.string_at(jack.jack_port_get_buffer(p, frames), 4 * frames) for p in ports]
+        tone = 0.5 * np.sin(2 * np.pi * TONE / RATE * (len(blocks) * frames + np.arange(frames)))
+        ctypes.memmove(
+            jack.jack_port_get_buffer(microphone, frames), tone.astype("f4").tobytes(), 4 * frames
+        )
         blocks.append(sides)
         return 0
 
     @ctypes.CFUNCTYPE(None, ctypes.c_int, pointer)
     def report_latency(mode, _):  # PortAudio takes a block off it, so it must have two
-        for port in ports if mode == playback else []:
+        for port in ports if mode == playback else [microphone]:
             jack.jack_port_set_latency_range(
                 port, mode, (ctypes.c_uint32 * 2)(2 * BLOCK, 2 * BLOCK)
             )

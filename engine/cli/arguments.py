@@ -30,6 +30,22 @@ def device(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def controller(text: str) -> tuple[int, str]:
+    number, _, name = text.partition("=")
+    if not (name and number.isdecimal() and int(number) < 120):
+        raise argparse.ArgumentTypeError(f"{text!r} must be NUMBER=PARAM, with a number below 120")
+    return int(number), name
+
+
+def address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be PORT or HOST:PORT, with a port below 65536"
+        )
+    return host or "127.0.0.1", int(port)
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="plectra", description="Sound synthesis in real time. Try: plectra demo"
@@ -56,9 +72,37 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "patch",
             metavar="PATCH",
-            help="a name from `plectra list`, or a Python file that defines `patch`, and perhaps "
-            "`score` and `seconds`",
+            help="a name from `plectra list`, a MIDI file, or a Python file that defines `patch`, "
+            "and perhaps `score` and `seconds`",
         )
+        sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
+    for sub in render, profile:
+        sub.add_argument("--input", metavar="FILE", help="the sound for audio_in()")
+    play.add_argument("--record", metavar="FILE", help="write what is played to a sound file")
+    play.add_argument("--plain", action="store_true", help="a status line in place of the panel")
+    play.add_argument(
+        "--midi-in",
+        nargs="?",
+        const="",
+        metavar="PORT",
+        help="play from a MIDI port, by number or name (default: all)",
+    )
+    play.add_argument(
+        "--cc",
+        type=controller,
+        action="append",
+        default=[],
+        metavar="NUMBER=PARAM",
+        help="map a MIDI controller onto a param's range; may be repeated",
+    )
+    play.add_argument(
+        "--osc",
+        type=address,
+        metavar="[HOST:]PORT",
+        help="listen for OSC, on this computer only unless HOST says otherwise",
+    )
+    demo.set_defaults(patch="demo", output="demo.wav", bits=24, plain=True, cc=[])
+    demo.set_defaults(**dict.fromkeys(["midi", "input", "record", "midi_in", "osc"]))
     for sub in demo, play, render, profile:
         sub.add_argument("--seconds", type=decimal, help="the length (default: until it ends)")
         sub.add_argument(

@@ -1,27 +1,26 @@
 """What each subcommand does. The first line of its docstring is its help."""
 
-import sys
 from argparse import Namespace
+from functools import partial
+from typing import Any
 
-from plectra.cli import pieces
+from plectra.cli import pieces, playing
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.errors import DeviceError
 from plectra.graph.limits import TIME, number
+from plectra.midi import ports
 from plectra.runtime import device
-from plectra.runtime.offline import render_file
-from plectra.runtime.player import play
+from plectra.runtime.offline import Rendering, render_file
 from plectra.runtime.profiler import profile
-
-STATUS_SECONDS = 0.1
+from plectra.score import Score
 
 
 def demo(args: Namespace) -> None:
     """Write demo.wav, and play it if there is a sound card."""
-    piece = _load("demo", args)
-    _render(piece, "demo.wav", 24, args)
+    render_patch(args)
     try:
-        _play(piece, args)
+        play_patch(args)
     except DeviceError as error:
         if args.device is not None:
             raise
@@ -38,72 +37,63 @@ def list_bundled(args: Namespace) -> None:
 
 
 def list_devices(args: Namespace) -> None:
-    """List the sound cards."""
+    """List the sound cards and the MIDI ports."""
     found = device.devices()
+    print("sound cards, for --device:" if found else device.NO_CARD)
     for each in found:
+        channels = f"{each.inputs} in, {each.outputs} out"
         mark = " (default)" * each.is_default
-        print(
-            f"{each.index:>3}  {each.name}, {each.host}: {each.outputs} out, {each.rate} Hz{mark}"
-        )
-    if not found:
-        print(device.NO_CARD)
+        print(f"{each.index:>3}  {each.name}, {each.host}: {channels}, {each.rate} Hz{mark}")
+    try:
+        names = ports.names()
+    except ImportError as error:
+        print(error)
+        return
+    print("MIDI ports, for --midi-in:" if names else "no MIDI port was found")
+    for index, name in enumerate(names):
+        print(f"{index:>3}  {name}")
 
 
 def play_patch(args: Namespace) -> None:
-    """Play a patch live."""
-    _play(_load(args.patch, args), args)
+    """Play a patch or a MIDI file live. A patch file is reloaded whenever it is saved."""
+    is_by_hand = playing.has_panel(args) or playing.is_played_from_outside(args)
+    playing.perform(args.patch, partial(load, args, is_by_hand), args)
 
 
 def render_patch(args: Namespace) -> None:
-    """Render a patch to a sound file."""
-    _render(_load(args.patch, args), args.output, args.bits, args)
+    """Render a patch or a MIDI file to a sound file."""
+    piece = load(args)
+    options = render_options(piece, args)
+    seconds = render_file(piece.patch, args.output, bits=args.bits, **options)
+    print(f"wrote {args.output}: {seconds:.1f} s at {options['rate']} Hz", flush=True)
 
 
 def profile_patch(args: Namespace) -> None:
     """Show where a patch's time goes."""
-    piece = _load(args.patch, args)
-    rate = 48000 if args.rate is None else args.rate
-    found = profile(piece.patch, piece.seconds, piece.score, rate, args.block, args.seed)
-    print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {rate} Hz")
+    piece = load(args)
+    job = Rendering("profile", piece.patch, **render_options(piece, args))
+    found = profile(job)
+    print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {job.rate} Hz")
     print(f"{'share':>6}  {'unit':<18} where")
     for (name, place), share in found.shares.most_common():
         print(f"{share:6.1%}  {name:<18} {place}".rstrip())
 
 
-def _load(name: str, args: Namespace) -> Piece:
-    piece = pieces.load(name)
+def load(args: Namespace, is_by_hand: bool = False) -> Piece:
+    piece = pieces.load(args.patch)
+    if is_by_hand and piece.has_stock_phrase:
+        piece.score = None
+    if args.midi:
+        piece.score, piece.seconds = Score.from_midi(args.midi), None
     piece.start_at(args.set)
     if args.seconds is not None:
         piece.seconds = args.seconds
     if piece.seconds is not None:
-        piece.seconds = number(piece.seconds, name, "seconds", TIME)
+        piece.seconds = number(piece.seconds, args.patch, "seconds", TIME)
     return piece
 
 
-def _render(piece: Piece, path: str, bits: int, args: Namespace) -> None:
+def render_options(piece: Piece, args: Namespace) -> dict[str, Any]:
     rate = 48000 if args.rate is None else args.rate
-    options = {"rate": rate, "block": args.block, "seed": args.seed, "bits": bits}
-    seconds = render_file(piece.patch, path, piece.seconds, score=piece.score, **options)
-    print(f"wrote {path}: {seconds:.1f} s at {rate} Hz", flush=True)
-
-
-def _play(piece: Piece, args: Namespace) -> None:
-    options = {"device": args.device, "rate": args.rate, "block": args.block, "seed": args.seed}
-    with play(piece.patch, score=piece.score, **options) as live:
-        print(f"playing at {live.rate} Hz; Ctrl-C stops", flush=True)
-        try:
-            while True:
-                stats = live.stats
-                played = stats.frames / live.rate
-                left = STATUS_SECONDS if piece.seconds is None else piece.seconds - played
-                if left <= 0 or (piece.seconds is None and live._has_ended()):
-                    break
-                if sys.stdout.isatty():
-                    line = f"{played:6.1f} s  load {stats.load:4.0%}  dropouts {stats.dropouts}"
-                    print(line, end="\r", flush=True)
-                live.wait(min(max(left, 1 / live.rate), STATUS_SECONDS))
-        finally:
-            if sys.stdout.isatty():
-                print()
-    if dropouts := live.stats.dropouts:
-        say(f"there were {dropouts} dropouts; try --block {4 * args.block}, or a lighter patch")
+    options = {name: getattr(args, name) for name in ("block", "seed", "input")}
+    return {"seconds": piece.seconds, "score": piece.score, "rate": rate, **options}

@@ -3,21 +3,27 @@
 import linecache
 import sys
 import traceback
+from collections.abc import Callable
 
 from plectra.errors import DeviceError, PatchError
 
 PATCH_MODULE = "__patch__"
+listeners: list[Callable[[str], None]] = []
+"""The last takes the messages in place of standard error."""
 
 
 def say(message: str) -> None:
-    print(f"plectra: {message}", file=sys.stderr, flush=True)
+    if listeners:
+        listeners[-1](message)
+    else:
+        print(f"plectra: {message}", file=sys.stderr, flush=True)
 
 
 def describe(error: BaseException) -> str:
     """The cause, and the user's own line if there is one, without the engine's traceback."""
     if isinstance(error, SyntaxError) and error.filename:
         return _at(error.filename, error.lineno or 1, f"{type(error).__name__}: {error.msg}")
-    if isinstance(error, PatchError | DeviceError):
+    if isinstance(error, PatchError | DeviceError) or type(error) is ImportError:
         cause = str(error)
     elif isinstance(error, OSError) and error.filename:
         cause = f"{error.filename}: {error.strerror}"

@@ -7,7 +7,7 @@ import importlib.util
 import linecache
 import pkgutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,22 +20,24 @@ from plectra.graph.signal import Signal, node_of
 from plectra.runtime.machine import check_score
 from plectra.score import Score
 
+MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
+_neighbours: dict[str, Path] = {}
+
 
 @dataclass
 class Piece:
     patch: Signal
-    score: Score | None
-    seconds: float | None
+    score: Score | None = None
+    seconds: float | None = None
+    files: list[Path] = field(default_factory=list)
+    """The patch file, and the neighbours that it imports."""
+    has_stock_phrase: bool = False
 
     def start_at(self, settings: list[tuple[str, float]]) -> None:
         if settings:
-            score = Score()
-            if self.score:
-                score._notes, score._seconds = self.score._notes, self.score._seconds
-                score._changes = list(self.score._changes)
+            self.score = self.score._from(0) if self.score else Score()
             for name, value in settings:
-                score.set(0, name, value, glide=False)
-            self.score = score
+                self.score.set(0, name, value, glide=False)
 
 
 def instruments() -> dict[str, Any]:
@@ -62,7 +64,29 @@ def load(name: str) -> Piece:
         close = difflib.get_close_matches(name, [*patch_names(), *instruments()], 1)
         hint = f"did you mean {close[0]}?" if close else "`plectra list` shows those"
         raise PatchError(f"{name} is not a file, nor a bundled patch or instrument: {hint}")
-    return _piece(name, _run(path))
+    with path.open("rb") as file:
+        if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
+            from plectra.cli.band import band
+
+            return Piece(*band(name))
+    for module in _neighbours:  # so that an edit to one of them is seen too
+        sys.modules.pop(module, None)
+    importlib.invalidate_caches()
+    known, cached = set(sys.modules), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # a cached file would hide a second edit in the same second
+    try:
+        piece = _piece(name, _run(path))
+    finally:
+        sys.dont_write_bytecode = cached
+        for module in set(sys.modules) - known - {PATCH_MODULE}:
+            source = Path(getattr(sys.modules[module], "__file__", None) or "")
+            folder = path.resolve().parent / module.partition(".")[0]
+            if source == folder.with_suffix(".py") or (
+                folder in source.parents and folder.name != "plectra"
+            ):
+                _neighbours[module] = source
+    piece.files = [path, *_neighbours.values()]
+    return piece
 
 
 def _run(path: Path) -> dict[str, Any]:
@@ -91,6 +115,7 @@ def _piece(name: str, defined: dict[str, Any]) -> Piece:
     patch, score = defined["patch"], defined.get("score")
     if score is not None:
         check_score(score, name)
+    is_stock = callable(patch) and score is None
     if callable(patch):
         patch, score = poly(patch), score or phrase(name)
-    return Piece(Signal(node_of(patch, name, "patch")), score, defined.get("seconds"))
+    return Piece(Signal(node_of(patch, name, "patch")), score, defined.get("seconds"), [], is_stock)

@@ -37,7 +37,7 @@ PURE = re.compile(
 
 
 def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
-    """A unit's kernels: `narrow` for one channel, `wide` for a group, and perhaps `along`."""
+    """A unit's kernels: `narrow` for one channel, `wide` for a group, and perhaps more."""
     methods = _translate(definition)
     sources = methods.tick.library.modules | (methods.tune.library.modules if methods.tune else {})
 
@@ -50,13 +50,17 @@ def unit_module(definition: Definition, symbol: str) -> llvm.ModuleRef:
 
     narrow = part("narrow", Kernel, 1, 1)
     parts = [narrow, part("wide", Kernel, WIDTH, WIDTH if methods.in_lanes else 1)]
+    if methods.in_lanes:
+        parts.append(part("half", Kernel, WIDTH, WIDTH // 2))
     if methods.in_lanes and definition.is_stateless:
         parts.append(part("along", Along, 1, VECTOR))
     elif methods.in_lanes and not (definition.rests or layout_of(definition).lines):
         trace = part("along", Trace, 1, 1)
         if _arithmetic(trace) + TRACE_SAVING <= _arithmetic(narrow):
             parts += [trace, part("replay", Replay, 1, VECTOR)]
-    whole = backend.link(parts, [f"{symbol}_{name}" for name in ("narrow", "wide", "along")])
+    whole = backend.link(
+        parts, [f"{symbol}_{name}" for name in ("narrow", "wide", "half", "along")]
+    )
     backend.optimise(whole, loops=False)
     if foreign := _foreign(whole):
         code = definition.methods["tick"].__code__

@@ -1,4 +1,9 @@
-"""`DelayLine.dot`: a lane at a time, with its taps side by side in registers."""
+"""`DelayLine.dot`. One channel has its taps side by side in registers, and a group its lanes."""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -10,23 +15,64 @@ FLOATS = DOUBLE.as_pointer()
 STRIDE = 4 * VECTOR
 
 
-def dot(rings: Vec, size: ir.Value, position: ir.Value, weights: Vec, counts: Vec) -> Vec:
-    """`counts` samples of each ring, ending at `position`, by those that end at `weights`."""
-    b = rings.builder
-    result = cgutils.alloca_once_value(b, filled(DOUBLE, rings.width, 0.0))
-    with cgutils.for_range(b, rings.like(1).reduce("add")) as loop:
-        ring, end, count = (
-            b.extract_element(x.value, loop.index) for x in (rings, weights, counts)
-        )
-        ring, end = b.inttoptr(ring, FLOATS), b.inttoptr(end, FLOATS)
-        recent = b.select(b.icmp_signed("<", count, position), count, position)
-        sums = cgutils.alloca_once(b, ir.VectorType(DOUBLE, VECTOR))
-        b.store(filled(DOUBLE, VECTOR, 0.0), sums)
-        _add_products(b, sums, b.gep(ring, [position]), end, recent)
-        wrapped = b.sub(count, recent)
-        _add_products(b, sums, b.gep(ring, [size]), b.gep(end, [b.neg(recent)]), wrapped)
-        total = Vec(b, b.load(sums)).total()
-        b.store(b.insert_element(b.load(result), total, loop.index), result)
+class Ring(NamedTuple):
+    addresses: Vec
+    size: ir.Value
+    position: ir.Value
+    spacing: ir.Value
+    """Bytes from one sample to the next."""
+
+    def stretches(self, count: ir.Value) -> list[tuple[ir.Value, ir.Value, ir.Value]]:
+        """The last samples, in two: where each part ends, its length, and how long ago it ended."""
+        b = self.addresses.builder
+        recent = b.select(b.icmp_signed("<", count, self.position), count, self.position)
+        return [(self.position, recent, WORD(0)), (self.size, b.sub(count, recent), recent)]
+
+
+def dot(ring: Ring, weights: Vec, counts: Vec) -> Vec:
+    """Each lane's last `counts` samples, by the weights that end at the address `weights`."""
+    b, width = weights.builder, weights.width
+    result = cgutils.alloca_once(b, ir.VectorType(DOUBLE, width))
+    b.store(filled(DOUBLE, width, 0.0), result)
+    start, end = (b.inttoptr(each.lane(), FLOATS) for each in (ring.addresses, weights))
+
+    def by_rows(term: Callable[[Vec, ir.Value], Vec], ways: int) -> None:
+        """Each of the ways has a sum of its own, so that none waits for its last product."""
+        sums = [cgutils.alloca_once_value(b, filled(DOUBLE, width, 0.0)) for _ in range(ways)]
+        for stop, count, ago in ring.stretches(counts.reduce("smax")):
+            bulk = b.and_(count, WORD(-ways))
+            for first, last, used in [(WORD(0), bulk, sums), (bulk, count, sums[:1])][:ways]:
+                with cgutils.for_range_slice(b, first, last, WORD(len(used))) as (i, _):
+                    for way, total in enumerate(used, 1):
+                        back = b.add(i, WORD(way))
+                        row = b.add(ring.addresses.lane(), b.mul(b.sub(stop, back), ring.spacing))
+                        samples = Vec.load(b, b.inttoptr(row, FLOATS), width)
+                        b.store(
+                            (Vec(b, b.load(total)) + term(samples, b.add(ago, back))).value, total
+                        )
+        b.store(reduce(operator.add, (Vec(b, b.load(each)) for each in sums)).value, result)
+
+    def shared(samples: Vec, age: ir.Value) -> Vec:
+        return samples * b.load(b.gep(end, [b.neg(age)]))
+
+    def own(samples: Vec, age: ir.Value) -> Vec:
+        return (counts >= age).choose(samples * (weights - b.mul(age, WORD(8))).gather(), 0.0)
+
+    is_alone = b.icmp_signed("==", weights.like(1).reduce("add"), WORD(1))
+    is_alone = b.and_(is_alone, b.icmp_signed("==", ring.spacing, WORD(8)))
+    differ = (weights.differs(weights.lane()) | counts.differs(counts.lane())).reduce("or")
+    with b.if_else(is_alone) as (alone, grouped):
+        with alone:
+            sums = cgutils.alloca_once(b, ir.VectorType(DOUBLE, VECTOR))
+            b.store(filled(DOUBLE, VECTOR, 0.0), sums)
+            for stop, count, ago in ring.stretches(counts.lane()):
+                _add_products(b, sums, b.gep(start, [stop]), b.gep(end, [b.neg(ago)]), count)
+            b.store(Vec.splat(b, Vec(b, b.load(sums)).total(), width).value, result)
+        with grouped, b.if_else(differ) as (unlike, alike):
+            with unlike:
+                by_rows(own, 1)
+            with alike:
+                by_rows(shared, 4)
     return Vec(b, b.load(result))
 
 

@@ -41,6 +41,7 @@ class Kernel:
 
     def __init__(self, module: ir.Module, name: str, methods: Methods, width: int, lanes: int):
         self.methods, self.width, self.lanes = methods, width, lanes
+        self.is_one_pass = methods.in_lanes or width == 1
         self.definition = methods.definition
         self.layout = layout_of(methods.definition)
         function = declare(module, name, ir.VoidType(), BYTES, WORD, WORD)
@@ -91,7 +92,7 @@ class Kernel:
 
     def load_state(self) -> None:
         for name in self.layout.rows:
-            if name.endswith((".position", ".size")):  # the same in all lanes
+            if name.endswith((".position", ".size", ".spacing")):  # the same in all lanes
                 self.local[name] = Vec.splat(
                     self.builder, self.builder.load(self.row(name)), self.lanes
                 )
@@ -119,7 +120,7 @@ class Kernel:
 
     @contextmanager
     def each_lane(self) -> Iterator[None]:
-        if self.lanes == self.width:
+        if self.is_one_pass:
             yield
         else:
             count = self.builder.load(self.field(self.step, "count", WORD))
@@ -164,7 +165,7 @@ class Kernel:
     def emit_stateful(self) -> None:
         """Runs of frames, each as long as the coefficients and the delay lines allow."""
         b, layout = self.builder, self.layout
-        may_rest = self.definition.rests and self.lanes == self.width and not layout.lines
+        may_rest = self.definition.rests and self.is_one_pass and not layout.lines
         before, run, after = b.block, b.append_basic_block("run"), b.append_basic_block("after")
         b.branch(run)
         b.position_at_end(run)

@@ -9,6 +9,7 @@ from plectra.native.target import QUANTUM, VECTOR
 
 RING_GUARD = 2 * QUANTUM + VECTOR
 """Samples after a ring that repeat its start, so that a quantum can be read without wrapping."""
+RING_ROWS = ("address", "size", "position", "longest", "spacing")
 RING_SLACK = VECTOR
 """Samples in a ring beyond the longest delay, as whole registers are written."""
 
@@ -20,6 +21,8 @@ class Layout:
         fields = definition.fields.values()
         self.lines = [field.name for field in fields if field.type is DelayLine]
         self.tables = [field.name for field in fields if field.type is Table]
+        self.is_interleaved = "dot" in definition.names
+        """Whether a group's rings are one ring of rows, which suits reading every sample."""
         self.tuned = [f"tuned {each.name}" for each in definition.parameters("tune")]
         if "tune" in definition.methods and not self.tuned:
             self.tuned = ["tuned once"]
@@ -33,7 +36,7 @@ class Layout:
         """The rows that each note starts afresh, and their values."""
         names = [*self.first]
         for line in self.lines:
-            names += [f"{line}.{part}" for part in ("address", "size", "position", "longest")]
+            names += [f"{line}.{part}" for part in RING_ROWS]
         for table in self.tables:
             names += [f"{table}.address", f"{table}.size"]
         if definition.is_random:

@@ -19,7 +19,7 @@ RUNTIME: dict[str, list[Any]] = {
         *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
         *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch, tape.mark),
         *(regions.run_region, regions.interleave, regions.deinterleave),
-        *(params.run_param, voices.run_pool),
+        *(params.run_param, params.run_input, voices.run_pool),
     ],
 }
 
@@ -29,6 +29,8 @@ class Kernels(NamedTuple):
 
     narrow: int
     wide: int
+    half: int
+    """For a group of voices whose upper half is idle."""
     along: int
     """For one channel and a whole quantum. It runs frames in lanes, where that is faster."""
 
@@ -102,8 +104,10 @@ def load(definitions: Iterable[Definition]) -> dict[Definition, Kernels]:
 
 @once
 def _kernels(symbol: str) -> Kernels:
-    narrow, wide, along = (_linker().get_function_address(f"{symbol}_{v}") for v in Kernels._fields)
-    return Kernels(narrow, wide, along or narrow)
+    narrow, wide, half, along = (
+        _linker().get_function_address(f"{symbol}_{v}") for v in Kernels._fields
+    )
+    return Kernels(narrow, wide, half or wide, along or narrow)
 
 
 @once

@@ -29,7 +29,7 @@ def transpose(rows: list[Vec]) -> list[Vec]:
     return rows
 
 
-def mover(module: ir.Module, inward: bool) -> ir.Function:
+def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
     """`move(addresses, rows, frames)`, from the rings if `inward`. It rounds up to whole tiles."""
     name = "fetch_rows" if inward else "flush_rows"
     function = declare(module, name, ir.VoidType(), WORD.as_pointer(), FLOATS, WORD)
@@ -39,7 +39,7 @@ def mover(module: ir.Module, inward: bool) -> ir.Function:
     function.attributes.add("noinline")
     addresses, rows, frames = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    with cgutils.for_range_slice(builder, WORD(0), WORD(WIDTH), WORD(VECTOR)) as (first, _):
+    with cgutils.for_range_slice(builder, WORD(0), WORD(width), WORD(VECTOR)) as (first, _):
         rings = [
             builder.inttoptr(builder.load(builder.gep(addresses, [lane])), FLOATS)
             for lane in (builder.add(first, WORD(i)) for i in range(VECTOR))
@@ -75,7 +75,9 @@ class Line:
         self.local, self.name, self.may_be_stale = local, name, may_be_stale
         self.builder = b = local.builder
         self.is_read = f"{name}.read" in reads
-        self.is_staged = local.width > 1 and f"{name}.anywhere" not in reads
+        self.is_staged = local.width > 1 and not (
+            local.layout.is_interleaved or f"{name}.anywhere" in reads
+        )
         self.length, self.age = local[f"{name}.length"], local[f"{name}.age"]
         self.position = local.words(f"{name}.position").lane()
         self.size = local.words(f"{name}.size").lane()
@@ -104,7 +106,7 @@ class Line:
             with b.if_then(is_young, likely=False), cgutils.for_range(b, count) as loop:
                 row = self._row(loop.index)
                 is_stale = self.length > self._age_at(loop.index)
-                is_stale.choose(0.0, Vec.load(b, row, WIDTH)).store(row)
+                is_stale.choose(0.0, Vec.load(b, row, self.age.width)).store(row)
 
     def begin_frame(self, index: ir.Value) -> None:
         b, local, name = self.builder, self.local, self.name
@@ -113,7 +115,7 @@ class Line:
             local[f"{name}.position"] = Vec.splat(b, b.add(self.position, index), local.width)
             local[f"{name}.age"] = self._age_at(index)
         if self.is_read and self.is_staged:
-            local[f"{name}.read"] = Vec.load(b, self._row(index), WIDTH)
+            local[f"{name}.read"] = Vec.load(b, self._row(index), local.width)
         elif self.is_read and self.may_be_stale:
             local[f"{name}.read"] = local.read(name, self.length)
         elif self.is_read:
@@ -123,6 +125,8 @@ class Line:
         written = self.local[f"{self.name}.written"]
         if self.is_staged:
             written.store(self._row(index))
+        elif self.local.layout.is_interleaved:
+            written.store(self.builder.inttoptr(self._head(index).lane(), FLOATS))
         else:
             self._head(index).scatter(written)
 
@@ -140,10 +144,8 @@ class Line:
         return self.age + self.builder.sitofp(index, DOUBLE)
 
     def _head(self, index: ir.Value) -> Vec:
-        b = self.builder
-        return self.local.words(f"{self.name}.address") + b.mul(
-            b.add(self.position, index), WORD(8)
-        )
+        here = Vec.splat(self.builder, self.builder.add(self.position, index), self.local.width)
+        return self.local.place_in(self.name, here)
 
     def _row(self, index: ir.Value) -> ir.Value:
         return self.builder.gep(self.rows, [self.builder.mul(index, WORD(WIDTH))])
@@ -155,7 +157,9 @@ class Line:
                 if inward:
                     addresses.gather().store(self.rows)
                 else:
-                    addresses.scatter(Vec.load(b, self.rows, WIDTH))
+                    addresses.scatter(Vec.load(b, self.rows, addresses.width))
             with several:
                 addresses.store(self.addresses)
-                b.call(mover(b.module, inward), [self.addresses, self.rows, frames])
+                b.call(
+                    mover(b.module, inward, addresses.width), [self.addresses, self.rows, frames]
+                )

@@ -15,7 +15,7 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
-from plectra.compiler.dot import dot
+from plectra.compiler.dot import Ring, dot
 from plectra.compiler.frontend import TYPING, Native, Translation
 from plectra.compiler.lanes import NUMBERS, Lanes, Mask
 from plectra.compiler.layout import Layout, layout_of
@@ -49,7 +49,12 @@ class Slots:
         """Where each lane wrote a whole number of samples ago, which must be within its ring."""
         index = self.words(f"{line}.position") - samples.words()
         index = (index < 0).choose(index + self.words(f"{line}.size"), index)
-        return self.words(f"{line}.address") + (index << 3)
+        return self.place_in(line, index)
+
+    def place_in(self, line: str, index: Vec) -> Vec:
+        is_spaced = self.layout.is_interleaved
+        offset = index * self.words(f"{line}.spacing") if is_spaced else index << 3
+        return self.words(f"{line}.address") + offset
 
     def tap(self, line: str, samples: Vec) -> Vec:
         return self.read(line, self.whole_delay(line, samples))
@@ -206,8 +211,8 @@ def _dot(state: State) -> Any:
         length = slots[f"{table}.size"]
         counts = length.min(slots[f"{line}.longest"]).min(slots[f"{line}.age"]).words()
         ends = slots.words(f"{table}.address") + (length.words() << 3)
-        size, position = (slots.words(f"{line}.{name}").lane() for name in ("size", "position"))
-        result = dot(slots.words(f"{line}.address"), size, position, ends, counts)
+        shape = (slots.words(f"{line}.{name}").lane() for name in ("size", "position", "spacing"))
+        result = dot(Ring(slots.words(f"{line}.address"), *shape), ends, counts)
         return state.value(context, result, state.sample)
 
     if "dot" not in state.methods:

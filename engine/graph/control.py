@@ -1,12 +1,13 @@
-"""The parts of a patch that are not units: params, voices and feedback loops."""
+"""The parts of a patch that are not units: params, voices, input and feedback loops."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from plectra.errors import PatchError
-from plectra.graph.limits import TIME, Limit, number, whole
+from plectra.graph.limits import PART, TIME, Limit, number, whole
 from plectra.graph.nodes import (
+    Input,
     NoteValue,
     Param,
     Poly,
@@ -66,20 +67,24 @@ class Note:
     """What a voice knows of the note that it plays, as signals.
 
     `freq` is in Hz, with A4 at 440, `pitch` is the MIDI number, and `velocity` is from 0 to 1.
-    `gate` is 1 until the note is released, and then 0.
+    `gate` is 1 until the note is released, and then 0. `freq` and `pitch` follow the part's bend.
+    `pan` and `modulation` are the part's controls. A voice that never reads `modulation` gets a
+    vibrato from it.
     """
 
     freq: Signal
     pitch: Signal
     velocity: Signal
     gate: Signal
+    pan: Signal
+    modulation: Signal
 
 
 def poly(
     voice: Callable[[Note], Value],
     voices: int = 32,
     *,
-    part: int | None = None,
+    part: int | Iterable[int] | None = None,
     release: float | None = 0.05,
 ) -> Signal:
     """The sum of up to `voices` notes, each played by what `voice(note)` builds.
@@ -87,7 +92,7 @@ def poly(
     The function is called once. What it creates starts afresh with each note; what was made outside
     it is shared. A voice that never reads `note.gate` fades over `release` seconds at note-off, or
     rings on if that is None. A voice is freed once it is released and silent. When none is free,
-    the least audible one is faded out. `part=None` hears every part.
+    the least audible one is faded out. `part` is a number or several, and None hears them all.
 
     >>> harp = poly(lambda note: note.velocity * pluck(note.freq), release=None)
     """
@@ -97,9 +102,10 @@ def poly(
         raise PatchError("poly: a voice cannot hold another poly; make that one outside it")
     if current_region.get():
         raise PatchError("poly: cannot be made inside oversample; call oversample inside the voice")
+    parts = part if isinstance(part, Iterable) and not isinstance(part, str) else [part]
     settings = Voice(
         whole(voices, "poly", "voices", Limit(least=1)),
-        None if part is None else whole(part, "poly", "part", Limit(least=0)),
+        None if part is None else tuple(whole(each, "poly", "part", PART) for each in parts),
         None if release is None else number(release, "poly", "release", TIME),
         caller("poly"),
     )
@@ -110,6 +116,18 @@ def poly(
     finally:
         current_voice.reset(token)
     return Signal(Poly((body,), body.channels, settings))
+
+
+def audio_in(channels: int = 1) -> Signal:
+    """The sound card's input when live, and the `input` of `render` offline.
+
+    One channel is the card's first, or the mean of a file's. A source with too few is repeated.
+
+    >>> render(2 * audio_in(), input=[0.25, 0.5], seconds=2 / 48000).samples.ravel().tolist()
+    [0.5, 1.0]
+    """
+    count = whole(channels, "audio_in", "channels", Limit(least=1, most=256))
+    return Signal(Input((), count, caller("audio_in")))
 
 
 def feedback(loop: Callable[[Signal], Value], channels: int | None = None) -> Signal:

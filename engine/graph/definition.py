@@ -68,18 +68,21 @@ class Definition:
         }
 
     @cached_property
-    def is_random(self) -> bool:
+    def names(self) -> frozenset[str]:
+        """The global and attribute names in all the code that can reach `self`."""
         seen: set[FunctionType] = set()
         waiting = [each for name, each in self.methods.items() if name not in self.static]
         while waiting:
             function = waiting.pop()
             if function not in seen:
                 seen.add(function)
-                if "random" in names_in(function.__code__):
-                    return True
                 found = (value for _, value in references(function))
                 waiting += [value for value in found if isinstance(value, FunctionType)]
-        return False
+        return frozenset(name for function in seen for name in names_in(function.__code__))
+
+    @cached_property
+    def is_random(self) -> bool:
+        return "random" in self.names
 
     @cached_property
     def is_stateless(self) -> bool:

@@ -75,6 +75,7 @@ def whole(value: object, unit: str, argument: str, limit: Limit | None = None) -
 
 
 TIME = Limit(least=0, measure="s")
+PART = Limit(least=0, most=1 << 31)
 FRACTION = Limit(least=0, most=1)
 
 Time = Annotated[float, TIME]

@@ -22,7 +22,7 @@ class Voice:
     """The settings of one `poly`. Nodes made while its function runs belong to it."""
 
     voices: int
-    part: int | None
+    parts: tuple[int, ...] | None
     release: float | None
     origin: Origin
 
@@ -83,6 +83,11 @@ class Param(Node):
     high: float
     smooth: float
     scale: str
+    origin: Origin
+
+
+@dataclass(eq=False, repr=False)
+class Input(Node):
     origin: Origin
 
 

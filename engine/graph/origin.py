@@ -3,7 +3,7 @@
 import sys
 from typing import NamedTuple
 
-_WRITTEN_AS_A_USER_WOULD = ("plectra.instruments", "plectra.patches")
+_WRITTEN_AS_A_USER_WOULD = ("plectra.instruments", "plectra.patches", "plectra.cli.band")
 
 
 class Origin(NamedTuple):

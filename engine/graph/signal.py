@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from plectra.errors import PatchError
 from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten, unflatten
+from plectra.graph.summary import summary
 
 
 class Signal:
@@ -62,7 +63,7 @@ class Signal:
         )
 
     def __repr__(self) -> str:
-        return f"<Signal of {self.channels} channel{'s' * (self.channels > 1)}>"
+        return summary(self._node)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (flatten(self._node),)

@@ -9,6 +9,7 @@ UNDERFLOW = 4
 LOAD_STEPS = 200
 """The histogram of loads has a bin for each percent below this."""
 LOAD_SECONDS = 0.25
+LOUDEST = 1e30
 
 
 class Time(Record):
@@ -25,7 +26,14 @@ class Card(Record):
     """Frames of silence still to come first."""
     fade: int
     stopping: Shared[int]
-    faded: Shared[int]
+    has_stopped: Shared[int]
+    is_muted: Shared[int]
+    faded: int
+    ring: Singles
+    """What was played, before it was clipped, for meters and recordings."""
+    ring_size: int
+    input_delay: int
+    """A quantum if blocks do not hold whole ones, since a quantum needs all its input at once."""
     frames: Shared[int]
     callbacks: Shared[int]
     dropouts: Shared[int]
@@ -37,7 +45,7 @@ class Card(Record):
     time: Time
 
 
-def callback(_in: Pointer, out: Singles, size: int, _time: Pointer, flags: int, card: Card) -> int:
+def callback(heard: Singles, out: Singles, size: int, _: Pointer, flags: int, card: Card) -> int:
     mode = flush_denormals()
     began = now(card)
     frames = size & 0xFFFFFFFF  # an unsigned long, which has 32 bits on Windows
@@ -47,16 +55,22 @@ def callback(_in: Pointer, out: Singles, size: int, _time: Pointer, flags: int, 
         out[i] = 0.0
     done = min(card.lead_in, frames)
     card.lead_in -= done
-    while done < frames and card.faded < card.fade:
+    if heard:
+        take_input(card, heard, done, frames)
+    while done < frames and not card.has_stopped:
         count = available(engine, frames - done)
-        stopping = card.stopping
+        stopping, position, faded = card.stopping, card.frames, card.faded
+        way = 1 if stopping or card.is_muted else -1
         for t in range(count):
-            gain = ease(max(1.0 - (card.faded + t + 1) / card.fade, 0.0)) if stopping else 1.0
+            faded = min(max(faded + way, 0), card.fade)
+            gain = ease(1.0 - faded / card.fade) if faded else 1.0
+            kept = ((position + t) & (card.ring_size - 1)) * channels
             for c in range(channels):
-                sample = engine.frames[(engine.served + t) * channels + c]
-                out[(done + t) * channels + c] = gain * min(max(sample, -1.0), 1.0)
-        card.faded += count * stopping
-        card.frames += count
+                sample = gain * engine.frames[(engine.served + t) * channels + c]
+                out[(done + t) * channels + c] = min(max(sample, -1.0), 1.0)
+                card.ring[kept + c] = min(max(sample, -LOUDEST), LOUDEST)
+        card.faded, card.frames = faded, position + count
+        card.has_stopped = stopping if faded == card.fade else 0
         engine.served += count
         done += count
     if flags & UNDERFLOW and card.frames:
@@ -69,6 +83,16 @@ def callback(_in: Pointer, out: Singles, size: int, _time: Pointer, flags: int, 
     card.callbacks += 1
     restore_denormals(mode)
     return 0  # paContinue
+
+
+def take_input(card: Card, heard: Singles, start: int, end: int) -> None:
+    timeline = card.engine.timeline
+    size, channels = timeline.input_size, timeline.input_channels
+    for t in range(start, end):
+        at = (card.frames + card.input_delay + t - start) & (size - 1)
+        for c in range(channels):
+            sample = heard[t * channels + c]
+            timeline.input[c * size + at] = sample if abs(sample) < LOUDEST else 0.0
 
 
 def now(card: Card) -> int:

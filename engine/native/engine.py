@@ -1,14 +1,24 @@
 """The engine's loop: a quantum at a time, the same for a file and for a sound card."""
 
 from plectra.graph.arithmetic import where
-from plectra.native.events import Event, Timeline, collect, note_fault, receive
+from plectra.native.events import (
+    CONTROL,
+    CONTROLLED_PARTS,
+    Event,
+    Timeline,
+    collect,
+    note_fault,
+    receive,
+)
 from plectra.native.params import Knob
+from plectra.native.pool import HELD, Part, Pool
 from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, store, total
-from plectra.native.records import Floats, Record, Shared, Words
+from plectra.native.records import Floats, Record, Shared, Words, slots
 from plectra.native.tape import Port, Step, run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
-from plectra.native.voices import HELD, Pool, holder, note_on
+from plectra.native.voices import holder, note_on, set_control
 
+PART_SIZE = len(slots(Part))
 AUDIBLE = 1e-5
 """-100 dB: a tail has ended once it stays below this."""
 
@@ -43,6 +53,8 @@ class Engine(Record):
     heard: Shared[int]
     """The end of the last quantum that was audible."""
     spare: Event
+    parts: Part
+    """The controls as they stand, for the next program. Each pool keeps its own."""
 
 
 def next_quantum(engine: Engine) -> None:
@@ -52,6 +64,11 @@ def next_quantum(engine: Engine) -> None:
         take_over(engine, incoming)
     receive(timeline)
     collect(timeline)
+    event = timeline.due
+    while event:
+        if event.kind == CONTROL:
+            set_control(engine.parts[event.part], event)
+        event = event.next
     out, count = engine.frames, QUANTUM * engine.channels
     perform(engine, engine.program)
     outgoing = engine.outgoing
@@ -127,6 +144,8 @@ def take_over(engine: Engine, new: Program) -> None:
                 knob.value = knob.target = min(max(before.target, knob.low), knob.high)
                 knob.was_set = 1
     for i in range(new.pool_count):
+        size = CONTROLLED_PARTS * PART_SIZE
+        copy(Floats(new.pools[i].parts), Floats(engine.parts), size)
         for j in range(old.pool_count):
             carry_notes(old.pools[j], new.pools[i], engine.spare)
     engine.swapped = engine.timeline.clock
@@ -140,7 +159,7 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
         voice = old.voices[v]
         if voice.state == HELD and holder(new, voice.note) < 0:
             event.key, event.part = voice.note, voice.part
-            event.value, event.freq, event.velocity = old.pitch[v], old.freq[v], old.velocity[v]
+            event.value, event.freq, event.velocity = voice.pitch, voice.freq, old.velocity[v]
             note_on(new, event)
 
 

@@ -5,11 +5,14 @@ fill up. The audio thread stamps each with the frame at which it started, which 
 needed to play a performance again.
 """
 
-from plectra.native.records import Record, Shared
+from plectra.native.records import Floats, Record, Shared
 from plectra.native.target import QUANTUM
 
 # Events at one frame take effect in this order, and then by `order`.
-SET, JUMP, NOTE_ON, NOTE_OFF = range(4)
+SET, JUMP, CONTROL, NOTE_ON, NOTE_OFF, DROPPED = range(6)
+# What a CONTROL sets for a part. CUT ends its voices at once.
+BEND, VOLUME, PAN, MODULATION, CUT = range(5)
+CONTROLLED_PARTS = 256
 NEVER = 1 << 62
 
 
@@ -19,11 +22,12 @@ class Event(Record):
     kind: int
     order: int
     key: int
-    """Which note, or which param."""
+    """Which note, param or control."""
     part: int
     value: float
-    """A pitch, or a param's new value."""
+    """A pitch, or a new value."""
     freq: float
+    """Of a note, or for a bend, the ratio."""
     velocity: float
     next: "Event"
 
@@ -31,8 +35,11 @@ class Event(Record):
 class Track(Record):
     events: Event
     count: int
+    earliest: int
     start: Shared[int]
     played: Shared[int]
+    until: Shared[int]
+    """From this frame on, only its note-offs count."""
     following: Shared["Track"]
     """The track that was handed over after this one."""
     next_active: "Track"
@@ -48,6 +55,10 @@ class Timeline(Record):
     first_fault: int
     """The first frame at which something was not finite, or NEVER."""
     last_fault: Shared[int]
+    input: Floats
+    """A ring for each channel of `audio_in`, indexed by the clock."""
+    input_size: int
+    input_channels: int
 
 
 def note_fault(timeline: Timeline, frame: int) -> None:
@@ -60,7 +71,7 @@ def receive(timeline: Timeline) -> None:
     while track:
         track.next_active = timeline.active
         timeline.active = track
-        track.start = timeline.clock
+        track.start = max(timeline.clock, track.earliest)
         timeline.newest = track
         track = track.following
 
@@ -72,6 +83,8 @@ def collect(timeline: Timeline) -> None:
     track = earliest(timeline)
     while track:
         event = track.events[track.played]
+        if track.start + event.frame >= track.until and event.kind != NOTE_OFF:
+            event.kind = DROPPED
         event.frame += track.start - timeline.clock
         event.next = Event(0)
         if last:

@@ -1,4 +1,4 @@
-"""Params: values that glide to where events send them."""
+"""What comes into a patch: params, which glide to where events send them, and audio input."""
 
 import math
 
@@ -41,6 +41,13 @@ def run_param(step: Step, start: int, end: int) -> None:
     else:
         step.data, step.stride = step.buffer + QUANTUM, 0
         step.data[0] = knob.value
+
+
+def run_input(step: Step, start: int, end: int) -> None:
+    """Channel `count` of the input."""
+    timeline = Timeline(step.state)
+    ring = timeline.input + step.count % timeline.input_channels * timeline.input_size
+    step.data, step.stride = ring + timeline.clock % timeline.input_size, 1
 
 
 def aim(knob: Knob, target: float, frames: int) -> None:

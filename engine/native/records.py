@@ -53,6 +53,9 @@ class Words(Pointer):
 class Singles(Pointer):
     """Float32 samples, as a sound card takes them."""
 
+    def __getitem__(self, index: int) -> float:
+        return ctypes.c_float.from_address(self.address + 4 * index).value
+
     def __setitem__(self, index: int, value: float) -> None:
         ctypes.c_float.from_address(self.address + 4 * index).value = value
 

@@ -2,11 +2,24 @@
 
 import math
 
-from plectra.graph.arithmetic import where
-from plectra.native.events import NOTE_OFF, NOTE_ON, Event, Timeline, note_fault
+from plectra.graph.arithmetic import anywhere, where
+from plectra.native.events import (
+    BEND,
+    CONTROL,
+    CONTROLLED_PARTS,
+    CUT,
+    MODULATION,
+    NOTE_OFF,
+    NOTE_ON,
+    PAN,
+    VOLUME,
+    Event,
+    note_fault,
+)
+from plectra.native.pool import FREE, HELD, RELEASED, STOLEN, Part, Pool
 from plectra.native.primitives import fold, load, load_vector, store, total
-from plectra.native.records import Floats, Record, Words
-from plectra.native.tape import Port, Step, add_across, run
+from plectra.native.records import Words
+from plectra.native.tape import Step, add_across, run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 WINDOW = 256
@@ -15,96 +28,25 @@ SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
 LOUDEST = 1e300
 """An energy that counts as infinite."""
+VIBRATO_DEPTH = 0.03
+"""With the modulation wheel right up: half a semitone."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
-
-FREE, HELD, RELEASED, STOLEN = range(4)
-
-
-class Voice(Record):
-    state: int
-    note: int
-    part: int
-    started: int
-    serial: int
-    heard: int
-    """When it was last above SILENT."""
-    level: float
-
-
-class Group(Record):
-    steps: Step
-    outputs: Port
-    sums: Floats
-    """For each channel and frame, a register of this group's share of the output."""
-    done: int
-    """Frames of this quantum that are computed."""
-    sounding: int
-    fading: int
-
-
-class Row(Record):
-    """A row of state: where it is in the first group, and how many values on in the next."""
-
-    data: Floats
-    stride: int
-    first: float
-    stream: int
-
-
-class Pool(Record):
-    timeline: Timeline
-    limit: int
-    part: int
-    channels: int
-    outlets: Step
-    """One for each channel, holding its wire and buffer."""
-    prelude: Step
-    """Steps that spread shared signals over the lanes."""
-    prelude_count: int
-    prepared: int
-    groups: Group
-    group_count: int
-    step_count: int
-    voices: Voice
-    top: int
-    """No group from this one up is sounding."""
-    playing: int
-    """Voices in use, not counting stolen ones on their way out."""
-    notes: int
-    release_slope: float
-    steal_slope: float
-    attack: int
-    """Frames for which a new note counts as loud."""
-    hold: int
-    """Frames for which a voice must stay silent to be freed."""
-    lasts: int
-    """Frames for which a voice that is not faded is kept in any case."""
-    rows: Row
-    row_count: int
-    seeds: Row
-    seed_count: int
-    # One value for each lane:
-    freq: Floats
-    pitch: Floats
-    velocity: Floats
-    gate: Floats
-    gain: Floats
-    slope: Floats
-    energy: Floats
-    keys: Words
-    """The note of each held voice, or -1."""
 
 
 def run_pool(step: Step, start: int, end: int) -> None:
     pool = Pool(step.state)
     pool.prepared = 0
+    if pool.has_vibrato:
+        vibrate(pool)
     event = pool.timeline.due
     while event:
         if event.kind == NOTE_ON:
             note_on(pool, event)
         elif event.kind == NOTE_OFF:
             note_off(pool, event)
+        elif event.kind == CONTROL and hears(pool, event.part):
+            control(pool, event)
         event = event.next
     for g in range(pool.top):
         catch_up(pool, g, QUANTUM)
@@ -142,22 +84,25 @@ def collect_output(pool: Pool, g: int, start: int, end: int) -> bool:
     """Add a group's lanes together, measure each one, and say whether all were finite."""
     group, first = pool.groups[g], g * WIDTH
     gain, energy = load(pool.gain + first), load(pool.energy + first)
-    audible = gain > 0
+    audible, aim = gain > 0, load(pool.aim + first)
+    volume = before = load(pool.volume + first)
     for c in range(pool.channels):
         source, stride = group.outputs[c].wire.data, group.outputs[c].wire.stride
         sums = group.sums + c * QUANTUM * VECTOR
-        if group.fading:
-            level, slope = gain, load(pool.slope + first)
+        if group.fading or anywhere(before != aim):
+            level, slope, volume, most = gain, load(pool.slope + first), before, pool.volume_slope
             for t in range(start, end):
                 sample = where(audible, load(source + t * stride), 0.0)
                 level, energy = level - slope, energy + sample * sample
-                store(sums + t * VECTOR, fold(max(level, 0.0) * sample))
+                volume = min(max(aim, volume - most), volume + most)
+                store(sums + t * VECTOR, fold(max(level, 0.0) * volume * sample))
         else:
             for t in range(start, end):
                 sample = where(audible, load(source + t * stride), 0.0)
                 energy = energy + sample * sample
-                store(sums + t * VECTOR, fold(sample))
+                store(sums + t * VECTOR, fold(volume * sample))
     store(pool.energy + first, energy)
+    store(pool.volume + first, volume)
     return bool(total(fold(where(energy < LOUDEST, 0.0, 1.0))) == 0.0)
 
 
@@ -192,8 +137,22 @@ def review(pool: Pool) -> None:
             ended = now - voice.heard > pool.hold and now - voice.started > pool.lasts
             if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
                 free(pool, v)
+    for g in range(pool.top):
+        upper = 0
+        for v in range(g * WIDTH + WIDTH // 2, (g + 1) * WIDTH):
+            upper |= pool.voices[v].state
+        choose_kernels(pool, g, upper == FREE)
     while pool.top and not pool.groups[pool.top - 1].sounding:
         pool.top -= 1
+
+
+def choose_kernels(pool: Pool, g: int, is_half: bool) -> None:
+    group = pool.groups[g]
+    if group.is_half != is_half:
+        group.is_half = is_half
+        for i in range(pool.choice_count):
+            choice = group.choices[i]
+            choice.step.kernel = choice.half if is_half else choice.wide
 
 
 def free(pool: Pool, v: int) -> None:
@@ -211,8 +170,68 @@ def fade(pool: Pool, v: int, slope: float) -> None:
         pool.slope[v] = slope
 
 
+def hears(pool: Pool, part: int) -> bool:
+    found = pool.hears_count < 0
+    for i in range(pool.hears_count):
+        found |= pool.hears[i] == part
+    return found
+
+
+def part_of(pool: Pool, v: int) -> Part:
+    return pool.parts[min(pool.voices[v].part, CONTROLLED_PARTS)]
+
+
+def follow_part(pool: Pool, v: int) -> None:
+    voice, part = pool.voices[v], part_of(pool, v)
+    pool.pitch[v], pool.freq[v] = voice.pitch + part.bend, voice.freq * part.ratio
+    pool.aim[v], pool.pan[v], pool.modulation[v] = part.volume, part.pan, part.modulation
+    pool.has_vibrato |= part.modulation * pool.vibrato_step > 0.0
+
+
+def set_control(part: Part, event: Event) -> None:
+    if event.key == BEND:
+        part.bend, part.ratio = event.value, event.freq
+    elif event.key == VOLUME:
+        part.volume = event.value
+    elif event.key == PAN:
+        part.pan = event.value
+    elif event.key == MODULATION:
+        part.modulation = event.value
+
+
+def control(pool: Pool, event: Event) -> None:
+    set_control(pool.parts[event.part], event)
+    for v in range(pool.top * WIDTH):
+        if pool.voices[v].state != FREE and pool.voices[v].part == event.part:
+            catch_up(pool, v // WIDTH, event.frame)
+            follow_part(pool, v)
+            if event.key == CUT:
+                cut(pool, v)
+
+
+def vibrate(pool: Pool) -> None:
+    """Once a quantum, which leaves `freq` steady and so costs a voice one `tune`."""
+    pool.has_vibrato = 0
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.state != FREE and pool.modulation[v] > 0.0:
+            turns = (pool.timeline.clock - voice.started) * pool.vibrato_step
+            x = 2.0 * (turns - math.floor(turns + 0.5))
+            swing = VIBRATO_DEPTH * pool.modulation[v] * 4.0 * x * (1.0 - abs(x))  # near a sine
+            pool.freq[v] = voice.freq * part_of(pool, v).ratio * (1.0 + swing)
+            pool.has_vibrato = 1
+
+
+def cut(pool: Pool, v: int) -> None:
+    voice = pool.voices[v]
+    if voice.state == HELD or voice.state == RELEASED:
+        voice.state, pool.keys[v] = STOLEN, -1
+        pool.playing -= 1
+        fade(pool, v, pool.steal_slope)
+
+
 def note_on(pool: Pool, event: Event) -> None:
-    if pool.part >= 0 and pool.part != event.part:
+    if not hears(pool, event.part):
         return
     now = pool.timeline.clock + event.frame
     if pool.playing >= pool.limit:
@@ -221,10 +240,14 @@ def note_on(pool: Pool, event: Event) -> None:
     g = v // WIDTH
     catch_up(pool, g, event.frame)
     reset(pool, g, v % WIDTH)
+    if v % WIDTH >= WIDTH // 2:
+        choose_kernels(pool, g, False)
     voice = pool.voices[v]
     voice.state, voice.note, voice.part = HELD, event.key, event.part
     voice.started, voice.serial, voice.heard, voice.level = now, pool.notes, now, 0.0
-    pool.pitch[v], pool.freq[v], pool.velocity[v] = event.value, event.freq, event.velocity
+    voice.pitch, voice.freq, pool.velocity[v] = event.value, event.freq, event.velocity
+    follow_part(pool, v)
+    pool.volume[v] = pool.aim[v]
     pool.gate[v] = pool.gain[v] = 1.0
     pool.keys[v] = event.key
     pool.groups[g].sounding += 1
@@ -256,18 +279,17 @@ def steal(pool: Pool, frame: int) -> None:
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state == HELD or voice.state == RELEASED:
+            loudness = pool.gain[v] * pool.volume[v]
             is_new = voice.state == HELD and now - voice.started < pool.attack
-            level = math.inf if is_new else voice.level * pool.gain[v] * pool.gain[v]
+            level = math.inf if is_new else voice.level * loudness * loudness
             if level < least or (level == least and voice.serial < oldest):
                 chosen, least, oldest = v, level, voice.serial
     catch_up(pool, chosen // WIDTH, frame)
     voice = pool.voices[chosen]
     if voice.started == now:  # it has not sounded
         free(pool, chosen)
-    elif voice.state != FREE:
-        voice.state, pool.keys[chosen] = STOLEN, -1
-        pool.playing -= 1
-        fade(pool, chosen, pool.steal_slope)
+    else:
+        cut(pool, chosen)
 
 
 def vacant_lane(pool: Pool, frame: int) -> int:

@@ -12,11 +12,12 @@ from plectra.native import regions
 from plectra.native import tape as steps
 from plectra.native.engine import Program
 from plectra.native.events import NEVER, Timeline
-from plectra.native.params import Knob, run_param
+from plectra.native.params import Knob, run_input, run_param
+from plectra.native.pool import Pool
 from plectra.native.records import WORD, Floats, Words, size_of, slots
 from plectra.native.tape import Port, Step, Watch, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
-from plectra.native.voices import Pool, run_pool
+from plectra.native.voices import run_pool
 from plectra.plan.arena import Arena
 from plectra.plan.ops import Kind, Op, Probe, in_order, is_loop, with_bodies
 from plectra.plan.pools import PoolPlan, groups_for
@@ -275,9 +276,14 @@ class Assembly:
                 inputs = [self.wire(each, width) for each in op.inputs]
                 kernel, buffer = kernels.wide if width > 1 else narrow, self.buffer_for(op, width)
                 self.wires[op] = tape.add(kernel, buffer, state, inputs, self.counts)
+                if op.voice:
+                    self.pool.choices.append((self.wires[op], kernels.wide, kernels.half))
             case Kind.PARAM:
                 knob = int(self.knob(op.node))
                 self.wires[op] = tape.add(library.address(run_param), self.buffer_for(op, 1), knob)
+            case Kind.INPUT:
+                kernel = library.address(run_input)
+                self.wires[op] = tape.add(kernel, 0, int(self.timeline), count=op.index)
             case Kind.NOTE:
                 self.wires[op] = self.pool.note_wires(op.node.name)
             case Kind.OUTLET:

@@ -7,7 +7,7 @@ import numpy as np
 from plectra import collector
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
-from plectra.graph.nodes import Apply, Node, Param, speed, walk
+from plectra.graph.nodes import Apply, Input, Node, Param, speed, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
 from plectra.plan.arena import Arena
@@ -30,6 +30,7 @@ class Build:
         self.root, self.rate, self.channels = root, rate, root.channels
         nodes = walk(root)
         _check(nodes, rate)
+        self.inputs = max((node.channels for node in nodes if isinstance(node, Input)), default=0)
         lowering = Lowering()
         self.outputs = lowering.lower(root)
         if probe is not Probe.FAULTS:  # so that each op is one unit
@@ -48,8 +49,8 @@ class Build:
         """Seconds for which sound can hide in delay lines, and for which units follow a plan."""
         for poly, plan in self.assembly.pools.items():
             own = [op for op in ops if op.voice is poly.voice]
-            reads_gate = any(op.kind is Kind.NOTE and op.node.name == "gate" for op in own)
-            plan.set_times(rate, reads_gate, *self._times(own))
+            reads = {op.node.name for op in own if op.kind is Kind.NOTE}
+            plan.set_times(rate, reads, *self._times(own))
 
     def _times(self, ops: Iterable[Op]) -> tuple[float, float]:
         memory: dict[Op, float] = {}

@@ -69,6 +69,8 @@ class Lowering:
                 return [constant(node.values)]
             case nodes.Param():
                 return [self.param(node)]
+            case nodes.Input():
+                return [Op(Kind.INPUT, node=node, index=c) for c in range(node.channels)]
             case nodes.NoteValue():
                 return [Op(Kind.NOTE, voice=node.voice, node=node)]
             case nodes.Stack():

@@ -18,6 +18,7 @@ class Kind(Enum):
     UNIT = auto()
     CONSTANT = auto()
     PARAM = auto()
+    INPUT = auto()
     NOTE = auto()
     PREVIOUS = auto()
     GATHER = auto()

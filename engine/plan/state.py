@@ -13,6 +13,8 @@ from plectra.native.target import QUANTUM
 from plectra.plan.arena import LINE, MOST_BYTES, Arena
 from plectra.plan.ops import Op, per_lane
 
+SMALL_TABLE = 1 << 14
+
 
 @dataclass
 class Resets:
@@ -41,6 +43,7 @@ class States:
         streams = scramble(base + np.arange(len(random), dtype=np.uint64))
         self.streams = dict(zip(random, streams, strict=True))
         self.tables: dict[tuple[Table, int], tuple[Any, int]] = {}
+        self.small: dict[Any, Table] = {}
         self.rows: dict[Op, Any] = {}
         """The rows of each op that hold numbers."""
 
@@ -66,7 +69,12 @@ class States:
             used = groups * width if resets else op.lanes
             state[:, row[f"{name}.longest"]] = longest
             words[:, row[f"{name}.size"]] = sizes[:, None]
-            words[:, row[f"{name}.address"]] = self.rings(sizes, used, width)
+            words[:, row[f"{name}.spacing"]] = WORD * width
+            words[:, row[f"{name}.address"]] = (
+                self.interleaved(sizes, width)
+                if layout.is_interleaved
+                else self.rings(sizes, used, width)
+            )
         if op.definition.is_random:
             seeds = np.concatenate(
                 [self.streams[n] + np.array(channels, np.uint64) for n, channels in op.parts]
@@ -98,8 +106,15 @@ class States:
         starts = self.arena.floats(ends[-1]) + WORD * np.append(0, ends[:-1])
         return padded(starts, len(sizes), width)
 
+    def interleaved(self, sizes: Any, width: int) -> Any:
+        ends = width * np.cumsum(sizes)
+        starts = self.arena.floats(ends[-1]) + WORD * np.append(0, ends[:-1])
+        return starts[:, None] + WORD * np.arange(width)
+
     def table(self, table: Table, rate: int) -> tuple[Any, int]:
         """The address of each column, and their length."""
+        if table.columns.size < SMALL_TABLE and type(table) is Table:  # equal ones become one
+            table = self.small.setdefault((table.columns.shape, table.columns.tobytes()), table)
         if (table, rate) not in self.tables:
             columns = table._at_rate(rate)
             self.arena.kept.append(columns)

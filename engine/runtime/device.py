@@ -31,31 +31,33 @@ class Device:
     index: int
     name: str
     host: str
+    inputs: int
     outputs: int
     rate: int
     is_default: bool
+    is_default_input: bool
 
 
 def devices() -> list[Device]:
-    """Those that can play."""
     sd = _sounddevice()
     return [
         Device(
             index,
             each["name"],
             sd.query_hostapis(each["hostapi"])["name"],
+            each["max_input_channels"],
             each["max_output_channels"],
             round(each["default_samplerate"]),
             index == sd.default.device[1],
+            index == sd.default.device[0],
         )
         for index, each in enumerate(sd.query_devices())
-        if each["max_output_channels"]
     ]
 
 
 def find(wanted: int | str | None) -> Device:
     """By number, by part of its name, or the default."""
-    present = devices()
+    present = [each for each in devices() if each.outputs]
     if wanted is None:
         found = [each for each in present if each.is_default] or present[:1]
     elif isinstance(wanted, str):
@@ -74,21 +76,39 @@ def find(wanted: int | str | None) -> Device:
     raise DeviceError(NO_CARD if wanted is None else f"there is no device {wanted!r}: {NO_CARD}")
 
 
+def input_for(output: Device) -> Device:
+    """The same card if it was chosen and can record, and otherwise the default input."""
+    present = [each for each in devices() if each.inputs and each.host == output.host]
+    own = [output] if output.inputs else []
+    default = [each for each in present if each.is_default_input]
+    if found := (default + own if output.is_default else own + default) + present:
+        return found[0]
+    raise DeviceError(f"the patch reads audio_in(), but no device on {output.host} has an input")
+
+
 class Stream:
     """An output stream whose callback is native code, so that it never waits for the GIL."""
 
     def __init__(
-        self, device: Device, rate: int, channels: int, block: int, callback: int, data: int
+        self,
+        device: Device,
+        rate: int,
+        channels: int,
+        block: int,
+        callback: int,
+        data: int,
+        source: tuple[Device, int] | None,
     ) -> None:
+        """`source` is a device to record from, and how many of its channels."""
         self.sd = sd = _sounddevice()
         try:
             # Private by name, but sounddevice documents it for libraries that bring a C callback.
             self.stream = sd._StreamBase(
-                "output",
+                "duplex" if source else "output",
                 samplerate=rate,
                 blocksize=block,
-                device=device.index,
-                channels=channels,
+                device=(source[0].index, device.index) if source else device.index,
+                channels=(source[1], channels) if source else channels,
                 dtype="float32",
                 latency="low",
                 clip_off=True,
@@ -106,6 +126,12 @@ class Stream:
     @property
     def load(self) -> float:
         return float(self.stream.cpu_load)
+
+    @property
+    def latency(self) -> float:
+        """Of the output, in seconds."""
+        found = self.stream.latency
+        return float(found[1] if isinstance(found, tuple) else found)
 
     @property
     def is_active(self) -> bool:

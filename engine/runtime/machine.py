@@ -16,11 +16,14 @@ from plectra.native.target import QUANTUM
 from plectra.plan.arena import Arena
 from plectra.plan.build import Build
 from plectra.plan.ops import Probe
-from plectra.runtime.tracks import Tracks
+from plectra.plan.pools import resting_parts
+from plectra.runtime.tracks import Sent, Tracks
 from plectra.score import Score
 
 RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
+CHUNK = 256 * QUANTUM
+"""Frames between looks at the clock, at faults, and for Ctrl-C."""
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
 """Seconds of silence that mean the end. A patch with no score may have rests of its own."""
@@ -54,17 +57,35 @@ class Machine:
         self.engine.channels, self.engine.served = self.channels, QUANTUM
         self.engine.frames = records.Floats(arena.floats(2 * QUANTUM * self.channels))
         self.engine.spare = arena.record(Event)
+        self.engine.parts = resting_parts(arena)
+        self.input = np.zeros((0, 0))
+        """What `fill` gives to `audio_in`."""
+        self.open_input(max(self.build.inputs, 1), CHUNK)
         self._render = _RENDER(library.address(engine.render_frames))
 
-    def schedule(self, score: Score) -> None:
+    def open_input(self, channels: int, frames: int) -> None:
+        """Make room for so many frames of input at a time."""
+        size = 1 << (frames + 2 * QUANTUM).bit_length() if self.build.inputs else QUANTUM
+        self._rings, address = self.arena.array((channels, size))
+        timeline = self.timeline
+        timeline.input, timeline.input_size = records.Floats(address), size
+        timeline.input_channels = channels
+
+    def schedule(self, score: Score, earliest: int = 0) -> Sent | None:
         if score._notes and not self.build.pools:
             warnings.warn(
                 "the score has notes, but the patch has no poly to play them", stacklevel=4
             )
-        self.tracks.send_score(score, self.build.params)
+        return self.tracks.send_score(score, self.build.params, earliest)
 
     def fill(self, out: Floats, block: int) -> None:
-        """Compute the next frames into a contiguous array. The GIL is free meanwhile."""
+        """Compute the next frames, at most CHUNK, into a contiguous array, without the GIL."""
+        if self.input.size:
+            frames = self.timeline.clock + np.arange(len(out) + QUANTUM)
+            known = self.input[frames[0] : frames[-1] + 1]
+            self._rings[:, frames % self._rings.shape[1]] = np.pad(
+                known, [(0, len(frames) - len(known)), (0, 0)]
+            ).T
         self._render(int(self.engine), out.ctypes.data, len(out), block)
 
     def sound_ends(self, events_end: int) -> int | None:
@@ -78,9 +99,9 @@ class Machine:
         """Play the patch again to a frame at which it blew up, watching every unit, and say why."""
         culprit = None
         again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS)
+        again.input = self.input
         if score:
-            known = Score()
-            known._notes = score._notes
+            known = score._from(0)
             known._changes = [each for each in score._changes if each.name in again.build.params]
             again.tracks.send_score(known, again.build.params)
         out, deadline = np.empty((QUANTUM, again.channels)), time.monotonic() + patience

@@ -11,15 +11,13 @@ from plectra.graph.limits import Limit, number, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value, node_of
 from plectra.native.events import NEVER
-from plectra.native.target import QUANTUM
+from plectra.plan.ops import Probe
 from plectra.progress import Progress
-from plectra.runtime.machine import BLOCK, RATE, Machine, check_score
+from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_score
 from plectra.score import Score
-from plectra.sound import Sound
+from plectra.sound import Sound, Source, load_source
 from plectra.soundfiles import Writer
 
-CHUNK = 256 * QUANTUM
-"""Frames between looks at the clock, at faults, and for Ctrl-C."""
 MOST_BYTES = 16 << 30
 TAIL_WINDOW = 5.0
 TAIL_FALL = 0.9
@@ -36,6 +34,7 @@ class Rendering:
         rate: int,
         block: int,
         seed: int,
+        input: Source | None = None,
     ) -> None:
         self.unit, self.score, self.seed = unit, score, seed
         if callable(patch):
@@ -49,12 +48,31 @@ class Rendering:
             limit = Limit(least=0, most=1e9, measure="s")
             self.frames = round(number(seconds, unit, "seconds", limit) * self.rate)
         self.least = round(score.seconds * self.rate) if score else 0
+        self.input = None
+        if input is not None:
+            source = load_source(input, unit, "input")
+            self.input = source._at_rate(self.rate) if isinstance(source, Sound) else source
+            self.least = max(self.least, len(self.input))
+
+    def machine(self, probe: Probe = Probe.NONE) -> Machine:
+        machine = Machine(self.root, self.rate, self.seed, probe=probe)
+        if self.score:
+            machine.schedule(self.score)
+        wanted, given = machine.build.inputs, self.input
+        if wanted and given is None:
+            raise PatchError(
+                f"{self.unit}: the patch reads audio_in(), so pass input: a sound file"
+            )
+        if given is not None and not wanted:
+            warnings.warn("the input is not used, as the patch has no audio_in()", stacklevel=4)
+        elif given is not None:
+            mono = given.mean(axis=1, keepdims=True)
+            machine.input = mono if wanted == 1 else given[:, np.arange(wanted) % given.shape[1]]
+        return machine
 
     def chunks(self, out: Floats | None = None) -> Iterator[Floats]:
         """The sound in pieces. If its length is known they may be computed straight into `out`."""
-        machine = Machine(self.root, self.rate, self.seed)
-        if self.score:
-            machine.schedule(self.score)
+        machine = self.machine()
         total = self.frames or self.least or None
         with Progress("rendering", total) as progress:
             done = 0
@@ -99,12 +117,12 @@ class Rendering:
                     yield from held
                     return
                 peaks.append(0.0)
-        if not end and self.score is None:
+        if not end and self.score is None and self.input is None:
             raise PatchError(f"{self.unit}: the patch is silent; give it a score, or pass seconds")
         yield np.concatenate(held)[: end - given]
 
     def _never_ends(self, seconds: float) -> None:
-        if self.score is None:
+        if self.score is None and self.input is None:
             raise PatchError(f"{self.unit}: the patch does not die away, so pass seconds")
         warnings.warn(
             f"the patch does not die away, so it was cut {seconds:.0f} s after the score; "
@@ -118,6 +136,7 @@ def render(
     seconds: float | None = None,
     *,
     score: Score | None = None,
+    input: Source | None = None,
     rate: int = 48000,
     block: int = 256,
     seed: int = 0,
@@ -125,11 +144,12 @@ def render(
     """Compute a patch's sound. Without `seconds`, to the end of the score and of the tail.
 
     The samples do not depend on `block`. Random values follow from `seed` and the patch.
+    `input` is what `audio_in` gives: a `Sound`, a file or an array, as for `sample`.
 
     >>> render(sine(440), seconds=0.5).samples.shape
     (24000, 1)
     """
-    job = Rendering("render", patch, seconds, score, rate, block, seed)
+    job = Rendering("render", patch, seconds, score, rate, block, seed, input)
     frames, channels = job.least if job.frames is None else job.frames, job.root.channels
     if 8 * frames * channels > MOST_BYTES:
         raise PatchError(
@@ -150,6 +170,7 @@ def render_file(
     seconds: float | None = None,
     *,
     score: Score | None = None,
+    input: Source | None = None,
     rate: int = 48000,
     block: int = 256,
     seed: int = 0,
@@ -160,7 +181,7 @@ def render_file(
     >>> render_file(0.5 * sine(440), "tone.wav", seconds=2)
     2.0
     """
-    job = Rendering("render_file", patch, seconds, score, rate, block, seed)
+    job = Rendering("render_file", patch, seconds, score, rate, block, seed, input)
     with Writer(path, job.rate, job.root.channels, bits, job.frames or 0) as writer:
         for chunk in job.chunks():
             writer.write(chunk)

@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import os
 import threading
 import time
 import warnings
@@ -10,20 +11,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from plectra.compiler import library
 from plectra.errors import DeviceError, PatchError
-from plectra.graph.limits import FRACTION, TIME, number, whole
+from plectra.graph.limits import FRACTION, PART, TIME, number, whole
 from plectra.graph.nodes import Node
 from plectra.graph.signal import Value, node_of
 from plectra.native import card
+from plectra.native.events import CONTROLLED_PARTS
 from plectra.native.records import Words
 from plectra.native.target import QUANTUM
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build
 from plectra.runtime import device as devices
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_score
+from plectra.runtime.tap import Tap
 from plectra.runtime.tracks import check_change, publish, releases
-from plectra.score import PART, Score
+from plectra.score import Score, check_control
 
 LEAD_IN_SECONDS = 0.03
 """Of silence, and at least three blocks, as a card can lose its first ones."""
@@ -33,6 +38,7 @@ STALL_SECONDS = 2.0
 POLL_SECONDS = 0.001
 CARE_SECONDS = 0.05
 BLAME_SECONDS = 1.0
+HANDOVER_SECONDS = 0.2
 
 _playing: set["Player"] = set()
 """Keeps a player's memory alive for as long as the audio thread may read it."""
@@ -62,14 +68,20 @@ class Player:
         rate: int,
         block: int,
         seed: int,
+        record: str | os.PathLike[str] | None,
     ) -> None:
         self.rate = rate
         self._device = device
         channels = max(root.channels, min(device.outputs, 2))
         _check_channels(root, device.outputs, f"{device.name} has")
         self._machine = machine = Machine(root, rate, seed, channels)
-        if score:
-            machine.schedule(score)
+        self._score = machine.schedule(score) if score else None
+        source = None
+        if machine.build.inputs:
+            heard = devices.input_for(device)
+            source = heard, min(machine.build.inputs, heard.inputs)
+            machine.open_input(source[1], block)
+        self._has_input = bool(source)
         self._lock, self._swapping, self._stopping = (threading.RLock() for _ in range(3))
         self._held: dict[tuple[float, int], deque[Any]] = {}
         self._builds = [machine.build]
@@ -80,14 +92,24 @@ class Player:
 
         self._card = state = machine.arena.record(card.Card)
         state.engine, state.rate, state.fade = machine.engine, rate, round(STOP_SECONDS * rate)
-        state.lead_in = max(round(LEAD_IN_SECONDS * rate), 3 * block)
+        state.lead_in = block * max(round(LEAD_IN_SECONDS * rate / block), 3)
+        state.input_delay = QUANTUM if block % QUANTUM else 0
+        self._tap = Tap(state, machine.arena, rate, channels, block)
         self._loads, address = machine.arena.array((card.LOAD_STEPS,), "i8")
         state.loads, state.time = Words(address), machine.arena.record(card.Time)
         state.read_clock, state.clock_id = _native_clock()
         self._stall = STALL_SECONDS + 4 * block / rate
         callback = library.address(card.callback)
-        self._stream = devices.Stream(device, rate, channels, block, callback, int(state))
-        self._stream.start()
+        if record is not None:
+            self._tap.record(record, 24)
+        try:
+            self._stream = devices.Stream(
+                device, rate, channels, block, callback, int(state), source
+            )
+            self._stream.start()
+        except BaseException:
+            self._tap.discard()
+            raise
         _playing.add(self)
         atexit.unregister(_stop_all)
         atexit.register(_stop_all)  # after sounddevice's own, and so run before it
@@ -122,6 +144,19 @@ class Player:
                 if not self._held[key]:
                     del self._held[key]
 
+    def control(self, name: str, value: float, part: int = 0) -> None:
+        """Set a part's "bend", "volume", "pan" or "modulation", or "cut" it, as a `Score` can."""
+        control = check_control(name, value, part)
+        with self._lock:
+            self._send(self._machine.tracks.controls([control]))
+
+    def record(self, path: str | os.PathLike[str] | None, *, bits: int = 24) -> None:
+        """Write what is played from now on to a file, until `stop` or a call with None."""
+        with self._stopping:
+            if path is not None:
+                self._check_playing()
+            self._tap.record(path, bits)
+
     def schedule(self, score: Score) -> None:
         """Play a score, with its time zero now, beside whatever else is playing."""
         check_score(score, "schedule")
@@ -138,6 +173,8 @@ class Player:
         root, fade = node_of(patch, "swap", "patch"), number(fade, "swap", "fade", TIME)
         _check_channels(root, machine.channels, "the player was opened with")
         build = Build(root, self.rate, machine.seed, machine.timeline)
+        if build.inputs and not self._has_input:
+            raise PatchError("swap: the patch reads audio_in(), but playing began without input")
         build.program.fade = max(round(fade * self.rate), 1)
         with self._swapping:
             self._until(lambda: not machine.engine.incoming)  # one whose caller was interrupted
@@ -164,14 +201,15 @@ class Player:
             state = self._card
             publish(state, "stopping", 1)
             deadline = time.monotonic() + self._stall
-            while state.faded < state.fade and self._is_alive() and time.monotonic() < deadline:
+            while not state.has_stopped and self._is_alive() and time.monotonic() < deadline:
                 time.sleep(POLL_SECONDS)
-            if state.faded >= state.fade:  # let the fade leave the card's buffers
+            if state.has_stopped:  # let the fade leave the card's buffers
                 last = state.callbacks + 2
                 while state.callbacks < last and self._is_alive() and time.monotonic() < deadline:
                     time.sleep(POLL_SECONDS)
             alive = self._is_alive()
             self._stopped.set()
+            self._tap.record(None, 0)
             if not alive:
                 self._stream.abandon()
             elif self._stream.close():
@@ -207,6 +245,28 @@ class Player:
     def _send(self, events: Any) -> None:
         self._check_playing()
         self._machine.tracks.send(events)
+
+    def _replace_score(self, score: Score | None) -> None:
+        """Go on from the same position in another version of the score that playing began with."""
+        with self._lock:
+            frame = self._machine.timeline.clock + round(HANDOVER_SECONDS * self.rate)
+            old, rest = self._score, score and score._from(frame / self.rate)
+            self._score = self._machine.schedule(rest, frame) if rest else None
+            self._events_end = round(score.seconds * self.rate) if score else 0
+            if old:
+                publish(old.track, "until", frame)
+
+    def _silence(self, is_muted: bool) -> None:
+        """Mute the card and end every note, or let the sound through again."""
+        publish(self._card, "is_muted", is_muted)
+        if is_muted:
+            with self._lock:
+                offs = [each for notes in self._held.values() for each in notes]
+                self._held.clear()
+                cuts = self._machine.tracks.controls(
+                    [("cut", 1, p) for p in range(CONTROLLED_PARTS)]
+                )
+                self._send(np.concatenate([cuts, *offs]))
 
     def _is_alive(self) -> bool:
         return not self._lost and self._stream.is_active
@@ -248,6 +308,7 @@ class Player:
                 if not self._stopped.is_set() and (stalled > self._stall or not self._is_alive()):
                     self._lost = True
                     self.stop()
+            self._tap.drain()
             with self._lock:
                 if machine.timeline.clock > clock:
                     self._note_end()
@@ -302,12 +363,14 @@ def play(
     rate: int | None = None,
     block: int = 256,
     seed: int = 0,
+    record: str | os.PathLike[str] | None = None,
 ) -> Player:
     """Play a patch on a sound card, and return once it is sounding.
 
     It plays until it is stopped or Python ends, so a script calls `wait`. `device` is a number or
     part of a name from `plectra devices`, and `rate` is by default the device's own. The card gets
-    the samples of `render`, clipped to ±1, and one channel goes to both sides.
+    the samples of `render`, clipped to ±1, and one channel goes to both sides. `record` is a file
+    for all that is played.
     """
     if callable(patch):
         raise TypeError("play: patch is a function; call it, or if it is a voice, poly() it")
@@ -316,4 +379,4 @@ def play(
     if score is not None:
         check_score(score, "play")
     chosen = devices.find(device)
-    return Player(root, score, chosen, rate or chosen.rate, block, seed)
+    return Player(root, score, chosen, rate or chosen.rate, block, seed, record)

@@ -12,11 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plectra.graph.signal import Value
 from plectra.plan.ops import Kind, Op, Probe
-from plectra.runtime.machine import Machine
-from plectra.runtime.offline import CHUNK, Rendering
-from plectra.score import Score
+from plectra.runtime.machine import CHUNK, Machine
+from plectra.runtime.offline import Rendering
 
 DEFAULT_SECONDS = 5.0
 LOOKS = 4000
@@ -32,18 +30,14 @@ class Profile:
     """By unit, and the line that made it."""
 
 
-def profile(
-    patch: Value, seconds: float | None, score: Score | None, rate: int, block: int, seed: int
-) -> Profile:
-    job = Rendering("profile", patch, seconds, score, rate, block, seed)
+def profile(job: Rendering) -> Profile:
+    rate = job.rate
     frames = job.frames or job.least or round(DEFAULT_SECONDS * rate)
     chunk = np.empty((CHUNK, job.root.channels))
     running: list[Machine] = []
 
     def run(probe: Probe) -> float:
-        machine = Machine(job.root, job.rate, seed, probe=probe)
-        if score:
-            machine.schedule(score)
+        machine = job.machine(probe)
         start = time.thread_time()
         running.append(machine)
         for done in range(0, frames, CHUNK):
@@ -81,7 +75,7 @@ def _label(op: Op | None) -> tuple[str, str]:
         origin = op.parts[0][0].origin
     elif op.voice and op.kind is Kind.POLY:
         origin = op.voice.origin
-    elif op.kind in (Kind.PARAM, Kind.PREVIOUS, Kind.REGION):
+    elif op.kind in (Kind.PARAM, Kind.INPUT, Kind.PREVIOUS, Kind.REGION):
         origin = op.node.origin
     else:
         return "mix" if op.kind is Kind.SUM else "(moving channels)", ""

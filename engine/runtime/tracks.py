@@ -14,10 +14,21 @@ from plectra.errors import PatchError
 from plectra.graph.control import value_for
 from plectra.graph.nodes import Param
 from plectra.native import engine
-from plectra.native.events import JUMP, NOTE_OFF, NOTE_ON, SET, Event, Timeline, Track
+from plectra.native.events import (
+    CONTROL,
+    CUT,
+    JUMP,
+    NEVER,
+    NOTE_OFF,
+    NOTE_ON,
+    SET,
+    Event,
+    Timeline,
+    Track,
+)
 from plectra.native.records import Pointer, Record, dtype_of, slots
 from plectra.plan.assemble import key_of
-from plectra.score import Score
+from plectra.score import CONTROLS, Score
 
 
 @cache
@@ -83,7 +94,18 @@ class Tracks:
         events["key"], events["value"] = [keys[name] for name in names], values
         return events
 
-    def send_score(self, score: Score, params: Mapping[str, Param]) -> None:
+    def controls(self, controls: list[tuple[str, float, int]]) -> Any:
+        events = self.events(len(controls), CONTROL)
+        names, events["value"], events["part"] = (
+            zip(*controls, strict=True) if controls else [()] * 3
+        )
+        events["key"] = [list(CONTROLS).index(name) for name in names]
+        events["freq"] = [2 ** (value / 12) if name == "bend" else 0 for name, value, _ in controls]
+        return events
+
+    def send_score(
+        self, score: Score, params: Mapping[str, Param], earliest: int = 0
+    ) -> Sent | None:
         for change in score._changes:
             check_change(params, change.name, change.value)
         at, pitch, seconds, velocity, part = np.array(score._notes, float).reshape(-1, 5).T
@@ -95,18 +117,25 @@ class Tracks:
         )
         changes = self.changes(list(names), values, glides)
         changes["frame"] = np.rint(np.array(times) * self.rate)
-        self.send(np.concatenate([changes, ons, offs]))
+        controls = self.controls([each[1:] for each in score._controls])
+        controls["frame"] = np.rint(np.array([each.at for each in score._controls]) * self.rate)
+        return self.send(np.concatenate([changes, controls, ons, offs]), earliest)
 
-    def send(self, events: Any) -> None:
-        if len(events):
-            order = np.lexsort((events["order"], np.maximum(events["kind"], JUMP), events["frame"]))
-            self.sent.append(self._track(events[order]))
-            publish(self.sent[-2].track, "following", self.sent[-1].track)
+    def send(self, events: Any, earliest: int = 0) -> Sent | None:
+        if not len(events):
+            return None
+        order = np.lexsort((events["order"], np.maximum(events["kind"], JUMP), events["frame"]))
+        sent = self._track(events[order])
+        sent.track.earliest = earliest
+        self.sent.append(sent)
+        publish(self.sent[-2].track, "following", sent.track)
+        return sent
 
     def _track(self, events: Any) -> Sent:
         memory = np.zeros(1, dtype_of(Track))
         track = Track(memory.ctypes.data)
         track.events, track.count, track.start = Event(events.ctypes.data), len(events), -1
+        track.until = NEVER
         return Sent(track, events, events["frame"].copy(), memory)
 
     def ended(self) -> list[Sent]:
@@ -125,10 +154,10 @@ class Tracks:
 
     def end(self) -> int | None:
         """The frame of the last event of the tracks in hand, or None while one has not started."""
-        starts = [(each.track.start, each.frames) for each in self.sent]
-        if any(start < 0 for start, _ in starts):
+        tracks = [(each.track, int(each.frames[-1])) for each in self.sent if len(each.frames)]
+        if any(track.start < 0 for track, _ in tracks):
             return None
-        return max((start + int(frames[-1]) for start, frames in starts if len(frames)), default=0)
+        return max((min(track.start + last, track.until) for track, last in tracks), default=0)
 
     def performance(self, since: int = 0) -> Score:
         """What took effect, with frame `since` as time zero. Notes that are still held end now."""
@@ -147,6 +176,8 @@ class Tracks:
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
                 score.set(at, self.names[key], value, glide=kind == SET and frame >= since)
+            elif kind == CONTROL and (frame >= since or key != CUT):
+                score.control(at, list(CONTROLS)[key], value, part)
             elif kind == NOTE_ON and ends.get(key, now) >= since:
                 score.note(at, value, (ends.get(key, now) - start) / self.rate, velocity, part)
         score._seconds = max(now - since, 0) / self.rate

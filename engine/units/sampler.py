@@ -1,22 +1,16 @@
 """Recorded sound."""
 
 import math
-import os
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Constant, Floats
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
-from plectra.sound import Sound, frames_of
+from plectra.sound import Sound, Source, load_source
 from plectra.units.envelopes import has_risen
-
-Source: TypeAlias = Sound | str | os.PathLike[str] | ArrayLike
 
 
 class Recording(Table):
@@ -29,11 +23,9 @@ class Recording(Table):
         super().__init__(frames if len(frames) else np.zeros((1, frames.shape[1])))
 
     def _at_rate(self, rate: int) -> Floats:
-        if self.rate in (None, rate):
+        if self.rate is None or self.rate == rate:
             return self.columns
-        import soxr
-
-        frames = soxr.resample(self.columns.T, self.rate, rate, quality="VHQ")
+        frames = Sound(self.columns.T, self.rate)._at_rate(rate)
         return np.ascontiguousarray(frames.T) if len(frames) else 0 * self.columns
 
     def _seconds(self, rate: int) -> float:
@@ -89,19 +81,10 @@ def sample(source: Source, speed: Value = 1, *, loop: bool = False, trigger: Val
     >>> click = sample([1.0, -1.0, 0.5])
     >>> hum = sample(render(sine(100), 0.1), speed=1.5, loop=True)
     """
-    frames = recording(source, "sample", "source")
+    frames = Recording(load_source(source, "sample", "source"))
     pace, start = node_of(speed, "sample", "speed"), node_of(trigger, "sample", "trigger")
     slowest = float(np.abs(pace.values).min()) if isinstance(pace, Constant) else 0.0
     frames.stretch = 1 / slowest if slowest and not loop else 1.0
     if not loop and all(isinstance(x, Constant) and list(x.values) == [1] for x in (pace, start)):
         return Sample(frames=frames)
     return Tape(speed, trigger, frames=frames, loops=bool(loop))
-
-
-def recording(source: Source, unit: str, argument: str) -> Recording:
-    if isinstance(source, str | os.PathLike):
-        source = Sound.load(source)
-    found = source if isinstance(source, Sound) else frames_of(source, unit, argument)
-    if not np.isfinite(np.asarray(found)).all():
-        raise PatchError(f"{unit}: {argument} must be finite")
-    return Recording(found)

@@ -47,8 +47,8 @@ class Wavetable(Unit):
 
     def spline(self, start: float, at: float) -> float:
         i = math.floor(at)
-        f, i = at - i, start + i
-        a, b, c, d = self.waves[i], self.waves[i + 1], self.waves[i + 2], self.waves[i + 3]
+        f, j = at - i, start + i
+        a, b, c, d = self.waves[j], self.waves[j + 1], self.waves[j + 2], self.waves[j + 3]
         curve = 3 * (a + c - 2 * b) + f * (d - a + 3 * (b - c))
         return (a + 4 * b + c) + f * (3 * (c - a) + f * curve)
 

@@ -1,0 +1,53 @@
+"""`--midi-in` and `--cc`."""
+
+import math
+import threading
+from collections.abc import Sequence
+
+from plectra.cli.messages import say
+from plectra.errors import PatchError
+from plectra.graph.nodes import Param
+from plectra.midi import ports
+from plectra.midi.channels import CONTROL_CHANGE, Channels
+from plectra.runtime.player import Player
+from plectra.runtime.tracks import check_change
+
+POLL_SECONDS = 0.0005
+
+
+def along(param: Param, low: float, high: float, share: float) -> float:
+    """The value that is `share` of the way through a range, on the param's scale."""
+    is_log = param.scale == "log" and low > 0
+    value = low * (high / low) ** share if is_log else low + (high - low) * share
+    return min(max(value, low), high)
+
+
+class Keyboard:
+    def __init__(self, port: str, mapping: dict[int, str]) -> None:
+        self.mapping, self.ports = mapping, ports.open_ports(port)
+
+    def check(self, params: dict[str, Param]) -> None:
+        for number, name in self.mapping.items():
+            check_change(params, name, params[name].default if name in params else 0)
+            if not math.isfinite(params[name].high - params[name].low):
+                raise PatchError(f"--cc {number}={name}: give the param a low and a high")
+
+    def run(self, live: Player, finished: threading.Event) -> None:
+        say(f"MIDI comes in from {', '.join(name for name, _ in self.ports)}")
+        channels = Channels(live)
+        while not finished.wait(POLL_SECONDS):
+            for _, port in self.ports:
+                while found := port.get_message():
+                    self._receive(live, channels, found[0])
+
+    def _receive(self, live: Player, channels: Channels, message: Sequence[int]) -> None:
+        if len(message) == 3 and message[0] & 0xF0 == CONTROL_CHANGE and message[1] in self.mapping:
+            param = live._machine.build.params.get(self.mapping[message[1]])
+            if param and math.isfinite(param.high - param.low):  # an edit may have changed it
+                live.set(param.name, along(param, param.low, param.high, message[2] / 127))
+        else:
+            channels.receive(message)
+
+    def close(self) -> None:
+        for _, port in self.ports:
+            port.close_port()

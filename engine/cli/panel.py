@@ -1,0 +1,201 @@
+"""The panel that `plectra play` shows in a terminal."""
+
+import contextlib
+import math
+import time
+from typing import ClassVar
+
+import numpy as np
+from rich.text import Text
+from textual import events
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.widgets import Static
+
+from plectra.cli import gauges, messages
+from plectra.cli.keyboard import along
+from plectra.errors import PatchError
+from plectra.graph.nodes import Param
+from plectra.plan.assemble import key_of
+from plectra.runtime.player import Player
+
+FRAME_SECONDS = 0.05
+NOTE_SECONDS, REPEAT_SECONDS = 0.55, 0.12
+"""A terminal reports no key going up. A note outlasts the wait for its key's first repeat."""
+CLIP_SECONDS = 1.5
+STEP, SPECTRUM_FRAMES, MOST_SLIDERS = 0.02, 4096, 7
+HELP = "↑↓ choose   ←→ adjust   letters play   z x octave   space silence   q quit"
+
+
+def span(param: Param) -> tuple[float, float]:
+    """The slider's ends, which stand around the default where the param has none."""
+    reach = abs(param.default) or 1.0
+    if param.scale == "log":
+        low, high = param.default / 8, param.default * 8
+    else:
+        low, high = param.default - reach, param.default + reach
+    has_low = math.isfinite(param.low) and (param.low > 0 or param.scale != "log")
+    return param.low if has_low else low, param.high if math.isfinite(param.high) else high
+
+
+class Panel(App[None]):
+    ENABLE_COMMAND_PALETTE = False
+    CSS = """
+    Screen { background: #121212; color: #d0d0d0; padding: 0 1; overflow: hidden; }
+    #sliders, #spectrum { border: round #585858; border-title-color: #8a8a8a; padding: 0 1; }
+    #spectrum { height: 1fr; }
+    #meter, #piano { padding: 0 2; }
+    #piano { margin-top: 1; }
+    #message { color: #ffd75f; min-height: 1; max-height: 4; }
+    #help { color: #8a8a8a; }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("q,escape,ctrl+c", "quit", priority=True),
+        Binding("up", "choose(-1)"),
+        Binding("down", "choose(1)"),
+        Binding("left", "adjust(-1)"),
+        Binding("right", "adjust(1)"),
+        Binding("shift+left", "adjust(-0.1)"),
+        Binding("shift+right", "adjust(0.1)"),
+        Binding("z", "shift(-12)"),
+        Binding("x", "shift(12)"),
+        Binding("space", "silence"),
+    ]
+
+    def __init__(self, live: Player, name: str, seconds: float | None = None) -> None:
+        super().__init__()
+        self.live, self.piece, self.seconds = live, name, seconds
+        self.chosen, self.lowest, self.is_muted = 0, 48, False
+        self.held: dict[float, tuple[float, int]] = {}
+        """When each note of the piano ends, and its part."""
+        self.last_key = 0.0, 0.0
+        self.metered, self.peak, self.clipped = 0, 0.0, -math.inf
+        self.message = ""
+
+    def compose(self) -> ComposeResult:
+        for name in "status", "sliders", "spectrum", "meter", "piano", "message":
+            yield Static(id=name, markup=False)
+        yield Static(HELP, id="help")
+
+    def on_mount(self) -> None:
+        messages.listeners.append(self.hear)
+        self.parts = {each.id: each for each in self.query(Static)}
+        self.parts["sliders"].border_title = "params"
+        self.parts["spectrum"].border_title = "spectrum"
+        self.set_interval(FRAME_SECONDS, self.draw)
+
+    def on_unmount(self) -> None:
+        messages.listeners.remove(self.hear)
+
+    def hear(self, message: str) -> None:
+        self.message = message
+
+    @property
+    def params(self) -> list[Param]:
+        return list(self.live._machine.build.params.values())
+
+    def value(self, param: Param) -> float:
+        build = self.live._machine.build
+        knobs = (build.program.knobs[i] for i in range(build.program.knob_count))
+        key = key_of(param.name)
+        return next((knob.target for knob in knobs if knob.key == key), param.default)
+
+    def share(self, param: Param) -> float:
+        (low, high), value = span(param), self.value(param)
+        if param.scale == "log":
+            low, high, value = math.log(low), math.log(high), math.log(value)
+        return (value - low) / (high - low) if high > low else 0.0
+
+    def shown(self) -> range:
+        count = len(self.params)
+        first = min(max(self.chosen - MOST_SLIDERS // 2, 0), max(count - MOST_SLIDERS, 0))
+        return range(first, min(first + MOST_SLIDERS, count))
+
+    def draw(self) -> None:
+        live, stats, now = self.live, self.live.stats, time.monotonic()
+        played = stats.frames / live.rate
+        if live._stopped.is_set() or (self.seconds is not None and played >= self.seconds):
+            self.exit()
+            return
+        for pitch, (end, part) in list(self.held.items()):
+            if now >= end:
+                live.note_off(pitch, part)
+                del self.held[pitch]
+        fresh = live._tap.frames(max(self.metered, stats.frames - live.rate), stats.frames)
+        self.metered, self.peak = stats.frames, max(np.abs(fresh).max(initial=0), 0.8 * self.peak)
+        self.clipped = now if np.abs(fresh).max(initial=0) > 1 else self.clipped
+
+        build, params = live._machine.build, self.params
+        voices = f"{sum(p.playing for p in build.pools)}/{sum(p.limit for p in build.pools)}"
+        status = Text.assemble(
+            (f"{self.piece[-24:]}  ", f"bold {gauges.ACCENT}"),
+            f"{played // 60:.0f}:{played % 60:04.1f}   voices {voices}   load {stats.load:.0%}   ",
+            (f"dropouts {stats.dropouts}", gauges.HOT if stats.dropouts else ""),
+            ("  SILENCED", f"bold {gauges.HOT}") if self.is_muted else "",
+        )
+        width = self.parts["sliders"].size.width
+        sliders = [
+            gauges.slider(each.name, self.share(each), self.value(each), width, i == self.chosen)
+            for i, each in enumerate(params)
+            if i in self.shown()
+        ]
+        recent = live._tap.frames(stats.frames - SPECTRUM_FRAMES, stats.frames).mean(axis=1)
+        height = max(self.parts["spectrum"].size.height - 1, 1)
+        for name, text in {
+            "status": status,
+            "sliders": Text("\n").join(sliders) if sliders else Text("This patch has none."),
+            "spectrum": gauges.spectrum(recent, live.rate, max(width, 8), height),
+            "meter": gauges.meter(self.peak, now < self.clipped + CLIP_SECONDS, width),
+            "piano": gauges.piano(self.lowest, self.held),
+            "message": Text(self.message),
+        }.items():
+            self.parts[name].update(text)
+
+    def move(self, param: Param, share: float) -> None:
+        with contextlib.suppress(PatchError):  # an edit may just have taken the param away
+            self.live.set(param.name, along(param, *span(param), min(max(share, 0), 1)))
+
+    def action_choose(self, step: int) -> None:
+        self.chosen = (self.chosen + step) % max(len(self.params), 1)
+
+    def action_adjust(self, steps: float) -> None:
+        for param in self.params[self.chosen :][:1]:
+            self.move(param, self.share(param) + STEP * steps)
+
+    def action_shift(self, semitones: int) -> None:
+        self.lowest = min(max(self.lowest + semitones, 12), 96)
+
+    def action_silence(self) -> None:
+        self.is_muted = not self.is_muted
+        self.held.clear()
+        self.live._silence(self.is_muted)
+
+    def on_mouse_down(self, event: events.MouseEvent) -> None:
+        area, rows = self.parts["sliders"].content_region, self.shown()
+        if area.contains(event.screen_x, event.screen_y) and rows:
+            self.chosen = rows[min(event.screen_y - area.y, len(rows) - 1)]
+            at = event.screen_x - area.x - gauges.LABEL
+            if at >= -1:
+                self.move(self.params[self.chosen], at / (gauges.track_width(area.width) - 1))
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if event.button:
+            self.on_mouse_down(event)
+
+    def on_key(self, event: events.Key) -> None:
+        if not event.character or event.character not in gauges.PIANO_KEYS:
+            return
+        if self.is_muted:
+            self.action_silence()
+        pitch, now = self.lowest + gauges.PIANO_KEYS.index(event.character), time.monotonic()
+        (last, when), self.last_key = self.last_key, (pitch, now)
+        if pitch in self.held:
+            end, part = self.held[pitch]
+            if last == pitch and (now - when < REPEAT_SECONDS or end - now < REPEAT_SECONDS):
+                self.held[pitch] = max(end, now + REPEAT_SECONDS), part  # the key is being held
+                return
+            self.live.note_off(pitch, part)
+        pools = self.live._machine.build.pools
+        part = pools[0].hears[0] if pools and pools[0].hears_count > 0 else 0
+        self.live.note_on(pitch, 0.8, part)
+        self.held[pitch] = now + NOTE_SECONDS, part

@@ -1,0 +1,58 @@
+"""Reloading a patch file when it is saved."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from plectra.cli.messages import describe, say
+from plectra.cli.pieces import Piece
+from plectra.runtime.player import Player
+from plectra.score import Score
+
+POLL_SECONDS = 0.02
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """By name and not by handle, as many editors save by renaming a new file over the old."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_size, found.st_ino
+
+
+def _events(score: Score | None) -> object:
+    return score and vars(score)
+
+
+class Watcher:
+    def __init__(self, piece: Piece, load: Callable[[], Piece]) -> None:
+        self.piece, self.load = piece, load
+        self.seen = {path: _stamp(path) for path in piece.files}
+
+    def run(self, live: Player, finished: threading.Event) -> None:
+        before = self.seen
+        while not finished.wait(POLL_SECONDS):
+            now = {path: _stamp(path) for path in self.seen}
+            is_settled = now == before and now[self.piece.files[0]]
+            before = now
+            if is_settled and now != self.seen:
+                self.seen = now
+                self._reload(live, finished)
+
+    def _reload(self, live: Player, finished: threading.Event) -> None:
+        try:
+            piece = self.load()
+            self.seen = {path: _stamp(path) for path in piece.files} | self.seen
+            live.swap(piece.patch)
+            if _events(piece.score) != _events(self.piece.score):
+                live._replace_score(piece.score)
+        except (Exception, SystemExit) as error:
+            if not finished.is_set():
+                say(f"{describe(error)}\nthe last good patch plays on")
+        else:
+            self.piece = piece
+            say(f"reloaded {piece.files[0].name}")
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,1 @@
+"""MIDI files and keyboards. `channels` gives both the same meaning."""

@@ -1,0 +1,145 @@
+"""Standard MIDI files, as channel messages in seconds. It keeps whatever is whole."""
+
+import os
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from plectra.errors import PatchError
+
+DEFAULT_TEMPO = 500_000
+"""Microseconds in a beat."""
+LONGEST = 24 * 3600
+"""Seconds. A time beyond this comes from damage."""
+META, SYSEX, ESCAPE = 0xFF, 0xF0, 0xF7
+END_OF_TRACK, TEMPO = 0x2F, 0x51
+SYSTEM_LENGTHS = {0xF1: 1, 0xF2: 2, 0xF3: 1}
+
+
+@dataclass
+class Song:
+    messages: list[tuple[float, bytes]] = field(default_factory=list)
+    seconds: float = 0.0
+    damage: list[str] = field(default_factory=list)
+
+
+class Damaged(Exception):
+    pass
+
+
+class Reader:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def take(self, count: int) -> bytes:
+        if self.at + count > len(self.data):
+            raise Damaged("it is cut short")
+        self.at += count
+        return self.data[self.at - count : self.at]
+
+    def quantity(self) -> int:
+        value = 0
+        for _ in range(4):
+            (byte,) = self.take(1)
+            value = value << 7 | byte & 0x7F
+            if byte < 0x80:
+                return value
+        raise Damaged("a number has more than four bytes")
+
+
+def read(path: str | os.PathLike[str]) -> Song:
+    song = parse(Path(path).read_bytes(), os.fspath(path))
+    if song.damage:
+        warnings.warn(
+            f"{path} is damaged ({'; '.join(song.damage[:3])}); what is whole is kept", stacklevel=4
+        )
+    return song
+
+
+def parse(data: bytes, name: str) -> Song:
+    # A RIFF or MacBinary wrapper puts some bytes before the header.
+    start = data.find(b"MThd\0\0\0", 0, 1024)
+    if start < 0 or len(data) < start + 14:
+        raise PatchError(f"{name} is not a MIDI file: it has no MThd header")
+    form, count, division = (
+        int.from_bytes(data[at : at + 2]) for at in range(start + 8, start + 14, 2)
+    )
+    if not division & (0xFF if division & 0x8000 else 0x7FFF):
+        raise PatchError(f"{name} is not a usable MIDI file: its header gives no ticks to a beat")
+    song = Song()
+    chunks = _chunks(data, start + 8 + max(data[start + 7], 6))
+    if len(chunks) < count:
+        song.damage.append(f"it has {len(chunks)} of its {count} tracks")
+    tracks = [_track(chunk, number, song) for number, chunk in enumerate(chunks, 1)]
+    # Format 2 has one sequence after another. In the others, a tempo in any track is for all.
+    for sequence in tracks if form == 2 else [[event for track in tracks for event in track]]:
+        _add_in_seconds(sorted(sequence, key=lambda event: event[0]), division, song)
+    return song
+
+
+def _chunks(data: bytes, at: int) -> list[bytes]:
+    found = []
+    while 0 <= at <= len(data) - 8:
+        end = at + 8 + int.from_bytes(data[at + 4 : at + 8])
+        fits = end == len(data) or data[end : end + 4].isalpha()
+        if data[at : at + 4] == b"MTrk":
+            if not fits:  # its length may be wrong, so it runs to the next track or the end
+                following = data.find(b"MTrk", at + 8)
+                end = len(data) if following < 0 else following
+            found.append(data[at + 8 : end])
+        elif not fits:
+            end = data.find(b"MTrk", at + 1)
+        at = end
+    return found
+
+
+def _track(chunk: bytes, number: int, song: Song) -> list[tuple[int, bytes]]:
+    """Ticks with channel messages, with tempos, and with the empty message of its end."""
+    reader, tick, running = Reader(chunk), 0, 0
+    events: list[tuple[int, bytes]] = []
+    try:
+        while True:
+            tick += reader.quantity()
+            (status,) = reader.take(1)
+            if status == META:
+                (kind,), body = reader.take(1), reader.take(reader.quantity())
+                if kind == END_OF_TRACK:
+                    return [*events, (tick, b"")]
+                if kind == TEMPO and len(body) == 3:
+                    events.append((tick, bytes([META]) + body))
+            elif status in (SYSEX, ESCAPE):
+                reader.take(reader.quantity())
+            elif status > SYSEX:
+                reader.take(SYSTEM_LENGTHS.get(status, 0))
+            else:  # running status lasts across the events above, as real files need
+                if status < 0x80:
+                    reader.at -= 1
+                else:
+                    running = status
+                body = reader.take(1 if running & 0xE0 == 0xC0 else 2)
+                if not running or max(body) > 0x7F:
+                    raise Damaged("a message makes no sense")
+                events.append((tick, bytes([running]) + body))
+    except Damaged as error:
+        song.damage.append(f"in track {number}, {error}")
+    return events
+
+
+def _add_in_seconds(events: list[tuple[int, bytes]], division: int, song: Song) -> None:
+    if division & 0x8000:  # SMPTE: frames a second, of which 29 means 29.97, and ticks a frame
+        frames = 256 - (division >> 8)
+        tick_seconds = 1 / ((30 / 1.001 if frames == 29 else frames) * (division & 0xFF))
+    else:
+        tick_seconds = DEFAULT_TEMPO / 1e6 / division
+    base_tick, base_seconds = 0, song.seconds
+    for tick, message in events:
+        now = base_seconds + (tick - base_tick) * tick_seconds
+        if now > LONGEST:
+            song.damage.append("it runs for more than a day")
+            return
+        song.seconds = now
+        if message and message[0] != META:
+            song.messages.append((now, message))
+        elif message and not division & 0x8000:
+            base_tick, base_seconds = tick, now
+            tick_seconds = int.from_bytes(message[1:]) / 1e6 / division

@@ -1,0 +1,118 @@
+"""The records of a `poly`."""
+
+from plectra.native.events import Timeline
+from plectra.native.records import Floats, Record, Words
+from plectra.native.tape import Port, Step
+
+FREE, HELD, RELEASED, STOLEN = range(4)
+
+
+class Voice(Record):
+    state: int
+    note: int
+    part: int
+    started: int
+    serial: int
+    heard: int
+    """When it was last above SILENT."""
+    level: float
+    pitch: float
+    freq: float
+    """Before any bend."""
+
+
+class Group(Record):
+    steps: Step
+    outputs: Port
+    sums: Floats
+    """For each channel and frame, a register of this group's share of the output."""
+    done: int
+    """Frames of this quantum that are computed."""
+    sounding: int
+    fading: int
+    is_half: int
+    """Whether its steps have the kernels that skip the upper half of the lanes."""
+    choices: "Choice"
+
+
+class Choice(Record):
+    step: Step
+    wide: int
+    half: int
+
+
+class Row(Record):
+    """A row of state: where it is in the first group, and how many values on in the next."""
+
+    data: Floats
+    stride: int
+    first: float
+    stream: int
+
+
+class Part(Record):
+    """The controls of one part."""
+
+    bend: float
+    ratio: float
+    volume: float
+    pan: float
+    modulation: float
+
+
+class Pool(Record):
+    timeline: Timeline
+    limit: int
+    hears: Words
+    hears_count: int
+    """How many parts it plays, or -1 for all."""
+    parts: Part
+    """The last is for all parts from CONTROLLED_PARTS up."""
+    vibrato_step: float
+    """In turns a frame, or 0 if the voice makes its own use of the modulation wheel."""
+    has_vibrato: int
+    volume_slope: float
+    channels: int
+    outlets: Step
+    """One for each channel, holding its wire and buffer."""
+    prelude: Step
+    """Steps that spread shared signals over the lanes."""
+    prelude_count: int
+    prepared: int
+    groups: Group
+    group_count: int
+    step_count: int
+    choice_count: int
+    voices: Voice
+    top: int
+    """No group from this one up is sounding."""
+    playing: int
+    """Voices in use, not counting stolen ones on their way out."""
+    notes: int
+    release_slope: float
+    steal_slope: float
+    attack: int
+    """Frames for which a new note counts as loud."""
+    hold: int
+    """Frames for which a voice must stay silent to be freed."""
+    lasts: int
+    """Frames for which a voice that is not faded is kept in any case."""
+    rows: Row
+    row_count: int
+    seeds: Row
+    seed_count: int
+    # One value for each lane:
+    freq: Floats
+    pitch: Floats
+    velocity: Floats
+    gate: Floats
+    pan: Floats
+    modulation: Floats
+    volume: Floats
+    aim: Floats
+    """Where the volume is going."""
+    gain: Floats
+    slope: Floats
+    energy: Floats
+    keys: Words
+    """The note of each held voice, or -1."""

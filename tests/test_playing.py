@@ -1,0 +1,216 @@
+"""`plectra play` and all that controls it, on a virtual card."""
+
+import os
+import re
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from measure import above, amplitudes, key, worst_spur
+from pythonosc.osc_message_builder import build_msg
+from virtual_card import RATE, TONE, from_first_sound
+
+from plectra import Sound
+
+ORGAN = """from plectra import *
+level = param("level", 0.1, 0, 0.5)
+patch = level * poly(lambda note: sine(%s * note.freq) * adsr(note.gate, 0.02, 0, 1, 0.1))
+"""
+
+
+def play(card, *arguments):
+    process = card.start("-m", "plectra", "play", *arguments)
+    assert "playing" in process.stdout.readline(), process.stderr.read()
+    return process
+
+
+def told(process, words):
+    """The next message with these words in it."""
+    return next(line for line in process.stderr if words in line)
+
+
+def ending(card, process):
+    """Half a second of how it sounds now."""
+    time.sleep(1.2)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(10) == 130
+    left = card.recording()[:, 0]
+    end = np.flatnonzero(left)[-1] - 1000
+    return left[end - RATE // 2 : end]
+
+
+@pytest.mark.parametrize("block", [256, 100])
+def test_audio_input_comes_through_whole(card, block):
+    card.run(f"with play(-audio_in(2), block={block}) as live: live.wait(1.2)")
+    left, right = card.recording()[RATE // 4 : RATE].T
+    assert np.array_equal(left, right)
+    assert amplitudes(left, TONE) == pytest.approx(0.5, abs=1e-5)
+    assert worst_spur(left, [TONE]) < -120
+
+
+def test_a_recording_is_what_was_played_and_controls_are_in_the_performance(card):
+    card.run("""
+        patch = 0.3 * poly(lambda note: pan(sine(note.freq, 1), note.pan))
+        with play(patch, record="all.wav") as live:
+            live.note_on(60)
+            for name in "bend", "pan", "modulation", "volume":
+                live.wait(0.1)
+                live.control(name, 0.5)
+            live.wait(0.1)
+            live.record("rest.wav", bits=32)
+            live.wait(0.2)
+        render_file(patch, "again.wav", 0.5, score=live.performance)
+    """)
+    first, rest, again = (Sound.load(f"{name}.wav").samples for name in ("all", "rest", "again"))
+    both, take = from_first_sound(np.vstack([first, rest])), card.recording()
+    assert both == pytest.approx(take[: len(both)], abs=1e-7)
+    assert again == pytest.approx(first[: len(again)], abs=2e-7)
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "unplug"])
+def test_a_recording_survives_a_sudden_end(card, how):
+    process = play(card, "beats", "--record", "take.wav")
+    time.sleep(1)
+    card.server.kill() if how == "unplug" else process.send_signal(getattr(signal, how))
+    assert process.wait(3) != 0
+    take = Sound.load("take.wav")
+    assert take.seconds > 0.5
+    assert take.samples.max() > 0.35
+    assert not list(Path().glob(".plectra*"))
+
+
+def test_a_saved_file_is_reloaded_and_a_mistake_is_shown(card):
+    score = "score = Score().note(0, 57, 60).set(0, 'level', 0.3)\n"
+    Path("voice.py").write_text(ORGAN % 1)
+    Path("song.py").write_text("from voice import *\n" + score)
+    process = play(card, "song.py")
+    Path("song.py").write_text("from voice import *\npatch = sin(440)\n")
+    assert "song.py, line 2: NameError" in told(process, "song.py")
+    Path("new.py").write_text("from voice import *\n" + score + "score.note(3, 64, 60)\n")
+    os.replace("new.py", "song.py")
+    told(process, "reloaded")
+    Path("voice.py").write_text(ORGAN % 2)
+    told(process, "reloaded")
+    time.sleep(3)
+    last = ending(card, process)
+    assert amplitudes(last, key([57, 69, 76])) == pytest.approx([0, 0.3, 0.3], abs=1e-3)
+    whole = card.recording()[:, 0]
+    assert np.abs(above(whole, 5000)).max() < 1e-3
+    before, after = (
+        amplitudes(whole[at : at + 9600], key([64, 76])).max() for at in (132000, 146000)
+    )
+    assert before < 1e-3 < 0.2 < after
+
+
+def test_a_midi_keyboard(card):
+    Path("organ.py").write_text(ORGAN % 1)
+    keyboard = card.start(
+        "-c",
+        """if True:
+        import os, time, supriya_midi as midi
+        out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "keys").open_virtual_port("out")
+        print(flush=True)
+        while not os.path.exists("go"):
+            time.sleep(0.01)
+        for message in "b04a7f 903040 803000 b0407f 904540 904500 e00060 913c40".split():
+            out.send_message(bytes.fromhex(message))
+            time.sleep(0.02)
+        time.sleep(60)
+        """,
+    )
+    keyboard.stdout.readline()
+    assert "keys:out" in card.start("-m", "plectra", "devices").communicate()[0]
+    absent = card.start("-m", "plectra", "play", "organ.py", "--midi-in", "absent")
+    assert "no MIDI port 'absent'; there are: keys:out" in absent.communicate()[1]
+    process = play(card, "organ.py", "--midi-in", "keys", "--cc", "74=level")
+    told(process, "keys:out")
+    Path("go").touch()
+    time.sleep(0.3)
+    levels = amplitudes(ending(card, process), key([48, 69, 70, 60]))
+    assert levels == pytest.approx([0, 0, 0.5, 0.5], abs=0.02)
+
+
+def test_osc_plays_and_shrugs_off_bad_packets_and_a_flood(card):
+    Path("organ.py").write_text(ORGAN % 1)
+    process = play(card, "organ.py", "--osc", "0")
+    host, port = re.search(r"on (.*):(\d+)", told(process, "OSC")).groups()
+    assert host == "127.0.0.1"
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        sender.connect((host, int(port)))
+        note = build_msg("/note_on", ["A4"]).dgram
+        sender.send(b"#bundle\0" + bytes(8) + len(note).to_bytes(4) + note)
+        sender.send(build_msg("/note", [60, 0.1]).dgram)
+        sender.send(build_msg("/set/level", [0.25]).dgram)
+        time.sleep(0.3)
+        bad = [b"", b"\xff" * 99, b"#bundle\0" + bytes(8) + b"\xff\xff\xff\xfc" * 9]
+        bad += [build_msg(*m).dgram for m in [("/set/level", [9.0]), ("/stop", []), ("/set", [])]]
+        for packet in 5000 * [*bad, build_msg("/set", ["level", 0.25]).dgram]:
+            sender.send(packet)
+    last = ending(card, process)
+    assert amplitudes(last, [440, key(60)]) == pytest.approx([0.25, 0], abs=1e-5)
+    assert np.abs(above(card.recording()[:, 0], 5000)).max() < 1e-3
+    assert 1 <= process.stderr.read().count("ignored") < 5
+
+
+def test_the_panel_with_a_pilot(card):
+    out, _ = card.run("""
+        import asyncio
+        from plectra.cli.messages import say
+        from plectra.cli.panel import Panel
+
+        async def drive(live):
+            app = Panel(live, "organ")
+            async with app.run_test(size=(80, 24)) as pilot:
+                async def screen():
+                    await pilot.pause(0.4)
+                    rows = app.screen._compositor.render_strips()
+                    return "\\n".join(row.text for row in rows)
+
+                await pilot.press("right", "right", "x", "a", "h")
+                say("a [message]")
+                print(await screen())
+                await pilot.click("#sliders", offset=(65, 2))
+                await pilot.press("space")
+                assert "SILENCED" in await screen()
+                assert not live._tap.frames(live.stats.frames - 999, live.stats.frames).any()
+                await pilot.press("q")
+
+        hum = 0.01 * sine(param("freq", 100, 50, 200, scale="log"))
+        patch = param("gain", 1, 0, 2) * (poly(lambda note: sine(note.freq)) + hum)
+        with play(patch) as live:
+            asyncio.run(drive(live))
+        print([note.pitch for note in live.performance.notes])
+        print([(name, round(value, 2)) for _, name, value, _ in live.performance._changes])
+    """)
+    *screen, pitches, changes = out.splitlines()
+    assert len(screen) == 24
+    for part in "/32", "load", "dropouts", "gain", "CLIP", "from C4", "a [message]", "q quit", "█":
+        assert any(part in row for row in screen), part
+    assert pitches == "[60.0, 69.0]"
+    assert eval(changes)[1:] == [("gain", 1.08), ("freq", 200)]
+
+
+def test_the_panel_in_a_real_terminal(card):
+    import pty
+
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "plectra", "play", "organ"]
+    env = card.env | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"}
+    process = subprocess.Popen(command, env=env, stdin=theirs, stdout=theirs, stderr=theirs)
+    card.callback(process.kill)
+    shown, deadline = b"", time.monotonic() + 30
+    for awaited, keys in (b"brightness", b"h"), (b"voices 1/32", b""), (b"voices 0/32", b"q"):
+        shown = b""
+        while awaited not in shown and time.monotonic() < deadline:
+            shown += os.read(ours, 1 << 16) if select.select([ours], [], [], 0.1)[0] else b""
+        os.write(ours, keys)
+    while process.poll() is None and time.monotonic() < deadline:
+        shown += os.read(ours, 1 << 16) if select.select([ours], [], [], 0.1)[0] else b""
+    assert process.poll() == 0
+    assert amplitudes(card.recording()[2400:20000, 0], 220) > 0.02
