@@ -8,6 +8,7 @@ from workloads import pluck_bank
 
 from plectra import Signal, decay, play, poly, reson, sine
 from plectra.cli.keyboard import Keyboard
+from plectra.midi.ports import binding
 
 SECONDS, BLOCK = 30, 256
 MOST_LOAD, PERCENTILE = 0.8, 0.999
@@ -53,9 +54,8 @@ def swap_time() -> float:
 def midi_delays() -> tuple[float, float, float]:
     """From a JACK MIDI port to the callback with the note's first sample: the median, the 99th
     percentile, and the device's own latency, in seconds."""
-    import supriya_midi
-
-    out = supriya_midi.MidiOut(supriya_midi.RtMidiAPI.UNIX_JACK, "bench").open_virtual_port("out")
+    midi = binding()
+    out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "bench").open_virtual_port("out")
     keyboard, finished, delays = Keyboard("bench", {}), threading.Event(), []
     with play(poly(lambda note: note.gate), block=BLOCK) as live:
         threading.Thread(target=keyboard.run, args=(live, finished)).start()

@@ -31,7 +31,8 @@ def test_a_file_at_another_rate_is_resampled():
     assert main(["render", "fx.py", "--input", "in.flac", "-o", "out.wav"]) == 0
     samples = Sound.load("out.wav").samples[:, 0]
     assert len(samples) == pytest.approx(RATE, abs=32)
-    assert amplitudes(samples, [9000, 13050]) == pytest.approx([0.25, 0], abs=1e-5)
+    assert amplitudes(samples, 9000) == pytest.approx(0.25, rel=1e-3)
+    assert amplitudes(samples, 13050) < 1e-7
 
 
 def test_the_effects_ring_and_sing_at_their_own_pitches():

@@ -113,7 +113,9 @@ def test_a_midi_keyboard(card):
     keyboard = card.start(
         "-c",
         """if True:
-        import os, time, supriya_midi as midi
+        import os, time
+        from plectra.midi.ports import binding
+        midi = binding()
         out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "keys").open_virtual_port("out")
         print(flush=True)
         while not os.path.exists("go"):

@@ -1,7 +1,9 @@
 """MIDI keyboards, through supriya-midi: unlike python-rtmidi, it has wheels for current Pythons."""
 
 import contextlib
+import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,16 +27,26 @@ def _quietly() -> Iterator[None]:
         os.close(saved)
 
 
+def binding() -> Any:
+    # The wheel brings a JACK library that a server of another version refuses. If the system's own
+    # is loaded first, and globally, its functions are the ones that get called.
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
+    return require("supriya_midi", "midi", "MIDI input")
+
+
 def _client(api: Any) -> Any:
-    return require("supriya_midi", "midi", "MIDI input").MidiIn(api, CLIENT, QUEUE)
+    return binding().MidiIn(api, CLIENT, QUEUE)
 
 
 def _survey() -> dict[Any, list[str]]:
     """The ports of each MIDI system that works here."""
     os.environ.setdefault("JACK_NO_START_SERVER", "1")
     found = {}
-    for api in require("supriya_midi", "midi", "MIDI input").get_compiled_apis():
-        with _quietly(), contextlib.suppress(Exception), _client(api) as client:
+    for api in (api for api in binding().get_compiled_apis() if "DUMMY" not in api.name):
+        with _quietly(), contextlib.suppress(Exception):
+            client = _client(api)
             found[api] = client.get_ports()
             client.delete()
     return found
