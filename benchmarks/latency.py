@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,6 +17,9 @@ from workloads import fm_bank, pluck_bank
 
 from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, sine
 
+FIRST_RUN = (
+    "import plectra, plectra.patches.demo as d; print(plectra.render(d.patch, 0.1), flush=True)"
+)
 NEW_PATCH = """
 import sys
 from plectra import *
@@ -58,8 +62,17 @@ def streaming_peak(seconds: float) -> int:
 
 def rows() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
-        first = python("from plectra import *; render(pluck(220), 0.1)", PLECTRA_CACHE_DIR=folder)
-    yield "the first run ever, to its first samples", f"{first:.1f} s"
+        start = time.perf_counter()
+        command = [sys.executable, "-c", FIRST_RUN]
+        env = os.environ | {"PLECTRA_CACHE_DIR": folder}
+        with subprocess.Popen(command, env=env, stdout=subprocess.PIPE) as process:
+            assert process.stdout
+            process.stdout.readline()
+            first = time.perf_counter() - start
+    yield (
+        "the first run ever: to the demo's first samples, and to its exit",
+        f"{first:.1f} s, {time.perf_counter() - start:.1f} s",
+    )
     warm = ratio(
         lambda: python(NEW_PATCH.format(freq=random.uniform(100, 400))),
         partial(python, "import numpy"),

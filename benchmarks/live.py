@@ -6,7 +6,7 @@ import time
 import numpy as np
 from workloads import pluck_bank
 
-from plectra import Signal, decay, play, poly, reson, sine
+from plectra import Signal, convolve, decay, noise, play, poly, render, reson, sine
 from plectra.cli.keyboard import Keyboard
 from plectra.midi.ports import binding
 
@@ -14,19 +14,19 @@ SECONDS, BLOCK = 30, 256
 MOST_LOAD, PERCENTILE = 0.8, 0.999
 
 
-def worst_load(strings: int) -> float:
-    with play(0.001 * pluck_bank(strings), block=BLOCK) as live:
+def worst_load(patch: Signal, percentile: float = PERCENTILE) -> float:
+    with play(0.001 * patch, block=BLOCK) as live:
         live.wait(SECONDS)
     shares = np.cumsum(live._loads) / live._loads.sum()
-    return float(np.searchsorted(shares, PERCENTILE) + 1) / 100
+    return float(np.searchsorted(shares, percentile) + 1) / 100
 
 
 def most_strings() -> int:
-    """By bisection, to within a twentieth."""
+    """By bisection, to within a tenth."""
     good, bad = 0, 1 << 12
-    while bad - good > max(good // 20, 32):
+    while bad - good > max(good // 10, 32):
         count = (good + bad) // 64 * 32
-        load = worst_load(count)
+        load = worst_load(pluck_bank(count))
         print(f"  {count} strings: {load:.0%}", flush=True)
         good, bad = (count, bad) if load < MOST_LOAD else (good, count)
     return good
@@ -75,4 +75,6 @@ if __name__ == "__main__":
     print(f"from an edit of 100 units to the start of its fade: {1000 * swap_time():.0f} ms")
     middle, worst, device = (f"{1000 * each:.1f} ms" for each in midi_delays())
     print(f"from a MIDI message to its sample: {middle}, 99% within {worst}, plus {device}")
+    hall = convolve(noise(2), render(noise(2) * decay(3), 3))
+    print(f"the worst block of a 3 s stereo convolution: {worst_load(hall, 1):.0%} of its time")
     print(f"the most strings with 99.9% of blocks under {MOST_LOAD:.0%} load: {most_strings()}")

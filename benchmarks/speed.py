@@ -11,10 +11,16 @@ from pathlib import Path
 import alone
 import latency
 import overheads
+import spectral
 from timing import BLOCK, frame_cost
 from workloads import WORKLOADS
 
-PARTS = {"overheads": overheads.rows, "alone": alone.rows, "latency": latency.rows}
+PARTS = {
+    "overheads": overheads.rows,
+    "alone": alone.rows,
+    "latency": latency.rows,
+    "spectral": spectral.rows,
+}
 
 
 def own_cost(name: str, **env: str) -> float:

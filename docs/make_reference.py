@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import plectra
+import plectra.analysis
+import plectra.design
 import plectra.instruments
 
 HEAD = """\
@@ -36,6 +38,7 @@ SECTIONS = {
     "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
     "Modulation": ["units.modulation"],
     "Space": ["units.space", "units.reverbs"],
+    "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
     "Control": ["graph.control", "score"],
     "Running": ["runtime.offline", "runtime.batch", "sound", "runtime.player"],
     "Your own units": ["graph.unit", "graph.memory"],
@@ -65,7 +68,7 @@ def prose(thing: Any) -> str:
 def entry(name: str, thing: Any) -> list[str]:
     if not inspect.isclass(thing):
         return [f"### `{call(name, thing)}`", prose(thing)]
-    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table")
+    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Band")
     members = []
     for key, member in vars(thing).items():
         if not key.startswith("_") and isinstance(member, property):
@@ -87,6 +90,10 @@ def reference() -> str:
             for name in sorted(names, key=lambda name: inspect.getsourcelines(public[name])[1]):
                 parts += entry(name, public.pop(name))
     assert not public, f"no section has {list(public)}"
+    for package in plectra.design, plectra.analysis:
+        parts.append(f"## `{package.__name__}`")
+        for name in package.__all__:
+            parts += entry(name, getattr(package, name))
     parts += ["## Instruments", "Voices for `poly`, in `plectra.instruments`."]
     for name in plectra.instruments.__all__:
         parts += [f"### `{name}`", prose(getattr(plectra.instruments, name))]

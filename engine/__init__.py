@@ -9,6 +9,7 @@ from plectra.graph.unit import Unit, unit
 from plectra.runtime.batch import render_many
 from plectra.runtime.offline import render, render_file
 from plectra.runtime.player import Player, play
+from plectra.runtime.stretching import stretch, transpose
 from plectra.score import Score
 from plectra.sound import Sound
 from plectra.units.delays import allpass, comb, delay, fractional_delay, inverse_comb
@@ -57,6 +58,7 @@ from plectra.units.shapers import (
     soft_clip,
 )
 from plectra.units.space import pan
+from plectra.units.spectral import convolve, phase_vocoder, pitch_shift
 from plectra.units.strings import drum, pluck, string
 from plectra.units.wavetables import saw, square, triangle, wavetable
 
@@ -84,6 +86,7 @@ __all__ = [
     "chorus",
     "clip",
     "comb",
+    "convolve",
     "db_to_gain",
     "dc_block",
     "decay",
@@ -119,8 +122,10 @@ __all__ = [
     "pan",
     "param",
     "peaking",
+    "phase_vocoder",
     "pink_noise",
     "pipe",
+    "pitch_shift",
     "play",
     "pluck",
     "poly",
@@ -145,7 +150,9 @@ __all__ = [
     "square",
     "stack",
     "steps",
+    "stretch",
     "string",
+    "transpose",
     "triangle",
     "unit",
     "wavetable",

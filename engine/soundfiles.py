@@ -4,9 +4,8 @@ import contextlib
 import errno
 import math
 import os
-import shutil
-import stat
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph.nodes import Floats
+from plectra.replacement import Replacement
 
 FORMATS = {
     ".wav": "WAV",
@@ -31,27 +31,35 @@ BLOCK = 1 << 14
 """Frames written at a time. libsndfile's Vorbis encoder overflows its stack on a long write."""
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Floats, int]:
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     import soundfile
 
-    with open(path, "rb") as file:
-        try:
-            samples, rate = soundfile.read(file.fileno(), always_2d=True, closefd=False)
-        except soundfile.LibsndfileError as error:
-            raise PatchError(f"{path} cannot be read as sound: {error.error_string}") from None
-    return samples, rate
+    with open(path, "rb"):  # for the system's own error, which says more than libsndfile's
+        pass
+    try:
+        with soundfile.SoundFile(os.fsencode(path) if os.name == "posix" else path) as file:
+            yield file
+    except soundfile.LibsndfileError as error:
+        raise PatchError(f"{path} cannot be read as sound: {error.error_string}") from None
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Floats, int]:
+    """In blocks, since a header may not know the length, or may claim far too much."""
+    with opened(path) as file:
+        blocks = [np.zeros((0, file.channels))]
+        while len(block := file.read(BLOCK, always_2d=True)):
+            blocks.append(block)
+        return np.concatenate(blocks), file.samplerate
 
 
 class Writer:
-    """Writes beside the target, and renames when all has gone well."""
-
     def __init__(
         self, path: str | os.PathLike[str], rate: int, channels: int, bits: int, frames: int = 0
     ) -> None:
-        self.name, self.target = os.fspath(path), Path(os.path.realpath(path))
+        self.name, self.target = os.fspath(path), Replacement(path)
         self.rate, self.channels, self.bits = rate, channels, bits
         self.frames, self.peak = 0, 0.0
-        self._check_target()
         self.format = FORMATS.get(Path(path).suffix.lower(), "")
         if not self.format:
             raise PatchError(f"{self.name}: the name must end in one of {', '.join(FORMATS)}")
@@ -63,20 +71,6 @@ class Writer:
         self._dither = np.random.default_rng(0) if self.subtype == "PCM_16" else None
         self._fit(frames)
         self._open()
-
-    def _check_target(self) -> None:
-        if not self.target.parent.is_dir():
-            raise FileNotFoundError(
-                errno.ENOENT, "there is no such folder", str(self.target.parent)
-            )
-        if self.target.exists():
-            mode = self.target.stat().st_mode
-            if not stat.S_ISREG(mode):
-                raise OSError(
-                    errno.EINVAL, "will not replace what is not a regular file", self.name
-                )
-            if not (mode & 0o222 and os.access(self.target, os.W_OK)):
-                raise PermissionError(errno.EACCES, "the file is read-only", self.name)
 
     def _fit(self, frames: int) -> bool:
         """Change to RF64 if so many frames need it, and say whether that happened."""
@@ -90,17 +84,13 @@ class Writer:
     def _open(self) -> None:
         import soundfile
 
-        self.partial = self.target.with_name(f".plectra-{os.urandom(6).hex()}.partial")
-        try:
-            self.partial.touch(exist_ok=False)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, self.name) from None
+        self.partial = self.target.begin()
         try:
             self.file = soundfile.SoundFile(
                 self.partial, "w", self.rate, self.channels, self.subtype, format=self.format
             )
         except soundfile.LibsndfileError as error:
-            self.partial.unlink()
+            self.target.abandon()
             raise PatchError(
                 f"{self.name}: cannot write {self.channels} channels at {self.rate} Hz as "
                 f"{self.format}: {error.error_string}"
@@ -154,11 +144,9 @@ class Writer:
             with contextlib.suppress(RuntimeError if failure else ()):  # type: ignore[arg-type]
                 self.file.close()
             if not failure:
-                if self.target.exists():
-                    shutil.copymode(self.target, self.partial)
-                self.partial.replace(self.target)
+                self.target.commit()
         finally:
-            self.partial.unlink(missing_ok=True)
+            self.target.abandon()
         if not failure and self.peak > 1 and self.subtype != "FLOAT":
             warnings.warn(
                 f"{self.name} is clipped: the peak is {self.peak:.3g} "

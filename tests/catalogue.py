@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 import plectra
 
 UNITS = {
@@ -70,9 +72,14 @@ UNITS = {
     "steps": {"trigger": None},
     "triangle": {"freq": 300},
     "wavetable": {"freq": 300, "phase": 1},
+    "convolve": {"x": None},
+    "phase_vocoder": {"speed": 0.7, "semitones": 3},
+    "pitch_shift": {"x": None, "semitones": 3},
     "where": {"condition": None, "a": 1, "b": 2},
 }
 FIXED = {
+    "convolve": {"response": np.cos(np.arange(2500) ** 2) / 50},
+    "phase_vocoder": {"source": np.sin(np.arange(9000) / 9)},
     "additive": {"amplitudes": [1, 0.5, 0.25]},
     "chebyshev": {"amplitudes": [1, 0.5, 0.25]},
     "fir": {"taps": [0.1 * i for i in range(45)]},
@@ -88,12 +95,15 @@ SOURCES = {
     "noise": plectra.noise,
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
 }
-STEREO = {"chorus", "limiter", "pan", "reverb"}
-"""These mix their channels."""
+OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
+STEREO = {"phase_vocoder", "pitch_shift", "chorus", "limiter", "pan", "reverb"}
+"""These mix their channels, or treat them as one sound."""
 RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
 NOT_UNITS = {
     "anywhere",
+    "stretch",
+    "transpose",
     "audio_in",
     "feedback",
     "mix",

@@ -17,8 +17,10 @@ def pytest_configure(config):
 def compiled():
     """Compile before any test, so that none sees the progress of it or waits on it."""
     from plectra import render, sine
+    from plectra.compiler import workers
 
     render(sine(1), 0.001)
+    workers.finish()
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,11 @@ from pathlib import Path
 import pytest
 
 import plectra
+import plectra.analysis
+import plectra.design
 
+PACKAGES = plectra, plectra.design, plectra.analysis
+PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES.remove(ROOT / "docs" / "reference.md")
@@ -28,11 +32,11 @@ def test_the_code_on_a_page_runs_without_a_warning(page, python, request):
     assert "Warning" not in errors
 
 
-@pytest.mark.parametrize("name", plectra.__all__)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_in_a_docstring_run_and_sound(name):
-    thing = getattr(plectra, name)
+    thing = PUBLIC[name]
     assert thing.__doc__
-    scope = {key: getattr(plectra, key) for key in plectra.__all__} | {"math": math}
+    scope = PUBLIC | {"math": math}
     examples = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), scope, name, None, None)
     assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
     for made in examples.globs.values():

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from catalogue import NOT_UNITS, RANDOM, SOURCES, STEREO, UNITS, build
+from catalogue import NOT_UNITS, OUTSIDE_VOICES, RANDOM, SOURCES, STEREO, UNITS, build
 
 import plectra
 from plectra import Score, noise, param, poly, render, sample, sine, stack
@@ -52,7 +52,7 @@ def test_a_signal_that_does_not_move_is_a_constant(name):
     assert render(as_signal, SECONDS).samples == pytest.approx(wanted, abs=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in RANDOM])
+@pytest.mark.parametrize("name", [name for name in ALL if name not in RANDOM | OUTSIDE_VOICES])
 def test_each_note_starts_it_afresh(name):
     alone = render(stack(build(name)), SECONDS).samples
     score = Score().note(0, 60, 0.08).note(0.1503, 60, 0.08)

@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except KeyboardInterrupt:
             say("interrupted")
+            if workers := sys.modules.get("plectra.compiler.workers"):
+                workers.abandon()
             return 130
         except BrokenPipeError:
             sys.stdout = None  # or Python would flush it again, and complain

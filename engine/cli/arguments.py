@@ -68,7 +68,8 @@ def parser() -> argparse.ArgumentParser:
     play = command("play", commands.play_patch)
     render = command("render", commands.render_patch)
     profile = command("profile", commands.profile_patch)
-    for sub in play, render, profile:
+    plot, stretch = command("plot", commands.plot), command("stretch", commands.stretch)
+    for sub in play, render, profile, plot:
         sub.add_argument(
             "patch",
             metavar="PATCH",
@@ -76,7 +77,7 @@ def parser() -> argparse.ArgumentParser:
             "and perhaps `score` and `seconds`",
         )
         sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
-    for sub in render, profile:
+    for sub in render, profile, plot:
         sub.add_argument("--input", metavar="FILE", help="the sound for audio_in()")
     play.add_argument("--record", metavar="FILE", help="write what is played to a sound file")
     play.add_argument("--plain", action="store_true", help="a status line in place of the panel")
@@ -103,7 +104,7 @@ def parser() -> argparse.ArgumentParser:
     )
     demo.set_defaults(patch="demo", output="demo.wav", bits=24, plain=True, cc=[])
     demo.set_defaults(**dict.fromkeys(["midi", "input", "record", "midi_in", "osc"]))
-    for sub in demo, play, render, profile:
+    for sub in demo, play, render, profile, plot:
         sub.add_argument("--seconds", type=decimal, help="the length (default: until it ends)")
         sub.add_argument(
             "--set",
@@ -118,8 +119,11 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--seed", type=int, default=0, help="for random values (default: 0)")
     for sub in demo, play:
         sub.add_argument("--device", type=device, help="a number or name from `plectra devices`")
-    render.add_argument(
-        "-o", "--output", required=True, metavar="OUT.wav", help="the file to write"
-    )
-    render.add_argument("--bits", type=int, default=24, choices=[16, 24, 32], help="32 is floats")
+    stretch.add_argument("source", metavar="IN", help="a sound file")
+    stretch.add_argument("--factor", type=decimal, default=1.0, help="of the length, 0.25 to 100")
+    stretch.add_argument("--semitones", type=decimal, default=0.0, help="of pitch, -24 to 24")
+    for sub in render, plot, stretch:
+        sub.add_argument("-o", "--output", required=True, metavar="OUT", help="the file to write")
+    for sub in render, stretch:
+        sub.add_argument("--bits", type=int, default=24, choices=[16, 24, 32], help="32 is floats")
     return top

@@ -1,19 +1,26 @@
 """What each subcommand does. The first line of its docstring is its help."""
 
+import io
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from plectra import soundfiles
 from plectra.cli import pieces, playing
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
-from plectra.errors import DeviceError
+from plectra.errors import DeviceError, PatchError
+from plectra.extras import require
 from plectra.graph.limits import TIME, number
 from plectra.midi import ports
+from plectra.replacement import Replacement
 from plectra.runtime import device
-from plectra.runtime.offline import Rendering, render_file
+from plectra.runtime.offline import Rendering, render, render_file
 from plectra.runtime.profiler import profile
+from plectra.runtime.stretching import stretch_file
 from plectra.score import Score
+from plectra.sound import Sound
 
 
 def demo(args: Namespace) -> None:
@@ -77,6 +84,39 @@ def profile_patch(args: Namespace) -> None:
     print(f"{'share':>6}  {'unit':<18} where")
     for (name, place), share in found.shares.most_common():
         print(f"{share:6.1%}  {name:<18} {place}".rstrip())
+
+
+def plot(args: Namespace) -> None:
+    """Draw a patch or a sound file: its waveform, spectrogram and spectrum."""
+    from plectra.analysis.plots import page
+
+    require("matplotlib", "plot", "drawing")
+    if Path(args.patch).suffix.lower() in soundfiles.FORMATS:
+        sound = Sound.load(args.patch)
+        if args.seconds is not None:
+            frames = round(number(args.seconds, "plot", "seconds", TIME) * sound.rate)
+            sound = Sound(sound.samples[:frames], sound.rate)
+    else:
+        piece = load(args)
+        sound = render(piece.patch, **render_options(piece, args))
+    figure, picture = page(sound, Path(args.patch).name), io.BytesIO()
+    kind = Path(args.output).suffix[1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise PatchError(f"{args.output}: the name must end in .png, .svg or .pdf")
+    figure.savefig(picture, format=kind)
+    target = Replacement(args.output)
+    try:
+        target.begin().write_bytes(picture.getvalue())
+        target.commit()
+    finally:
+        target.abandon()
+    print(f"wrote {args.output}")
+
+
+def stretch(args: Namespace) -> None:
+    """Change a sound file's length or its pitch, each apart from the other."""
+    seconds = stretch_file(args.source, args.output, args.factor, args.semitones, args.bits)
+    print(f"wrote {args.output}: {seconds:.1f} s")
 
 
 def load(args: Namespace, is_by_hand: bool = False) -> Piece:

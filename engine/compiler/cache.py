@@ -3,7 +3,9 @@
 import contextlib
 import hashlib
 import os
+import shutil
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -66,6 +68,9 @@ def trim() -> None:
     """Delete the oldest files beyond MOST_BYTES."""
     with contextlib.suppress(OSError):  # another process may be doing the same
         ours = [path for path in folder().iterdir() if path.suffix in (".kernel", ".partial")]
+        for claims in folder().glob("claims-*"):  # left by a process that was killed
+            if claims.stat().st_mtime < time.time() - 3600:
+                shutil.rmtree(claims)
         size = 0
         for path in sorted(ours, key=lambda path: -path.stat().st_mtime):
             size += path.stat().st_size

@@ -11,10 +11,17 @@ from plectra.compiler import backend, cache
 from plectra.compiler.fingerprint import fingerprint, toolchain
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import card, engine, params, regions, tape, voices
+from plectra.native import card, convolution, engine, fft, params, regions, tape, vocoder, voices
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
+    "spectral": [
+        convolution.run_convolver,
+        vocoder.run_vocoder,
+        vocoder.stretch_hops,
+        fft.forward,
+        fft.inverse,
+    ],
     "steps": [
         *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
         *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch, tape.mark),
@@ -85,11 +92,13 @@ def built_in_jobs() -> list[Job]:
     return [*runtime_jobs().values(), *units]
 
 
-def load(definitions: Iterable[Definition]) -> dict[Definition, Kernels]:
-    """The kernels of some units. The runtime is loaded with them."""
+def load(
+    definitions: Iterable[Definition], parts: Iterable[str] = ("engine", "steps")
+) -> dict[Definition, Kernels]:
+    """The kernels of some units. Parts of the runtime are loaded with them."""
     jobs = {each: Job(fingerprint(each), each) for each in definitions}
     with _lock:
-        wanted = {job.key: job for job in [*runtime_jobs().values(), *jobs.values()]}
+        wanted = {job.key: job for job in [*map(runtime_jobs().get, parts), *jobs.values()] if job}
         codes = {key: cache.read(key) for key in wanted if key not in _loaded}
         if missing := [wanted[key] for key, code in codes.items() if code is None]:
             from plectra.compiler.workers import compile_all
@@ -114,7 +123,7 @@ def _kernels(symbol: str) -> Kernels:
 def address(function: Callable[..., Any]) -> int:
     """Of a function of the runtime."""
     with _lock:
-        load([])
         part = next(part for part, functions in RUNTIME.items() if function in functions)
+        load([], [part])
         name = f"{runtime_jobs()[part].symbol}_{function.__name__}"
         return int(_linker().get_function_address(name))

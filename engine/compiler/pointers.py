@@ -24,6 +24,7 @@ from plectra.native.records import Floats, Pointer, Record, Singles, Words, size
 from plectra.native.target import TARGET, VECTOR, WIDTH
 
 ELEMENTS = {Floats: types.float64, Words: types.int64, Singles: types.float32}
+_IN_TURN = [i // 2 + VECTOR * (i % 2) for i in range(2 * VECTOR)]
 X86_FLUSH = 0x8040
 """MXCSR's flush-to-zero and denormals-are-zero bits."""
 ARM_FLUSH = 1 << 24
@@ -214,3 +215,16 @@ _supply(primitives.totals, lambda data: signature(Lanes(VECTOR), data), _totals)
 _supply(primitives.call, lambda *args: signature(types.none, *map(_plain, args)), _call)
 _supply(primitives.flush_denormals, lambda: signature(types.int64), _flush)
 _supply(primitives.restore_denormals, lambda mode: signature(types.none, types.int64), _set_mode)
+for _stub, _first in (primitives.load_evens, 0), (primitives.load_odds, 1):
+    _supply(
+        _stub,
+        lambda data: signature(Lanes(VECTOR), data),
+        lambda builder, data, first=_first: (
+            Vec.load(builder, data, 2 * VECTOR).shuffle(range(first, 2 * VECTOR, 2)).value
+        ),
+    )
+_supply(
+    primitives.store_pairs,
+    lambda *args: signature(types.none, *args),
+    lambda builder, data, a, b: Vec(builder, a).shuffle(_IN_TURN, Vec(builder, b)).store(data),
+)

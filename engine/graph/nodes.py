@@ -114,6 +114,16 @@ class Previous(Node):
 
 
 @dataclass(eq=False, repr=False)
+class Block(Node):
+    """A unit that works on blocks of frames, in native code of its own. It has no lanes."""
+
+    method: str
+    table: Any
+    origin: Origin
+    region: Region | None = field(default_factory=current_region.get)
+
+
+@dataclass(eq=False, repr=False)
 class Interleave(Node):
     """The way into a region: a sample of each input in turn."""
 

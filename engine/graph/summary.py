@@ -53,7 +53,11 @@ def _call(node: Node, names: dict[Node, str]) -> str:
         case nodes.Pick():
             chosen = ", ".join(map(str, node.indices[:4])) + ", ..." * (node.channels > 4)
             return f"{inputs[0]}[{chosen}]"
-    name = "audio_in" if isinstance(node, nodes.Input) else type(node).__name__.lower()
+    name = (
+        node.origin.name
+        if isinstance(node, nodes.Input | nodes.Block)
+        else type(node).__name__.lower()
+    )
     return f"{name}({', '.join(inputs[:6])}{', ...' * (len(inputs) > 6)})"
 
 

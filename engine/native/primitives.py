@@ -20,6 +20,18 @@ def store(data: Floats, value: Lanes) -> None:
     """Store as many lanes as `value` has, or a whole group of them if it is a number."""
 
 
+def load_evens(data: Floats) -> Lanes:
+    """Every other value of two registers' worth, from the first."""
+
+
+def load_odds(data: Floats) -> Lanes:
+    """The same from the second."""
+
+
+def store_pairs(data: Floats, evens: Lanes, odds: Lanes) -> None:
+    """Store two registers, a value of each in turn."""
+
+
 def fold(value: Lanes) -> Lanes:
     """Add a group's registers together into one."""
 

@@ -16,6 +16,14 @@ MOST_BYTES = 8 << 30
 R = TypeVar("R", bound=Record)
 
 
+def check_memory(size: float) -> None:
+    if size > MOST_BYTES:
+        raise PatchError(
+            f"the patch needs more than {MOST_BYTES >> 30} GiB of memory: "
+            "use shorter delays, or fewer channels or voices"
+        )
+
+
 class Arena:
     """Zeroed memory that lives as long as this object does."""
 
@@ -51,11 +59,7 @@ class Arena:
 
     def _grow(self, size: int) -> None:
         self.size += size
-        if self.size > MOST_BYTES:
-            raise PatchError(
-                f"the patch needs more than {MOST_BYTES >> 30} GiB of memory: "
-                "use shorter delays, or fewer channels or voices"
-            )
+        check_memory(self.size)
         chunk = np.empty(size + LINE, np.uint8)
         chunk.fill(0)  # so that the audio thread is not the first to touch a page
         self.chunks.append(chunk)

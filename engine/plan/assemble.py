@@ -18,6 +18,7 @@ from plectra.native.records import WORD, Floats, Words, size_of, slots
 from plectra.native.tape import Port, Step, Watch, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.native.voices import run_pool
+from plectra.plan import spectral
 from plectra.plan.arena import Arena
 from plectra.plan.ops import Kind, Op, Probe, in_order, is_loop, with_bodies
 from plectra.plan.pools import PoolPlan, groups_for
@@ -288,6 +289,17 @@ class Assembly:
                 self.wires[op] = self.pool.note_wires(op.node.name)
             case Kind.OUTLET:
                 self.wires[op] = self.outlets[op.inputs[0]][op.index]
+            case Kind.BLOCK:
+                function, record = spectral.prepare(op.node, self.arena, tape.rate)
+                channels = range(op.node.channels)
+                first = self.arena.records(
+                    Wire, [(int(record.out + c * QUANTUM), 1) for c in channels]
+                )
+                self.outlets[op] = [int(first[c]) for c in channels]
+                tape.add(
+                    library.address(function), 0, int(record), [self.wire(x, 1) for x in op.inputs]
+                )
+                return
             case Kind.REGION:
                 self.add_region(op, tape)
                 return

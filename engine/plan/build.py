@@ -10,15 +10,20 @@ from plectra.errors import PatchError
 from plectra.graph.nodes import Apply, Input, Node, Param, speed, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
-from plectra.plan.arena import Arena
+from plectra.native.records import WORD
+from plectra.native.target import WIDTH
+from plectra.plan.arena import Arena, check_memory
 from plectra.plan.assemble import Assembly
 from plectra.plan.lower import Lowering
 from plectra.plan.ops import Kind, Op, Probe
 from plectra.plan.pack import pack
+from plectra.plan.pools import groups_for
 from plectra.plan.schedule import schedule
 from plectra.plan.state import States
 
 MOST_CHANNELS = 1 << 20
+VOCODER_MEMORY = 0.25
+MOST_UNITS = 500_000
 MOST_VOICES = 1 << 16
 
 
@@ -58,6 +63,10 @@ class Build:
         for op in ops:
             memory[op] = max((memory.get(each, 0.0) for each in op.inputs), default=0.0)
             memory[op] += max((memory.get(each, 0.0) for each in op.body), default=0.0)
+            if op.kind is Kind.BLOCK:
+                seconds = op.node.table._seconds(self.rate) if op.node.table else VOCODER_MEMORY
+                memory[op] += 0 if op.node.method == "play" else seconds
+                lasts = max(lasts, seconds)
             if op.kind is Kind.UNIT:
                 layout = layout_of(op.definition)
                 for line in layout.lines:
@@ -87,12 +96,14 @@ class Build:
             suspects, limit = op.inputs, since(op)
             if op.kind is Kind.UNIT:
                 found = op.parts[0][0].origin
-            elif op.kind is Kind.OUTLET and op.inputs[0].kind is Kind.REGION:
+            elif op.kind is Kind.OUTLET and op.inputs[0].kind is not Kind.POLY:
                 found, suspects = op.inputs[0].node.origin, op.inputs[0].inputs
         return found
 
 
 def _check(nodes: list[Node], rate: int) -> None:
+    """Before anything is allocated."""
+    units = size = 0.0
     for node in nodes:
         if node.channels > MOST_CHANNELS:
             raise PatchError(f"a signal has {node.channels} channels; the most is {MOST_CHANNELS}")
@@ -105,3 +116,18 @@ def _check(nodes: list[Node], rate: int) -> None:
                 if (limit := definition.limits.get(name)) and limit.needs_rate:
                     name = (node.aliases or {}).get(name, name)
                     limit.check_node(source, str(node.origin), name, rate * speed(node.region))
+            is_unrolled = node.voice or node.region
+            units += node.channels if is_unrolled else 1 + node.channels / WIDTH
+            layout = layout_of(definition)
+            lines = (
+                node.settings.get(name, definition.fields[name].default) for name in layout.lines
+            )
+            samples = sum(x.seconds.mean() * rate * speed(node.region) + x.samples for x in lines)
+            copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
+            size += WORD * copies * (samples + len(layout.rows))
+    if units > MOST_UNITS:
+        raise PatchError(
+            f"the patch has {units:.0f} units, counting each channel inside a voice; the most is "
+            f"{MOST_UNITS}. Use arrays outside voices, or fewer channels"
+        )
+    check_memory(size)

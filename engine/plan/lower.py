@@ -84,6 +84,14 @@ class Lowering:
                 _check_voice(terms, next((op.voice for op in terms if op.voice), None), "a mix")
                 innermost = max((op.region for op in terms), key=nodes.speed)
                 return [add_up(self.regions.bring([_summed(op) for op in terms], innermost))]
+            case nodes.Block():
+                inputs = [op for each in node.inputs for op in self.split(each)]
+                _check_voice(inputs, None, node.origin)
+                region = node.region
+                block = Op(Kind.BLOCK, self.regions.bring(inputs, region), node=node, region=region)
+                return [
+                    Op(Kind.OUTLET, [block], index=c, region=region) for c in range(node.channels)
+                ]
             case nodes.Interleave():
                 phases = zip(*map(self.split, node.inputs), strict=True)
                 return [self.regions.inlet(list(each), node.region) for each in phases]

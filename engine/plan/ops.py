@@ -29,7 +29,8 @@ class Kind(Enum):
     """Of the lanes of a wide input."""
     POLY = auto()
     OUTLET = auto()
-    """Channel `index` of a poly, or of a region."""
+    """Channel `index` of a poly, a block or a region."""
+    BLOCK = auto()
     REGION = auto()
     """An oversampled part. `body` is its outputs, which lead back to its inlets and no further."""
     INLET = auto()

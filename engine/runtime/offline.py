@@ -131,6 +131,14 @@ class Rendering:
         )
 
 
+def check_size(unit: str, frames: int, channels: int, rate: int, remedy: str) -> None:
+    if 8 * frames * channels > MOST_BYTES:
+        raise PatchError(
+            f"{unit}: {frames / rate:g} s of {channels} channels need more than "
+            f"{MOST_BYTES >> 30} GiB of memory; {remedy} has no such limit"
+        )
+
+
 def render(
     patch: Value,
     seconds: float | None = None,
@@ -151,11 +159,7 @@ def render(
     """
     job = Rendering("render", patch, seconds, score, rate, block, seed, input)
     frames, channels = job.least if job.frames is None else job.frames, job.root.channels
-    if 8 * frames * channels > MOST_BYTES:
-        raise PatchError(
-            f"render: {frames / job.rate:g} s of {channels} channels need more than "
-            f"{MOST_BYTES >> 30} GiB of memory; render_file has no such limit"
-        )
+    check_size("render", frames, channels, job.rate, "render_file")
     if job.frames is None:
         return Sound(np.concatenate(list(job.chunks())), job.rate)
     samples = np.empty((frames, channels))

@@ -1,0 +1,72 @@
+"""A long run, live and offline: `python benchmarks/soak.py [MINUTES_LIVE]`. Linux only."""
+
+import os
+import random
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from plectra import Score, Signal, Sound, param, play, poly, render_file, reverb, sine, stack
+from plectra.analysis import cents
+from plectra.instruments import choir, clarinet, electric_piano, guitar
+
+VOICES = [guitar, choir, clarinet, electric_piano]
+
+
+def megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def patch(number: int) -> Signal:
+    return reverb(poly(VOICES[number % len(VOICES)], 16), wet=param("wet", 0.2, 0, 1))
+
+
+def live(minutes: float) -> None:
+    dice, sent, changes, memory = random.Random(0), 0, 0, []
+    with play(patch(0)) as player:
+        for second in range(round(60 * minutes)):
+            for _ in range(10):
+                player.note_on(pitch := dice.randrange(36, 90), dice.random())
+                player.set(dice.choice(["wet", "brightness"]), dice.random())
+                player.wait(dice.uniform(0, 0.18))
+                player.note_off(pitch)
+                sent, changes = sent + 1, changes + 1
+            player.swap(patch(second))
+            memory.append(megabytes())
+        player.wait(3)
+        stuck, taken = sum(pool.playing for pool in player._machine.build.pools), player.performance
+    tenth = len(memory) // 10
+    early, late = np.median(memory[tenth : 2 * tenth]), np.median(memory[-tenth:])
+    print(
+        f"live, {player.stats.frames / player.rate / 60:.1f} min and {len(memory)} swaps: "
+        f"{early:.0f} MB early and {late:.0f} MB late, {stuck} voices stuck, "
+        f"{sent - len(taken.notes) + changes - len(taken._changes)} of {sent + changes} events lost, "
+        f"{player.stats.dropouts} dropouts"
+    )
+
+
+def offline() -> None:
+    score, dice = Score(), random.Random(1)
+    for i in range(35900):
+        score.note(i / 10, dice.randrange(36, 90), dice.random())
+    both = stack(0.5 * sine(440), 0.5 * poly(guitar))
+    with tempfile.TemporaryDirectory() as folder:
+        render_file(both, path := Path(folder) / "hour.wav", 60, score=score)
+        before, start = megabytes(), time.perf_counter()
+        render_file(both, path, 3600, score=score)
+        took, after = time.perf_counter() - start, megabytes()
+        end, rate = soundfile.read(path, start=-96000)
+    print(
+        f"offline, an hour in {took:.0f} s: {before:.0f} MB before and {after:.0f} MB after, a sine "
+        f"{cents(Sound(end[:, 0], rate), 'A4'):.5f} cent off at the end, and the strings' peak "
+        f"{np.abs(end[:, 1]).max():g} once their notes are over"
+    )
+
+
+if __name__ == "__main__":
+    live(float(sys.argv[1]) if sys.argv[1:] else 10)
+    offline()

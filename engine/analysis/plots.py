@@ -1,0 +1,132 @@
+"""Pictures. Each draws on a Matplotlib `ax`, or on a new figure, and returns the axes."""
+
+from typing import Any
+
+import numpy as np
+
+from plectra.analysis.poles import poles_and_zeros
+from plectra.analysis.responses import Effect, frequency_response
+from plectra.analysis.sounds import mono, peak, rms, spectrogram, spectrum
+from plectra.extras import require
+from plectra.sound import Sound
+
+RANGE_DB = 100
+POINTS = 2000
+TIME, FREQUENCY, LEVEL = "time (s)", "frequency (Hz)", "level (dB)"
+
+
+def _axes(ax: Any, x: str, y: str, **options: Any) -> Any:
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot", "drawing")
+        ax = pyplot.figure(figsize=(8, 4), layout="constrained").add_subplot(**options)
+    ax.set(xlabel=x, ylabel=y)
+    return ax
+
+
+def plot_waveform(sound: Sound, ax: Any = None) -> Any:
+    """Each channel against time."""
+    count = len(mono(sound, "plot_waveform"))
+    ax, starts = (
+        _axes(ax, TIME, "amplitude (1 is full scale)"),
+        np.arange(0, count, max(count // POINTS, 1)),
+    )
+    for channel in sound.samples.T[:8]:
+        if len(starts) == count:
+            ax.plot(starts / sound.rate, channel, linewidth=1)
+        else:
+            lows, highs = (each.reduceat(channel, starts) for each in (np.minimum, np.maximum))
+            ax.fill_between(starts / sound.rate, lows, highs, alpha=0.7, linewidth=0.5)
+    ax.set_xlim(0, sound.seconds)
+    return ax
+
+
+def plot_spectrum(sound: Sound, ax: Any = None, window: Any = "hann") -> Any:
+    """Level against frequency, on a logarithmic axis."""
+    freqs, db = spectrum(sound, window)
+    starts = np.unique(np.geomspace(1, max(len(freqs) - 1, 1), 2 * POINTS).astype(int))
+    ax = _axes(ax, FREQUENCY, LEVEL)
+    ax.semilogx(freqs[starts], np.maximum.reduceat(db, starts), linewidth=0.8)
+    ax.set(xlim=(20, sound.rate / 2), ylim=(db.max() - RANGE_DB, db.max() + 5))
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def _frames(sound: Sound, window: Any, size: int, most: int) -> tuple[Any, Any, Any]:
+    return spectrogram(sound, window, size, max(size // 8, len(np.asarray(sound)) // most, 1))
+
+
+def _top(freqs: Any, db: Any) -> float:
+    """Just above the highest frequency that is within 70 dB of the peak."""
+    return float(min(1.2 * freqs[db.max(axis=0) >= db.max() - 70][-1] + 100, freqs[-1]))
+
+
+def plot_spectrogram(sound: Sound, ax: Any = None, window: Any = "hann", size: int = 2048) -> Any:
+    """Level, as colour, against time and frequency."""
+    times, freqs, db = _frames(sound, window, size, POINTS)
+    ax, extent = _axes(ax, TIME, FREQUENCY), (0, max(times[-1], sound.seconds), 0, freqs[-1])
+    colours = {"cmap": "magma", "vmin": db.max() - RANGE_DB, "vmax": db.max()}
+    image = ax.imshow(db.T, origin="lower", aspect="auto", extent=extent, **colours)
+    ax.set_ylim(0, _top(freqs, db))
+    ax.figure.colorbar(image, ax=ax, label=LEVEL, pad=0.01)
+    return ax
+
+
+def plot_waterfall(sound: Sound, ax: Any = None, window: Any = "hann", size: int = 2048) -> Any:
+    """Spectra one behind another, the earliest in front. Its `ax` is an ordinary flat one."""
+    times, freqs, db = _frames(sound, window, size, 32)
+    ax, shown = _axes(ax, FREQUENCY, f"{TIME}; peaks rise by 60 dB"), freqs <= _top(freqs, db)
+    heights = np.maximum(db[:, shown] - db.max() + 60, 0) / 60 * 0.25 * sound.seconds
+    for depth, (time, height) in enumerate(zip(times, heights, strict=True)):
+        style = {"facecolor": "white", "edgecolor": "C0", "linewidth": 0.6}
+        ax.fill_between(freqs[shown], time, time + height, zorder=2 - depth / len(times), **style)
+    ax.set_xlim(0, freqs[shown][-1])
+    return ax
+
+
+def plot_response(
+    effect: Effect, ax: Any = None, *, rate: int | None = None, db: bool = True
+) -> Any:
+    """The magnitude of a response, with a design's limits drawn in."""
+    found = frequency_response(effect, rate=rate)
+    ax = _axes(ax, FREQUENCY, "gain (dB)" if db else "gain")
+    ax.plot(found.freqs, found.db if db else found.magnitude, linewidth=1)
+    for band in getattr(effect, "bands", ()):
+        freqs = np.linspace(band.low, band.high, 100)
+        for limit in band.limits(freqs):
+            levels = 20 * np.log10(np.where(limit > 0, limit, np.nan)) if db else limit
+            ax.plot(freqs, levels, "--", color="C3", linewidth=1)
+    ax.set_xlim(0, found.freqs[-1])
+    if db:
+        ax.set_ylim(max(found.db.min(), np.percentile(found.db, 10) - 20) - 1, found.db.max() + 5)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_z_plane(effect: Effect, ax: Any = None, *, rate: int | None = None) -> Any:
+    """Poles as crosses and zeros as rings, with the unit circle."""
+    poles, zeros = poles_and_zeros(effect, rate=rate)
+    ax, circle = (
+        _axes(ax, "real part", "imaginary part"),
+        np.exp(2j * np.pi * np.linspace(0, 1, 361)),
+    )
+    ax.plot(circle.real, circle.imag, color="grey", linewidth=0.8)
+    ax.plot(zeros.real, zeros.imag, "o", fillstyle="none", label="zeros")
+    ax.plot(poles.real, poles.imag, "x", color="C3", label="poles")
+    reach = 1.2 * min(np.abs([1, *poles, *zeros]).max(), 3)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.legend(loc="center", frameon=False)
+    return ax
+
+
+def page(sound: Sound, title: str) -> Any:
+    """A figure with all that can be seen of a sound. It needs no display."""
+    figure = require("matplotlib.figure", "plot", "drawing").Figure((10, 9), layout="constrained")
+    above, middle, below = figure.subplots(3, height_ratios=[1, 1.8, 1.2])
+    plot_waveform(sound, above)
+    plot_spectrogram(sound, middle)
+    plot_spectrum(sound, below)
+    facts = (
+        f"{sound.seconds:.2f} s at {sound.rate} Hz, peak {peak(sound):.3g}, RMS {rms(sound):.3g}"
+    )
+    figure.suptitle(f"{title}: {facts}", parse_math=False)
+    return figure

@@ -1,0 +1,98 @@
+"""The memory of the units that work through the FFT."""
+
+from typing import Any
+
+import numpy as np
+
+from plectra.graph.nodes import Block, Floats
+from plectra.native import records
+from plectra.native.convolution import HEAD, Convolver, Stage, run_convolver
+from plectra.native.fft import Transform
+from plectra.native.target import QUANTUM, VECTOR
+from plectra.native.vocoder import OVERLAP, Bin, Vocoder, run_vocoder
+from plectra.plan.arena import Arena
+
+BLOCKS = (HEAD, 2048)
+FRAME_SECONDS = 0.04
+"""The vocoder's frame is the next power of two, which separates partials 50 Hz apart."""
+RING_FRAMES = 8
+"""Two octaves up, a frame and the one before it span five."""
+
+
+def _floats(arena: Arena, values: Any) -> records.Floats:
+    """An array's copy, or so many zeros."""
+    is_count = isinstance(values, int)
+    array, address = arena.array((values + VECTOR,) if is_count else values.shape)
+    array[...] = 0.0 if is_count else values
+    return records.Floats(address)
+
+
+def bit_reversal(size: int) -> Any:
+    order = np.zeros(1, np.int64)
+    while len(order) < size:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+def transform(arena: Arena, size: int) -> Transform:
+    fft = arena.record(Transform)
+    fft.size, fft.stages = size, size.bit_length() - 1
+    stages = np.arange(fft.stages)[:, None]
+    angles = 2 * np.pi / size * (np.arange(size // 2) >> stages << stages)
+    fft.twiddles = _floats(arena, np.hstack([np.cos(angles), np.sin(angles)]))
+    fft.data, fft.spare = _floats(arena, 2 * size), _floats(arena, 2 * size)
+    return fft
+
+
+def convolver(arena: Arena, taps: Floats) -> Convolver:
+    made = arena.record(Convolver)
+    made.out, made.head = _floats(arena, QUANTUM), _floats(arena, np.pad(taps, (0, HEAD))[:HEAD])
+    made.stages = arena.record(Stage, len(BLOCKS))
+    for block, end in zip(BLOCKS, (*BLOCKS[1:], None), strict=True):
+        own, size = taps[block:end], 2 * block
+        if len(own) or block == HEAD:
+            stage = made.stages[made.stage_count]
+            made.stage_count += 1
+            stage.fft, stage.parts = transform(arena, size), max(-(-len(own) // block), 1)
+            parts = np.pad(own, (0, stage.parts * block - len(own))).reshape(-1, block)
+            spectra = np.fft.fft(parts, size)[:, bit_reversal(size)] / size
+            stage.responses = _floats(arena, np.hstack([spectra.real, spectra.imag]))
+            stage.spectra = _floats(arena, 2 * size * stage.parts)
+            stage.window, stage.total, stage.result = (
+                _floats(arena, n) for n in (size, 2 * size, block)
+            )
+    return made
+
+
+def frame_size(rate: int) -> int:
+    return 1 << round(FRAME_SECONDS * rate).bit_length()
+
+
+def vocoder(arena: Arena, rate: int, channels: int) -> Vocoder:
+    """One with no source yet."""
+    made, size = arena.record(Vocoder), frame_size(rate)
+    made.fft, made.channels = transform(arena, size), channels
+    places, address = arena.array((size,), np.int64)
+    places[:] = bit_reversal(size)
+    made.places, made.window = records.Words(address), _floats(arena, np.hanning(size + 1)[:-1])
+    made.bins = arena.records(Bin, [(0, 0, 0, 1, 0)] * (size // 2 + 1))
+    made.spectra, made.sums = _floats(arena, channels * (size + 2)), _floats(arena, channels * size)
+    made.out = _floats(arena, channels * QUANTUM)
+    made.mask, made.served, made.waiting = -1, size // OVERLAP, OVERLAP - 1
+    return made
+
+
+def prepare(node: Block, arena: Arena, rate: int) -> tuple[Any, Convolver | Vocoder]:
+    """A block's native function and its record."""
+    if node.method == "convolve":
+        taps = node.table._at_rate(rate)[0]
+        return run_convolver, convolver(arena, taps * (node.table.rate or rate) / rate)
+    made = vocoder(arena, rate, node.channels)
+    if node.table:
+        frames = node.table._at_rate(rate).T
+        made.source, made.length = _floats(arena, frames), len(frames)
+    else:
+        made.length = RING_FRAMES * made.fft.size
+        made.source = _floats(arena, made.length * node.channels)
+        made.mask, made.waiting = made.length - 1, 0
+    return run_vocoder, made

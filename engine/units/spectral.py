@@ -1,0 +1,86 @@
+"""Units that work through the FFT (Primer, ch. 8, 9 and 14). They stand outside `poly`'s voices."""
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.limits import Limit
+from plectra.graph.nodes import Block, Constant, Node, current_voice
+from plectra.graph.origin import caller
+from plectra.graph.signal import Signal, Value, broadcast, stack
+from plectra.graph.unit import checked
+from plectra.sound import Sound, Source, load_source
+from plectra.units.filters import butterworth
+from plectra.units.sampler import Recording
+from plectra.units.shapers import clip
+
+SEMITONES = Limit(least=-24, most=24)
+AUDIBLE_HZ = 20000
+
+
+def _block(method: str, inputs: list[Signal], channels: int, table: Recording | None) -> Signal:
+    origin = caller(method)
+    if current_voice.get():
+        raise PatchError(
+            f"{origin.name}: cannot be made inside a voice; apply it to the whole poly"
+        )
+    return Signal(Block(tuple(each._node for each in inputs), channels, method, table, origin))
+
+
+def _single(value: Value, unit: str, argument: str, limit: Limit | None = None) -> Signal:
+    found = checked(value, unit, argument, limit)
+    if found.channels > 1:
+        raise PatchError(f"{unit}: {argument} must have one channel, got {found.channels}")
+    return found
+
+
+def convolve(x: Value, response: Source) -> Signal:
+    """`x` through an impulse response, with no latency. Their channels broadcast.
+
+    `response` is a `Sound`, a file or an array, as for `sample`. Resampled, it keeps its gain.
+
+    >>> hall = convolve(pluck(220), render(0.02 * noise(2) * decay(2)))
+    """
+    source, loaded = checked(x, "convolve", "x"), load_source(response, "convolve", "response")
+    columns = [
+        Recording(Sound(each, loaded.rate) if isinstance(loaded, Sound) else each[:, None])
+        for each in np.asarray(loaded).T
+    ]
+    count = broadcast("convolve", {"x": source.channels, "response": len(columns)})
+    blocks = []
+    for c in range(count):
+        blocks.append(
+            _block("convolve", [source[c % source.channels]], 1, columns[c % len(columns)])
+        )
+    return stack(*blocks)
+
+
+def pitch_shift(x: Value, semitones: Value) -> Signal:
+    """`x` up to two octaves higher or lower, by the phase vocoder.
+
+    It is 2,048 frames late at 48 kHz, and up to 5,123 when shifting up.
+
+    >>> fifth = pitch_shift(pluck(220), 7)
+    """
+    source, shift = (
+        checked(x, "pitch_shift", "x"),
+        _single(semitones, "pitch_shift", "semitones", SEMITONES),
+    )
+    if not (isinstance(shift._node, Constant) and shift._node.values[0] <= 0):
+        source = butterworth(
+            source, AUDIBLE_HZ * 2 ** (clip(shift, 0, 24) / -12), 8
+        )  # or it aliases
+    return _block("shift", [shift, source], source.channels, None)
+
+
+def phase_vocoder(source: Source, speed: Value = 1, semitones: Value = 0) -> Signal:
+    """Plays a sound, as `sample` does, with its speed apart from its pitch. At 0 it freezes.
+
+    >>> slowing = phase_vocoder(render(pluck(220)), speed=line([(0, 1), (1, 0)]))
+    """
+    frames = Recording(load_source(source, "phase_vocoder", "source"))
+    pace = _single(speed, "phase_vocoder", "speed")
+    shift = _single(semitones, "phase_vocoder", "semitones", SEMITONES)
+    known: Node = pace._node
+    if isinstance(known, Constant) and known.values[0] > 0:
+        frames.stretch = 1 / known.values[0]
+    return _block("play", [shift, pace], frames._channels, frames)

@@ -1,0 +1,172 @@
+"""Things going wrong around the engine. Each ends soon, says why, and loses nothing."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from measure import RATE, amplitudes
+
+from plectra import DelayLine, PatchError, Score, Table, Unit, noise, poly, render, sample, sine
+from plectra.cli import main
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+
+
+def command(*arguments, limit=None, **env):
+    import resource
+
+    def restrict():
+        if limit:
+            signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+            resource.setrlimit(getattr(resource, limit[0]), (limit[1], limit[1]))
+
+    options = {
+        "stderr": subprocess.PIPE,
+        "text": True,
+        "preexec_fn": restrict,
+        "env": os.environ | env,
+    }
+    return subprocess.Popen([sys.executable, "-m", "plectra", *arguments], **options)
+
+
+def assert_clean_failure(process, words, seconds=20):
+    errors = process.communicate(timeout=seconds)[1]
+    assert process.returncode > 0
+    assert words in errors
+    assert "Traceback" not in errors
+    assert Path("kept.wav").read_text() == "precious"
+    assert not list(Path().glob(".plectra*"))
+
+
+@pytest.fixture(autouse=True)
+def a_file_that_was_there():
+    Path("kept.wav").write_text("precious")
+
+
+@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("during", ["compiling", "rendering"])
+def test_an_interruption(number, during):
+    env = {"PLECTRA_CACHE_DIR": "new"} if during == "compiling" else {}
+    process = command("render", "round", "-o", "kept.wav", "--seconds", "90000", **env)
+    assert during in process.stderr.readline()
+    time.sleep(1.5 * (during == "compiling"))
+    process.send_signal(getattr(signal, number))
+    assert_clean_failure(process, "interrupted", 5)
+    assert not list(Path().glob("new/claims*"))
+
+
+def test_a_full_disk():
+    process = command("render", "beats", "-o", "kept.wav", limit=("RLIMIT_FSIZE", 100_000))
+    assert_clean_failure(process, "kept.wav: cannot write; the disk may be full")
+
+
+def test_a_read_only_target_and_a_missing_folder(capsys):
+    Path("kept.wav").chmod(0o444)
+    assert (
+        main(["render", "beats", "-o", "kept.wav"])
+        == main(["render", "beats", "-o", "no/a.wav"])
+        == 1
+    )
+    assert [line.rpartition(": ")[2] for line in capsys.readouterr().err.splitlines()] == [
+        "the file is read-only",
+        "there is no such folder",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("patch = noise(10**9)", "channels must be at most"),
+        ("patch = stack(*[noise(10**6)] * 3)", "the most is 1048576"),
+        ("patch = poly(lambda note: 1, 10**8)", "voices must be at most 65536"),
+        ("patch = mix(delay(noise(10**4), 600))", "GiB of memory"),
+        ("patch = sum(delay(noise(), 2000 + i) for i in range(20))", "GiB of memory"),
+        ("patch = poly(lambda note: mix(delay(noise(10**6), 0.1)))", "units"),
+        ("patch, seconds = sine(1), 1e12", "seconds must be at most"),
+    ],
+)
+def test_a_limit_is_a_quick_refusal_under_a_memory_cap(source, words):
+    Path("huge.py").write_text(f"from plectra import *\nseconds = 1\n{source}\n")
+    assert_clean_failure(
+        command("render", "huge.py", "-o", "kept.wav", limit=("RLIMIT_AS", 2 << 30)), words
+    )
+
+
+def test_processes_that_start_at_once_share_a_cache():
+    both = [command("render", "fm", "-o", f"{i}.wav", PLECTRA_CACHE_DIR="new") for i in (0, 1)]
+    assert [each.communicate(timeout=200) and each.returncode for each in both] == [0, 0]
+    assert Path("0.wav").read_bytes() == Path("1.wav").read_bytes()
+    assert {path.suffix for path in Path("new").iterdir()} == {".kernel"}
+
+
+@pytest.mark.parametrize("channels", [1, 40])
+def test_a_unit_cannot_reach_outside_its_state(channels):
+    class Wild(Unit):
+        past: DelayLine = DelayLine(0, 5)
+        table: Table = Table([2, 2])
+
+        def tune(self, index):
+            self.past.length = index / 0 * index
+
+        def tick(self, index):
+            self.past.write(2)
+            return (
+                self.past[index]
+                + self.past.read(index / 0)
+                + self.past.read()
+                + self.table[index / 0]
+            )
+
+    wild = np.random.default_rng(0).choice([0, -1e300, 1e300, 7, -3], (4800, channels))
+    assert set(render(Wild(sample(wild)), 0.1).samples[5:].ravel()) == {8}
+
+
+def test_offline_a_bad_voice_is_an_error_and_not_a_hole():
+    with pytest.raises(PatchError, match="blew up"):
+        render(
+            poly(lambda note: noise() / note.velocity) + sine(1),
+            1,
+            score=Score().note(0.5, 60, 1, 0),
+        )
+
+
+def test_two_players_and_several_threads(card):
+    card.run("""
+        import threading
+        def tone(freq):
+            return param("level", 0.1, 0, 1) * sine(freq)
+        def meddle():
+            for i in range(25):
+                first.set("level", 0.2 + i % 2 / 10)
+                first.swap(tone(300), fade=0.002)
+        first, second = play(tone(200)), play(tone(500))
+        threads = [threading.Thread(target=meddle) for _ in range(4)]
+        [thread.start() for thread in threads], [thread.join() for thread in threads]
+        first.wait(1)
+        assert len(first.performance._changes) == 100
+        second.stop(), second.stop()
+    """)
+    left = card.recording()[:, 0]
+    end = np.flatnonzero(left)[-1] - RATE // 4
+    assert amplitudes(left[end - RATE // 2 : end], [200, 300, 500]) == pytest.approx(
+        [0, 0.2, 0.1], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("module", "arguments", "extra"),
+    [
+        ("matplotlib", "plot fm -o a.png", "plot"),
+        ("supriya_midi", "play fm --midi-in", "midi"),
+        ("pythonosc.osc_message", "play fm --osc 0", "osc"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(module, arguments, extra, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main(arguments.split()) == 1
+    assert f'pip install ".[{extra}]"' in capsys.readouterr().err
