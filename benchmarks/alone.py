@@ -11,7 +11,7 @@ from timing import BLOCK, RATE, frame_cost, ratio
 
 from plectra import Signal, buzz, decay, noise, reson, reverb, sine, string
 
-SECONDS = 300
+SECONDS = 200
 DOCUMENT = """<CsoundSynthesizer>
 <CsInstruments>
 sr = {rate}
@@ -77,4 +77,4 @@ def rows() -> Iterator[tuple[str, str]]:
     for name, (patch, body) in voices().items():
         ours = partial(frame_cost, patch, seconds=SECONDS)
         theirs = partial(csound_cost, body, patch.channels)
-        yield f"one {name} alone / Csound", f"{ratio(ours, theirs, runs=3):.2f}"
+        yield f"one {name} alone / Csound", f"{ratio(ours, theirs, runs=6):.2f}"

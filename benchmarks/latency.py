@@ -98,5 +98,5 @@ def rows() -> Iterator[tuple[str, str]]:
 
     jobs = [{"patch": mix(pluck(f * np.arange(1, 33))), "seconds": 20} for f in range(50, 114)]
     one_by_one = partial(least, lambda: [render(**job) for job in jobs], 1)  # type: ignore[arg-type]
-    speed_up = ratio(one_by_one, partial(least, partial(render_many, jobs), 1), runs=5)
+    speed_up = ratio(one_by_one, partial(least, partial(render_many, jobs), 1), runs=8)
     yield f"the speed of `render_many` on {os.cpu_count()} cores / one by one", f"{speed_up:.2f}"

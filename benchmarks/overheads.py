@@ -102,7 +102,8 @@ def compare(
     patch: Signal, plain: Signal, score: Score | None = None, its: Score | None = None
 ) -> float:
     return ratio(
-        partial(frame_cost, patch, score, skip=0.2), partial(frame_cost, plain, its, skip=0.2)
+        partial(frame_cost, patch, score, seconds=1, skip=0.2),
+        partial(frame_cost, plain, its, seconds=1, skip=0.2),
     )
 
 
@@ -132,9 +133,9 @@ def rows() -> Iterator[tuple[str, str]]:
         each_voice(lambda v: compare(sum(map(v, FREQS[1:]), v(FREQS[0])), mix(v(FREQS)))),
     )
     ringing = reverb(mix(pluck(FREQS, decay=0.02) + reson(impulse(), FREQS, 100)), seconds=0.05)
-    tail = partial(frame_cost, ringing, seconds=8)
+    tail = partial(frame_cost, ringing, seconds=4)
     lasting = reverb(mix(pluck(FREQS, decay=99) + reson(impulse(), FREQS, 0.01)), seconds=50)
-    sounding = partial(frame_cost, lasting, seconds=8)
+    sounding = partial(frame_cost, lasting, seconds=4)
     yield "a decayed tail / the same patch sounding", f"{ratio(tail, sounding):.2f}"
     own, built_in = (mix(kind(noise(), FREQS, FREQS / 50)) for kind in (OwnReson, reson))
     yield "a user's own `reson` / the built-in", f"{compare(own, built_in):.2f}"

@@ -39,12 +39,13 @@ def live(minutes: float) -> None:
             memory.append(megabytes())
         player.wait(3)
         stuck, taken = sum(pool.playing for pool in player._machine.build.pools), player.performance
+    lost = sent - len(taken.notes) + changes - len(taken._changes)
     tenth = len(memory) // 10
     early, late = np.median(memory[tenth : 2 * tenth]), np.median(memory[-tenth:])
     print(
         f"live, {player.stats.frames / player.rate / 60:.1f} min and {len(memory)} swaps: "
         f"{early:.0f} MB early and {late:.0f} MB late, {stuck} voices stuck, "
-        f"{sent - len(taken.notes) + changes - len(taken._changes)} of {sent + changes} events lost, "
+        f"{lost} of {sent + changes} events lost, "
         f"{player.stats.dropouts} dropouts"
     )
 
@@ -61,7 +62,7 @@ def offline() -> None:
         took, after = time.perf_counter() - start, megabytes()
         end, rate = soundfile.read(path, start=-96000)
     print(
-        f"offline, an hour in {took:.0f} s: {before:.0f} MB before and {after:.0f} MB after, a sine "
+        f"offline, an hour in {took:.0f} s: {before:.0f} MB before and {after:.0f} MB after, sine "
         f"{cents(Sound(end[:, 0], rate), 'A4'):.5f} cent off at the end, and the strings' peak "
         f"{np.abs(end[:, 1]).max():g} once their notes are over"
     )

@@ -66,7 +66,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.only:
         make, voices = WORKLOADS[args.only]
-        print(min(frame_cost(make(voices), seconds=20) for _ in range(args.runs // 2)) / voices)
+        print(min(frame_cost(make(voices), seconds=10) for _ in range(args.runs)) / voices)
         return
     if args.peers:
         against_peers(args.peers, args.runs)

@@ -10,7 +10,7 @@ from plectra import Score, Signal
 from plectra.runtime.machine import Machine
 
 RATE, BLOCK = 48000, 64
-RUNS = 7
+RUNS = 15
 
 
 def least(action: Callable[[], object], runs: int = RUNS) -> float:

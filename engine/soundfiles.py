@@ -35,10 +35,14 @@ BLOCK = 1 << 14
 def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     import soundfile
 
+    class Reader(soundfile.SoundFile):
+        def seekable(self) -> bool:
+            return False  # or soundfile seeks after each block, which garbles an MP3
+
     with open(path, "rb"):  # for the system's own error, which says more than libsndfile's
         pass
     try:
-        with soundfile.SoundFile(os.fsencode(path) if os.name == "posix" else path) as file:
+        with Reader(os.fsencode(path) if os.name == "posix" else path) as file:
             yield file
     except soundfile.LibsndfileError as error:
         raise PatchError(f"{path} cannot be read as sound: {error.error_string}") from None

@@ -82,7 +82,7 @@ def test_a_read_only_target_and_a_missing_folder(capsys):
     ("source", "words"),
     [
         ("patch = noise(10**9)", "channels must be at most"),
-        ("patch = stack(*[noise(10**6)] * 3)", "the most is 1048576"),
+        ("patch = mix(stack(*[noise(10**6)] * 3))", "the most is 1048576"),
         ("patch = poly(lambda note: 1, 10**8)", "voices must be at most 65536"),
         ("patch = mix(delay(noise(10**4), 600))", "GiB of memory"),
         ("patch = sum(delay(noise(), 2000 + i) for i in range(20))", "GiB of memory"),

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from plectra.analysis.sounds import bins
 from plectra.design import FeedbackDesign, FirDesign
 from plectra.errors import PatchError
 from plectra.graph.nodes import Floats
@@ -93,7 +94,7 @@ def frequency_response(
     if samples.shape[1] > 1:
         raise PatchError("frequency_response: the effect has several channels; pick one, as in [0]")
     size = max(8192, 1 << (2 * len(samples)).bit_length())
-    grid, values = np.fft.rfftfreq(size, 1 / own), np.fft.rfft(samples[:, 0], size)
+    grid, values = bins(size, own), np.fft.rfft(samples[:, 0], size)
     phase = np.unwrap(np.angle(values))
     if freqs is None:
         return Response(grid, values, phase)

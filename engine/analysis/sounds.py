@@ -24,6 +24,10 @@ def mono(sound: Sound, unit: str) -> Floats:
     return np.asarray(sound.samples.mean(axis=1))
 
 
+def bins(size: int, rate: float) -> Floats:
+    return np.arange(size // 2 + 1) * (rate / size)
+
+
 def _levels(frames: Any, window: Any, size: int | None = None) -> Any:
     from scipy import signal
 
@@ -48,7 +52,7 @@ def spectrum(sound: Sound, window: Any = "hann") -> tuple[Floats, Floats]:
     """
     samples = mono(sound, "spectrum")
     size = len(samples) * (4 if len(samples) < 1 << 21 else 1)  # so that no peak falls between bins
-    return np.fft.rfftfreq(size, 1 / sound.rate), _levels(samples, window, size)
+    return bins(size, sound.rate), _levels(samples, window, size)
 
 
 def spectrogram(
@@ -63,7 +67,7 @@ def spectrogram(
     padded = np.pad(mono(sound, "spectrogram"), size // 2)
     frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
     times = np.arange(len(frames)) * hop / sound.rate
-    return times, np.fft.rfftfreq(2 * size, 1 / sound.rate), _levels(frames, window, 2 * size)
+    return times, bins(2 * size, sound.rate), _levels(frames, window, 2 * size)
 
 
 def fundamental(sound: Sound, near: float | None = None) -> float:
@@ -86,7 +90,7 @@ def fundamental(sound: Sound, near: float | None = None) -> float:
         near = (
             8
             * sound.rate
-            / max(start + np.argmax(np.diff(likeness[start:], append=-np.inf) < 0), 16)
+            / max(start + int(np.argmax(np.diff(likeness[start:], append=-np.inf) < 0)), 16)
         )
     freqs, db = spectrum(Sound(samples, sound.rate), ("kaiser", 14))
     low, high = np.searchsorted(freqs, [near / 1.06, near * 1.06]).clip(1, len(freqs) - 2)

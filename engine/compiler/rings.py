@@ -52,16 +52,16 @@ def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
             tile = transpose([Vec.load(builder, each, VECTOR) for each in sources])
             for vector, target in zip(tile, targets, strict=True):
                 vector.store(target)
-            for each in in_rings:  # there are too many streams for the processor to follow
-                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR * inward)]))
+            for each in in_rings if inward else []:  # too many streams for the processor
+                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR)]))
     builder.ret_void()
     return function
 
 
 def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     function = declare(builder.module, "llvm.prefetch.p0", ir.VoidType(), BYTES, *[INDEX] * 3)
-    second_level, data = INDEX(2), INDEX(1)
-    builder.call(function, [builder.bitcast(pointer, BYTES), INDEX(0), second_level, data])
+    nearest, data = INDEX(3), INDEX(1)
+    builder.call(function, [builder.bitcast(pointer, BYTES), INDEX(0), nearest, data])
 
 
 class Line:
