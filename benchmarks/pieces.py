@@ -14,6 +14,5 @@ for path in sys.argv[1:]:
     sound = render(patch, score=score)
     speed = sound.seconds / (time.perf_counter() - start)
     peak = np.abs(sound.samples).max(initial=0)
-    print(
-        f"{speed:5.0f} times real time, peak {peak:.2f}, {sound.seconds - score.seconds:.1f} s of tail: {path}"
-    )
+    tail = sound.seconds - score.seconds
+    print(f"{speed:5.0f} times real time, peak {peak:.2f}, {tail:.1f} s of tail: {path}")

@@ -1,5 +1,8 @@
 """Plectra: sound synthesis in real time, from Python expressions."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.control import Note, audio_in, feedback, param, poly
@@ -158,3 +161,11 @@ __all__ = [
     "wavetable",
     "where",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """`import plectra` is enough for these, which it does not load until they are used."""
+        if name in ("analysis", "design", "instruments", "patches"):
+            return importlib.import_module(f"plectra.{name}")
+        raise AttributeError(f"module 'plectra' has no attribute {name!r}")

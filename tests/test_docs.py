@@ -28,7 +28,7 @@ def test_the_code_on_a_page_runs_without_a_warning(page, python, request):
     if re.search(r"^[^#]*\bplay\(", code, re.M):
         _, errors = request.getfixturevalue("card").run(code)
     else:
-        errors = python(code).stderr
+        errors = python(code, MPLBACKEND="agg").stderr
     assert "Warning" not in errors
 
 

@@ -26,6 +26,13 @@ def test_operators_are_numpys(name):
         assert got == pytest.approx(order(row, A[:, None]), rel=1e-14)
 
 
+def test_equality_is_sample_by_sample():
+    counting = sample([1, 2, 3])
+    assert list(frames(counting == 2, 3)) == [0, 1, 0]
+    assert list(frames(counting != 2, 3)) == [1, 0, 1]
+    assert counting in {counting}
+
+
 def test_signs():
     assert np.array_equal(frames(abs(-sample(A - 1)), 200), abs(A - 1))
     assert np.array_equal(frames(-(+sample(A)), 200), -A)

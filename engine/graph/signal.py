@@ -16,7 +16,7 @@ from plectra.graph.summary import summary
 class Signal:
     """One or more channels of sound or control.
 
-    `+ - * / ** % abs` build new signals, as do `< <= > >=`, which give 0 or 1. Indexing and slicing
+    `+ - * / ** % abs` build new signals, as do comparisons, which give 0 or 1. Indexing and slicing
     pick channels. A signal that is used twice is computed once.
 
     >>> (sine([220, 330]) * decay(1))[0].channels
@@ -127,6 +127,18 @@ class Signal:
 
     def __ge__(self, other: "Value") -> "Signal":
         return _operate("<=", other, self)
+
+    def __eq__(self, other: object) -> "Signal":  # type: ignore[override]
+        """Sample by sample, or `where(note.pitch == 60, a, b)` would quietly always be `b`."""
+        if not isinstance(other, Signal | int | float | np.number | np.ndarray | list):
+            return NotImplemented
+        return (self <= other) * (self >= other)
+
+    def __ne__(self, other: object) -> "Signal":  # type: ignore[override]
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else 1 - equal
+
+    __hash__ = object.__hash__
 
 
 Value: TypeAlias = float | Signal | Sequence[float | Signal] | NDArray[Any]

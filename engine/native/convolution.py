@@ -4,7 +4,8 @@ The first taps are applied directly. Each stage takes the taps from its own bloc
 block's result is first needed just when the block is complete.
 """
 
-from plectra.native.fft import Transform, clear, copy, forward, inverse
+from plectra.native.arrays import clear, copy
+from plectra.native.fft import Transform, forward, inverse
 from plectra.native.primitives import load_vector, store
 from plectra.native.records import Floats, Record
 from plectra.native.tape import Step

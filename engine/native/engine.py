@@ -1,6 +1,7 @@
 """The engine's loop: a quantum at a time, the same for a file and for a sound card."""
 
 from plectra.graph.arithmetic import where
+from plectra.native.arrays import copy
 from plectra.native.events import (
     CONTROL,
     CONTROLLED_PARTS,
@@ -11,12 +12,13 @@ from plectra.native.events import (
     receive,
 )
 from plectra.native.params import Knob
+from plectra.native.parts import set_control
 from plectra.native.pool import HELD, Part, Pool
-from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, store, total
+from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
 from plectra.native.records import Floats, Record, Shared, Words, slots
 from plectra.native.tape import Port, Step, run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
-from plectra.native.voices import holder, note_on, set_control
+from plectra.native.voices import holder, note_on
 
 PART_SIZE = len(slots(Part))
 AUDIBLE = 1e-5
@@ -104,14 +106,6 @@ def perform(engine: Engine, program: Program) -> None:
         else:
             for t in range(QUANTUM):
                 out[t * channels + c] = 0.0
-
-
-def copy(into: Floats, source: Floats, count: int) -> None:
-    whole = count - count % VECTOR
-    for i in range(0, whole, VECTOR):
-        store(into + i, load_vector(source + i))
-    for i in range(whole, count):
-        into[i] = source[i]
 
 
 def crossfade(engine: Engine, outgoing: Program) -> None:

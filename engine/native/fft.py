@@ -51,14 +51,3 @@ def inverse(fft: Transform) -> None:
             store(y + n + half + i, a_im - im)
         x, y = y, x
     fft.data, fft.spare = x, y
-
-
-def copy(into: Floats, source: Floats, count: int) -> None:
-    """Whole registers, from the front, so the source may overlap what lies after the target."""
-    for i in range(0, count, VECTOR):
-        store(into + i, load_vector(source + i))
-
-
-def clear(data: Floats, count: int) -> None:
-    for i in range(count):
-        data[i] = 0.0

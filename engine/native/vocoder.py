@@ -7,7 +7,8 @@ together and given to the bins around each, which keeps partials whole and sound
 
 import math
 
-from plectra.native.fft import Transform, clear, copy, forward, inverse
+from plectra.native.arrays import clear, copy
+from plectra.native.fft import Transform, forward, inverse
 from plectra.native.primitives import flush_denormals, restore_denormals
 from plectra.native.records import Floats, Record, Words
 from plectra.native.tape import Step

@@ -4,19 +4,15 @@ import math
 
 from plectra.graph.arithmetic import anywhere, where
 from plectra.native.events import (
-    BEND,
     CONTROL,
-    CONTROLLED_PARTS,
     CUT,
-    MODULATION,
     NOTE_OFF,
     NOTE_ON,
-    PAN,
-    VOLUME,
     Event,
     note_fault,
 )
-from plectra.native.pool import FREE, HELD, RELEASED, STOLEN, Part, Pool
+from plectra.native.parts import follow_part, hears, set_control, vibrate
+from plectra.native.pool import FREE, HELD, RELEASED, STOLEN, Pool
 from plectra.native.primitives import fold, load, load_vector, store, total
 from plectra.native.records import Words
 from plectra.native.tape import Step, add_across, run
@@ -28,8 +24,6 @@ SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
 LOUDEST = 1e300
 """An energy that counts as infinite."""
-VIBRATO_DEPTH = 0.03
-"""With the modulation wheel right up: half a semitone."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
 
@@ -170,35 +164,6 @@ def fade(pool: Pool, v: int, slope: float) -> None:
         pool.slope[v] = slope
 
 
-def hears(pool: Pool, part: int) -> bool:
-    found = pool.hears_count < 0
-    for i in range(pool.hears_count):
-        found |= pool.hears[i] == part
-    return found
-
-
-def part_of(pool: Pool, v: int) -> Part:
-    return pool.parts[min(pool.voices[v].part, CONTROLLED_PARTS)]
-
-
-def follow_part(pool: Pool, v: int) -> None:
-    voice, part = pool.voices[v], part_of(pool, v)
-    pool.pitch[v], pool.freq[v] = voice.pitch + part.bend, voice.freq * part.ratio
-    pool.aim[v], pool.pan[v], pool.modulation[v] = part.volume, part.pan, part.modulation
-    pool.has_vibrato |= part.modulation * pool.vibrato_step > 0.0
-
-
-def set_control(part: Part, event: Event) -> None:
-    if event.key == BEND:
-        part.bend, part.ratio = event.value, event.freq
-    elif event.key == VOLUME:
-        part.volume = event.value
-    elif event.key == PAN:
-        part.pan = event.value
-    elif event.key == MODULATION:
-        part.modulation = event.value
-
-
 def control(pool: Pool, event: Event) -> None:
     set_control(pool.parts[event.part], event)
     for v in range(pool.top * WIDTH):
@@ -207,19 +172,6 @@ def control(pool: Pool, event: Event) -> None:
             follow_part(pool, v)
             if event.key == CUT:
                 cut(pool, v)
-
-
-def vibrate(pool: Pool) -> None:
-    """Once a quantum, which leaves `freq` steady and so costs a voice one `tune`."""
-    pool.has_vibrato = 0
-    for v in range(pool.top * WIDTH):
-        voice = pool.voices[v]
-        if voice.state != FREE and pool.modulation[v] > 0.0:
-            turns = (pool.timeline.clock - voice.started) * pool.vibrato_step
-            x = 2.0 * (turns - math.floor(turns + 0.5))
-            swing = VIBRATO_DEPTH * pool.modulation[v] * 4.0 * x * (1.0 - abs(x))  # near a sine
-            pool.freq[v] = voice.freq * part_of(pool, v).ratio * (1.0 + swing)
-            pool.has_vibrato = 1
 
 
 def cut(pool: Pool, v: int) -> None:

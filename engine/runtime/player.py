@@ -5,7 +5,6 @@ import ctypes
 import os
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ from plectra.native.target import QUANTUM
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build
 from plectra.runtime import device as devices
+from plectra.runtime.caretaker import Caretaker
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_score
 from plectra.runtime.tap import Tap
 from plectra.runtime.tracks import check_change, publish, releases
@@ -36,8 +36,6 @@ STOP_SECONDS = 0.01
 STALL_SECONDS = 2.0
 """A card that asks for nothing for this long has gone."""
 POLL_SECONDS = 0.001
-CARE_SECONDS = 0.05
-BLAME_SECONDS = 1.0
 HANDOVER_SECONDS = 0.2
 
 _playing: set["Player"] = set()
@@ -84,9 +82,8 @@ class Player:
         self._has_input = bool(source)
         self._lock, self._swapping, self._stopping = (threading.RLock() for _ in range(3))
         self._held: dict[tuple[float, int], deque[Any]] = {}
-        self._builds = [machine.build]
+        self._caretaker = Caretaker(self)
         self._events_end = round(score.seconds * rate) if score else 0
-        self._blamed: Build | None = None
         self._lost = False
         self._stopped = threading.Event()
 
@@ -113,7 +110,7 @@ class Player:
         _playing.add(self)
         atexit.unregister(_stop_all)
         atexit.register(_stop_all)  # after sounddevice's own, and so run before it
-        threading.Thread(target=self._look_after, name="plectra", daemon=True).start()
+        threading.Thread(target=self._caretaker.run, name="plectra", daemon=True).start()
         try:
             self._until(lambda: state.frames > 0)
         except BaseException:
@@ -180,7 +177,7 @@ class Player:
             self._until(lambda: not machine.engine.incoming)  # one whose caller was interrupted
             with self._lock:
                 self._check_playing()
-                self._builds.append(build)
+                self._caretaker.builds.append(build)
                 machine.build = build
                 publish(machine.engine, "incoming", build.program)
             self._until(lambda: not machine.engine.incoming)
@@ -188,7 +185,7 @@ class Player:
     def wait(self, seconds: float | None = None) -> None:
         """Wait while `seconds` are played, or until the score and the sound have ended."""
         if seconds is None:
-            self._until(self._has_ended, CARE_SECONDS / 4)
+            self._until(self._has_ended, 10 * POLL_SECONDS)
         else:
             end = self._card.frames + round(number(seconds, "wait", "seconds", TIME) * self.rate)
             self._until(lambda: self._card.frames >= end)
@@ -214,7 +211,7 @@ class Player:
                 self._stream.abandon()
             elif self._stream.close():
                 _playing.discard(self)
-        self._report_fault()
+        self._caretaker.report_fault()
 
     @property
     def stats(self) -> Stats:
@@ -295,43 +292,6 @@ class Player:
         end = self._machine.tracks.end()
         self._events_end = max(self._events_end, end or 0)
         return None if end is None else self._events_end
-
-    def _look_after(self) -> None:
-        """On a thread of its own: watch the device, report faults, and free what is finished."""
-        machine, engine = self._machine, self._machine.engine
-        seen, stalled, clock = -1, 0.0, -1
-        ended: list[Any] = []
-        while not self._stopped.wait(CARE_SECONDS):
-            stalled = stalled + CARE_SECONDS if self._card.callbacks == seen else 0.0
-            seen = self._card.callbacks
-            with self._stopping:
-                if not self._stopped.is_set() and (stalled > self._stall or not self._is_alive()):
-                    self._lost = True
-                    self.stop()
-            self._tap.drain()
-            with self._lock:
-                if machine.timeline.clock > clock:
-                    self._note_end()
-                    machine.tracks.forget(ended)
-                    ended, clock = machine.tracks.ended(), machine.timeline.clock
-                # Read in the order in which a program passes through them.
-                in_use = int(engine.incoming), int(engine.program), int(engine.outgoing)
-                self._builds = [each for each in self._builds if int(each.program) in in_use]
-            self._report_fault()
-
-    def _report_fault(self) -> None:
-        machine = self._machine
-        with self._lock:
-            engine, fault = machine.engine, machine.timeline.last_fault
-            settled = not (engine.incoming or engine.outgoing)
-            start = engine.swapped
-            fading = machine.build.program.fade + 2 * QUANTUM if start else 0
-            if not settled or fault < start + fading or self._blamed is machine.build:
-                return
-            self._blamed = machine.build
-            score = machine.tracks.performance(since=start)
-        message = machine.blame(score, fault - start, BLAME_SECONDS)
-        warnings.warn(f"{message}. Silence is played in its place", RuntimeWarning, stacklevel=1)
 
 
 def _check_channels(root: Node, most: int, whose: str) -> None:

@@ -1,0 +1,66 @@
+"""What programs may rely on. Lines may be added to surface.txt, but none changed or removed.
+
+`python tests/test_public_surface.py` prints the surface as it is.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import plectra
+import plectra.analysis
+import plectra.design
+import plectra.instruments
+from plectra.cli.arguments import parser
+from plectra.graph.nodes import Param, walk
+from plectra.runtime.player import Stats
+from plectra.score import ScoreNote
+
+MADE_BY_PLECTRA = {"Player", "Signal", "Note", "Response", "FirDesign", "FeedbackDesign", "Stats"}
+
+
+def arguments(name, function):
+    """A line for each, so that a new one at the end is an addition."""
+    yield name
+    found = [
+        each for each in inspect.signature(function).parameters.values() if each.name != "self"
+    ]
+    for place, each in enumerate(found):
+        where = "keyword" if each.kind is each.KEYWORD_ONLY else place
+        yield f"{name} {where} {each.replace(annotation=each.empty)}"
+
+
+def members(name, kind):
+    is_plain = kind.__name__ in MADE_BY_PLECTRA or issubclass(kind, Exception | tuple)
+    yield from [name] if is_plain else arguments(name, kind)
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else []
+    for key in dict.fromkeys([*(each.name for each in fields), *vars(kind)]):
+        member = getattr(kind, key, None)
+        if not key.startswith("_"):
+            yield from arguments(f"{name}.{key}", member) if callable(member) else [f"{name}.{key}"]
+
+
+def surface():
+    for package in plectra, plectra.design, plectra.analysis, plectra.instruments:
+        for key in package.__all__:
+            thing, name = getattr(package, key), f"{package.__name__}.{key}"
+            yield from members(name, thing) if inspect.isclass(thing) else arguments(name, thing)
+    yield from members("Player.stats", Stats)
+    yield from members("Score.notes[]", ScoreNote)
+    for key in plectra.instruments.__all__:
+        nodes = walk(plectra.poly(getattr(plectra.instruments, key))._node)
+        yield from sorted({f"{key} param {node.name}" for node in nodes if isinstance(node, Param)})
+    for command, sub in parser()._subparsers._group_actions[0].choices.items():
+        for action in sub._actions:
+            yield f"plectra {command} {' '.join(action.option_strings) or action.metavar}"
+
+
+def test_the_surface_is_as_recorded():
+    recorded = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
+    now = set(surface())
+    assert not recorded - now, "these would break programs"
+    assert not now - recorded, "these are new: add them to surface.txt"
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))
