@@ -14,11 +14,11 @@ SECONDS, BLOCK = 30, 256
 MOST_LOAD, PERCENTILE = 0.8, 0.999
 
 
-def worst_load(patch: Signal, percentile: float = PERCENTILE) -> float:
+def worst_load(patch: Signal) -> float:
     with play(0.001 * patch, block=BLOCK) as live:
         live.wait(SECONDS)
     shares = np.cumsum(live._loads) / live._loads.sum()
-    return float(np.searchsorted(shares, percentile) + 1) / 100
+    return float(np.searchsorted(shares, PERCENTILE) + 1) / 100
 
 
 def most_strings() -> int:
@@ -76,5 +76,5 @@ if __name__ == "__main__":
     middle, worst, device = (f"{1000 * each:.1f} ms" for each in midi_delays())
     print(f"from a MIDI message to its sample: {middle}, 99% within {worst}, plus {device}")
     hall = convolve(noise(2), render(noise(2) * decay(3), 3))
-    print(f"the worst block of a 3 s stereo convolution: {worst_load(hall, 1):.0%} of its time")
+    print(f"99.9% of blocks of a 3 s stereo convolution: under {worst_load(hall):.0%} load")
     print(f"the most strings with 99.9% of blocks under {MOST_LOAD:.0%} load: {most_strings()}")

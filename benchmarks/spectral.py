@@ -1,15 +1,18 @@
-"""Stretching a sound, beside librosa and Csound."""
+"""Convolution, and stretching a sound beside librosa and Csound."""
 
 import importlib.util
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from timing import RATE, least, ratio
 
-from plectra import buzz, noise, render, reson, sine, stretch
+from plectra import buzz, convolve, decay, noise, render, reson, sine, stretch
+from plectra.runtime.machine import Machine
 
 SECONDS, FACTOR = 60, 2
 DOCUMENT = """<CsoundSynthesizer>
@@ -29,8 +32,20 @@ i 1 0 {seconds}
 """
 
 
+def worst_block() -> float:
+    """In CPU time, since on shared cores any block can be held up by another program."""
+    machine = Machine(convolve(noise(2), render(noise(2) * decay(3), 3))._node, RATE, seed=0)
+    block, worst = np.empty((256, 2)), 0.0
+    for _ in range(30 * RATE // 256):
+        start = time.thread_time()
+        machine.fill(block, 256)
+        worst = max(worst, time.thread_time() - start)
+    return worst * RATE / 256
+
+
 def rows() -> Iterator[tuple[str, str]]:
     """All with frames of 2,048 that overlap four times."""
+    yield "the worst block of 256 with a 3 s stereo response / its time", f"{worst_block():.2f}"
     voice = 9 * reson(buzz(120 + 30 * sine(2)), 900 + 400 * sine(3), 200) + 0.01 * noise()
     sound = render(voice, SECONDS)
     ours = partial(least, partial(stretch, sound, FACTOR), 1)

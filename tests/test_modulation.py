@@ -25,7 +25,7 @@ from plectra import (
     stack,
 )
 
-LATENCY = 80
+LATENCY = 64
 T = np.arange(RATE) / RATE
 
 
@@ -71,7 +71,7 @@ def test_chorus_and_flanger_are_moving_delays():
 class TestOversample:
     def test_it_is_flat_with_its_stated_latency(self, factor):
         y = impulse_response(lambda x: oversample(lambda x: x, x, factor), 400)
-        freqs = np.linspace(0, 0.42 * RATE, 50)
+        freqs = np.linspace(0, 0.4 * RATE, 50)
         wanted = np.exp(-2j * np.pi * freqs * LATENCY / RATE)
         assert response(y, freqs) == pytest.approx(wanted, abs=1e-4)
 
@@ -118,7 +118,7 @@ def test_oversample_in_a_loop_in_a_voice_and_in_itself():
     assert voiced[13:] == pytest.approx(wanted, abs=1e-12)
     gain = param("gain", 3)
     nested = oversample(lambda x: oversample(lambda y: gain * y, x, 4), sine(500), 2)
-    assert mono(nested, 1)[1000:] == pytest.approx(3 * np.sin(1000 * np.pi * T[880:-120]), abs=1e-3)
+    assert mono(nested, 1)[1000:] == pytest.approx(3 * np.sin(1000 * np.pi * T[904:-96]), abs=1e-3)
 
 
 def test_mistakes_with_oversample():

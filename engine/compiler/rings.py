@@ -52,8 +52,8 @@ def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
             tile = transpose([Vec.load(builder, each, VECTOR) for each in sources])
             for vector, target in zip(tile, targets, strict=True):
                 vector.store(target)
-            for each in in_rings if inward else []:  # too many streams for the processor
-                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR)]))
+            for each in in_rings:  # too many streams for the processor
+                prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR * inward)]))
     builder.ret_void()
     return function
 

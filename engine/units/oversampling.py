@@ -11,10 +11,10 @@ from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import checked
 from plectra.units.filters import fir
 
-LATENCY = 80
+LATENCY = 64
 """In frames: half for each of the two lowpass filters."""
-CUTOFF, KAISER_BETA = 0.46, 9.6
-"""They pass up to 0.42 of the outer rate, and stop everything from 0.5 up by 95 dB."""
+CUTOFF, KAISER_BETA = 0.45, 9.6
+"""They pass up to 0.4 of the outer rate, and stop everything from 0.5 up by 95 dB."""
 
 
 def lowpass_taps(factor: int) -> nodes.Floats:
@@ -27,8 +27,8 @@ def oversample(effect: Callable[[Signal], Value], x: Value, factor: int) -> Sign
     """`effect(x)`, computed at 2, 4 or 8 times the rate, so that distortion makes fewer aliases.
 
     All that `effect` makes runs at the higher rate. Other signals that it reads, such as params,
-    are held from one frame to the next. The result is 80 frames late, which is 1.67 ms at 48 kHz,
-    and flat up to 0.42 of the rate.
+    are held from one frame to the next. The result is 64 frames late, which is 1.33 ms at 48 kHz,
+    and flat up to 0.4 of the rate.
 
     >>> fuzz = oversample(lambda x: clip(20 * x), pluck(110), 8)
     """
