@@ -15,7 +15,7 @@ import numpy as np
 from timing import least, ratio
 from workloads import fm_bank, pluck_bank
 
-from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, sine
+from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, reverb, sine
 
 FIRST_RUN = (
     "import plectra, plectra.patches.demo as d; print(plectra.render(d.patch, 0.1), flush=True)"
@@ -96,7 +96,15 @@ def rows() -> Iterator[tuple[str, str]]:
     streaming_peak(1)
     yield "memory, streaming 600 s / 60 s", f"{streaming_peak(600) / streaming_peak(60):.2f}"
 
-    jobs = [{"patch": mix(pluck(f * np.arange(1, 33))), "seconds": 20} for f in range(50, 114)]
-    one_by_one = partial(least, lambda: [render(**job) for job in jobs], 1)  # type: ignore[arg-type]
-    speed_up = ratio(one_by_one, partial(least, partial(render_many, jobs), 1), runs=8)
-    yield f"the speed of `render_many` on {os.cpu_count()} cores / one by one", f"{speed_up:.2f}"
+    kinds = {
+        "single notes in a reverb": [reverb(pluck(f)) for f in range(100, 140)],
+        "banks of 32 strings": [mix(pluck(f * np.arange(1, 33))) for f in range(50, 90)],
+    }
+    gains = ", ".join(f"{name} {speed_up(patches):.2f}" for name, patches in kinds.items())
+    yield f"the speed of `render_many` on {os.cpu_count()} cores / one by one", gains
+
+
+def speed_up(patches: list[Signal]) -> float:
+    jobs = [{"patch": patch, "seconds": 20} for patch in patches]
+    one_by_one = partial(least, lambda: [render(patch, 20) for patch in patches], 1)
+    return ratio(one_by_one, partial(least, partial(render_many, jobs), 1), runs=6)
