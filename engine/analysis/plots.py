@@ -56,8 +56,9 @@ def _frames(sound: Sound, window: Any, size: int, most: int) -> tuple[Any, Any, 
 
 
 def _top(freqs: Any, db: Any) -> float:
-    """Just above the highest frequency that is within 70 dB of the peak."""
-    return float(min(1.2 * freqs[db.max(axis=0) >= db.max() - 70][-1] + 100, freqs[-1]))
+    """Just above the highest frequency whose mean power is within 40 dB of the greatest."""
+    power = (10 ** (db / 10)).mean(axis=0)
+    return float(min(1.2 * freqs[power >= 1e-4 * power.max()][-1] + 100, freqs[-1]))
 
 
 def plot_spectrogram(sound: Sound, ax: Any = None, window: Any = "hann", size: int = 2048) -> Any:
