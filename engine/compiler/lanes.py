@@ -107,7 +107,8 @@ def _define(
         return emit(*(Vec(builder, each) for each in args)).value
 
     infer_global(function)(Template)
-    lower_builtin(function, operands, types.VarArg(operands))(lower)
+    lower_builtin(function, operands)(lower)
+    lower_builtin(function, operands, operands, types.VarArg(operands))(lower)
 
 
 for _function, _emit in elementary.FUNCTIONS.items():

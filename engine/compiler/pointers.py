@@ -1,5 +1,6 @@
 """The Numba side of `native.records` and `native.primitives`."""
 
+import inspect
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -82,7 +83,8 @@ def _operation(function: Any, typer: Callable[..., Any]) -> Callable[[Callable[.
             return typer(*args) if args and isinstance(args[0], Address) else None
 
     infer_global(function)(Template)
-    return lower_builtin(function, Address, types.VarArg(types.Any))
+    others = [types.Any] * (len(inspect.signature(typer).parameters) - 1)
+    return lower_builtin(function, Address, *others)
 
 
 @_operation(operator.add, lambda base, count: signature(base, base, types.int64))
