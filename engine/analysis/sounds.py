@@ -25,7 +25,7 @@ def mono(sound: Sound, unit: str) -> Floats:
 
 
 def bins(size: int, rate: float) -> Floats:
-    return np.arange(size // 2 + 1) * (rate / size)
+    return np.asarray(np.fft.rfftfreq(size, 1 / rate), np.float64)
 
 
 def _levels(frames: Any, window: Any, size: int | None = None) -> Any:

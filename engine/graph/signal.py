@@ -132,7 +132,8 @@ class Signal:
         """Sample by sample, or `where(note.pitch == 60, a, b)` would quietly always be `b`."""
         if not isinstance(other, Signal | int | float | np.number | np.ndarray | list):
             return NotImplemented
-        return (self <= other) * (self >= other)
+        value: Any = other
+        return _operate("<=", self, value) * _operate("<=", value, self)
 
     def __ne__(self, other: object) -> "Signal":  # type: ignore[override]
         equal = self.__eq__(other)
