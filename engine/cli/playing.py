@@ -22,7 +22,6 @@ SWITCH_SECONDS = 0.001
 
 class Controller(Protocol):
     def run(self, live: Player, finished: threading.Event) -> None: ...
-    def close(self) -> None: ...
 
 
 def has_panel(args: Namespace) -> bool:
@@ -42,8 +41,8 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
             stack.callback(keyboard.close)
             keyboard.check({n.name: n for n in walk(piece.patch._node) if isinstance(n, Param)})
         if args.osc:
-            controllers.append(Osc(*args.osc))
-            stack.callback(controllers[-1].close)
+            controllers.append(osc := Osc(*args.osc))
+            stack.callback(osc.close)
         if has_panel(args):
             from plectra.cli.panel import Panel  # before the sound, as the import takes a moment
 

@@ -53,6 +53,3 @@ class Watcher:
         else:
             self.piece = piece
             say(f"reloaded {piece.files[0].name}")
-
-    def close(self) -> None:
-        pass

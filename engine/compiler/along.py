@@ -9,8 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from plectra.compiler.kernel import Input, Kernel
-from plectra.compiler.rings import FLOATS
-from plectra.compiler.vector import BIT, BYTES, DOUBLE, WORD, Vec, declare
+from plectra.compiler.vector import BIT, BYTES, DOUBLE, FLOATS, WORD, Vec, declare
 from plectra.native.target import QUANTUM, VECTOR
 
 

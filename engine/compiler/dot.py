@@ -8,10 +8,9 @@ from typing import NamedTuple
 from llvmlite import ir
 from numba.core import cgutils
 
-from plectra.compiler.vector import DOUBLE, INDEX, WORD, Vec, declare, filled
+from plectra.compiler.vector import DOUBLE, FLOATS, INDEX, WORD, Vec, declare, filled
 from plectra.native.target import VECTOR
 
-FLOATS = DOUBLE.as_pointer()
 STRIDE = 4 * VECTOR
 
 

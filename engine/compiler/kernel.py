@@ -12,9 +12,9 @@ from numba.core import cgutils
 
 from plectra.compiler.frontend import Function
 from plectra.compiler.layout import layout_of
-from plectra.compiler.rings import FLOATS, Line
+from plectra.compiler.rings import Line
 from plectra.compiler.state import Slots
-from plectra.compiler.vector import BIT, BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.vector import BIT, BYTES, DOUBLE, FLOATS, INDEX, WORD, Vec, declare
 from plectra.graph.definition import Definition
 from plectra.native.records import slots
 from plectra.native.tape import Step

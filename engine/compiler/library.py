@@ -1,5 +1,6 @@
 """The machine code loaded in this process: from the cache, or compiled if it is not there."""
 
+import ctypes
 import threading
 from collections.abc import Callable, Iterable
 from functools import cache as once
@@ -98,7 +99,7 @@ def load(
     """The kernels of some units. Parts of the runtime are loaded with them."""
     jobs = {each: Job(fingerprint(each), each) for each in definitions}
     with _lock:
-        wanted = {job.key: job for job in [*map(runtime_jobs().get, parts), *jobs.values()] if job}
+        wanted = {job.key: job for job in [*(runtime_jobs()[p] for p in parts), *jobs.values()]}
         codes = {key: cache.read(key) for key in wanted if key not in _loaded}
         if missing := [wanted[key] for key, code in codes.items() if code is None]:
             from plectra.compiler.workers import compile_all
@@ -127,3 +128,10 @@ def address(function: Callable[..., Any]) -> int:
         load([], [part])
         name = f"{runtime_jobs()[part].symbol}_{function.__name__}"
         return int(_linker().get_function_address(name))
+
+
+@once
+def entry(function: Callable[..., Any]) -> Callable[..., None]:
+    """A function of the runtime, for Python to call with words. It runs without the GIL."""
+    words = [ctypes.c_int64] * function.__code__.co_argcount
+    return ctypes.CFUNCTYPE(None, *words)(address(function))

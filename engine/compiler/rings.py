@@ -9,10 +9,8 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from plectra.compiler.state import Slots
-from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.vector import BYTES, DOUBLE, FLOATS, INDEX, WORD, Vec, declare
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
-
-FLOATS = DOUBLE.as_pointer()
 
 
 def transpose(rows: list[Vec]) -> list[Vec]:

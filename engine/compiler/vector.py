@@ -7,6 +7,7 @@ from llvmlite import ir
 
 DOUBLE, WORD, INDEX, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 BYTES = ir.IntType(8).as_pointer()
+FLOATS = DOUBLE.as_pointer()
 FUSE = ("contract",)
 """A product and a sum may become one instruction. Nothing else departs from IEEE 754."""
 

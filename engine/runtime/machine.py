@@ -1,6 +1,5 @@
 """An engine with its patch and its events: all that offline and live have in common."""
 
-import ctypes
 import time
 import warnings
 
@@ -27,8 +26,6 @@ CHUNK = 256 * QUANTUM
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
 """Seconds of silence that mean the end. A patch with no score may have rests of its own."""
-
-_RENDER = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
 
 def check_score(score: object, unit: str) -> None:
@@ -61,7 +58,7 @@ class Machine:
         self.input = np.zeros((0, 0))
         """What `fill` gives to `audio_in`."""
         self.open_input(max(self.build.inputs, 1), CHUNK)
-        self._render = _RENDER(library.address(engine.render_frames))
+        self._render = library.entry(engine.render_frames)
 
     def open_input(self, channels: int, frames: int) -> None:
         """Make room for so many frames of input at a time."""

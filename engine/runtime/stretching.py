@@ -1,6 +1,5 @@
 """The phase vocoder on whole sounds and files."""
 
-import ctypes
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -19,8 +18,9 @@ from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
 from plectra.runtime.offline import check_size
 from plectra.sound import Sound
+from plectra.units.spectral import SEMITONES
 
-FACTOR, SEMITONES = Limit(least=0.25, most=100), Limit(least=-24, most=24)
+FACTOR = Limit(least=0.25, most=100)
 HOPS = 64
 """Computed at a time."""
 
@@ -31,7 +31,7 @@ def _stretched(
     """Pieces without end. `read` gives the next frames of the source, or fewer at its end."""
     arena = Arena()
     v, speed = vocoder(arena, rate, channels), np.array([1 / factor])
-    run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(library.address(stretch_hops))
+    run = library.entry(stretch_hops)
     size, hop = v.fft.size, v.fft.size // OVERLAP
     held = np.zeros((0, channels))
     while True:

@@ -1,10 +1,8 @@
 """The control side of the event queue, and the record of what was played."""
 
-import ctypes
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,14 +29,9 @@ from plectra.plan.assemble import key_of
 from plectra.score import CONTROLS, Score
 
 
-@cache
-def _publisher() -> Any:
-    return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(library.address(engine.publish))
-
-
 def publish(record: Record, field: str, value: int | Pointer) -> None:
     """Set a field that the audio thread reads."""
-    _publisher()(int(record) + slots(type(record))[field].offset, int(value))
+    library.entry(engine.publish)(int(record) + slots(type(record))[field].offset, int(value))
 
 
 def check_change(params: Mapping[str, Param], name: str, value: float) -> float:

@@ -27,6 +27,11 @@ def pole_for(seconds: float, rate: float) -> float:
     return math.exp(-LOG_1000 / max(seconds * rate, 1e-3))
 
 
+def lowpass_pole(q: float) -> float:
+    """The pole of the one-pole lowpass whose power gain is 1 / (1 + 4q sin²(ω/2))."""
+    return 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
+
+
 class Decay(Unit):
     level: float = 1.0
     pole: float = 0.0

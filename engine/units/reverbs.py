@@ -10,7 +10,7 @@ from plectra.graph.memory import DelayLine
 from plectra.graph.signal import Signal, Value, mix, stack
 from plectra.graph.unit import Unit, checked, unit
 from plectra.units.delays import SNAP, delay
-from plectra.units.envelopes import LOG_1000, pole_for
+from plectra.units.envelopes import LOG_1000, lowpass_pole, pole_for
 from plectra.units.shapers import clip
 
 # Moorer's settings, as the Primer gives them. His lowpass poles are for a rate of 25 kHz.
@@ -42,7 +42,7 @@ class Room(Unit):
         # An odd length, since lengths with common factors pile their echoes up.
         self.past.length = 2 * math.floor(0.5 * delay * self.rate + SNAP) + 1
         q = max(dullness, 0.0) * self.rate**2
-        self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
+        self.pole = lowpass_pole(q)
         self.feed = pole_for(seconds / self.past.length, self.rate) * (1 - self.pole)
 
     def tick(self, x: float) -> float:

@@ -11,7 +11,7 @@ from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Constant
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
-from plectra.units.envelopes import LOG_1000, has_risen
+from plectra.units.envelopes import LOG_1000, has_risen, lowpass_pole
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""
@@ -59,7 +59,7 @@ class String(Unit):
         most = LOWPASS_SHARE * min(loss, 0.1 / period)
         sin, cos = math.sin(omega / 2), math.cos(omega / 2)
         q = lap * dull * most / (2 * sin * sin * (dull + most))
-        self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
+        self.pole = lowpass_pole(q)
 
         # The lowpass's denominator at the pole gives its true phase delay and gain.
         scaled = self.pole / self.r
