@@ -17,7 +17,7 @@ MOST_LOAD, PERCENTILE = 0.8, 0.999
 def worst_load(patch: Signal) -> float:
     with play(0.001 * patch, block=BLOCK) as live:
         live.wait(SECONDS)
-    shares = np.cumsum(live._loads) / live._loads.sum()
+    shares = np.cumsum(live._output.loads) / live._output.loads.sum()
     return float(np.searchsorted(shares, PERCENTILE) + 1) / 100
 
 
@@ -68,7 +68,11 @@ def midi_delays() -> tuple[float, float, float]:
             delays.append(time.perf_counter() - start)
             out.send_message([0x80, 60, 0])
         finished.set()
-        return float(np.median(delays)), float(np.percentile(delays, 99)), live._stream.latency
+        return (
+            float(np.median(delays)),
+            float(np.percentile(delays, 99)),
+            live._output.stream.latency,
+        )
 
 
 if __name__ == "__main__":

@@ -65,6 +65,8 @@ from plectra.units.spectral import convolve, phase_vocoder, pitch_shift
 from plectra.units.strings import drum, pluck, string
 from plectra.units.wavetables import saw, square, triangle, wavetable
 
+__version__ = "0.1.0"
+
 __all__ = [
     "DelayLine",
     "DeviceError",

@@ -1,6 +1,7 @@
 """Progress of slow work, on standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ PATIENCE = 1.0
 """Seconds before work counts as slow."""
 BAR = 24
 
-_hidden = ContextVar("hidden", default=False)
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 class Progress:
@@ -25,13 +26,13 @@ class Progress:
 
     @staticmethod
     @contextmanager
-    def hidden() -> Iterator[None]:
-        """For work that is part of something whose progress is shown."""
-        token = _hidden.set(True)
+    def hidden(cancelled: threading.Event | None) -> Iterator[None]:
+        """For part of some work whose progress is shown, and whose Ctrl-C sets `cancelled`."""
+        token = _cancelled.set(cancelled or threading.Event())
         try:
             yield
         finally:
-            _hidden.reset(token)
+            _cancelled.reset(token)
 
     def __enter__(self) -> Self:
         self.update(0)
@@ -39,7 +40,10 @@ class Progress:
 
     def update(self, done: float) -> None:
         """With no total, `done` is in seconds."""
-        if time.monotonic() < self.next_time or not sys.stderr or _hidden.get():
+        cancelled = _cancelled.get()
+        if cancelled and cancelled.is_set():
+            raise KeyboardInterrupt
+        if time.monotonic() < self.next_time or not sys.stderr or cancelled:
             return
         self.next_time = time.monotonic() + (0.1 if self.on_terminal else 5.0)
         text = f"{done / self.total:.0%}" if self.total else f"{done:.0f} s"

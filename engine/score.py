@@ -1,9 +1,9 @@
 """`Score`: notes and changes of params, in time."""
 
-import os
 from typing import NamedTuple, Self
 
 from plectra.errors import PatchError
+from plectra.files.paths import AnyPath
 from plectra.graph.limits import FRACTION, PART, Limit, number, whole
 from plectra.native.events import CONTROLLED_PARTS
 from plectra.pitch import pitch_of
@@ -104,7 +104,7 @@ class Score:
         return self
 
     @classmethod
-    def from_midi(cls, path: str | os.PathLike[str]) -> "Score":
+    def from_midi(cls, path: AnyPath) -> "Score":
         """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedal.
 
         Of a damaged file, what is whole is kept, with a warning.

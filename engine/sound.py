@@ -1,17 +1,43 @@
 """`Sound`: samples in memory."""
 
 import os
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from plectra import soundfiles
 from plectra.errors import PatchError
+from plectra.files import reading
+from plectra.files.paths import AnyPath
+from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
 
+MOST_BYTES = 16 << 30
 PREVIEW_SECONDS = 120
+
+
+def check_size(unit: str, frames: float, channels: int, rate: int, remedy: str) -> None:
+    if 8 * frames * channels > MOST_BYTES:
+        raise PatchError(
+            f"{unit}: {frames / rate:g} s of {channels} channels at {rate} Hz need more than "
+            f"{MOST_BYTES >> 30} GiB of memory; {remedy}"
+        )
+
+
+def joined(blocks: Iterable[Floats], channels: int, check: Callable[[int], None]) -> Floats:
+    """`check` sees the frames so far. Each block is freed once copied, to halve the memory."""
+    waiting, frames = [], 0
+    for block in blocks:
+        waiting.append(block)
+        check(frames := frames + len(block))
+    samples = np.empty((frames, channels))
+    while waiting:
+        block = waiting.pop()
+        samples[frames - len(block) : frames] = block
+        frames -= len(block)
+    return samples
 
 
 def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
@@ -52,26 +78,34 @@ class Sound:
         """Its length."""
         return len(self.samples) / self.rate
 
-    def save(self, path: str | os.PathLike[str], *, bits: int = 24) -> None:
+    def save(self, path: AnyPath, *, bits: int = 24) -> None:
         """Write a file, in the format that its extension names: WAV, FLAC, AIFF, OGG or MP3.
 
         `bits` is 16 (with dither), 24, or 32 for floats. Except in floats, samples beyond ±1 are
         clipped, with a warning. A file that is there already is replaced only by a whole one.
         """
         frames, channels = self.samples.shape
-        with soundfiles.Writer(path, self.rate, channels, bits, frames) as writer:
+        with Writer(path, self.rate, channels, bits, frames) as writer:
             writer.write(self.samples)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Sound":
+    def load(cls, path: AnyPath) -> "Sound":
         """Read a sound file, at its own rate."""
-        return cls(*soundfiles.read(path))
+        with reading.opened(path) as file:
+
+            def check(frames: int) -> None:
+                check_size(os.fspath(path), frames, file.channels, file.rate, "use a part of it")
+
+            check(file.frames or 0)
+            return cls(joined(file.blocks(), file.channels, check), file.rate)
 
     def _at_rate(self, rate: int) -> Floats:
         if rate == self.rate or not len(self.samples):
             return self.samples
         import soxr
 
+        frames, channels = self.samples.shape
+        check_size("resampling", frames * rate / self.rate, channels, rate, "use a part of it")
         return np.asarray(soxr.resample(self.samples, self.rate, rate, quality="VHQ"))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -100,4 +134,4 @@ class Sound:
         return f"<Sound of {self.seconds:g} s at {self.rate} Hz, shape {self.samples.shape}>"
 
 
-Source: TypeAlias = Sound | str | os.PathLike[str] | ArrayLike
+Source: TypeAlias = Sound | AnyPath | ArrayLike

@@ -54,7 +54,7 @@ def test_flags():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_patch_files_as_editors_save_them(encoding):
     os.mkdir("my songs")
-    Path("my songs/neighbour.py").write_text(TONE)
+    Path("my songs/neighbour.py").write_bytes(TONE.encode(encoding))
     text = "# é\r\nfrom neighbour import patch, seconds\r\n"
     Path("my songs/tône.py").write_bytes(text.encode(encoding))
     assert main(["render", "my songs/tône.py", "-o", "out.wav"]) == 0
@@ -75,7 +75,7 @@ def test_patch_files_as_editors_save_them(encoding):
         ),
         ("sound = sine(440)", "", "does not define `patch`"),
         ("patch = param('gain', 1)", "--set gian=2", "no param 'gian' (did you mean 'gain'?)"),
-        ("patch = sine(440)", "", "pass seconds"),
+        ("patch = sine(440)", "", "plectra: the patch does not die away, so pass --seconds"),
         ("patch = sample('absent.wav')", "", "absent.wav: No such file"),
     ],
 )
@@ -93,3 +93,19 @@ def test_an_unknown_patch_and_debug(capsys):
     assert "did you mean guitar?" in capsys.readouterr().err
     with pytest.raises(ValueError, match="gitar"):
         main(["render", "gitar", "-o", "out.wav", "--debug"])
+
+
+def test_a_patch_finds_the_files_beside_it_and_a_sound_file_is_a_patch():
+    os.mkdir("songs")
+    Sound(np.full(100, 0.5), 48000).save("songs/hit.wav")
+    Path("songs/a.py").write_text("from plectra import *\npatch = sample('hit.wav')")
+    assert main(["render", "songs/a.py", "-o", "out.wav"]) == 0
+    assert main(["render", "out.wav", "-o", "again.flac"]) == 0
+    assert Sound.load("again.flac").samples[:100].ravel().tolist() == [0.5] * 100
+
+
+@pytest.mark.parametrize(("words", "shown"), [([], "commands:"), (["--version"], "plectra 0.")])
+def test_help_and_the_version(words, shown, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(words)
+    assert shown in capsys.readouterr().out

@@ -10,8 +10,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 from measure import RATE, amplitudes
+from virtual_card import from_first_sound
 
-from plectra import DelayLine, PatchError, Score, Table, Unit, noise, poly, render, sample, sine
+from plectra import (
+    DelayLine,
+    PatchError,
+    Score,
+    Sound,
+    Table,
+    Unit,
+    noise,
+    poly,
+    render,
+    sample,
+    sine,
+)
 from plectra.cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
@@ -48,7 +61,7 @@ def a_file_that_was_there():
     Path("kept.wav").write_text("precious")
 
 
-@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])
 @pytest.mark.parametrize("during", ["compiling", "rendering"])
 def test_an_interruption(number, during):
     env = {"PLECTRA_CACHE_DIR": "new"} if during == "compiling" else {}
@@ -57,12 +70,70 @@ def test_an_interruption(number, during):
     time.sleep(1.5 * (during == "compiling"))
     process.send_signal(getattr(signal, number))
     assert_clean_failure(process, "interrupted", 5)
+    assert process.returncode == 128 + getattr(signal, number)
     assert not list(Path().glob("new/claims*"))
+
+
+def test_a_second_signal_does_not_cut_the_tidying_short():
+    process = command("render", "round", "-o", "kept.wav", "--seconds", "90000")
+    assert "rendering" in process.stderr.readline()
+    process.send_signal(signal.SIGTERM)
+    while list(Path().glob(".plectra*")):
+        process.send_signal(signal.SIGINT)
+    process.communicate(timeout=5)
+    assert Path("kept.wav").read_text() == "precious"
+
+
+def test_ctrl_c_is_heard_soon_in_a_heavy_patch():
+    source = "patch = mix(lowpass(sine(np.ones(10**6)), 500 + sine(1)))"
+    Path("heavy.py").write_text(f"import numpy as np\nfrom plectra import *\n{source}\n")
+    process = command("render", "heavy.py", "-o", "kept.wav", "--seconds", "100")
+    while not list(Path().glob(".plectra*")):
+        time.sleep(0.05)
+    time.sleep(2)
+    process.send_signal(signal.SIGINT)
+    assert_clean_failure(process, "interrupted", 5)
 
 
 def test_a_full_disk():
     process = command("render", "beats", "-o", "kept.wav", limit=("RLIMIT_FSIZE", 100_000))
-    assert_clean_failure(process, "kept.wav: cannot write; the disk may be full")
+    assert_clean_failure(process, "kept.wav: cannot write: the disk is full")
+
+
+def test_a_disk_that_fills_at_the_first_byte_or_the_last(python):
+    done = python("""
+        import os, resource, signal
+        from plectra import *
+        sound = render(0.5 * noise(2), 1)
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        for name in "a.wav", "a.flac", "a.aiff", "a.ogg", "a.mp3":
+            sound.save(name)
+            whole = open(name, "rb").read()
+            for room in 0, len(whole) // 2, len(whole) - 5:
+                resource.setrlimit(resource.RLIMIT_FSIZE, (room, -1))
+                try:
+                    sound.save(name)
+                except OSError as error:
+                    print("disk is full" in str(error) and open(name, "rb").read() == whole)
+                resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
+    """)
+    assert done.stdout.split() == ["True"] * 15
+    assert not list(Path().glob(".plectra*"))
+
+
+def test_a_recording_that_fills_the_disk_is_kept_beside_the_old_one(card):
+    script = """if True:
+        import resource, signal, sys
+        from plectra.cli import main
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, -1))
+        sys.exit(main("play beats --record kept.wav --seconds 1.5".split()))
+    """
+    assert_clean_failure(card.start("-c", script), "the disk is full")
+    played, kept = card.recording(), from_first_sound(Sound.load("kept-2.wav").samples)
+    assert len(kept) > 24000
+    assert kept == pytest.approx(played[: len(kept)], abs=1e-7)
+    assert np.flatnonzero(played[:, 0])[-1] > 1.4 * RATE
 
 
 def test_a_read_only_target_and_a_missing_folder(capsys):
@@ -170,3 +241,50 @@ def test_a_missing_extra_names_its_install_command(module, arguments, extra, mon
     monkeypatch.setitem(sys.modules, module, None)
     assert main(arguments.split()) == 1
     assert f'pip install ".[{extra}]"' in capsys.readouterr().err
+
+
+def test_ctrl_c_stops_every_job_of_render_many():
+    script = """if True:
+        from plectra import *
+        patch = mix(reson(noise(), range(100, 1100), 5)) / 100
+        try:
+            render_many({"patch": patch, "path": f"{i}.wav", "seconds": 9000} for i in range(4))
+        except KeyboardInterrupt:
+            raise SystemExit("interrupted")
+    """
+    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True)
+    while not list(Path().glob(".plectra*")):
+        time.sleep(0.05)
+    time.sleep(0.3)
+    process.send_signal(signal.SIGINT)
+    assert_clean_failure(process, "interrupted", 5)
+
+
+def test_players_open_and_close_from_several_threads(card):
+    out, _ = card.run("""
+        from concurrent.futures import ThreadPoolExecutor
+        def one(freq):
+            with play(0.1 * sine(freq)) as live:
+                live.wait(0.05)
+            return live.stats.frames >= 2400
+        print(list(ThreadPoolExecutor(4).map(one, range(100, 112))))
+    """)
+    assert out.strip() == str([True] * 12)
+
+
+def test_after_a_lost_card_each_call_says_so(card):
+    script = """if True:
+        from plectra import *
+        live = play(0.1 * sine(100))
+        print(flush=True)
+        for action in live.wait, lambda: live.note_on(60), live.stop, lambda: play(sine(1)):
+            try:
+                action()
+            except DeviceError as error:
+                print(error)
+    """
+    process = card.start("-c", script)
+    process.stdout.readline()
+    card.server.kill()
+    assert process.wait(3) == 0
+    assert ["has gone" in line for line in process.stdout] == [True] * 3

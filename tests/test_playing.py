@@ -73,7 +73,7 @@ def test_a_recording_is_what_was_played_and_controls_are_in_the_performance(card
     assert again == pytest.approx(first[: len(again)], abs=2e-7)
 
 
-@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "unplug"])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP", "unplug"])
 def test_a_recording_survives_a_sudden_end(card, how):
     process = play(card, "beats", "--record", "take.wav")
     time.sleep(1)
@@ -180,7 +180,7 @@ def test_the_panel_with_a_pilot(card):
                 await pilot.click("#sliders", offset=(65, 2))
                 await pilot.press("space")
                 assert "SILENCED" in await screen()
-                assert not live._tap.frames(live.stats.frames - 999, live.stats.frames).any()
+                assert not live._output.tap.frames(live.stats.frames - 999, live.stats.frames).any()
                 await pilot.press("q")
 
         hum = 0.01 * sine(param("freq", 100, 50, 200, scale="log"))
@@ -198,21 +198,51 @@ def test_the_panel_with_a_pilot(card):
     assert eval(changes)[1:] == [("gain", 1.08), ("freq", 200)]
 
 
-def test_the_panel_in_a_real_terminal(card):
+def in_a_terminal(card, *arguments):
+    """The process, our end of its terminal, and a function that reads that until words come."""
+    import fcntl
     import pty
+    import termios
 
     ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "plectra", "play", "organ"]
-    env = card.env | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"}
-    process = subprocess.Popen(command, env=env, stdin=theirs, stdout=theirs, stderr=theirs)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "plectra", "play", *arguments],
+        env=card.env | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"},
+        **dict.fromkeys(["stdin", "stdout", "stderr"], theirs),
+        start_new_session=True,
+        preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY),
+    )
     card.callback(process.kill)
-    shown, deadline = b"", time.monotonic() + 30
-    for awaited, keys in (b"brightness", b"h"), (b"voices 1/32", b""), (b"voices 0/32", b"q"):
-        shown = b""
-        while awaited not in shown and time.monotonic() < deadline:
+
+    def read_until(words, seconds=30):
+        shown, deadline = b"", time.monotonic() + seconds
+        while words not in shown and process.poll() is None and time.monotonic() < deadline:
             shown += os.read(ours, 1 << 16) if select.select([ours], [], [], 0.1)[0] else b""
-        os.write(ours, keys)
-    while process.poll() is None and time.monotonic() < deadline:
-        shown += os.read(ours, 1 << 16) if select.select([ours], [], [], 0.1)[0] else b""
+        return shown
+
+    return process, ours, read_until
+
+
+def test_the_panel_in_a_real_terminal(card):
+    process, terminal, read_until = in_a_terminal(card, "organ")
+    for awaited, keys in (b"brightness", b"h"), (b"voices 1/32", b""), (b"voices 0/32", b"q"):
+        assert awaited in read_until(awaited)
+        os.write(terminal, keys)
+    read_until(b"the end")
     assert process.poll() == 0
     assert amplitudes(card.recording()[2400:20000, 0], 220) > 0.02
+
+
+@pytest.mark.parametrize("how", ["SIGTERM", "unplug", "close the terminal"])
+def test_a_recording_survives_a_sudden_end_of_the_panel(card, how):
+    process, terminal, read_until = in_a_terminal(card, "beats", "--record", "take.wav")
+    read_until(b"0:01.")
+    if how == "close the terminal":
+        os.close(terminal)
+    else:
+        card.server.kill() if how == "unplug" else process.terminate()
+        shown = read_until(b"the end", 3)
+        assert (b"has gone" if how == "unplug" else b"interrupted") in shown
+        assert b"Traceback" not in shown
+    assert process.wait(3) > 0
+    assert Sound.load("take.wav").seconds > 0.9

@@ -24,7 +24,6 @@ from plectra import (
     render_file,
     reverb,
     sine,
-    soundfiles,
 )
 
 SCORE = Score().note(0, 60, 0.2).note(0.3, 67, 0.2)
@@ -118,7 +117,7 @@ def test_clipping_is_reported_and_does_not_wrap():
 
 
 def test_a_wav_that_outgrows_its_header_becomes_rf64(monkeypatch):
-    monkeypatch.setattr(soundfiles, "RIFF_BYTES", 100_000)
+    monkeypatch.setattr("plectra.files.writing.RIFF_BYTES", 100_000)
     render_file(HALL, "a.wav", score=SCORE)
     assert soundfile.info("a.wav").format == "RF64"
     assert Sound.load("a.wav").samples == pytest.approx(render(HALL, score=SCORE).samples, abs=1e-7)

@@ -1,32 +1,38 @@
 """The `plectra` command."""
 
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Sequence
 
 from plectra.cli.arguments import parser
-from plectra.cli.messages import describe, say
+from plectra.cli.interrupts import Interrupts
+from plectra.cli.messages import describe, in_flags, say
+
+WORKERS = "plectra.compiler.workers"
+"""It is loaded only if there has been something to compile."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = parser().parse_args(argv)
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    words = sys.argv[1:] if argv is None else argv
+    args = parser().parse_args(words or ["--help"])
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding
+    with warnings.catch_warnings(), Interrupts() as interrupts:
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {in_flags(str(message))}")
         try:
             args.run(args)
-            sys.stdout.flush()
-        except KeyboardInterrupt:
-            say("interrupted")
-            if workers := sys.modules.get("plectra.compiler.workers"):
-                workers.abandon()
-            return 130
+            print(end="", flush=True)
+            if workers := sys.modules.get(WORKERS):
+                workers.finish()
+            interrupts.check()
         except BrokenPipeError:
             sys.stdout = None  # or Python would flush it again, and complain
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
+            if workers := sys.modules.get(WORKERS):
+                workers.abandon()
+            if isinstance(error, KeyboardInterrupt) or interrupts.has_hung_up:
+                say("interrupted")
+                return interrupts.status
             if args.debug:
                 raise
             say(describe(error))

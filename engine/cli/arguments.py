@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Callable
 
+from plectra import __version__
 from plectra.cli import commands
 
 
@@ -50,6 +51,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="plectra", description="Sound synthesis in real time. Try: plectra demo"
     )
+    top.add_argument("--version", action="version", version=f"plectra {__version__}")
     choices = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
@@ -73,8 +75,8 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "patch",
             metavar="PATCH",
-            help="a name from `plectra list`, a MIDI file, or a Python file that defines `patch`, "
-            "and perhaps `score` and `seconds`",
+            help="a name from `plectra list`, a MIDI or sound file, or a Python file that defines "
+            "`patch`, and perhaps `score` and `seconds`",
         )
         sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
     for sub in render, profile, plot:

@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from plectra import soundfiles
 from plectra.cli import pieces, playing
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.errors import DeviceError, PatchError
 from plectra.extras import require
+from plectra.files.replacement import Replacement
+from plectra.files.writing import FORMATS
 from plectra.graph.limits import TIME, number
 from plectra.midi import ports
-from plectra.replacement import Replacement
 from plectra.runtime import device
 from plectra.runtime.offline import Rendering, render, render_file
 from plectra.runtime.profiler import profile
@@ -91,7 +91,7 @@ def plot(args: Namespace) -> None:
     from plectra.analysis.plots import page
 
     require("matplotlib", "plot", "drawing")
-    if Path(args.patch).suffix.lower() in soundfiles.FORMATS:
+    if Path(args.patch).suffix.lower() in FORMATS:
         sound = Sound.load(args.patch)
         if args.seconds is not None:
             frames = round(number(args.seconds, "plot", "seconds", TIME) * sound.rate)
@@ -104,12 +104,7 @@ def plot(args: Namespace) -> None:
     if kind not in ("png", "svg", "pdf"):
         raise PatchError(f"{args.output}: the name must end in .png, .svg or .pdf")
     figure.savefig(picture, format=kind)
-    target = Replacement(args.output)
-    try:
-        target.begin().write_bytes(picture.getvalue())
-        target.commit()
-    finally:
-        target.abandon()
+    Replacement(args.output).write_bytes(picture.getvalue())
     print(f"wrote {args.output}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Sequence
 
 from plectra.cli.messages import say
@@ -35,7 +36,8 @@ class Keyboard:
     def run(self, live: Player, finished: threading.Event) -> None:
         say(f"MIDI comes in from {', '.join(name for name, _ in self.ports)}")
         channels = Channels(live)
-        while not finished.wait(POLL_SECONDS):
+        while not finished.is_set():
+            time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms
             for _, port in self.ports:
                 while found := port.get_message():
                     self._receive(live, channels, found[0])

@@ -1,6 +1,8 @@
 """What the command says when something is wrong."""
 
+import contextlib
 import linecache
+import re
 import sys
 import traceback
 from collections.abc import Callable
@@ -16,7 +18,8 @@ def say(message: str) -> None:
     if listeners:
         listeners[-1](message)
     else:
-        print(f"plectra: {message}", file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # the terminal may have gone
+            print(f"plectra: {message}", file=sys.stderr, flush=True)
 
 
 def describe(error: BaseException) -> str:
@@ -27,6 +30,8 @@ def describe(error: BaseException) -> str:
         cause = str(error)
     elif isinstance(error, OSError) and error.filename:
         cause = f"{error.filename}: {error.strerror}"
+    elif type(error) is OSError:
+        cause = str(error)
     elif isinstance(error, MemoryError):
         cause = "there is not enough memory; use shorter delays, or fewer channels or voices"
     else:
@@ -39,7 +44,13 @@ def describe(error: BaseException) -> str:
         is_library = package in ("plectra", *sys.stdlib_module_names) or "site-packages" in file
         if in_patch and not is_library:
             place = file, line
-    return _at(*place, cause) if place else cause
+    return _at(*place, cause) if place else in_flags(cause)
+
+
+def in_flags(message: str) -> str:
+    """Advice about the arguments of `render`, as advice about the command's flags."""
+    message = re.sub(r"\bpass (seconds|input)\b", r"pass --\1", message)
+    return message.removeprefix("render_file: ").removeprefix("render: ")
 
 
 def _at(file: str, line: int, cause: str) -> str:

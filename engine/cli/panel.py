@@ -114,14 +114,14 @@ class Panel(App[None]):
     def draw(self) -> None:
         live, stats, now = self.live, self.live.stats, time.monotonic()
         played = stats.frames / live.rate
-        if live._stopped.is_set() or (self.seconds is not None and played >= self.seconds):
+        if live._output.stopped.is_set() or (self.seconds is not None and played >= self.seconds):
             self.exit()
             return
         for pitch, (end, part) in list(self.held.items()):
             if now >= end:
                 live.note_off(pitch, part)
                 del self.held[pitch]
-        fresh = live._tap.frames(max(self.metered, stats.frames - live.rate), stats.frames)
+        fresh = live._output.tap.frames(max(self.metered, stats.frames - live.rate), stats.frames)
         self.metered, self.peak = stats.frames, max(np.abs(fresh).max(initial=0), 0.8 * self.peak)
         self.clipped = now if np.abs(fresh).max(initial=0) > 1 else self.clipped
 
@@ -139,7 +139,7 @@ class Panel(App[None]):
             for i, each in enumerate(params)
             if i in self.shown()
         ]
-        recent = live._tap.frames(stats.frames - SPECTRUM_FRAMES, stats.frames).mean(axis=1)
+        recent = live._output.tap.frames(stats.frames - SPECTRUM_FRAMES, stats.frames).mean(axis=1)
         height = max(self.parts["spectrum"].size.height - 1, 1)
         for name, text in {
             "status": status,

@@ -1,27 +1,26 @@
 """Finding and loading what the command is to play."""
 
-import codecs
 import difflib
 import importlib
-import importlib.util
-import linecache
 import pkgutil
-import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from plectra.cli.messages import PATCH_MODULE
+from plectra.cli import patchfile
 from plectra.cli.phrases import phrase
 from plectra.errors import PatchError
+from plectra.files.paths import expanded
+from plectra.files.writing import FORMATS
 from plectra.graph.control import poly
 from plectra.graph.signal import Signal, node_of
 from plectra.runtime.machine import check_score
 from plectra.score import Score
+from plectra.sound import Sound
+from plectra.units.sampler import sample
 
 MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
-_neighbours: dict[str, Path] = {}
 
 
 @dataclass
@@ -59,54 +58,22 @@ def load(name: str) -> Piece:
         return _piece(name, vars(bundled_patch(name)))
     if name in instruments():
         return _piece(name, {"patch": instruments()[name]})
-    path = Path(name)
+    path = expanded(name)
     if not path.is_file():
-        close = difflib.get_close_matches(name, [*patch_names(), *instruments()], 1)
+        files = [str(each) for each in path.parent.glob("*.py")]
+        close = difflib.get_close_matches(name, [*files, *patch_names(), *instruments()], 1)
         hint = f"did you mean {close[0]}?" if close else "`plectra list` shows those"
         raise PatchError(f"{name} is not a file, nor a bundled patch or instrument: {hint}")
+    if path.suffix.lower() in FORMATS:
+        sound = Sound.load(path)
+        return Piece(sample(sound), seconds=sound.seconds)
     with path.open("rb") as file:
         if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
             from plectra.cli.band import band
 
             return Piece(*band(name))
-    for module in _neighbours:  # so that an edit to one of them is seen too
-        sys.modules.pop(module, None)
-    importlib.invalidate_caches()
-    known, cached = set(sys.modules), sys.dont_write_bytecode
-    sys.dont_write_bytecode = True  # a cached file would hide a second edit in the same second
-    try:
-        piece = _piece(name, _run(path))
-    finally:
-        sys.dont_write_bytecode = cached
-        for module in set(sys.modules) - known - {PATCH_MODULE}:
-            source = Path(getattr(sys.modules[module], "__file__", None) or "")
-            folder = path.resolve().parent / module.partition(".")[0]
-            if source == folder.with_suffix(".py") or (
-                folder in source.parents and folder.name != "plectra"
-            ):
-                _neighbours[module] = source
-    piece.files = [path, *_neighbours.values()]
-    return piece
-
-
-def _run(path: Path) -> dict[str, Any]:
-    data = path.read_bytes()
-    try:
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            data = data.decode("utf-16").encode()
-        source = importlib.util.decode_source(data)
-        if "\0" in source:
-            raise ValueError("it is not text")
-    except (ValueError, SyntaxError) as error:
-        raise PatchError(f"{path} is not a Python file in UTF-8 or UTF-16: {error}") from None
-    linecache.cache[str(path)] = (len(source), None, source.splitlines(True), str(path))
-    folder = str(path.resolve().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # last, so that a patch called random.py hides nothing
-    module = sys.modules[PATCH_MODULE] = ModuleType(PATCH_MODULE)
-    module.__file__ = str(path)
-    exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-    return vars(module)
+    defined, files_read = patchfile.run(path)
+    return replace(_piece(name, defined), files=files_read)
 
 
 def _piece(name: str, defined: dict[str, Any]) -> Piece:

@@ -73,7 +73,7 @@ def _control(controller: Controller, live: Player, finished: threading.Event) ->
     try:
         controller.run(live, finished)
     except Exception as error:
-        if not (finished.is_set() or live._lost):
+        if not (finished.is_set() or live._output.is_lost):
             say(describe(error))
 
 
@@ -99,5 +99,7 @@ def _report(live: Player, args: Namespace) -> None:
     live.stop()
     if dropouts := live.stats.dropouts:
         say(f"dropouts: {dropouts}; try --block {4 * args.block}, or a lighter patch")
+    if failure := live._output.tap.failure:
+        raise OSError(failure)
     if args.record:
         print(f"wrote {args.record}: {live.stats.frames / live.rate:.1f} s", flush=True)

@@ -67,8 +67,9 @@ def compile_all(needed: list[Job]) -> dict[str, bytes]:
     keys, library = {job.key for job in needed}, built_in_jobs()
     if not _crew and keys & {job.key for job in library} and cache.is_writable():
         rest = [job for job in library if job.key not in keys and cache.read(job.key) is None]
-        _crew = Crew(needed, rest)
-        atexit.register(_at_exit)
+        with contextlib.suppress(OSError):  # on a full disk it works alone
+            _crew = Crew(needed, rest)
+            atexit.register(_at_exit)
     slow = any(isinstance(job.source, str) for job in needed)
     return _work(needed, "compiling (only this once)", 0 if slow else 1)
 

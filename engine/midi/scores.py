@@ -1,8 +1,8 @@
 """A MIDI file as a `Score`."""
 
-import os
 from collections import defaultdict, deque
 
+from plectra.files.paths import AnyPath
 from plectra.midi import smf
 from plectra.midi.channels import Channels
 from plectra.score import Score
@@ -28,7 +28,7 @@ class Transcriber:
         self.score.control(self.now, name, value, part)
 
 
-def read_score(path: str | os.PathLike[str]) -> tuple[Score, list[int]]:
+def read_score(path: AnyPath) -> tuple[Score, list[int]]:
     """The score, and the program of each of its notes."""
     song, scribe = smf.read(path), Transcriber()
     for scribe.now, message in song.messages:

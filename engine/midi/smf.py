@@ -3,9 +3,9 @@
 import os
 import warnings
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from plectra.errors import PatchError
+from plectra.files.paths import AnyPath, to_read
 
 DEFAULT_TEMPO = 500_000
 """Microseconds in a beat."""
@@ -47,8 +47,8 @@ class Reader:
         raise Damaged("a number has more than four bytes")
 
 
-def read(path: str | os.PathLike[str]) -> Song:
-    song = parse(Path(path).read_bytes(), os.fspath(path))
+def read(path: AnyPath) -> Song:
+    song = parse(to_read(path).read_bytes(), os.fspath(path))
     if song.damage:
         warnings.warn(
             f"{path} is damaged ({'; '.join(song.damage[:3])}); what is whole is kept", stacklevel=4

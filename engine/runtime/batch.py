@@ -1,11 +1,14 @@
 """Many renders at once."""
 
+import os
 import pickle
+import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from plectra.errors import PatchError
+from plectra.files.paths import expanded
 from plectra.graph.signal import Signal
 from plectra.progress import Progress
 from plectra.runtime.offline import render, render_file
@@ -33,15 +36,21 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
 
     if isinstance(jobs, Signal | Mapping):
         raise TypeError("render_many: jobs must be a list of jobs, not one job")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            f"render_many: executor must be a concurrent.futures.Executor, got {executor!r}"
+        )
     # The engine does not hold the GIL, so threads use every core, and nothing need be copied.
     pool = executor or ThreadPoolExecutor(cores(), "plectra")
     shares_memory = isinstance(pool, ThreadPoolExecutor)
     futures: list[Future[Any] | Exception] = []
-    results = []
+    results, paths, cancelled = [], set[str](), threading.Event()
     try:
         for job in jobs:
             try:
-                futures.append(pool.submit(_run, job if shares_memory else _packed(job)))
+                _claim_path(job, paths)
+                given = (job, cancelled) if shares_memory else (_packed(job), None)
+                futures.append(pool.submit(_run, *given))
             except Exception as error:
                 futures.append(error)
         with Progress("rendering", len(futures)) as progress:
@@ -49,6 +58,7 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
                 results.append(future if isinstance(future, Exception) else _outcome(future))
                 progress.update(len(results))
     finally:
+        cancelled.set()
         for future in futures[len(results) :]:
             if not isinstance(future, Exception):
                 future.cancel()
@@ -61,6 +71,14 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
             stacklevel=2,
         )
     return results
+
+
+def _claim_path(job: Job, paths: set[str]) -> None:
+    if isinstance(job, Mapping) and "path" in job:
+        path = os.path.realpath(expanded(job["path"]))
+        if path in paths:
+            raise PatchError(f"an earlier job writes {job['path']} too")
+        paths.add(path)
 
 
 def _packed(job: Job) -> bytes:
@@ -77,10 +95,10 @@ def _outcome(future: "Future[Any]") -> Any:
         return error
 
 
-def _run(job: Job | bytes) -> Any:
+def _run(job: Job | bytes, cancelled: threading.Event | None) -> Any:
     found = pickle.loads(job) if isinstance(job, bytes) else job
     arguments = {"patch": found} if isinstance(found, Signal) else found
     if not isinstance(arguments, Mapping):
         raise PatchError(f"a job must be a patch or a dict of render's arguments, got {found!r}")
-    with Progress.hidden():
+    with Progress.hidden(cancelled):
         return render_file(**arguments) if "path" in arguments else render(**arguments)

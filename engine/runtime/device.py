@@ -2,14 +2,33 @@
 
 import atexit
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from plectra.errors import DeviceError
 
 CLOSING_SECONDS = 2.0
+UNAVAILABLE = -9985
+"""PortAudio's paDeviceUnavailable."""
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 _SEE_DEVICES = "`plectra devices` lists the sound cards"
+_RESTART = "PortAudio looks for cards only once, so start Python again"
+
+_lock = threading.RLock()
+_lost: set[int] = set()
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """PortAudio is not safe for two threads at once. A call that has hung keeps the lock."""
+    if not _lock.acquire(timeout=5 * CLOSING_SECONDS):
+        raise DeviceError("PortAudio has hung on a sound card that went away: start Python again")
+    try:
+        yield
+    finally:
+        _lock.release()
 
 
 def _sounddevice() -> Any:
@@ -40,18 +59,21 @@ class Device:
 
 def devices() -> list[Device]:
     sd = _sounddevice()
+    with _alone():
+        cards, hosts = sd.query_devices(), sd.query_hostapis()
+        default_input, default = sd.default.device
     return [
         Device(
             index,
             each["name"],
-            sd.query_hostapis(each["hostapi"])["name"],
+            hosts[each["hostapi"]]["name"],
             each["max_input_channels"],
             each["max_output_channels"],
             round(each["default_samplerate"]),
-            index == sd.default.device[1],
-            index == sd.default.device[0],
+            index == default,
+            index == default_input,
         )
-        for index, each in enumerate(sd.query_devices())
+        for index, each in enumerate(cards)
     ]
 
 
@@ -68,7 +90,7 @@ def find(wanted: int | str | None) -> Device:
         found = [each for each in present if each.index == wanted]
     if len(found) == 1:
         return found[0]
-    choices = ", ".join(f"{each.index} ({each.name})" for each in found or present)
+    choices = ", ".join(f"{each.index} ({each.name}, {each.host})" for each in found or present)
     if found:
         raise DeviceError(f"several devices match {wanted!r}: {choices}")
     if present:
@@ -101,26 +123,35 @@ class Stream:
     ) -> None:
         """`source` is a device to record from, and how many of its channels."""
         self.sd = sd = _sounddevice()
+        self.device = device
         try:
-            # Private by name, but sounddevice documents it for libraries that bring a C callback.
-            self.stream = sd._StreamBase(
-                "duplex" if source else "output",
-                samplerate=rate,
-                blocksize=block,
-                device=(source[0].index, device.index) if source else device.index,
-                channels=(source[1], channels) if source else channels,
-                dtype="float32",
-                latency="low",
-                clip_off=True,
-                dither_off=True,
-                callback=callback,
-                wrap_callback=None,
-                userdata=sd._ffi.cast("void*", data),
-            )
+            with _alone():
+                # Private by name, but sounddevice documents it for libraries with a C callback.
+                self.stream = sd._StreamBase(
+                    "duplex" if source else "output",
+                    samplerate=rate,
+                    blocksize=block,
+                    device=(source[0].index, device.index) if source else device.index,
+                    channels=(source[1], channels) if source else channels,
+                    dtype="float32",
+                    latency="low",
+                    clip_off=True,
+                    dither_off=True,
+                    callback=callback,
+                    wrap_callback=None,
+                    userdata=sd._ffi.cast("void*", data),
+                )
         except sd.PortAudioError as error:
+            if device.index in _lost:
+                raise DeviceError(f"{device.name} has gone. If it is back: {_RESTART}") from None
+            if error.args[1:2] == (UNAVAILABLE,):
+                raise DeviceError(
+                    f"{device.name} is unplugged, or another program has it; {_SEE_DEVICES}"
+                ) from None
+            cause = str(error.args[0]).removeprefix("Error opening _StreamBase: ")
             raise DeviceError(
                 f"{device.name} will not play {channels} channels at {rate} Hz in blocks of "
-                f"{block} ({error.args[0]}). Its own rate is {device.rate} Hz; {_SEE_DEVICES}"
+                f"{block} ({cause}). Its own rate is {device.rate} Hz; {_SEE_DEVICES}"
             ) from None
 
     @property
@@ -142,17 +173,18 @@ class Stream:
 
     def start(self) -> None:
         try:
-            self.stream.start()
+            with _alone():
+                self.stream.start()
         except self.sd.PortAudioError as error:
-            self.stream.close()
             raise DeviceError(f"the sound card will not start: {error.args[0]}") from None
 
     def close(self) -> bool:
         """Whether it did close. Once a JACK server has died, PortAudio never returns from this."""
 
         def stop_and_close() -> None:
-            self.stream.stop()
-            self.stream.close()
+            with _lock:
+                self.stream.stop()
+                self.stream.close()
 
         closing = threading.Thread(target=stop_and_close, daemon=True)
         closing.start()
@@ -163,4 +195,5 @@ class Stream:
 
     def abandon(self) -> None:
         """Leave the stream open, and keep sounddevice from hanging on it at exit."""
+        _lost.add(self.device.index)
         atexit.unregister(self.sd._exit_handler)

@@ -8,6 +8,7 @@ import numpy as np
 from plectra.compiler import library
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats, Node
+from plectra.graph.signal import Value, node_of
 from plectra.native import engine, records
 from plectra.native.engine import Engine
 from plectra.native.events import NEVER, Event, Timeline
@@ -22,10 +23,17 @@ from plectra.score import Score
 RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
-"""Frames between looks at the clock, at faults, and for Ctrl-C."""
+"""The most frames that are computed at a time."""
+STRIDE_SECONDS = 0.02
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
 """Seconds of silence that mean the end. A patch with no score may have rests of its own."""
+
+
+def check_patch(patch: Value, unit: str) -> Node:
+    if callable(patch):
+        raise TypeError(f"{unit}: patch is a function; call it, or if it is a voice, poly() it")
+    return node_of(patch, unit, "patch")
 
 
 def check_score(score: object, unit: str) -> None:
@@ -49,6 +57,8 @@ class Machine:
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
         self.build = Build(root, rate, self.seed, self.timeline, probe)
+        self.earlier: list[Build] = []
+        """Patches that were swapped out, and that the audio thread may still be running."""
         self.engine = arena.record(Engine)
         self.engine.timeline, self.engine.program = self.timeline, self.build.program
         self.engine.channels, self.engine.served = self.channels, QUANTUM
@@ -57,12 +67,13 @@ class Machine:
         self.engine.parts = resting_parts(arena)
         self.input = np.zeros((0, 0))
         """What `fill` gives to `audio_in`."""
-        self.open_input(max(self.build.inputs, 1), CHUNK)
+        self._rings = np.zeros((0, 0))
+        self._stride = 4 * QUANTUM
         self._render = library.entry(engine.render_frames)
 
     def open_input(self, channels: int, frames: int) -> None:
         """Make room for so many frames of input at a time."""
-        size = 1 << (frames + 2 * QUANTUM).bit_length() if self.build.inputs else QUANTUM
+        size = 1 << (frames + 2 * QUANTUM).bit_length()
         self._rings, address = self.arena.array((channels, size))
         timeline = self.timeline
         timeline.input, timeline.input_size = records.Floats(address), size
@@ -76,14 +87,31 @@ class Machine:
         return self.tracks.send_score(score, self.build.params, earliest)
 
     def fill(self, out: Floats, block: int) -> None:
-        """Compute the next frames, at most CHUNK, into a contiguous array, without the GIL."""
-        if self.input.size:
-            frames = self.timeline.clock + np.arange(len(out) + QUANTUM)
-            known = self.input[frames[0] : frames[-1] + 1]
-            self._rings[:, frames % self._rings.shape[1]] = np.pad(
-                known, [(0, len(frames) - len(known)), (0, 0)]
-            ).T
-        self._render(int(self.engine), out.ctypes.data, len(out), block)
+        """Compute the next frames, at most CHUNK, into a contiguous array, without the GIL.
+
+        A heavy patch goes in short strides, so that Ctrl-C and a fault are seen soon. After a
+        fault the rest is silence.
+        """
+        if self.build.inputs:
+            self._give_input(len(out))
+        done = 0
+        while done < len(out) and self.timeline.first_fault == NEVER:
+            piece, began = out[done : done + self._stride], time.perf_counter()
+            self._render(int(self.engine), piece.ctypes.data, len(piece), block)
+            done += len(piece)
+            is_slow = time.perf_counter() - began > STRIDE_SECONDS
+            self._stride = QUANTUM if is_slow else min(4 * self._stride, CHUNK)
+        out[done:] = 0
+
+    def _give_input(self, count: int) -> None:
+        if not self._rings.size:
+            self.open_input(self.build.inputs, CHUNK)
+        frames = self.timeline.clock + np.arange(count + QUANTUM)
+        known = self.input[frames[0] : frames[-1] + 1]
+        places = frames % self._rings.shape[1]
+        self._rings[:, places] = 0
+        if len(known):
+            self._rings[:, places[: len(known)]] = known.T
 
     def sound_ends(self, events_end: int) -> int | None:
         """The frame at which the patch fell silent for good, if it has."""

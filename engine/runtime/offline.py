@@ -1,24 +1,23 @@
 """Rendering, into memory or into a file."""
 
-import os
 import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.files.paths import AnyPath
+from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, number, whole
 from plectra.graph.nodes import Floats
-from plectra.graph.signal import Value, node_of
+from plectra.graph.signal import Value
 from plectra.native.events import NEVER
 from plectra.plan.ops import Probe
 from plectra.progress import Progress
-from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_score
+from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch, check_score
 from plectra.score import Score
-from plectra.sound import Sound, Source, load_source
-from plectra.soundfiles import Writer
+from plectra.sound import Sound, Source, check_size, joined, load_source
 
-MOST_BYTES = 16 << 30
 TAIL_WINDOW = 5.0
 TAIL_FALL = 0.9
 """A tail's peak must fall to this from one window of seconds to the next, or it is no tail."""
@@ -37,9 +36,7 @@ class Rendering:
         input: Source | None = None,
     ) -> None:
         self.unit, self.score, self.seed = unit, score, seed
-        if callable(patch):
-            raise TypeError(f"{unit}: patch is a function; call it, or if it is a voice, poly() it")
-        self.root = node_of(patch, unit, "patch")
+        self.root = check_patch(patch, unit)
         self.rate, self.block = whole(rate, unit, "rate", RATE), whole(block, unit, "block", BLOCK)
         if score is not None:
             check_score(score, unit)
@@ -64,15 +61,14 @@ class Rendering:
                 f"{self.unit}: the patch reads audio_in(), so pass input: a sound file"
             )
         if given is not None and not wanted:
-            warnings.warn("the input is not used, as the patch has no audio_in()", stacklevel=4)
+            warnings.warn("the input is not used, as the patch has no audio_in()", stacklevel=3)
         elif given is not None:
             mono = given.mean(axis=1, keepdims=True)
             machine.input = mono if wanted == 1 else given[:, np.arange(wanted) % given.shape[1]]
         return machine
 
-    def chunks(self, out: Floats | None = None) -> Iterator[Floats]:
+    def chunks(self, machine: Machine, out: Floats | None = None) -> Iterator[Floats]:
         """The sound in pieces. If its length is known they may be computed straight into `out`."""
-        machine = self.machine()
         total = self.frames or self.least or None
         with Progress("rendering", total) as progress:
             done = 0
@@ -83,7 +79,11 @@ class Rendering:
                 done += len(chunk)
                 progress.update(min(done, total) if total else done / self.rate)
 
-    def _fill(self, machine: Machine, chunk: Floats) -> Floats:
+    def planned(self, machine: Machine) -> int:
+        """The frames before the tail."""
+        return max(self.least, round(machine.build.lasts * self.rate))
+
+    def fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
         if machine.timeline.first_fault < (self.frames or NEVER):
             raise PatchError(machine.blame(self.score, machine.timeline.first_fault))
@@ -93,18 +93,16 @@ class Rendering:
         frames = self.frames or 0
         for start in range(0, frames, CHUNK):
             shape = min(CHUNK, frames - start), machine.channels
-            yield self._fill(
-                machine, np.empty(shape) if out is None else out[start : start + CHUNK]
-            )
+            yield self.fill(machine, np.empty(shape) if out is None else out[start : start + CHUNK])
 
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate
-        planned = max(self.least, round(build.lasts * rate))
+        planned = self.planned(machine)
         window = round(max(TAIL_WINDOW, build.memory) * rate)
         held: list[Floats] = []  # quiet so far, and perhaps past the end
         given, peaks = 0, [0.0]
         while (end := machine.sound_ends(self.least)) is None:
-            held.append(self._fill(machine, np.empty((CHUNK, machine.channels))))
+            held.append(self.fill(machine, np.empty((CHUNK, machine.channels))))
             tail = machine.timeline.clock - planned
             if tail > 0:
                 peaks[-1] = max(peaks[-1], float(np.abs(held[-1]).max()))
@@ -131,14 +129,6 @@ class Rendering:
         )
 
 
-def check_size(unit: str, frames: int, channels: int, rate: int, remedy: str) -> None:
-    if 8 * frames * channels > MOST_BYTES:
-        raise PatchError(
-            f"{unit}: {frames / rate:g} s of {channels} channels need more than "
-            f"{MOST_BYTES >> 30} GiB of memory; {remedy} has no such limit"
-        )
-
-
 def render(
     patch: Value,
     seconds: float | None = None,
@@ -158,19 +148,25 @@ def render(
     (24000, 1)
     """
     job = Rendering("render", patch, seconds, score, rate, block, seed, input)
-    frames, channels = job.least if job.frames is None else job.frames, job.root.channels
-    check_size("render", frames, channels, job.rate, "render_file")
+    channels = job.root.channels
+
+    def check(frames: int) -> None:
+        check_size("render", frames, channels, job.rate, "render_file has no such limit")
+
+    check(job.least if job.frames is None else job.frames)
+    machine = job.machine()
     if job.frames is None:
-        return Sound(np.concatenate(list(job.chunks())), job.rate)
-    samples = np.empty((frames, channels))
-    for _ in job.chunks(samples):
+        check(job.planned(machine))
+        return Sound(joined(job.chunks(machine), channels, check), job.rate)
+    samples = np.empty((job.frames, channels))
+    for _ in job.chunks(machine, samples):
         pass
     return Sound(samples, job.rate)
 
 
 def render_file(
     patch: Value,
-    path: str | os.PathLike[str],
+    path: AnyPath,
     seconds: float | None = None,
     *,
     score: Score | None = None,
@@ -187,6 +183,6 @@ def render_file(
     """
     job = Rendering("render_file", patch, seconds, score, rate, block, seed, input)
     with Writer(path, job.rate, job.root.channels, bits, job.frames or 0) as writer:
-        for chunk in job.chunks():
+        for chunk in job.chunks(job.machine()):
             writer.write(chunk)
     return writer.frames / job.rate

@@ -41,7 +41,7 @@ def profile(job: Rendering) -> Profile:
         start = time.thread_time()
         running.append(machine)
         for done in range(0, frames, CHUNK):
-            machine.fill(chunk[: frames - done], job.block)
+            job.fill(machine, chunk[: frames - done])
         running.clear()
         return time.thread_time() - start
 

@@ -1,14 +1,15 @@
 """The phase vocoder on whole sounds and files."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from plectra import soundfiles
 from plectra.compiler import library
 from plectra.errors import PatchError
+from plectra.files import reading
+from plectra.files.paths import AnyPath
+from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, number
 from plectra.graph.nodes import Floats
 from plectra.native import records
@@ -16,8 +17,7 @@ from plectra.native.vocoder import OVERLAP, stretch_hops
 from plectra.plan.arena import Arena
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
-from plectra.runtime.offline import check_size
-from plectra.sound import Sound
+from plectra.sound import Sound, check_size
 from plectra.units.spectral import SEMITONES
 
 FACTOR = Limit(least=0.25, most=100)
@@ -82,7 +82,7 @@ def _in_memory(unit: str, sound: Sound, factor: float, semitones: float) -> Soun
         return taken
 
     frames, channels = round(len(rest) * factor), rest.shape[1]
-    check_size(unit, frames, channels, sound.rate, "`plectra stretch`")
+    check_size(unit, frames, channels, sound.rate, "`plectra stretch` has no such limit")
     samples, done = np.empty((frames, channels)), 0
     for piece in _changed(read, rest.shape, sound.rate, factor, semitones):
         samples[done : done + len(piece)] = piece
@@ -109,18 +109,16 @@ def transpose(sound: Sound, semitones: float) -> Sound:
 
 
 def stretch_file(
-    source: str | os.PathLike[str], target: str, factor: float, semitones: float, bits: int
+    source: AnyPath, target: AnyPath, factor: float, semitones: float, bits: int
 ) -> float:
     """In constant memory. Returns the new length in seconds."""
     number(factor, "stretch", "factor", FACTOR)
     number(semitones, "stretch", "semitones", SEMITONES)
-    with soundfiles.opened(source) as file:
-        rate, shape = file.samplerate, (file.frames, file.channels)
-        with soundfiles.Writer(
-            target, rate, file.channels, bits, round(shape[0] * factor)
-        ) as writer:
-            for piece in _changed(
-                lambda n: file.read(n, always_2d=True), shape, rate, factor, semitones
-            ):
-                writer.write(piece)
-    return float(writer.frames / rate)
+    frames = reading.count_frames(source)
+    with (
+        reading.opened(source) as file,
+        Writer(target, file.rate, file.channels, bits, round(frames * factor)) as writer,
+    ):
+        for piece in _changed(file.read, (frames, file.channels), file.rate, factor, semitones):
+            writer.write(piece)
+    return writer.frames / file.rate

@@ -1,18 +1,17 @@
 """What the card has played, for meters and recordings, read off the audio thread."""
 
-import contextlib
-import os
 import threading
 import warnings
 
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.files.paths import AnyPath
+from plectra.files.writing import Writer
 from plectra.graph.nodes import Floats
 from plectra.native.card import Card
 from plectra.native.records import Singles
 from plectra.plan.arena import Arena
-from plectra.soundfiles import Writer
 
 RING_SECONDS = 10
 """How long Python may be held up before a recording loses anything."""
@@ -27,22 +26,25 @@ class Tap:
         card.ring, card.ring_size = Singles(address), size
         self.writer: Writer | None = None
         self.written = 0
+        self.failure = ""
+        """Why the last recording ended early, if it did."""
         self.lock = threading.RLock()
 
     def frames(self, start: int, end: int) -> Floats:
         """Before they were clipped. Those before time zero are silent."""
         return np.asarray(self.ring[np.arange(start, end) % len(self.ring)], np.float64)
 
-    def record(self, path: str | os.PathLike[str] | None, bits: int) -> None:
+    def record(self, path: AnyPath | None, bits: int) -> None:
         with self.lock:
             following = None if path is None else Writer(path, self.rate, self.channels, bits)
             self.drain()
             self._finish()
-            self.writer = following
+            if following:
+                self.writer, self.failure = following, ""
 
     def discard(self) -> None:
         if self.writer:
-            self.writer.__exit__(RuntimeError)
+            self.writer.discard()
             self.writer = None
 
     def drain(self) -> None:
@@ -57,13 +59,23 @@ class Tap:
                     lost = (kept - start) / self.rate
                     warnings.warn(f"{self.writer.name} has a gap of {lost:.1f} s", stacklevel=1)
                     self.writer.write(np.broadcast_to(0.0, (kept - start, self.channels)))
-                self.writer.write(self.frames(kept, end).clip(-1, 1))
+                self.writer.write(self.frames(kept, end))
             except (OSError, PatchError) as error:
-                warnings.warn(f"the recording has ended early: {error}", stacklevel=1)
-                with contextlib.suppress(OSError, RuntimeError):
-                    self._finish()
+                self._give_up(error)
 
     def _finish(self) -> None:
+        try:
+            if self.writer:
+                self.writer.finish()
+        except (OSError, PatchError) as error:
+            self._give_up(error)
+        self.writer = None
+
+    def _give_up(self, error: Exception) -> None:
+        assert self.writer
         writer, self.writer = self.writer, None
-        if writer:
-            writer.__exit__(None)
+        cause = f"{writer.name}: {error.strerror}" if isinstance(error, OSError) else error
+        self.failure = f"the recording has failed: {cause}"
+        if kept := writer.salvage():
+            self.failure += f". Its first {writer.frames / self.rate:.1f} s are in {kept}"
+        warnings.warn(self.failure, stacklevel=1)

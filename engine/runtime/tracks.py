@@ -61,6 +61,7 @@ class Tracks:
         self.sent[0].track.start = 0
         timeline.newest = self.sent[0].track
         self.count = 0
+        self.forgotten_end = 0
         self.names: dict[int, str] = {}
         self.history = bytearray()
         """The events of tracks that have ended, at their true frames."""
@@ -142,15 +143,15 @@ class Tracks:
 
     def forget(self, ended: list[Sent]) -> None:
         gone = set(map(id, ended))
+        self.forgotten_end = max([self.forgotten_end, *map(_end, ended)])
         self.history += b"".join(_played(each).tobytes() for each in ended)
         self.sent = [each for each in self.sent if id(each) not in gone]
 
     def end(self) -> int | None:
-        """The frame of the last event of the tracks in hand, or None while one has not started."""
-        tracks = [(each.track, int(each.frames[-1])) for each in self.sent if len(each.frames)]
-        if any(track.start < 0 for track, _ in tracks):
+        """The frame of the last event, or None while a track has not started."""
+        if any(each.track.start < 0 for each in self.sent):
             return None
-        return max((min(track.start + last, track.until) for track, last in tracks), default=0)
+        return max([self.forgotten_end, *map(_end, self.sent)])
 
     def performance(self, since: int = 0) -> Score:
         """What took effect, with frame `since` as time zero. Notes that are still held end now."""
@@ -188,3 +189,7 @@ def _played(sent: Sent) -> Any:
     events = sent.events[:count].copy()
     events["frame"] = sent.frames[:count] + sent.track.start
     return events
+
+
+def _end(sent: Sent) -> int:
+    return min(sent.track.start + int(sent.frames.max(initial=0)), sent.track.until)

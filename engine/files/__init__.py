@@ -1,0 +1,1 @@
+"""Sound files, through soundfile, with what its library gets wrong put right."""

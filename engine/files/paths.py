@@ -1,0 +1,40 @@
+"""Paths as users give them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TypeAlias
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+_elsewhere: ContextVar[Path | None] = ContextVar("elsewhere", default=None)
+
+
+def expanded(path: AnyPath) -> Path:
+    """With `~` for the home folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, got {path!r}")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def also_looking_in(folder: Path) -> Iterator[None]:
+    token = _elsewhere.set(folder)
+    try:
+        yield
+    finally:
+        _elsewhere.reset(token)
+
+
+def to_read(path: AnyPath) -> Path:
+    """From the current folder, or if it is not there, from that of the patch file being run."""
+    found, folder = expanded(path), _elsewhere.get()
+    is_beside = folder and not found.exists() and (folder / found).exists()
+    return folder / found if folder and is_beside else found
+
+
+def for_libsndfile(path: Path) -> str | bytes:
+    """soundfile needs bytes for a POSIX name that is not UTF-8, and text on Windows."""
+    return os.fsencode(path) if os.name == "posix" else str(path)

@@ -1,0 +1,99 @@
+"""Writing a file so that a failure leaves what was there before."""
+
+import contextlib
+import errno
+import itertools
+import os
+import shutil
+import stat
+from pathlib import Path
+
+from plectra.files.paths import AnyPath, expanded
+
+PROBE_BYTES = 1 << 16
+
+
+class Replacement:
+    """The work goes into a file beside the target, which is renamed when all has gone well."""
+
+    def __init__(self, path: AnyPath) -> None:
+        self.target, self.name = Path(os.path.realpath(expanded(path))), os.fspath(path)
+        self.partials: list[Path] = []
+        if not self.target.parent.is_dir():
+            raise FileNotFoundError(
+                errno.ENOENT, "there is no such folder", str(self.target.parent)
+            )
+        if self.target.exists():
+            mode = self.target.stat().st_mode
+            if not stat.S_ISREG(mode):
+                raise OSError(
+                    errno.EINVAL, "will not replace what is not a regular file", self.name
+                )
+            if not (mode & 0o222 and os.access(self.target, os.W_OK)):
+                raise PermissionError(errno.EACCES, "the file is read-only", self.name)
+
+    def begin(self) -> Path:
+        """A new, empty file to write."""
+        self.partials.append(self.target.with_name(f".plectra-{os.urandom(6).hex()}.partial"))
+        try:
+            self.partials[-1].touch(exist_ok=False)
+        except OSError as error:
+            self.partials.pop()
+            raise self._failure(error) from None
+        return self.partials[-1]
+
+    def write_bytes(self, data: bytes) -> None:
+        """The whole of the work, in one call."""
+        try:
+            partial = self.begin()
+            try:
+                partial.write_bytes(data)
+            except OSError as error:
+                raise self._failure(error) from None
+            self.commit()
+        finally:
+            self.abandon()
+
+    def check_room(self) -> None:
+        """Raise the system's own error if the file cannot grow, which a library may have hidden."""
+        size = self.partials[-1].stat().st_size
+        try:
+            with self.partials[-1].open("ab") as file:
+                file.write(bytes(PROBE_BYTES))
+        except OSError as error:
+            raise self._failure(error) from None
+        finally:
+            os.truncate(self.partials[-1], size)
+
+    def commit(self) -> None:
+        with contextlib.suppress(OSError):  # there may be no target, or a disk without modes
+            shutil.copymode(self.target, self.partials[-1])
+        try:
+            self.partials[-1].replace(self.target)
+        except OSError as error:  # as on Windows, while another program has the target open
+            raise OSError(
+                error.errno,
+                f"cannot be replaced ({error.strerror}); the new one is {self.commit_beside()}",
+                self.name,
+            ) from None
+        self.partials.pop()
+
+    def commit_beside(self) -> Path:
+        """Keep the work, under a name that no file has, and return that."""
+        partial, target = self.partials.pop(), self.target
+        others = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
+        free = next(each for each in itertools.chain([target], others) if not each.exists())
+        try:
+            return partial.replace(free)
+        except OSError:
+            return partial
+
+    def abandon(self) -> None:
+        """Delete whatever has not been committed."""
+        while self.partials:
+            self.partials.pop().unlink(missing_ok=True)
+
+    def _failure(self, error: OSError) -> OSError:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = f"the disk is full ({error.strerror})" if is_full else error.strerror
+        return OSError(error.errno, f"cannot write: {cause}", self.name)

@@ -1,0 +1,202 @@
+"""Writing sound files. A write that fails leaves what was there before."""
+
+import contextlib
+import errno
+import math
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.files.paths import AnyPath, for_libsndfile
+from plectra.files.replacement import Replacement
+from plectra.graph.nodes import Floats
+
+
+class Format(NamedTuple):
+    """libsndfile does not check all of these limits: past those of OGG it crashes."""
+
+    name: str
+    most_channels: int = 1024
+    highest_rate: int = (1 << 31) - 1
+    lossy: str = ""
+    """Its subtype, if it has no choice of bits."""
+    may_be_empty: bool = True
+
+
+FORMATS = {
+    ".wav": Format("WAV"),
+    ".flac": Format("FLAC", 8, 655350, may_be_empty=False),
+    ".aif": Format("AIFF"),
+    ".aiff": Format("AIFF"),
+    ".ogg": Format("OGG", 255, 200000, "VORBIS"),
+    ".mp3": Format("MP3", 2, 48000, "MPEG_LAYER_III", may_be_empty=False),
+}
+SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
+RIFF_BYTES = (1 << 32) - (1 << 16)
+"""The most data that WAV and AIFF can count, less room for the header."""
+BLOCK = 1 << 14
+"""Frames written at a time. libsndfile's Vorbis encoder overflows its stack on a long write."""
+
+
+def _format_for(name: str, rate: int, channels: int, bits: int) -> Format:
+    found = FORMATS.get(Path(name).suffix.lower())
+    if not found:
+        raise PatchError(f"{name}: the name must end in one of {', '.join(FORMATS)}")
+    if bits not in SUBTYPES or (bits == 32 and found.name == "FLAC"):
+        raise PatchError(f"{name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {bits!r}")
+    if channels > found.most_channels:
+        raise PatchError(
+            f"{name}: {found.name} holds at most {found.most_channels} channels, and the sound has "
+            f"{channels}; bring them down with mix() or pan()"
+        )
+    if rate > found.highest_rate:
+        raise PatchError(
+            f"{name}: {found.name} goes up to {found.highest_rate} Hz, and the rate is {rate}"
+        )
+    return found
+
+
+class Writer:
+    """As a context manager it finishes the file, or after an exception deletes it."""
+
+    def __init__(self, path: AnyPath, rate: int, channels: int, bits: int, frames: int = 0) -> None:
+        """`frames` is how many are expected, if that is known."""
+        self.target = Replacement(path)
+        self.name, self.rate, self.channels, self.bits = self.target.name, rate, channels, bits
+        self.frames, self.peak = 0, 0.0
+        self.format = _format_for(self.name, rate, channels, bits)
+        self.subtype = self.format.lossy or SUBTYPES[bits]
+        self._dither = np.random.default_rng(0) if self.subtype == "PCM_16" else None
+        self._fit(frames)
+        try:
+            self._open()
+        except BaseException:
+            self.target.abandon()
+            raise
+
+    def _fit(self, frames: int) -> bool:
+        """Change to RF64 if so many frames need it, and say whether that happened."""
+        if frames * self.channels * self.bits // 8 <= RIFF_BYTES:
+            return False
+        if self.format.name == "AIFF":
+            raise PatchError(f"{self.name}: AIFF cannot hold more than 4 GiB; use .wav or .flac")
+        if grows := self.format.name == "WAV":
+            self.format = Format("RF64")
+        return grows
+
+    def _open(self) -> None:
+        import soundfile
+
+        self.partial = self.target.begin()
+        settings = self.rate, self.channels, self.subtype, None, self.format.name
+        try:
+            self.file = soundfile.SoundFile(for_libsndfile(self.partial), "w", *settings)
+        except soundfile.LibsndfileError as error:
+            self.target.check_room()
+            raise PatchError(
+                f"{self.name}: cannot write {self.channels} channels at {self.rate} Hz as "
+                f"{self.format.name}: {error.error_string.removeprefix('Error : ')}"
+            ) from None
+
+    def write(self, samples: Floats) -> None:
+        if self._fit(self.frames + len(samples)):
+            self._rewrite()
+        for start in range(0, len(samples), BLOCK):
+            block = samples[start : start + BLOCK]
+            peak = float(np.abs(block).max())
+            if not math.isfinite(peak):
+                raise PatchError(f"{self.name}: the sound has samples that are not finite")
+            self.peak = max(self.peak, peak)
+            self._put(self._encode(block))
+        self.frames += len(samples)
+
+    def _encode(self, block: Floats) -> Any:
+        if not self.subtype.startswith("PCM"):
+            most = np.finfo(np.float32).max if self.subtype == "FLOAT" else 1
+            return block.clip(-most, most)
+        full = 1 << (self.bits - 1)
+        scaled = block * full
+        if self._dither:  # triangular, which makes the error independent of the sound
+            scaled += self._dither.triangular(-1, 0, 1, block.shape)
+        return np.rint(scaled).clip(-full, full - 1).astype(np.int32) << (32 - self.bits)
+
+    def _put(self, block: Any) -> None:
+        try:
+            self.file.write(block)
+        except (RuntimeError, AssertionError) as error:  # soundfile asserts that all was written
+            self.target.check_room()
+            raise OSError(errno.EIO, "cannot write: the disk has failed", self.name) from error
+
+    def _rewrite(self) -> None:
+        import soundfile
+
+        self.file.close()
+        shorter, dtype = self.partial, "float32" if self.subtype == "FLOAT" else "int32"
+        try:
+            self._open()
+            for block in soundfile.blocks(
+                for_libsndfile(shorter), BLOCK, dtype=dtype, always_2d=True
+            ):
+                self._put(block)
+        except OSError:  # go back to the one that is whole, for `salvage`
+            self._close_quietly()
+            while self.target.partials[-1] != shorter:
+                self.target.partials.pop().unlink()
+            raise
+        self.target.partials.remove(shorter)
+        shorter.unlink()
+
+    def _close_quietly(self) -> None:
+        with contextlib.suppress(RuntimeError):
+            self.file.close()
+
+    def finish(self) -> None:
+        """Put the file in its place. After an error, `salvage` or `discard` it."""
+        if not (self.frames or self.format.may_be_empty):
+            raise PatchError(f"{self.name}: the sound has no frames, so write a .wav")
+        try:
+            self.file.close()
+        except RuntimeError as error:
+            self.target.check_room()
+            raise OSError(errno.EIO, "cannot write: the disk has failed", self.name) from error
+        if self.format.lossy or self.format.name == "FLAC":
+            self.target.check_room()  # an encoder does not say if its last frames were lost
+        self.target.commit()
+        if self.peak > 1 and self.subtype != "FLOAT":
+            warnings.warn(
+                f"{self.name} is clipped: the peak is {self.peak:.3g} "
+                f"({20 * math.log10(self.peak):+.1f} dB). Multiply it by "
+                f"{_rounded_down(1 / self.peak):.2g}, or write a WAV of 32 bits",
+                stacklevel=4,
+            )
+
+    def salvage(self) -> Path | None:
+        """Keep what there is of the sound, but not in place of another file, and say where."""
+        self._close_quietly()
+        if self.frames and self.target.partials:
+            return self.target.commit_beside()
+        self.discard()
+        return None
+
+    def discard(self) -> None:
+        self._close_quietly()
+        self.target.abandon()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        try:
+            if not failure:
+                self.finish()
+        finally:
+            self.discard()
+
+
+def _rounded_down(x: float) -> float:
+    """To two digits."""
+    step = 10.0 ** (math.floor(math.log10(x)) - 1)
+    return math.floor(x / step) * step
