@@ -1,35 +1,17 @@
 """One voice, and one stereo reverb, beside Csound, where lanes are no help."""
 
-import resource
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
-from timing import BLOCK, RATE, frame_cost, ratio
+import csound
+from timing import RATE, frame_cost, ratio
 
 from plectra import Signal, buzz, decay, noise, reson, reverb, sine, string
 
 SECONDS = 200
-DOCUMENT = """<CsoundSynthesizer>
-<CsInstruments>
-sr = {rate}
-ksmps = {block}
-nchnls = {channels}
-0dbfs = 1
-gitable ftgen 0, 0, 16384, 10, 1
+TABLES = """gitable ftgen 0, 0, 16384, 10, 1
 gicombs ftgen 0, 0, -12, -2, 0.050, 0.056, 0.061, 0.068, 0.072, 0.078, 1, 1, 1, 1, 1, 1
-giallpass ftgen 0, 0, -2, -2, 0.006, 0.06
-instr 1
-{body}
-endin
-</CsInstruments>
-<CsScore>
-i 1 0 {seconds}
-</CsScore>
-</CsoundSynthesizer>
-"""
+giallpass ftgen 0, 0, -2, -2, 0.006, 0.06"""
 
 
 def voices() -> dict[str, tuple[Signal, str]]:
@@ -58,19 +40,8 @@ def voices() -> dict[str, tuple[Signal, str]]:
 
 
 def csound_cost(body: str, channels: int) -> float:
-    """Nanoseconds for a frame: a long run less a short one, with no output."""
-
-    def cpu_time(seconds: float) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "voice.csd"
-            fields = {"rate": RATE, "block": BLOCK, "channels": channels, "seconds": seconds}
-            path.write_text(DOCUMENT.format(body=body, **fields))
-            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-            subprocess.run(["csound", "-n", "-d", "-m0", path], check=True, capture_output=True)
-            return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    short = min(cpu_time(0.1) for _ in range(2))
-    return (cpu_time(SECONDS + 0.1) - short) / (SECONDS * RATE) * 1e9
+    """Nanoseconds for a frame."""
+    return csound.cpu_time(TABLES, body, channels, SECONDS) / (SECONDS * RATE) * 1e9
 
 
 def rows() -> Iterator[tuple[str, str]]:

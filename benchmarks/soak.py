@@ -15,6 +15,7 @@ from plectra.analysis import cents
 from plectra.instruments import choir, clarinet, electric_piano, guitar
 
 VOICES = [guitar, choir, clarinet, electric_piano]
+NOTES_A_SECOND = 10
 
 
 def megabytes() -> float:
@@ -26,26 +27,36 @@ def patch(number: int) -> Signal:
 
 
 def live(minutes: float) -> None:
-    dice, sent, changes, memory = random.Random(0), 0, 0, []
-    with play(patch(0)) as player:
+    """A swap starts a patch afresh, so pitch is measured on a second player that has none."""
+    dice, sent, memory = random.Random(0), 0, []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        play(patch(0)) as player,
+        play(0.01 * sine(440)) as fork,
+    ):
         for second in range(round(60 * minutes)):
-            for _ in range(10):
+            for tick in range(NOTES_A_SECOND):
                 player.note_on(pitch := dice.randrange(36, 90), dice.random())
                 player.set(dice.choice(["wet", "brightness"]), dice.random())
-                player.wait(dice.uniform(0, 0.18))
+                due = second + (tick + dice.random()) / NOTES_A_SECOND
+                player.wait(max(due - player.stats.frames / player.rate, 0))
                 player.note_off(pitch)
-                sent, changes = sent + 1, changes + 1
+                sent += 3
             player.swap(patch(second))
             memory.append(megabytes())
+        fork.record(path := Path(folder) / "fork.wav")
         player.wait(3)
+        fork.stop()
+        drift = cents(path, "A4")
         stuck, taken = sum(pool.playing for pool in player._machine.build.pools), player.performance
-    lost = sent - len(taken.notes) + changes - len(taken._changes)
-    tenth = len(memory) // 10
+    ended = sum(note.seconds < 2 for note in taken.notes)
+    lost = sent - len(taken.notes) - ended - len(taken._changes)
+    tenth = max(len(memory) // 10, 1)
     early, late = np.median(memory[tenth : 2 * tenth]), np.median(memory[-tenth:])
     print(
         f"live, {player.stats.frames / player.rate / 60:.1f} min and {len(memory)} swaps: "
         f"{early:.0f} MB early and {late:.0f} MB late, {stuck} voices stuck, "
-        f"{lost} of {sent + changes} events lost, "
+        f"{lost} of {sent} events lost, a sine {drift:.5f} cent off at the end, "
         f"{player.stats.dropouts} dropouts"
     )
 

@@ -1,13 +1,13 @@
 """Convolution, and stretching a sound beside librosa and Csound."""
 
 import importlib.util
-import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import csound
 import numpy as np
 from timing import RATE, least, ratio
 
@@ -15,21 +15,6 @@ from plectra import buzz, convolve, decay, noise, render, reson, sine, stretch
 from plectra.runtime.machine import Machine
 
 SECONDS, FACTOR = 60, 2
-DOCUMENT = """<CsoundSynthesizer>
-<CsInstruments>
-sr = {rate}
-ksmps = 64
-0dbfs = 1
-gisound ftgen 0, 0, 0, 1, "{path}", 0, 0, 1
-instr 1
-out temposcal({speed}, 1, 1, gisound, 1, 2048, 4)
-endin
-</CsInstruments>
-<CsScore>
-i 1 0 {seconds}
-</CsScore>
-</CsoundSynthesizer>
-"""
 
 
 def worst_block() -> float:
@@ -59,12 +44,7 @@ def rows() -> Iterator[tuple[str, str]]:
         )
     with tempfile.TemporaryDirectory() as folder:
         sound.save(path := Path(folder) / "voice.wav")
-
-        def csound(seconds: float) -> float:
-            text = DOCUMENT.format(rate=RATE, path=path, speed=1 / FACTOR, seconds=seconds)
-            path.with_suffix(".csd").write_text(text)
-            command = ["csound", "-n", "-d", "-m0", str(path.with_suffix(".csd"))]
-            return least(partial(subprocess.run, command, check=True, capture_output=True), 2)
-
-        share = ratio(ours, lambda: csound(FACTOR * SECONDS) - csound(0.01), 3)
+        table = f'gisound ftgen 0, 0, 0, 1, "{path}", 0, 0, 1'
+        body = f"out temposcal({1 / FACTOR}, 1, 1, gisound, 1, 2048, 4)"
+        share = ratio(ours, partial(csound.cpu_time, table, body, 1, FACTOR * SECONDS), 3)
         yield "`stretch` / Csound's `temposcal`", f"{share:.2f}"

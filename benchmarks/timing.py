@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from plectra import Score, Signal
+from plectra.native.events import NEVER
 from plectra.runtime.machine import Machine
 
 RATE, BLOCK = 48000, 64
@@ -36,7 +37,9 @@ def frame_cost(
     start = time.process_time()
     for _ in range(round(10 * seconds)):
         machine.fill(chunk, BLOCK)
-    return (time.process_time() - start) / (seconds * RATE) * 1e9
+    cost = (time.process_time() - start) / (seconds * RATE) * 1e9
+    assert machine.timeline.first_fault == NEVER, "the patch blew up, and so was not all computed"
+    return cost
 
 
 def ratio(cost: Callable[[], float], baseline: Callable[[], float], runs: int = RUNS) -> float:

@@ -20,9 +20,9 @@ def filters() -> None:
     left, right = figure.subplots(1, 2, width_ratios=[2, 1])
     passband = Band(0, 20000, gain=(1, 1.15), ripple=0.01, slope="db", hug=True)
     design = meteor([passband, Band(24100, 88200, 0, 0.01)], rate=4 * 44100, length=96)
-    analysis.plot_response(design, left)
+    analysis.plot_response(design, ax=left)
     analysis.plot_z_plane(
-        feedback_filter([Band(0, 4800, 1, 0.01), Band(5760, 24000, 0, 1e-4)]), right
+        feedback_filter([Band(0, 4800, 1, 0.01), Band(5760, 24000, 0, 1e-4)]), ax=right
     )
     figure.savefig(HERE / "filters.png", dpi=80)
 
@@ -30,8 +30,8 @@ def filters() -> None:
 def string() -> None:
     figure, note = Figure((10, 3.6), layout="constrained"), render(pluck(440, decay=3), 2)
     left, right = figure.subplots(1, 2)
-    analysis.plot_spectrogram(note, left)
-    analysis.plot_waterfall(note, right)
+    analysis.plot_spectrogram(note, ax=left)
+    analysis.plot_waterfall(note, ax=right)
     figure.savefig(HERE / "string.png", dpi=80)
 
 

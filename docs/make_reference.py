@@ -14,7 +14,8 @@ HEAD = """\
 # Reference
 
 Generated from the docstrings by `python docs/make_reference.py`. The examples assume
-`from plectra import *`.
+`from plectra import *`. What is on this page, and the command's flags, keep working from one
+release to the next. Other names and modules may change.
 
 | quantity | measured in |
 | --- | --- |
@@ -74,7 +75,8 @@ def entry(name: str, thing: Any) -> list[str]:
         if not key.startswith("_") and isinstance(member, property):
             members.append(f"- `.{key}`" + f": {prose(member)}" * bool(member.__doc__))
         elif not key.startswith("_") and callable(method := getattr(thing, key)):
-            members.append(f"- `.{call(key, method)}`: {' '.join(prose(method).split())}")
+            owner = name * isinstance(member, classmethod)
+            members.append(f"- `{owner}.{call(key, method)}`: {' '.join(prose(method).split())}")
     heading = f"### `{call(name, thing) if is_made_by_users else name}`"
     listed = "\n".join(re.sub(r"\s+", " ", each) for each in members)
     return [heading, prose(thing), *[listed] * bool(members)]

@@ -1,6 +1,7 @@
 """`Sound`: samples in memory."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
+from plectra.graph.signal import Signal
 
 MOST_BYTES = 16 << 30
 PREVIEW_SECONDS = 120
@@ -42,12 +44,22 @@ def joined(blocks: Iterable[Floats], channels: int, check: Callable[[int], None]
 
 def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
     """As float64 of shape (frames, channels)."""
+    if isinstance(samples, Signal):
+        raise TypeError(f"{unit}: {argument} is a signal; render(signal) makes a Sound of it")
     array = np.asarray(samples)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{unit}: {argument} must be an array of real numbers, got {array.dtype}")
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
         raise PatchError(
             f"{unit}: {argument} must have shape (frames,) or (frames, channels), got {array.shape}"
+        )
+    if (
+        array.dtype in (np.int16, np.uint8)
+        and np.ptp(array.astype(float) if array.size else 0) > 99
+    ):
+        warnings.warn(
+            f"{unit}: {argument} is {array.dtype}, but full scale is 1: scale it to floats",
+            stacklevel=3,
         )
     return (array[:, None] if array.ndim == 1 else array).astype(np.float64, copy=False)
 
@@ -62,8 +74,19 @@ def load_source(source: "Source", unit: str, argument: str) -> "Sound | Floats":
     return found
 
 
+def as_sound(sound: "Sound | AnyPath", unit: str) -> "Sound":
+    if isinstance(sound, str | os.PathLike):
+        return Sound.load(sound)
+    if not isinstance(sound, Sound):
+        advice = "render(signal)" if isinstance(sound, Signal) else "Sound(samples, rate)"
+        raise TypeError(f"{unit}: sound must be a Sound or a sound file; {advice} makes one")
+    return sound
+
+
 class Sound:
     """`samples` is float64 of shape (frames, channels), at `rate` frames a second.
+
+    Where a signal is wanted it stands for `sample(sound)`, so `play(sound)` plays it.
 
     >>> Sound([0.0, 0.5, 1.0, 0.5], rate=8000).seconds
     0.0005
@@ -98,6 +121,11 @@ class Sound:
 
             check(file.frames or 0)
             return cls(joined(file.blocks(), file.channels, check), file.rate)
+
+    def _played(self) -> Signal:
+        from plectra.units.sampler import sample
+
+        return sample(self)
 
     def _at_rate(self, rate: int) -> Floats:
         if rate == self.rate or not len(self.samples):

@@ -39,7 +39,7 @@ UNITS = {
     "decay retriggered": {"seconds": 0.1, "trigger": None},
     "drum": {"freq": 300, "blend": 0.5},
     "fir": {"x": None},
-    "flanger": {"x": None, "depth": 0.003, "freq": 2, "wet": 0.5, "gain": 0.5},
+    "flanger": {"x": None, "depth": 0.003, "freq": 2, "wet": 0.5, "feedback": 0.5},
     "fm_operator": {"freq": 300, "phase": 1, "feedback": 0.5},
     "follower": {"x": None, "attack": 0.001, "release": 0.01},
     "frequency_shift": {"x": None, "shift": 100},

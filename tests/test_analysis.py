@@ -102,3 +102,29 @@ def test_the_command_draws_a_patch_or_a_file():
     for source in "vowel", "a.FLAC":
         assert main(["plot", source, "-o", f"{source}.png"]) == 0
         assert Path(f"{source}.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("samples", [8, 16, 100])
+def test_a_comb_has_no_zeros_and_a_delay_adds_none(samples):
+    def looped(x):
+        return p.feedback(lambda y: p.delay(x + 0.9 * y, (samples - 1) / 48000))
+
+    for effect in looped, lambda x: p.comb(x, samples / 48000, 0.9):
+        poles, zeros = analysis.poles_and_zeros(effect)
+        assert (abs(poles), len(zeros)) == (pytest.approx([0.9 ** (1 / samples)] * samples), 0)
+
+
+def test_channels_do_not_cancel_and_a_file_is_a_sound():
+    render(0.1 * p.sine(1000) * [1, -1], 1).save("a.wav")
+    assert analysis.spectrum("a.wav")[1].max() == pytest.approx(-20, abs=0.01)
+    assert analysis.fundamental("a.wav") == pytest.approx(1000, abs=0.01)
+
+
+def test_a_measurement_that_would_be_wrong_is_not_given_silently():
+    sound = render(p.sine(440), 0.2)
+    with pytest.raises(PatchError, match="no window 1024"):
+        analysis.spectrogram(sound, 1024)
+    with pytest.raises(PatchError, match="as a MIDI number"):
+        analysis.cents(sound, 440)
+    with pytest.warns(UserWarning, match="has not died away"):
+        analysis.impulse_response(lambda x: p.feedback(lambda y: x + y), rate=1000)

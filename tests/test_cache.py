@@ -1,8 +1,12 @@
+import ctypes
 import os
 import shutil
 import struct
+import subprocess
 import sys
+import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -101,3 +105,57 @@ def test_the_audio_thread_has_no_way_to_allocate_lock_or_reach_python():
     """All the machine code that the callback can run needs only these from outside itself."""
     needed = set().union(*(undefined_symbols(cache.read(job.key)) for job in built_in_jobs()))
     assert {"exp", "log"} <= needed <= {"exp", "log", "memset", "memcpy", "memmove"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's modes and capabilities")
+def test_a_read_only_cache_is_used_and_left_alone(own_cache):
+    def obey_modes():  # which root otherwise need not
+        drop_from_bounding_set, override_modes = 24, 1
+        ctypes.CDLL(None).prctl(drop_from_bounding_set, override_modes, 0, 0, 0)
+
+    def run(script):
+        command, env = [sys.executable, "-c", textwrap.dedent(script)], os.environ | own_cache
+        done = subprocess.run(command, env=env, preexec_fn=obey_modes, capture_output=True)
+        return done.stdout.decode(), done.stderr.decode()
+
+    folder = Path(own_cache["PLECTRA_CACHE_DIR"])
+    before = set(folder.iterdir())
+    folder.chmod(0o555)
+    assert run(NEW_PATCH) == ("[]\n", "")
+    out, errors = run("""
+        from plectra import *
+        print(render(unit(lambda x: 3 * x)(unit(lambda x: x + 1)(1)), 0.1).samples[0, 0])
+    """)
+    assert (out, errors.count("cannot write to the kernel cache")) == ("6.0\n", 1)
+    assert set(folder.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "fingerprint.TARGET = fingerprint.TARGET._replace(cpu='another')",
+        "fingerprint.TARGET = fingerprint.TARGET._replace(features='-fma')",
+        "fingerprint.llvmlite.__version__ += '.1'",
+        "sys.version += '+'",
+    ],
+)
+def test_no_kernel_of_another_processor_or_version_is_taken(change, python):
+    script = f"""
+        import sys
+        from plectra.compiler import cache, fingerprint, library
+        {change}
+        print({{cache.read(job.key) for job in library.built_in_jobs()}})
+    """
+    assert python(script).stdout == "{None}\n"
+
+
+def test_a_kernel_under_another_name_or_of_another_user_is_not_taken(monkeypatch):
+    monkeypatch.setenv("PLECTRA_CACHE_DIR", "own")
+    cache.write("a", b"code")
+    shutil.copy("own/a.kernel", "own/b.kernel")
+    assert (cache.read("a"), cache.read("b")) == (b"code", None)
+    if hasattr(os, "getuid"):
+        with monkeypatch.context() as patched:
+            patched.setattr(os, "fstat", lambda _: SimpleNamespace(st_uid=os.getuid() + 1))
+            found = cache.read("a")
+        assert found is None

@@ -3,6 +3,7 @@ import pytest
 from measure import RATE, decibels, frames, impulse_response, mono, response, rms
 from scipy import signal
 
+import plectra
 from plectra import (
     allpass,
     comb,
@@ -145,3 +146,18 @@ def test_wet_is_a_crossfade():
     assert np.array_equal(dry, render(noise(2), 0.5).samples)
     assert half == pytest.approx((dry + wet) / 2)
     assert 0.2 < rms(wet) / rms(dry) < 1
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        param("time", 2),
+        plectra.smooth(param("time", 2, 0, 3), 0.1),
+        plectra.steps([2, 1.5], impulse(0.1)),
+        plectra.line([(0, 2), (5, 2)]),
+        plectra.clip(1e9 * plectra.follower(1), 2, 2),
+        120 / param("bpm", 60),
+    ],
+)
+def test_a_moving_delay_finds_its_own_length(time):
+    assert mono(delay(impulse(), time), 2.5).argmax() == 2 * RATE

@@ -15,7 +15,7 @@ def margin(design):
     least = np.inf
     for band in design.bands:
         freqs = np.linspace(band.low, band.high, 20011)
-        (low, high), got = band.limits(freqs), amplitude(design.taps, freqs / design.rate)
+        (low, high), got = band._limits(freqs), amplitude(design.taps, freqs / design.rate)
         least = min(least, (got - low).min(), (high - got).min())
     return least
 
@@ -60,7 +60,7 @@ def test_the_greatest_margin_is_remezs(length):
 
 def test_sloping_and_hugged_limits():
     slope = Band(2000, 16000, (1, 0.1), (0.02, 0.002), slope="db")
-    assert slope.limits(9000) == pytest.approx(0.1**0.5 * np.array([0.98, 1.02]))
+    assert slope._limits(9000) == pytest.approx(0.1**0.5 * np.array([0.98, 1.02]))
     assert margin(meteor([slope])) >= 0
     plain, hugged = (
         meteor([Band(0, 8000, 1, 0.05, hug=hug), Band(11000, 24000, 0, 0.05)], length=41)

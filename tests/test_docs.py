@@ -3,8 +3,12 @@ import inspect
 import math
 import re
 import runpy
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import mido
 import pytest
 
 import plectra
@@ -18,8 +22,69 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES.remove(ROOT / "docs" / "reference.md")
 
 
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
 def code_of(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+    return "\n".join(blocks_of(page, "python"))
+
+
+COMMANDS = [
+    tuple(shlex.split(command, comments=True))
+    for page in PAGES
+    for block in blocks_of(page, "sh")
+    for command in re.split(r"\n|&&", block.strip())
+]
+KEYBOARD = """
+import time
+from plectra.midi.ports import binding
+port = binding().MidiOut(binding().RtMidiAPI.UNIX_JACK, "Keystation").open_virtual_port("out")
+print(flush=True)
+time.sleep(60)
+"""
+
+
+def run_as_written(starts_with, start):
+    """The commands of the manual, with the files that they name."""
+    for name in "bell.py", "patch.py":
+        Path(name).write_text(blocks_of(ROOT / "docs" / "tutorial.md", "python")[-1])
+    mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
+        "song.mid"
+    )
+    plectra.render(0.1 * plectra.buzz(110), 0.3).save("voice.wav")
+    chosen = [each for each in COMMANDS if each[0] == "plectra" and each[1] in starts_with]
+    for words in chosen:
+        short = ["--seconds", "0.2"] * (words[1] in ("play", "demo"))
+        process = start("-m", *words, *short)
+        errors = process.communicate(timeout=60)[1]
+        assert (words, process.returncode, "warning" in errors) == (words, 0, False), errors
+    return len(chosen)
+
+
+LIVE, OFFLINE = {"demo", "devices", "play"}, {"list", "plot", "profile", "render", "stretch"}
+
+
+def test_the_commands_that_need_a_card_run(card):
+    card.start("-c", KEYBOARD).stdout.readline()
+    assert run_as_written(LIVE, card.start) > 5
+
+
+def test_the_other_commands_run():
+    def start(*words):
+        return subprocess.Popen([sys.executable, *words], stderr=subprocess.PIPE, text=True)
+
+    assert run_as_written(OFFLINE, start) > 5
+
+
+def test_no_block_is_left_out():
+    """What installs the project or runs these tests is run by CI."""
+    script = (ROOT / ".ci" / "run").read_text().replace(" -q", "").replace('"', "")
+    for words in COMMANDS:
+        assert words[1] in LIVE | OFFLINE if words[0] == "plectra" else " ".join(words) in script
+    for page in PAGES:
+        fences = re.findall(r"^```(.*)", page.read_text(encoding="utf-8"), re.M)
+        assert set(fences[::2]) <= {"python", "sh"}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)

@@ -63,6 +63,22 @@ BAD = [
     ("render(delay(noise(), 1e6), 1)", "GiB of memory"),
     ("render(sine, 1)", "render: patch is a function"),
     ("render(sine(1))", "render: the patch does not die away, so pass seconds"),
+    ("render(pluck(220, 0.1, trigger=impulse(0.1)))", "does not die away"),
+    ("render(decay(0.1, trigger=steps([1] + [0] * 31, impulse(4))))", "does not die away"),
+    ("render(adsr(sine(param('bpm', 6) / 60), release=0.01))", "does not die away"),
+    ("render(line([(0, 0), (1e6, 1)]))", "render_file has no such limit"),
+    ("render(sample(Sound(np.zeros(10**6), 1)), 1)", "resampling: 1e+06 s"),
+    ("render_many([sine(1)], 4)", "executor must be a concurrent.futures.Executor"),
+    ("pluck('C3')", "got 'C3'; midi_to_hz gives"),
+    ("Score().note(0, ['C4', 'E4'], 1)", "call it once for each"),
+    ("np.sin(sine(1))", "np.sin cannot take a signal"),
+    ("np.where(sine(1) > 0, 1, 0)", "use where(condition, a, b)"),
+    ("np.mean(sine([1, 2]))", "use mix(x)"),
+    ("{36: 1}.get(sine(1))", "cannot be looked up in a dict or a set"),
+    ("round(sine(1))", "a signal is not one number"),
+    ("convolve(noise(), decay(1))", "response is a signal; render(signal) makes a Sound"),
+    ("stretch(sine(1), 2)", "render(signal) makes one"),
+    ("line([(0, sine(1))])", "must be a number, got a signal"),
 ]
 
 
@@ -70,6 +86,28 @@ BAD = [
 def test_bad_input_names_its_cause(code, message):
     with pytest.raises((PatchError, TypeError), match=re.escape(message)):
         eval(code, vars(plectra) | {"np": np})
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("adsr(0.01, 0.2, 0.7, 0.3)", "gate is the constant 0.01, which never changes"),
+        ("steps([1, 2, 3], 4)", "trigger is the constant 4"),
+        ("lowpass(800, saw(110))", "x is the constant 800, and not a sound"),
+        ("delay(0.25, pluck(220))", "the sound comes first"),
+        ("render(poly(lambda note: 1), 0.1)", "no score gives it notes"),
+        ("render(poly(lambda n: 1, part=1), score=Score().note(0, 60, 1))", "hears only [1]"),
+        ("sample(np.array([0, 30000], np.int16))", "full scale is 1"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(code, message):
+    with pytest.warns(UserWarning, match=re.escape(message)):
+        eval(code, vars(plectra) | {"np": np})
+
+
+def test_a_signal_says_how_to_play_or_save_it():
+    with pytest.raises(AttributeError, match=r"render\(signal\) gives a Sound"):
+        sine(440).save("a.wav")
 
 
 def here():

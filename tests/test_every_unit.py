@@ -19,6 +19,7 @@ def test_the_catalogue_has_every_unit():
     assert functions - NOT_UNITS == {name.split()[0] for name in ALL}
 
 
+@pytest.mark.filterwarnings("ignore:.*gate is the constant")
 @pytest.mark.parametrize("name", [name for name in UNITS if name not in STEREO])
 @pytest.mark.parametrize("moving", [False, True])
 def test_lanes_agree_with_one_channel(name, moving):

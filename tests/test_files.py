@@ -87,7 +87,7 @@ def test_what_a_format_cannot_hold_is_refused(name, shape, rate, words):
 
 
 def test_a_flac_whose_header_does_not_know_its_length():
-    render(0.5 * noise(), 1).save("piped.flac")
+    render(0.2 * noise(), 1).save("piped.flac")
     data = bytearray(Path("piped.flac").read_bytes())
     data[22:26] = bytes(4)  # as an encoder leaves it that writes to a pipe
     Path("piped.flac").write_bytes(data)

@@ -25,7 +25,7 @@ def some_jobs():
             return soft(self.last)
 
     patch = Echo(poly(lambda note: soft(pluck(note.freq))))
-    assert render(patch, 0.01).samples.shape == (480, 1)
+    assert render(patch, 0.01, score=Score()).samples.shape == (480, 1)
     return [{"patch": patch, "score": Score().note(0, 60 + i, 0.2), "seed": i} for i in range(4)]
 
 
@@ -68,3 +68,10 @@ def test_a_profile_puts_the_heavy_unit_first(capsys):
     assert "of real time" in load
     assert first.split()[1:] == ["buzz", "heavy.py,", "line", "3"]
     assert sum(float(row.partition("%")[0]) for row in [first, *rest]) == pytest.approx(100, abs=1)
+
+
+def test_two_jobs_cannot_write_one_file():
+    jobs = [{"patch": level, "seconds": 0.01, "path": "a.wav"} for level in (0.5, 0.25)]
+    with pytest.warns(UserWarning, match="an earlier job writes a.wav too"):
+        assert render_many(jobs)[0] == 0.01
+    assert Sound.load("a.wav").samples[0, 0] == 0.5

@@ -58,12 +58,12 @@ def test_chorus_and_flanger_are_moving_delays():
     def late(seconds):
         return np.sin(2 * np.pi * 200 * (T - seconds))
 
-    sides = render(chorus(sine(200), 0.004, 2, wet=0.3), 1).samples.T
+    sides = render(chorus(sine(200), 2, 0.004, wet=0.3), 1).samples.T
     for side, wander in zip(sides, [np.sin(4 * np.pi * T), np.cos(4 * np.pi * T)], strict=True):
         assert np.abs(side - 0.7 * late(0) - 0.3 * late(0.015 + 0.004 * wander))[2000:].max() < 1e-6
     swept = late(0.0005 + 0.002 * (1 - np.cos(4 * np.pi * T)))
-    assert np.abs(mono(flanger(sine(200), 0.004, 2, 1, gain=0), 1) - swept)[2000:].max() < 1e-6
-    echoes = impulse_response(lambda x: flanger(x, 0, wet=1, gain=0.5), 100)
+    assert np.abs(mono(flanger(sine(200), 2, 0.004, 1, feedback=0), 1) - swept)[2000:].max() < 1e-6
+    echoes = impulse_response(lambda x: flanger(x, depth=0, wet=1, feedback=0.5), 100)
     assert echoes[[24, 48, 72]] == pytest.approx([1, 0.5, 0.25])
 
 

@@ -6,6 +6,7 @@ import pytest
 from measure import RATE, frames, mono
 from scipy import signal
 
+import plectra
 from plectra import (
     DelayLine,
     PatchError,
@@ -227,6 +228,10 @@ def recursive(x):
     return recursive(x)
 
 
+def filtering(x):
+    return plectra.lowpass(x, 500)
+
+
 def dicing(x):
     return np.random.random()
 
@@ -239,6 +244,7 @@ def dicing(x):
         (unknown, "not_defined"),
         (silent, "must return one number"),
         (recursive, "calls itself"),
+        (filtering, "lowpass works on whole signals"),
         (dicing, r"self\.random\(\)"),
     ],
 )
@@ -270,3 +276,82 @@ def test_a_unit_that_raises_or_overruns_is_an_error_and_no_crash():
 
     with pytest.raises(PatchError, match=r"overrun .* blew up"):
         render(overrun(1e9), 0.01)
+
+
+def test_a_loop_that_would_never_end_is_an_error_and_no_hang():
+    class Phasor(Unit):
+        phase: float = 0.0
+
+        def tick(self, step):
+            self.phase += 4001 / step
+            while self.phase >= 1:
+                self.phase -= 1
+            return self.phase
+
+    assert render(Phasor(4), 0.1).samples[:, 0] == pytest.approx(np.arange(1, 4801) / 4 % 1)
+    with pytest.raises(PatchError, match=r"Phasor .* loops for ever"):
+        render(Phasor(0), 100)
+
+
+def test_a_whole_number_over_zero_is_no_crash():
+    @unit
+    def share(x):
+        return 7 // (int(x) >> 1) + 7 % (int(x) >> 1)
+
+    assert render(share([0, 4]), 0.01).samples[0].tolist() == [0, 4]
+
+
+def test_an_int_field_holds_a_whole_number_in_lanes_too():
+    class Whole(Unit):
+        n: int = 0
+
+        def tick(self, x):
+            self.n = plectra.clip(x, -9, 9)
+            return self.n
+
+    values = np.linspace(-3.3, 3.3, 40)
+    assert np.array_equal(render(Whole(values), 0.01).samples[0], np.trunc(values))
+    assert is_in_lanes(Whole)
+
+
+class Base(Unit):
+    z: complex = 1j
+
+    def tick(self, x):
+        x += 1
+        return x / self.sample_rate
+
+
+class Child(Base):
+    def tick(self, x):
+        x += 1
+        return super().tick(x)
+
+
+class Turning(Base):
+    def tick(self, x):
+        x += 1
+        self.z = self.z * 1j
+        return x
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause", "line"),
+    [
+        (Base, "the sample rate is self.rate", "return x / self.sample_rate"),
+        (Child, "cannot call super", "return super().tick(x)"),
+        (Turning, "only a field that is a float, int or bool", "self.z = self.z * 1j"),
+    ],
+)
+def test_a_mistake_in_a_class_is_shown_at_its_line(kind, cause, line):
+    with pytest.raises(PatchError, match=cause) as caught:
+        render(kind(1), 0.01)
+    assert str(caught.value).endswith(line)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"), [({"__init__": print}, "has no __init__"), ({"y": [0.0]}, "not list")]
+)
+def test_a_class_that_cannot_be_a_unit(body, cause):
+    with pytest.raises(TypeError, match=cause):
+        type("Odd", (Unit,), body)

@@ -20,6 +20,22 @@ def test_every_kernel_compiles_for_aarch64(python):
     assert machines == "{183}"  # EM_AARCH64
 
 
+@pytest.mark.skipif(not TARGET.is_x86, reason="the engine holds x86's own instructions")
+@pytest.mark.parametrize(
+    ("triple", "magic"),
+    [("x86_64-apple-macosx14.0.0", "cffaedfe"), ("x86_64-pc-windows-msvc-elf", "7f454c46")],
+)
+def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, python):
+    script = f"""
+        from plectra.compiler import backend, library
+        backend.TARGET = backend.TARGET._replace(triple="{triple}")
+        for job in library.built_in_jobs():
+            if getattr(job.source, "name", job.source) in ("engine", "String"):
+                print(backend.machine().emit_object(job.module())[:4].hex())
+    """
+    assert python(script).stdout.split() == [magic, magic]
+
+
 @pytest.mark.skipif(
     TARGET.vector < 8, reason=f"this {platform.machine()} has no AVX-512 to leave out"
 )

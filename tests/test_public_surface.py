@@ -5,17 +5,22 @@
 
 import dataclasses
 import inspect
+import operator
 from pathlib import Path
 
 import plectra
 import plectra.analysis
 import plectra.design
 import plectra.instruments
+from plectra.cli import pieces
 from plectra.cli.arguments import parser
 from plectra.graph.nodes import Param, walk
 from plectra.runtime.player import Stats
-from plectra.score import ScoreNote
+from plectra.score import CONTROLS, ScoreNote
 
+OPERATORS = [
+    key for key in dir(operator) if key.startswith("__") and callable(getattr(operator, key))
+]
 MADE_BY_PLECTRA = {"Player", "Signal", "Note", "Response", "FirDesign", "FeedbackDesign", "Stats"}
 
 
@@ -23,7 +28,9 @@ def arguments(name, function):
     """A line for each, so that a new one at the end is an addition."""
     yield name
     found = [
-        each for each in inspect.signature(function).parameters.values() if each.name != "self"
+        each
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self" and each.name[0] != "_"
     ]
     for place, each in enumerate(found):
         where = "keyword" if each.kind is each.KEYWORD_ONLY else place
@@ -40,6 +47,19 @@ def members(name, kind):
             yield from arguments(f"{name}.{key}", member) if callable(member) else [f"{name}.{key}"]
 
 
+def attributes():
+    """Those that a class does not show."""
+    yield from (f"plectra.Sound().{key}" for key in vars(plectra.Sound([0], 1)))
+    yield from (f"plectra.{key}" for key in ["__version__"] if hasattr(plectra, key))
+    for name in "Player", "Unit", "DelayLine":
+        found = inspect.get_annotations(getattr(plectra, name))
+        yield from (f"plectra.{name}().{key}" for key in found if not key.startswith("_"))
+    yield from (f"plectra.Signal.{key}" for key in OPERATORS if key in vars(plectra.Signal))
+    yield from arguments("class X(plectra.Unit)", plectra.Unit.__init_subclass__)
+    for error in plectra.PatchError, plectra.DeviceError:
+        yield f"plectra.{error.__name__} is a {error.__base__.__name__}"
+
+
 def surface():
     for package in plectra, plectra.design, plectra.analysis, plectra.instruments:
         for key in package.__all__:
@@ -47,12 +67,17 @@ def surface():
             yield from members(name, thing) if inspect.isclass(thing) else arguments(name, thing)
     yield from members("Player.stats", Stats)
     yield from members("Score.notes[]", ScoreNote)
-    for key in plectra.instruments.__all__:
-        nodes = walk(plectra.poly(getattr(plectra.instruments, key))._node)
+    yield from attributes()
+    for key in [*plectra.instruments.__all__, *pieces.patch_names()]:
+        yield f"bundled {key}"
+        nodes = walk(pieces.load(key).patch._node)
         yield from sorted({f"{key} param {node.name}" for node in nodes if isinstance(node, Param)})
+    yield from (f"control {name}" for name in CONTROLS)
+    yield from (f"plectra {' '.join(each.option_strings)}" for each in parser()._actions[:2])
     for command, sub in parser()._subparsers._group_actions[0].choices.items():
         for action in sub._actions:
-            yield f"plectra {command} {' '.join(action.option_strings) or action.metavar}"
+            default = f" = {action.default}" * isinstance(action.default, int | float)
+            yield f"plectra {command} {' '.join(action.option_strings) or action.metavar}{default}"
 
 
 def test_the_surface_is_as_recorded():

@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 from measure import RATE, frames, mono, partial
 
-from plectra import PatchError, delay, feedback, impulse, mix, noise, render, sample, sine, stack
+from plectra import (
+    PatchError,
+    delay,
+    feedback,
+    impulse,
+    midi_to_hz,
+    mix,
+    noise,
+    render,
+    sample,
+    sine,
+    stack,
+)
 
 RANDOM = np.random.default_rng(2)
 A, B = RANDOM.uniform(0.1, 3, (2, 200))
@@ -30,7 +42,6 @@ def test_equality_is_sample_by_sample():
     counting = sample([1, 2, 3])
     assert list(frames(counting == 2, 3)) == [0, 1, 0]
     assert list(frames(counting != 2, 3)) == [1, 0, 1]
-    assert counting in {counting}
 
 
 def test_signs():
@@ -96,3 +107,20 @@ def test_a_chain_deeper_than_pythons_stack():
     for _ in range(3000):
         patch = delay(patch, 1 / RATE)
     assert frames(patch, 4000).argmax() == 3000
+
+
+def test_and_or_and_not():
+    a, b = sample([0, 0, 0.5, -2]), sample([0, 3, 0, 1])
+    got = render(stack(a & b, a | b, ~a, np.ones(1) & a), 4 / 48000).samples.T
+    assert got.tolist() == [[0, 0, 0, 1], [0, 1, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1]]
+
+
+def test_a_sound_stands_for_its_own_playing():
+    sound = render(noise(2), 0.1)
+    assert np.array_equal(render(mix(sound), 0.1).samples[:, 0], sound.samples.sum(axis=1))
+
+
+def test_note_names_as_people_type_them():
+    names = ["c#4", "Db4", "B♭3", "BB3", "bb3", " C♮4", "F♯\ufe0f2", "Cs4", "C-1", "E𝄫4", "A 4"]
+    numbers = np.array([61, 61, 58, 58, 58, 60, 42, 61, 0, 62, 69])
+    assert midi_to_hz(names) == pytest.approx(440 * 2 ** ((numbers - 69) / 12))

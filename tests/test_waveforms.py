@@ -111,7 +111,7 @@ def test_a_sample_at_other_speeds_looped_and_retriggered():
 def test_triggers():
     n, clock = np.arange(RATE), sample(np.arange(RATE) % 9600 >= 4800)
     wanted = np.where(n < 4800, 0, 1000 ** (-((n - 4800) % 9600) / 4800))
-    assert mono(decay(0.1, clock), 1) == pytest.approx(wanted)
+    assert mono(decay(0.1, trigger=clock), 1) == pytest.approx(wanted)
     assert np.array_equal(
         mono(steps([5, 7, 2], impulse(10)), 1), np.array([5, 7, 2])[n // 4800 % 3]
     )

@@ -1,13 +1,15 @@
 """Pictures. Each draws on a Matplotlib `ax`, or on a new figure, and returns the axes."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from plectra.analysis.poles import poles_and_zeros
 from plectra.analysis.responses import Effect, frequency_response
-from plectra.analysis.sounds import mono, peak, rms, spectrogram, spectrum
+from plectra.analysis.sounds import measurable, peak, rms, spectrogram, spectrum
 from plectra.extras import require
+from plectra.files.paths import AnyPath
 from plectra.sound import Sound
 
 RANGE_DB = 100
@@ -15,21 +17,19 @@ POINTS = 2000
 TIME, FREQUENCY, LEVEL = "time (s)", "frequency (Hz)", "level (dB)"
 
 
-def _axes(ax: Any, x: str, y: str, **options: Any) -> Any:
+def _axes(ax: Any, x: str, y: str) -> Any:
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "drawing")
-        ax = pyplot.figure(figsize=(8, 4), layout="constrained").add_subplot(**options)
+        ax = pyplot.figure(figsize=(8, 4), layout="constrained").add_subplot()
     ax.set(xlabel=x, ylabel=y)
     return ax
 
 
-def plot_waveform(sound: Sound, ax: Any = None) -> Any:
+def plot_waveform(sound: Sound | AnyPath, *, ax: Any = None) -> Any:
     """Each channel against time."""
-    count = len(mono(sound, "plot_waveform"))
-    ax, starts = (
-        _axes(ax, TIME, "amplitude (1 is full scale)"),
-        np.arange(0, count, max(count // POINTS, 1)),
-    )
+    sound = measurable(sound, "plot_waveform")
+    count, ax = len(sound.samples), _axes(ax, TIME, "amplitude (1 is full scale)")
+    starts = np.arange(0, count, max(count // POINTS, 1))
     for channel in sound.samples.T[:8]:
         if len(starts) == count:
             ax.plot(starts / sound.rate, channel, linewidth=1)
@@ -40,8 +40,9 @@ def plot_waveform(sound: Sound, ax: Any = None) -> Any:
     return ax
 
 
-def plot_spectrum(sound: Sound, ax: Any = None, window: Any = "hann") -> Any:
+def plot_spectrum(sound: Sound | AnyPath, window: Any = "hann", *, ax: Any = None) -> Any:
     """Level against frequency, on a logarithmic axis."""
+    sound = measurable(sound, "plot_spectrum")
     freqs, db = spectrum(sound, window)
     starts = np.unique(np.geomspace(1, max(len(freqs) - 1, 1), 2 * POINTS).astype(int))
     ax = _axes(ax, FREQUENCY, LEVEL)
@@ -61,8 +62,11 @@ def _top(freqs: Any, db: Any) -> float:
     return float(min(1.2 * freqs[power >= 1e-4 * power.max()][-1] + 100, freqs[-1]))
 
 
-def plot_spectrogram(sound: Sound, ax: Any = None, window: Any = "hann", size: int = 2048) -> Any:
+def plot_spectrogram(
+    sound: Sound | AnyPath, window: Any = "hann", size: int = 2048, *, ax: Any = None
+) -> Any:
     """Level, as colour, against time and frequency."""
+    sound = measurable(sound, "plot_spectrogram")
     times, freqs, db = _frames(sound, window, size, POINTS)
     ax, extent = _axes(ax, TIME, FREQUENCY), (0, max(times[-1], sound.seconds), 0, freqs[-1])
     colours = {"cmap": "magma", "vmin": db.max() - RANGE_DB, "vmax": db.max()}
@@ -72,8 +76,11 @@ def plot_spectrogram(sound: Sound, ax: Any = None, window: Any = "hann", size: i
     return ax
 
 
-def plot_waterfall(sound: Sound, ax: Any = None, window: Any = "hann", size: int = 2048) -> Any:
+def plot_waterfall(
+    sound: Sound | AnyPath, window: Any = "hann", size: int = 2048, *, ax: Any = None
+) -> Any:
     """Spectra one behind another, the earliest in front. Its `ax` is an ordinary flat one."""
+    sound = measurable(sound, "plot_waterfall")
     times, freqs, db = _frames(sound, window, size, 32)
     ax, shown = _axes(ax, FREQUENCY, f"{TIME}; peaks rise by 60 dB"), freqs <= _top(freqs, db)
     heights = np.maximum(db[:, shown] - db.max() + 60, 0) / 60 * 0.25 * sound.seconds
@@ -85,7 +92,7 @@ def plot_waterfall(sound: Sound, ax: Any = None, window: Any = "hann", size: int
 
 
 def plot_response(
-    effect: Effect, ax: Any = None, *, rate: int | None = None, db: bool = True
+    effect: Effect, *, rate: int | None = None, db: bool = True, ax: Any = None
 ) -> Any:
     """The magnitude of a response, with a design's limits drawn in."""
     found = frequency_response(effect, rate=rate)
@@ -93,7 +100,7 @@ def plot_response(
     ax.plot(found.freqs, found.db if db else found.magnitude, linewidth=1)
     for band in getattr(effect, "bands", ()):
         freqs = np.linspace(band.low, band.high, 100)
-        for limit in band.limits(freqs):
+        for limit in band._limits(freqs):
             levels = 20 * np.log10(np.where(limit > 0, limit, np.nan)) if db else limit
             ax.plot(freqs, levels, "--", color="C3", linewidth=1)
     ax.set_xlim(0, found.freqs[-1])
@@ -103,19 +110,21 @@ def plot_response(
     return ax
 
 
-def plot_z_plane(effect: Effect, ax: Any = None, *, rate: int | None = None) -> Any:
-    """Poles as crosses and zeros as rings, with the unit circle."""
+def plot_z_plane(effect: Effect, *, rate: int | None = None, ax: Any = None) -> Any:
+    """Poles as crosses and zeros as rings, with the unit circle. A number counts repeats."""
     poles, zeros = poles_and_zeros(effect, rate=rate)
-    ax, circle = (
-        _axes(ax, "real part", "imaginary part"),
-        np.exp(2j * np.pi * np.linspace(0, 1, 361)),
-    )
+    ax = _axes(ax, "real part", "imaginary part")
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
     ax.plot(circle.real, circle.imag, color="grey", linewidth=0.8)
     ax.plot(zeros.real, zeros.imag, "o", fillstyle="none", label="zeros")
     ax.plot(poles.real, poles.imag, "x", color="C3", label="poles")
     reach = 1.2 * min(np.abs([1, *poles, *zeros]).max(), 3)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.legend(loc="center", frameon=False)
+    for points in poles, zeros:
+        for place, count in Counter(points.round(3).tolist()).items():
+            if count > 1:
+                ax.annotate(count, (place.real, place.imag), (5, 5), textcoords="offset points")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
 
@@ -123,9 +132,9 @@ def page(sound: Sound, title: str) -> Any:
     """A figure with all that can be seen of a sound. It needs no display."""
     figure = require("matplotlib.figure", "plot", "drawing").Figure((10, 9), layout="constrained")
     above, middle, below = figure.subplots(3, height_ratios=[1, 1.8, 1.2])
-    plot_waveform(sound, above)
-    plot_spectrogram(sound, middle)
-    plot_spectrum(sound, below)
+    plot_waveform(sound, ax=above)
+    plot_spectrogram(sound, ax=middle)
+    plot_spectrum(sound, ax=below)
     facts = (
         f"{sound.seconds:.2f} s at {sound.rate} Hz, peak {peak(sound):.3g}, RMS {rms(sound):.3g}"
     )

@@ -17,6 +17,7 @@ from plectra.graph.nodes import Node
 from plectra.graph.signal import Signal, node_of
 
 MOST_STATES = 1500
+ROUNDING = 1e-14
 INPUT = "input"
 
 
@@ -100,7 +101,7 @@ def _tick(
         if isinstance(value, DelayLine):
             value = Line(np.ceil(value.seconds.max() * rate) + value.samples)
         else:
-            values = value.columns if isinstance(value, Table) else np.atleast_1d(value).tolist()
+            values = value._columns if isinstance(value, Table) else np.atleast_1d(value).tolist()
             value = values[c % len(values)]
         setattr(this, name, value)
     for name, method in definition.methods.items():
@@ -189,6 +190,19 @@ def _system(root: Node, source: Node, rate: float) -> Any:
     return matrix
 
 
+def _zeros(matrix: Any) -> Any:
+    """The poles of the inverse filter, once any pure delay is taken out."""
+    a, b, c, d = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1], matrix[-1, -1]
+    for _ in range(len(a)):
+        if abs(d) > ROUNDING * np.abs(c).max() * np.abs(b).max():
+            fed_back = np.outer(b, c) / d
+            # What rounding leaves of a cancellation would scatter the zeros at the origin.
+            is_left = np.abs(a - fed_back) > ROUNDING * np.abs(a)
+            return np.linalg.eigvals(np.where(is_left, a - fed_back, 0))
+        c, d = c @ a, c @ b
+    return []
+
+
 def poles_and_zeros(effect: Effect, *, rate: int | None = None) -> tuple[Any, Any]:
     """The poles and the zeros in the z-plane, without those at the origin.
 
@@ -198,8 +212,6 @@ def poles_and_zeros(effect: Effect, *, rate: int | None = None) -> tuple[Any, An
     >>> abs(poles).round(5).tolist(), sorted(zeros.real.round(5).tolist())
     ([0.99858, 0.99858], [-1.0, 1.0])
     """
-    from scipy import linalg
-
     function, own = as_function(effect, rate)
     source = Node((), 1)
     root = node_of(function(Signal(source)), "poles_and_zeros", "what the effect returns")
@@ -212,9 +224,8 @@ def poles_and_zeros(effect: Effect, *, rate: int | None = None) -> tuple[Any, An
         is_link = len(fed) == 1 and fed[0].channels == 1 and root not in nodes.walk(fed[0])
         start = fed[0] if is_link else source
         matrix = _system(root, start, own)
-        mask = np.diag(np.r_[np.ones(len(matrix) - 1), 0])
         poles += list(np.linalg.eigvals(matrix[:-1, :-1]))
-        zeros += list(linalg.eigvals(matrix, mask))
+        zeros += list(_zeros(matrix))
         root = start
     found = (np.array(each, complex) for each in (poles, zeros))
     poles_found, zeros_found = (each[(abs(each) > 1e-4) & (abs(each) < 1e8)] for each in found)

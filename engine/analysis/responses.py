@@ -1,5 +1,6 @@
 """What an effect does to an impulse, measured through the engine."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ Effect: TypeAlias = Callable[[Signal], Value] | FirDesign | FeedbackDesign
 DEFAULT_RATE = 48000
 FADED, LONGEST = 1e-10, 128
 """A response has ended when it is this far below its peak. It is cut at so many seconds."""
+NOTICEABLE = 1e-4
 
 
 def as_function(effect: Effect, rate: float | None) -> tuple[Callable[[Signal], Value], float]:
@@ -54,6 +56,12 @@ def impulse_response(
         levels = np.abs(samples).max(axis=1)
         end = 1 + np.flatnonzero(levels >= FADED * levels.max())[-1]
         if end < len(samples) / 2 or seconds >= LONGEST or samples.size > 1 << 25:
+            if levels[-rate // 10 :].max() > NOTICEABLE * levels.max():
+                warnings.warn(
+                    f"the response has not died away after {seconds:g} s, and is cut there, so "
+                    "its transform is not the effect's",
+                    stacklevel=2,
+                )
             return Sound(samples[:end], rate)
         seconds *= 2
 

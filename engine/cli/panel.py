@@ -16,7 +16,7 @@ from plectra.cli import gauges, messages
 from plectra.cli.keyboard import along
 from plectra.errors import PatchError
 from plectra.graph.nodes import Param
-from plectra.plan.assemble import key_of
+from plectra.plan.knobs import key_of
 from plectra.runtime.player import Player
 
 FRAME_SECONDS = 0.05

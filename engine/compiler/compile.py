@@ -1,6 +1,5 @@
 """Compiling a unit, and the runtime."""
 
-import linecache
 import re
 import typing
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from numba.core import cgutils, types
 
 from plectra.compiler import backend, choice  # noqa: F401 (choice registers itself)
 from plectra.compiler.along import Along, Replay, Trace
+from plectra.compiler.complaints import explain
 from plectra.compiler.frontend import Translation
 from plectra.compiler.kernel import Kernel, Methods
 from plectra.compiler.lanes import Lanes
@@ -104,7 +104,7 @@ def _translate(definition: Definition) -> Methods:
             return _methods(definition, translation, sample)
         except Exception as error:
             cause = translation.cause or error
-    raise PatchError(_explain(definition, cause)) from None
+    raise PatchError(explain(definition, cause)) from None
 
 
 def _methods(definition: Definition, translation: Translation, sample: types.Type) -> Methods:
@@ -122,35 +122,6 @@ def _methods(definition: Definition, translation: Translation, sample: types.Typ
     if tune and any(name.endswith((".written", ".read")) for name in tune.library.touches):
         raise translation.refuse("a delay line is written and read in tick; tune may index it")
     return Methods(definition, tick, tune, isinstance(sample, Lanes))
-
-
-def _explain(definition: Definition, error: Exception) -> str:
-    """Numba's complaint, cut down to its cause and the user's line."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines()]
-    lines = [line for line in lines if line and not line.startswith("Failed in ")]
-    cause = lines[0] if lines else type(error).__name__
-    if called := re.search(r">>> (.*)", text):
-        cause = f"there is no {called[1]} in compiled code"
-    elif "NRT required" in text:
-        cause = "it allocates memory (a list, an array or a string), which the audio thread cannot"
-    elif "No conversion from" in cause and "return_value" in cause:
-        cause = "tick must return one number"
-    code = definition.methods["tick"].__code__
-    places = re.findall(r'File "(.*)", line (\d+)', text)
-    file, line = code.co_filename, code.co_firstlineno
-    known = {method.__code__.co_filename for method in definition.methods.values()}
-    if location := getattr(error, "loc", None):
-        places.insert(0, (location.filename, location.line))
-    for name, number in places:
-        if found := next((each for each in known if each.endswith(name.lstrip("./"))), None):
-            file, line = found, int(number)
-            break
-    source = linecache.getline(file, line).strip()
-    return (
-        f"{definition.name} ({file}, line {line}): Numba cannot compile this unit: {cause}"
-        + f"\n    {source}" * bool(source)
-    )
 
 
 def runtime_module(functions: Iterable[FunctionType], symbol: str) -> llvm.ModuleRef:

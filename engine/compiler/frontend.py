@@ -5,6 +5,7 @@ are compiled the same way, so helpers need no decorator.
 """
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from numba.core import codegen, compiler, errors, registry, types, typing
 from numba.core.typing.templates import AbstractTemplate
 
 from plectra.compiler.fingerprint import python_function
+from plectra.compiler.loops import Guarded
 from plectra.graph.definition import names_in
 
 TYPING = registry.cpu_target.typing_context
@@ -118,6 +120,9 @@ class Native:
 class Refusal(errors.TypingError):
     """A typing error in Plectra's own words."""
 
+    name = ""
+    """What it is about, by which its line is found."""
+
 
 @dataclass
 class Translation:
@@ -130,8 +135,9 @@ class Translation:
     cause: Exception | None = None
     """The innermost error, which Numba buries under its attempts at each caller."""
 
-    def refuse(self, message: str) -> Refusal:
+    def refuse(self, message: str, name: str = "") -> Refusal:
         refusal = Refusal(message)
+        refusal.name = name
         self.cause = self.cause or refusal
         return refusal
 
@@ -156,7 +162,9 @@ class Translation:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 found = compiler.compile_extra(
-                    _TYPING, TARGET, self._prepare(function), arguments, result, flags, {}, library
+                    *(_TYPING, TARGET, self._prepare(function), arguments, result, flags, {}),
+                    library,
+                    pipeline_class=Guarded if self.inline and not is_ours else compiler.Compiler,
                 )
         except Exception as error:
             self.cause = self.cause or error
@@ -180,7 +188,14 @@ class Translation:
                 types.unliteral(given.get(name) or TYPING.resolve_value_type(each.default))
                 for name, each in parameters.parameters.items()
             )
-            result = self.compile(function, kinds).signature.return_type
+            try:
+                result = self.compile(function, kinds).signature.return_type
+            except Exception:
+                if vars(sys.modules["plectra"]).get(name := function.__name__) is not function:
+                    raise
+                self.cause = None
+                advice = "Apply it outside, and pass the result in"
+                raise self.refuse(f"{name} works on whole signals. {advice}", name) from None
             return typing.signature(result, *kinds).replace(pysig=parameters)
 
         def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:

@@ -120,7 +120,7 @@ class StateAttributes(AttributeTemplate):
         if state.is_line and name == "dot":
             return _dot(state)
         if state.member:
-            raise translation.refuse(f"self.{state.member} has no attribute {name}")
+            raise translation.refuse(f"self.{state.member} has no attribute {name}", name)
         if name == "rate":
             return types.float64
         if name in state.layout.lines or name in state.layout.tables:
@@ -134,9 +134,10 @@ class StateAttributes(AttributeTemplate):
             return translation.helper(definition.methods[name], bound)._numba_type_
         if name in definition.constants:
             return TYPING.resolve_value_type(definition.constants[name])
-        raise translation.refuse(
-            f"self.{name} is not a field: declare it, as `{name}: float = 0.0`"
-        )
+        advice = f"declare it, as `{name}: float = 0.0`"
+        if name.replace("_", "").lower() in ("sr", "fs", "samplerate", "samplingrate"):
+            advice = "the sample rate is self.rate"
+        raise translation.refuse(f"self.{name} is not a field: {advice}", name)
 
 
 @lower_getattr_generic(State)
@@ -157,10 +158,14 @@ def _set(context: Any, builder: Any, sig: Any, args: list[Any], name: str) -> No
     state = sig.args[0]
     slot = _slot(state, name)
     if slot not in state.layout.first:
-        raise state.translation.refuse(f"self.{slot} cannot be assigned")
+        raise state.translation.refuse(
+            f"self.{slot} cannot be assigned: only a field that is a float, int or bool can", name
+        )
     kind = state.type_of(slot)
     value = state.vector(context, builder, context.cast(builder, args[1], sig.args[1], kind), kind)
-    slots = state.slots(builder, args[0])
+    slots, field = state.slots(builder, args[0]), state.definition.fields.get(slot)
+    if field and field.type is int and isinstance(kind, Lanes):
+        value = (value < 0.0).choose(-(-value).floor(), value.floor())  # as a cast does
     slots[slot] = slots.whole_delay(state.member, value) if state.is_line else value
     context.active_code_library.writes.add(slot)
 
@@ -170,7 +175,9 @@ def _method(state: State, name: str) -> Any:
 
     def typer(this: State, *args: Any) -> Any:
         if len(args) not in counts or not all(isinstance(each, NUMBERS) for each in args):
-            raise state.translation.refuse(f"{name} takes {' or '.join(map(str, counts))} numbers")
+            raise state.translation.refuse(
+                f"{name} takes {' or '.join(map(str, counts))} numbers", name
+            )
         return signature(types.none if name == "write" else state.sample, this, *args)
 
     def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
@@ -202,7 +209,7 @@ def _method(state: State, name: str) -> Any:
 def _dot(state: State) -> Any:
     def typer(this: State, weights: Any) -> Any:
         if not (isinstance(weights, State) and weights.is_table):
-            raise state.translation.refuse("dot takes a field that is a Table")
+            raise state.translation.refuse("dot takes a field that is a Table", "dot")
         return signature(state.sample, this, weights)
 
     def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:

@@ -47,7 +47,7 @@ class Band:
                 Limit(above=0, measure="to slope in dB").check(ends, "Band", name)
         Limit(least=0).check(ends, "Band", "ripple")
 
-    def limits(self, freqs: Any) -> tuple[Any, Any]:
+    def _limits(self, freqs: Any) -> tuple[Any, Any]:
         """The lower and upper limits at some frequencies in the band."""
         share = (np.asarray(freqs) - self.low) / ((self.high - self.low) or 1)
 
@@ -72,7 +72,7 @@ def checked_bands(bands: Iterable[Band], rate: float, unit: str) -> tuple[Band, 
     for (i, a), (j, b) in combinations(enumerate(found), 2):
         if max(a.low, b.low) <= min(a.high, b.high):
             shared = np.linspace(max(a.low, b.low), min(a.high, b.high), 33)
-            (a_low, a_high), (b_low, b_high) = a.limits(shared), b.limits(shared)
+            (a_low, a_high), (b_low, b_high) = a._limits(shared), b._limits(shared)
             gap = np.maximum(a_low - b_high, b_low - a_high)
             if gap.max() > 0:
                 raise PatchError(

@@ -47,7 +47,7 @@ def feedback_filter(
             "feedback_filter: give two or three level bands that pass and stop in turn; "
             "meteor takes any shape"
         )
-    limits = np.array([band.limits(band.low) for band in found])
+    limits = np.array([band._limits(band.low) for band in found])
     floor, top = limits[passes, 0].max(), limits[passes, 1].min()
     leak = limits[np.logical_not(passes), 1].min()
     edges = np.array([[band.low, band.high] for band in found]).ravel()[1:-1]

@@ -22,7 +22,7 @@ COARSE, FINE = 2, 24
 TOLERANCE = 1e-4
 """Of a ripple: how near the greatest margin is near enough, and how close a hug is."""
 ROUNDS = 25
-LONGEST = 401
+MAX_LENGTH = 401
 EDGE_TOLERANCE = 2e-7
 """Of the rate."""
 
@@ -62,7 +62,7 @@ def _fit(bands: tuple[Band, ...], rate: float, length: int) -> FirDesign:
             return np.c_[bending / scales[i], np.zeros(len(freqs))], np.zeros(len(freqs))
         room = 0 if is_pushed[i] or not np.max(band.ripple) else 2 * TOLERANCE
         rows = np.c_[side * cosines, np.full(len(freqs), unit * is_pushed[i])]
-        return rows / scales[i], side * band.limits(freqs)[side > 0] / scales[i] - room
+        return rows / scales[i], side * band._limits(freqs)[side > 0] / scales[i] - room
 
     kinds = [(i, side) for i, band in enumerate(bands) for side in (1, -1, 0) if side or band.curve]
     active = [constraints(i, grid(bands[i], COARSE), side) for i, side in kinds]
@@ -105,7 +105,7 @@ def _estimate(bands: tuple[Band, ...], rate: float) -> int:
     """Kaiser's rule of thumb for the length, at the hardest gap between bands: Eq. 6.2."""
     lengths = [1.0]
     for a, b in pairwise(sorted(bands, key=lambda band: band.low)):
-        (a_low, a_high), (b_low, b_high) = a.limits(a.high), b.limits(b.low)
+        (a_low, a_high), (b_low, b_high) = a._limits(a.high), b._limits(b.low)
         step = abs(a_low + a_high - b_low - b_high) / 2
         ripple = np.sqrt((a_high - a_low) * (b_high - b_low)) / 2
         if b.low > a.high and step > ripple > 0:
@@ -120,13 +120,13 @@ def _impossible(design: FirDesign, advice: str) -> PatchError:
     )
 
 
-def _shortest(bands: tuple[Band, ...], rate: float, longest: int) -> FirDesign:
+def _shortest(bands: tuple[Band, ...], rate: float, max_length: int) -> FirDesign:
     estimate = _estimate(bands, rate)
-    advice = "Widen a gap between bands, allow more ripple, or raise `longest`"
-    if estimate > 1.2 * longest:
-        need = f"It needs about {estimate} taps, and `longest` is {longest}. "
-        raise _impossible(_fit(bands, rate, min(longest, 101)), need + advice)
-    top = (longest - 1) // 2
+    advice = "Widen a gap between bands, allow more ripple, or raise `max_length`"
+    if estimate > 1.2 * max_length:
+        need = f"It needs about {estimate} taps, and `max_length` is {max_length}. "
+        raise _impossible(_fit(bands, rate, min(max_length, 101)), need + advice)
+    top = (max_length - 1) // 2
     bad, good, step = -1, min(estimate // 2, top), max(estimate // 20, 2)  # as half lengths
     while (best := _fit(bands, rate, 2 * good + 1)).margin < 0:
         if good == top:
@@ -160,9 +160,9 @@ def meteor(
     *,
     length: int | None = None,
     push: tuple[int, str] | None = None,
-    longest: int = LONGEST,
+    max_length: int = MAX_LENGTH,
 ) -> FirDesign:
-    """The shortest linear-phase filter of odd length, up to `longest`, that stays within the bands.
+    """The shortest linear-phase filter of odd length, up to `max_length`, within the bands.
 
     With `length`, odd or even, the one of that length with the greatest margin. `push=(1, "low")`
     then moves the low edge of band 1 outwards as far as it will go.
@@ -175,7 +175,7 @@ def meteor(
     if push and not (push[0] in range(len(found)) and push[1] in ("low", "high")):
         raise PatchError(f'meteor: push must be a band\'s index and "low" or "high", got {push!r}')
     if length is None:
-        best = _shortest(found, rate, whole(longest, "meteor", "longest", Limit(least=1)))
+        best = _shortest(found, rate, whole(max_length, "meteor", "max_length", Limit(least=1)))
     else:
         best = _fit(found, rate, whole(length, "meteor", "length", Limit(least=1, most=4096)))
         if best.margin < 0:

@@ -5,6 +5,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from plectra.graph.bounds import OUTPUT_RANGES, UNKNOWN, at_corners, union
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, function_unit
 
@@ -88,3 +89,10 @@ def anywhere(condition: bool) -> bool:
     do no harm in the channels where the condition does not hold.
     """
     return bool(condition)
+
+
+OUTPUT_RANGES.update(dict.fromkeys([add, subtract, multiply], at_corners))
+OUTPUT_RANGES.update(dict.fromkeys([less, at_most], (0, 1)))
+OUTPUT_RANGES[divide] = lambda node, a, b: at_corners(node, a, b) if b[0] * b[1] > 0 else UNKNOWN
+OUTPUT_RANGES[absolute] = lambda node, x: (0, max(map(abs, x)))
+OUTPUT_RANGES[choose] = lambda node, condition, a, b: union(a, b)

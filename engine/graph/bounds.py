@@ -1,42 +1,47 @@
 """The range that a signal stays in, where that can be told without running it."""
 
+import itertools
 import math
+from collections.abc import Callable
 
-from plectra.graph import arithmetic
 from plectra.graph.nodes import Apply, Constant, Node, Param, Pick, Stack, walk
 
 Range = tuple[float, float]
 UNKNOWN: Range = (-math.inf, math.inf)
 
-OUTPUT_RANGES: dict[type, Range] = {}
-"""Units whose output is bounded whatever they are given."""
+OUTPUT_RANGES: dict[object, Range | Callable[..., Range]] = {}
+"""By unit: its range, or a function of its node and of the range of each argument."""
 
 
-def greatest(root: Node) -> float:
-    """A value that the signal never passes, or infinity."""
+def bounds(root: Node, at_defaults: bool = False) -> Range:
+    """With `at_defaults`, while no param has been moved."""
     ranges: dict[Node, Range] = {}
     for node in walk(root):
-        ranges[node] = _range(node, [ranges.get(each, UNKNOWN) for each in node.inputs])
-    return ranges[root][1]
+        inputs = [ranges.get(each, UNKNOWN) for each in node.inputs]
+        match node:
+            case Constant():
+                ranges[node] = float(node.values.min()), float(node.values.max())
+            case Param():
+                ranges[node] = (node.default,) * 2 if at_defaults else (node.low, node.high)
+            case Stack() | Pick():
+                ranges[node] = union(*inputs)
+            case Apply() if node.unit in OUTPUT_RANGES:
+                known = OUTPUT_RANGES[node.unit]
+                ranges[node] = known(node, *inputs) if callable(known) else known
+    return ranges.get(root, UNKNOWN)
 
 
-def _range(node: Node, inputs: list[Range]) -> Range:
-    match node:
-        case Constant():
-            return float(node.values.min()), float(node.values.max())
-        case Param():
-            return node.low, node.high
-        case Stack() | Pick():
-            return min(low for low, _ in inputs), max(high for _, high in inputs)
-        case Apply() if node.unit in OUTPUT_RANGES:
-            return OUTPUT_RANGES[node.unit]
-        case Apply() if _has_extremes_at_corners(node, inputs):
-            corners = [node.unit.tick(a, b) for a in inputs[0] for b in inputs[1]]
-            return UNKNOWN if any(map(math.isnan, corners)) else (min(corners), max(corners))
-    return UNKNOWN
+def union(*ranges: Range) -> Range:
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def _has_extremes_at_corners(node: Apply, inputs: list[Range]) -> bool:
-    if node.unit is arithmetic.divide:
-        return inputs[1][0] > 0 or inputs[1][1] < 0
-    return node.unit in (arithmetic.add, arithmetic.subtract, arithmetic.multiply)
+def at_corners(node: Apply, *inputs: Range) -> Range:
+    """For a function that is monotonic in each argument."""
+    corners = [node.unit.tick(*corner) for corner in itertools.product(*inputs)]
+    return UNKNOWN if any(map(math.isnan, corners)) else (min(corners), max(corners))
+
+
+def of_values(node: Apply, *inputs: Range) -> Range:
+    """For a unit that keeps within its table `values`."""
+    columns = node.settings["values"]._columns
+    return float(columns.min()), float(columns.max())

@@ -139,12 +139,13 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
             if kind in (float, int, bool) and not isinstance(value, numbers.Real):
                 raise TypeError(f"{name}: the field {key} must start at a number, got {value!r}")
             fields[key] = Field(key, kind, value)
-        elif key in values:
+        elif key in values and not isinstance(value, list | dict | set):
             constants[key] = value
         else:
             raise TypeError(
                 f"{name}: the field {key} must be one of {', '.join(_FIELD_TYPES)}, "
-                f"not {notes[key]}"
+                f"not {notes.get(key) or type(value).__name__}. Numbers that never change may be "
+                "a tuple"
             )
     return Definition(name, rests, fields, methods, frozenset(static), constants)
 

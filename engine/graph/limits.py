@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Constant, Floats, Node, Stack
 
 
@@ -58,7 +59,7 @@ class Limit:
 def number(value: object, unit: str, argument: str, limit: Limit | None = None) -> float:
     """An argument that must be a plain finite number."""
     if not isinstance(value, numbers.Real):
-        raise TypeError(f"{unit}: {argument} must be a number, got {value!r}")
+        raise TypeError(f"{unit}: {argument} must be a number, got {shown(value)}")
     if not math.isfinite(value):
         raise PatchError(f"{unit}: {argument} must be finite, got {value}")
     if limit and not max(limit.above, limit.least) < float(value) < min(limit.below, limit.most):

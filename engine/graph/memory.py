@@ -67,21 +67,21 @@ class Table:
             )
         if not np.isfinite(array).all():
             raise PatchError("Table: values must be finite")
-        self.columns = np.array(array.reshape(len(array), -1).T, order="C")
+        self._columns = np.array(array.reshape(len(array), -1).T, order="C")
 
     @property
     def _channels(self) -> int:
-        return len(self.columns)
+        return len(self._columns)
 
     def __len__(self) -> int:
-        return int(self.columns.shape[1])
+        return int(self._columns.shape[1])
 
     def __getitem__(self, index: float) -> float:
         """The value at `index`, which is rounded down and held within the table."""
         raise only_in_a_kernel("indexing")
 
     def _at_rate(self, rate: int) -> Floats:
-        return self.columns
+        return self._columns
 
     def _seconds(self, rate: int) -> float:
         """How long it takes to play, if it is sound."""

@@ -73,6 +73,8 @@ class Apply(Node):
     """What the user's function calls an argument, where the unit calls it something else."""
     lasts: float = 0.0
     """Seconds for which the unit may have more to say, however quiet it is."""
+    cycle: int = 1
+    """How many triggers it takes to come round."""
 
 
 @dataclass(eq=False, repr=False)

@@ -1,14 +1,15 @@
 """`Signal`, its operators, and what may stand in for one."""
 
 import numbers
-import reprlib
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plectra.errors import PatchError
+from plectra.graph import mistakes
 from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten, unflatten
 from plectra.graph.summary import summary
 
@@ -16,14 +17,13 @@ from plectra.graph.summary import summary
 class Signal:
     """One or more channels of sound or control.
 
-    `+ - * / ** % abs` build new signals, as do comparisons, which give 0 or 1. Indexing and slicing
-    pick channels. A signal that is used twice is computed once.
+    `+ - * / ** % abs` build new signals, as do comparisons, which give 0 or 1, and `&`, `|` and `~`
+    for and, or and not. Indexing and slicing pick channels. A signal that is used twice is computed
+    once.
 
     >>> (sine([220, 330]) * decay(1))[0].channels
     1
     """
-
-    __array_ufunc__ = None  # makes `array * signal` come to __rmul__
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -51,16 +51,16 @@ class Signal:
         return (self[i] for i in range(self.channels))
 
     def __bool__(self) -> bool:
-        raise TypeError(
-            "a signal has no single truth value, so `if`, `and`, `or`, `min` and `max` "
-            "cannot test it: choose sample by sample with where(condition, a, b)"
-        )
+        raise TypeError(mistakes.AS_A_CONDITION)
 
     def __float__(self) -> float:
-        raise TypeError(
-            "a signal is not one number: to use math functions on its samples, "
-            "put them in a function marked @unit"
-        )
+        raise TypeError(mistakes.AS_A_NUMBER)
+
+    def __int__(self) -> int:
+        raise TypeError(mistakes.AS_A_NUMBER)
+
+    def __round__(self, digits: int = 0) -> int:
+        raise TypeError(mistakes.AS_A_NUMBER)
 
     def __repr__(self) -> str:
         return summary(self._node)
@@ -139,10 +139,64 @@ class Signal:
         equal = self.__eq__(other)
         return equal if equal is NotImplemented else 1 - equal
 
-    __hash__ = object.__hash__
+    def __and__(self, other: "Value") -> "Signal":
+        return _operate("where", self, _operate("where", other, 1, 0), 0)
+
+    def __or__(self, other: "Value") -> "Signal":
+        return _operate("where", self, 1, _operate("where", other, 1, 0))
+
+    def __invert__(self) -> "Signal":
+        return _operate("where", self, 0, 1)
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __hash__(self) -> int:
+        raise TypeError(mistakes.AS_A_KEY)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *given: Any, **options: Any) -> Any:
+        """`array * signal` comes here."""
+        if method != "__call__" or options or ufunc not in _UFUNCS:
+            raise TypeError(mistakes.given_to_numpy(ufunc.__name__, "out" in options))
+        first, *rest = given
+        if not isinstance(first, Signal):
+            first = Signal(node_of(first, ufunc.__name__, "left"))
+        return _UFUNCS[ufunc](first, *rest)
+
+    def __array_function__(self, function: Any, *given: Any) -> Any:
+        raise TypeError(mistakes.given_to_numpy(function.__name__))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise AttributeError(mistakes.no_attribute(name))
 
 
-Value: TypeAlias = float | Signal | Sequence[float | Signal] | NDArray[Any]
+_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.remainder: operator.mod,
+    np.power: operator.pow,
+    np.absolute: abs,
+    np.less: operator.lt,
+    np.less_equal: operator.le,
+    np.greater: operator.gt,
+    np.greater_equal: operator.ge,
+    np.equal: operator.eq,
+    np.not_equal: operator.ne,
+    np.bitwise_and: operator.and_,
+    np.bitwise_or: operator.or_,
+}
+
+
+class Playable(Protocol):
+    """A `Sound`."""
+
+    def _played(self) -> Signal: ...
+
+
+Value: TypeAlias = float | Signal | Playable | Sequence[float | Signal] | NDArray[Any]
 """What a continuous argument takes. An array or a list means channels."""
 
 
@@ -160,6 +214,8 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
     """The node for an argument of a unit. The two names are for the error message."""
     if isinstance(value, Signal):
         return value._node
+    if played := getattr(type(value), "_played", None):
+        return node_of(played(value), unit, argument)
     if isinstance(value, range):
         value = list(value)
     if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
@@ -169,7 +225,7 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
         if any(part.channels > 1 for part in parts):
             raise PatchError(
                 f"{unit}: each item of the list {argument} must be one channel; "
-                "join wider signals with stack()"
+                "add wider signals with +, or put them side by side with stack()"
             )
         return Stack(parts, len(parts))
     values = numbers_of(value, unit, argument, "a number, a signal, or a 1-D array of numbers")
@@ -183,7 +239,7 @@ def numbers_of(value: object, unit: str, argument: str, wanted: str) -> NDArray[
     except (ValueError, TypeError):
         array = np.array(None)
     if array.dtype.kind not in "biuf":
-        raise TypeError(f"{unit}: {argument} must be {wanted}, got {reprlib.repr(value)}")
+        raise TypeError(f"{unit}: {argument} must be {wanted}, got {mistakes.shown(value)}")
     if array.ndim > 1 or not array.size:
         raise PatchError(
             f"{unit}: {argument} must be {wanted}, got an array of shape {array.shape}"

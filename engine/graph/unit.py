@@ -11,6 +11,7 @@ from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
 from plectra.graph.nodes import Apply
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, node_of, numbers_of
+from plectra.graph.slips import warn_of_slips
 
 
 class Unit(Signal):
@@ -18,7 +19,7 @@ class Unit(Signal):
 
     `tick` computes one sample. `tune`, if there is one, computes coefficients, and runs only when
     its arguments move. The call takes the arguments of `tick`, then those of `tune`. State lives in
-    fields, whose first values may be passed by keyword.
+    fields, whose first values may be passed by keyword. `self.rate` is the sample rate.
 
     >>> class Lag(Unit):
     ...     y: float = 0.0
@@ -44,11 +45,16 @@ class Unit(Signal):
         tick: Callable[..., float]
         tune: Callable[..., None]
 
-    def __init_subclass__(cls, rests: bool | None = None, name: str | None = None) -> None:
+    def __init_subclass__(cls, *, rests: bool | None = None, _name: str | None = None) -> None:
+        if "__init__" in vars(cls):
+            raise TypeError(
+                f"{cls.__name__}: a unit has no __init__. Declare its state as fields, such as "
+                "`y: float = 0.0`, and take its arguments in tick or tune"
+            )
         inherited = getattr(cls, "_definition", None)
         if rests is None:
             rests = bool(inherited and inherited.rests)
-        cls._definition = define(cls, Unit, name or cls.__name__, rests)
+        cls._definition = define(cls, Unit, _name or cls.__name__, rests)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         definition = type(self)._definition
@@ -58,6 +64,8 @@ class Unit(Signal):
         inputs = {key: node_of(value, name, key) for key, value in given.items()}
         for key, limit in definition.limits.items():
             limit.check_node(inputs[key], name, key)
+        if str(type(self).__module__).startswith("plectra.units."):
+            warn_of_slips(origin, inputs)
         counts = {key: node.channels for key, node in inputs.items()}
         for field in definition.fields.values():
             value = settings.get(field.name, field.default)
@@ -91,7 +99,10 @@ def unit(function: Callable[..., float]) -> Callable[..., Signal]:
 
 def function_unit(function: Callable[..., float], name: str) -> type[Unit]:
     if not inspect.isfunction(function):
-        raise TypeError(f"unit: expected a function written in Python, got {function!r}")
+        raise TypeError(
+            f"unit: expected a function written in Python, such as lambda x: math.tanh(x), "
+            f"got {function!r}"
+        )
     # A class under the function's own name pickles by reference, as the function did.
     body = {
         "tick": staticmethod(function),
@@ -100,7 +111,7 @@ def function_unit(function: Callable[..., float], name: str) -> type[Unit]:
         "__doc__": function.__doc__,
         "__signature__": inspect.signature(function),
     }
-    return type(function.__name__, (Unit,), body, name=name)
+    return type(function.__name__, (Unit,), body, _name=name)
 
 
 def renamed(signal: Unit, **aliases: str) -> Signal:
@@ -122,4 +133,11 @@ def lasting(signal: Unit, seconds: float) -> Signal:
     """Mark a unit that follows a plan, so that a silence within it is not taken for the end."""
     assert isinstance(signal._node, Apply)
     signal._node.lasts = seconds
+    return signal
+
+
+def cycling(signal: Unit, triggers: int) -> Signal:
+    """Mark a sequencer, so that a rest in its pattern is not taken for the end."""
+    assert isinstance(signal._node, Apply)
+    signal._node.cycle = triggers
     return signal

@@ -4,8 +4,8 @@ from plectra.native.engine import Engine, available, ease
 from plectra.native.primitives import call, flush_denormals, restore_denormals
 from plectra.native.records import Pointer, Record, Shared, Singles, Words
 
-UNDERFLOW = 4
-"""PortAudio's paOutputUnderflow."""
+DROPOUT = 2 | 4
+"""PortAudio's paInputOverflow and paOutputUnderflow."""
 LOAD_STEPS = 200
 """The histogram of loads has a bin for each percent below this."""
 LOAD_SECONDS = 0.25
@@ -73,7 +73,7 @@ def callback(heard: Singles, out: Singles, size: int, _: Pointer, flags: int, ca
         card.has_stopped = stopping if faded == card.fade else 0
         engine.served += count
         done += count
-    if flags & UNDERFLOW and card.frames:
+    if flags & DROPOUT and card.frames:
         card.dropouts += 1
     if frames:
         seconds = frames / card.rate

@@ -20,6 +20,8 @@ class Target(NamedTuple):
 
 def _choose() -> Target:
     triple = llvm.get_process_triple()
+    if not triple.startswith(("x86_64", "aarch64", "arm64")):
+        raise RuntimeError(f"Plectra needs a 64-bit Python on x86 or ARM, and this is {triple}")
     wanted = os.environ.get("PLECTRA_CPU", "")
     if wanted == "aarch64":  # on another processor this compiles, but cannot run
         return Target("aarch64-" + triple.partition("-")[2], "generic", "+neon", 2)

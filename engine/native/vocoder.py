@@ -8,6 +8,7 @@ together and given to the bins around each, which keeps partials whole and sound
 import math
 
 from plectra.native.arrays import clear, copy
+from plectra.native.cubic import catmull_rom
 from plectra.native.fft import Transform, forward, inverse
 from plectra.native.primitives import flush_denormals, restore_denormals
 from plectra.native.records import Floats, Record, Words
@@ -64,13 +65,12 @@ def take_frame(v: Vocoder, into: Floats, centre: float, ratio: float, channel: i
         for i in range(size):
             into[i] = window[i] * read(v, first + i, channel)
         return
-    for i in range(size):  # through a Catmull-Rom cubic
+    for i in range(size):
         at = math.floor(start + ratio * i)
         f = start + ratio * i - at
         a, b = read(v, at - 1, channel), read(v, at, channel)
         c, d = read(v, at + 1, channel), read(v, at + 2, channel)
-        bend = 2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a)
-        into[i] = window[i] * (b + 0.5 * f * (c - a + f * bend))
+        into[i] = window[i] * catmull_rom(a, b, c, d, f)
 
 
 def analyse(v: Vocoder, centre: float, ratio: float, channel: int) -> None:

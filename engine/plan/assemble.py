@@ -1,52 +1,31 @@
 """Sections become tapes of kernel calls, with a buffer for each signal while it is needed."""
 
-import hashlib
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from plectra.compiler import library
-from plectra.graph.nodes import Param, Region
+from plectra.graph.nodes import Region
 from plectra.native import regions
 from plectra.native import tape as steps
 from plectra.native.engine import Program
-from plectra.native.events import NEVER, Timeline
+from plectra.native.events import Timeline
 from plectra.native.params import Knob, run_input, run_param
 from plectra.native.pool import Pool
-from plectra.native.records import WORD, Floats, Words, size_of, slots
-from plectra.native.tape import Port, Step, Watch, Wire
+from plectra.native.records import WORD, Floats
+from plectra.native.tape import Port, Step, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.native.voices import run_pool
 from plectra.plan import spectral
-from plectra.plan.arena import Arena
+from plectra.plan.buffers import Buffers
+from plectra.plan.knobs import add_knob
 from plectra.plan.ops import Kind, Op, Probe, in_order, is_loop, with_bodies
 from plectra.plan.pools import PoolPlan, groups_for
+from plectra.plan.probes import Probes
 from plectra.plan.schedule import Section
-from plectra.plan.state import Resets, States, padded
+from plectra.plan.state import Resets, States
 from plectra.plan.tape import Address, Place, Tape, resolve
-
-LEAST_LOG_VALUE = 1e-300
-
-
-def key_of(name: str) -> int:
-    """A param's number in events, which is the same in every patch."""
-    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
-
-
-class Buffers:
-    """The last freed is the next used, as it is still in the cache."""
-
-    def __init__(self, arena: Arena) -> None:
-        self.arena = arena
-        self.free: dict[int, list[int]] = {1: [], WIDTH: []}
-
-    @staticmethod
-    def size(width: int) -> int:
-        return QUANTUM * width + max(width, VECTOR)
-
-    def take(self, width: int) -> int:
-        return self.free[width].pop() if self.free[width] else self.arena.floats(self.size(width))
 
 
 class Assembly:
@@ -59,12 +38,13 @@ class Assembly:
         timeline: Timeline,
         probe: Probe,
     ) -> None:
-        self.states, self.timeline, self.probe = states, timeline, probe
+        self.states, self.timeline = states, timeline
+        self.probes = Probes(probe, states.arena, timeline)
         self.arena, self.rate = states.arena, rate
         self.home = {
             op: s for s in sections for members in s.members for op in with_bodies(members)
         }
-        self.readers = Counter(
+        readers = Counter(
             [*outputs, *(each for op in self.home for each in (*op.inputs, *op.body))]
         )
         self.exported = {
@@ -72,19 +52,13 @@ class Assembly:
         }
         units = dict.fromkeys(op.definition for op in self.home if op.kind is Kind.UNIT)
         self.kernels = library.load(units)
-        self.buffers = Buffers(self.arena)
-        self.held: dict[Op, tuple[int, int]] = {}
+        self.buffers = Buffers(self.arena, readers)
         self.wires: dict[Op, Address] = {}
         self.spreads: dict[Op, Address] = {}
-        self.constants: dict[Any, Address] = {}
-        self.watches: dict[Op, Watch] = {}
         self.pools: dict[Op, PoolPlan] = {}
         self.outlets: dict[Op, list[Address]] = {}
         self.inside: dict[Region | None, tuple[regions.Pace, list[Address]]] = {}
         """For each region, its record and the wires of its inputs."""
-        self.marks: list[Op | None] = [None]
-        self.marker = Words(self.arena.floats(1))
-        """Holds the index in `marks` of the op that is running."""
         self.tapes: list[Tape] = []
         self.main = self.new_tape(1, is_whole=True)
 
@@ -101,7 +75,7 @@ class Assembly:
             else:
                 self.width, self.counts, self.resets = 1, 1, None
                 self.add_all(section.members, self.main)
-        self.mark(None, self.main)
+        self.probes.mark(None, self.main)
         wires = [self.wire(op, 1) for op in outputs]
         for each in self.tapes:
             each.allocate(self.arena)
@@ -135,10 +109,10 @@ class Assembly:
         self.main.add(library.address(steps.section), state=Place(tape, group=0), count=total)
         self.end_section(borrowed)
         for op, sums in self.sums.items():
-            self.mark(op, self.main)
+            self.probes.mark(op, self.main)
             finish = library.address(steps.finish_sum)
             self.wires[op] = self.main.add(finish, self.buffer_for(op, 1), sums)
-            self.watch(op, self.main, 1)
+            self.probes.watch(op, self.wires[op], self.main, 1)
 
     def add_poly(self) -> None:
         *members, (op,) = self.section.members
@@ -152,8 +126,8 @@ class Assembly:
         self.pools[op] = self.pool
         borrowed = self.add_spreads(prelude)
         self.add_all(members, tape)
-        self.mark(op, tape)
-        self.mark(op, self.main)
+        self.probes.mark(op, tape)
+        self.probes.mark(op, self.main)
         self.pool.outputs = [self.wire(each, WIDTH) for each in op.inputs]
         self.release(op, inside=True)
         pool.outlets = self.arena.record(Step, len(op.inputs))
@@ -170,7 +144,7 @@ class Assembly:
             for source in op.inputs if op.kind is not Kind.GATHER else ():
                 is_narrow = source.lanes == 1 and not source.voice
                 if is_narrow and source.kind is not Kind.CONSTANT and source not in self.spreads:
-                    self.mark(source, tape)
+                    self.probes.mark(source, tape)
                     borrowed.append(self.buffers.take(WIDTH))
                     kernel, wires = library.address(steps.spread), [self.wires[source]]
                     self.spreads[source] = tape.add(kernel, borrowed[-1], inputs=wires)
@@ -186,31 +160,17 @@ class Assembly:
         """Free the buffers that `op` was the last to read, of its own section or of others."""
         for source in op.inputs:
             if self.width == 1 or (self.home.get(source) is self.section) == inside:
-                self.readers[source] -= 1
-                if not self.readers[source] and source in self.held:
-                    width, address = self.held.pop(source)
-                    self.buffers.free[width].append(address)
+                self.buffers.has_been_read(source)
 
     def buffer_for(self, op: Op, width: int) -> Address:
-        if width > 1 and op in self.exported:  # every group's result outlives the section
-            size, groups = Buffers.size(width), len(self.counts)
-            return self.arena.floats(groups * size) + WORD * size * np.arange(groups)
-        self.held[op] = width, self.buffers.take(width)
-        return self.held[op][1]
+        if width > 1 and op in self.exported:
+            return self.buffers.for_each_group(len(self.counts))
+        return self.buffers.hold(op, width)
 
     def wire(self, op: Op, width: int) -> Address:
-        if op.kind is not Kind.CONSTANT:
-            return self.spreads.get(op, self.wires[op]) if width > 1 else self.wires[op]
-        key = (width, op.values.tobytes())
-        if key not in self.constants:
-            groups = -(-op.lanes // width)
-            rows, address = self.arena.array((groups, width))
-            rows[:] = padded(op.values, groups, width) if op.lanes > 1 else op.values
-            first = self.arena.records(
-                Wire, [(address + WORD * width * g, 0) for g in range(groups)]
-            )
-            self.constants[key] = int(first) + size_of(Wire) * np.arange(groups).squeeze()
-        return self.constants[key]
+        if op.kind is Kind.CONSTANT:
+            return self.buffers.constant(op, width)
+        return self.spreads.get(op, self.wires[op]) if width > 1 else self.wires[op]
 
     def add_all(self, components: list[list[Op]], tape: Tape) -> None:
         for members in components:
@@ -233,7 +193,7 @@ class Assembly:
                     self.resets.rows.append((address, width, 0.0, 0))
                 recall, buffer = library.address(steps.recall), self.buffer_for(op, width)
                 self.wires[op] = tape.add(recall, buffer, kept[op], count=width)
-                self.watch(op, tape, self.counts)
+                self.probes.watch(op, self.wires[op], tape, self.counts)
             else:
                 self.add(op, tape)
         for op, state in kept.items():
@@ -250,7 +210,7 @@ class Assembly:
         tape = self.new_tape(outer.groups, outer.rate * factor, outer.is_whole)
         inner = in_order(list(op.body))
         self.add_all([members for members in inner if members[0].kind is not Kind.CONSTANT], tape)
-        self.mark(op, tape)
+        self.probes.mark(op, tape)
         self.outlets[op] = [
             tape.add(
                 library.address(regions.deinterleave),
@@ -268,7 +228,7 @@ class Assembly:
 
     def add(self, op: Op, tape: Tape) -> None:
         width = self.width
-        self.mark(op, tape)
+        self.probes.mark(op, tape)
         match op.kind:
             case Kind.UNIT:
                 kernels = self.kernels[op.definition]
@@ -280,7 +240,7 @@ class Assembly:
                 if op.voice:
                     self.pool.choices.append((self.wires[op], kernels.wide, kernels.half))
             case Kind.PARAM:
-                knob = int(self.knob(op.node))
+                knob = int(add_knob(self.program, op.node, self.timeline, self.rate))
                 self.wires[op] = tape.add(library.address(run_param), self.buffer_for(op, 1), knob)
             case Kind.INPUT:
                 kernel = library.address(run_input)
@@ -330,26 +290,4 @@ class Assembly:
                 )
                 tape.add(accumulate, self.sums[op], address, inputs, self.counts)
                 return
-        self.watch(op, tape, self.counts)
-
-    def mark(self, op: Op | None, tape: Tape) -> None:
-        if self.probe is Probe.TIME:
-            tape.add(library.address(steps.mark), 0, int(self.marker), count=len(self.marks))
-            self.marks.append(op)
-
-    def watch(self, op: Op, tape: Tape, counts: Any) -> None:
-        if self.probe is Probe.FAULTS and not op.region:
-            record = self.watches[op] = self.arena.record(Watch)
-            record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
-            record.frame = NEVER
-            tape.add(library.address(steps.watch), 0, int(record), [self.wires[op]], counts)
-
-    def knob(self, node: Param) -> Knob:
-        knob = self.program.knobs[self.program.knob_count]
-        self.program.knob_count += 1
-        knob.timeline, knob.key = self.timeline, key_of(node.name)
-        knob.is_log = node.scale == "log"
-        knob.low, knob.high = max(node.low, LEAST_LOG_VALUE) if knob.is_log else node.low, node.high
-        knob.value = knob.target = node.default
-        knob.glide = max(round(node.smooth * self.rate), 1)
-        return knob
+        self.probes.watch(op, self.wires[op], tape, self.counts)

@@ -114,5 +114,5 @@ def _tables(op: Op) -> list[Any]:
     """The lanes of a unit agree on the length of each table, at any rate."""
     tables = (table for name in layout_of(op.definition).tables for table, _ in op.settings(name))
     if layout_of(op.definition).is_interleaved:  # lanes are slow with weights of their own
-        return [table.columns.tobytes() for table in tables]
+        return [table._columns.tobytes() for table in tables]
     return [(len(table), getattr(table, "rate", None)) for table in tables]

@@ -113,8 +113,8 @@ class States:
 
     def table(self, table: Table, rate: int) -> tuple[Any, int]:
         """The address of each column, and their length."""
-        if table.columns.size < SMALL_TABLE and type(table) is Table:  # equal ones become one
-            table = self.small.setdefault((table.columns.shape, table.columns.tobytes()), table)
+        if table._columns.size < SMALL_TABLE and type(table) is Table:  # equal ones become one
+            table = self.small.setdefault((table._columns.shape, table._columns.tobytes()), table)
         if (table, rate) not in self.tables:
             columns = table._at_rate(rate)
             self.arena.kept.append(columns)

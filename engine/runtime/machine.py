@@ -24,7 +24,7 @@ RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
 """The most frames that are computed at a time."""
-STRIDE_SECONDS = 0.02
+STRIDE_SECONDS = 0.1
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
 """Seconds of silence that mean the end. A patch with no score may have rests of its own."""
@@ -84,6 +84,15 @@ class Machine:
             warnings.warn(
                 "the score has notes, but the patch has no poly to play them", stacklevel=4
             )
+        elif score._notes and None not in self.build.parts:
+            played = {note.part for note in score._notes}
+            heard = {part for parts in self.build.parts for part in parts or ()}
+            if not played & heard:
+                warnings.warn(
+                    f"the score's notes are in parts {sorted(played)}, but the patch hears only "
+                    f"{sorted(heard)}. MIDI's channel 1 is part 0",
+                    stacklevel=4,
+                )
         return self.tracks.send_score(score, self.build.params, earliest)
 
     def fill(self, out: Floats, block: int) -> None:
@@ -99,8 +108,8 @@ class Machine:
             piece, began = out[done : done + self._stride], time.perf_counter()
             self._render(int(self.engine), piece.ctypes.data, len(piece), block)
             done += len(piece)
-            is_slow = time.perf_counter() - began > STRIDE_SECONDS
-            self._stride = QUANTUM if is_slow else min(4 * self._stride, CHUNK)
+            pace = len(piece) / max(time.perf_counter() - began, 1e-9)
+            self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), CHUNK)
         out[done:] = 0
 
     def _give_input(self, count: int) -> None:
@@ -117,7 +126,8 @@ class Machine:
         """The frame at which the patch fell silent for good, if it has."""
         build, heard = self.build, self.engine.heard
         end = max(events_end, self.engine.swapped + round(build.lasts * self.rate), heard)
-        quiet = build.memory + (QUIET_AFTER_SCORE if self.tracks.count else QUIET_ALONE)
+        is_scored = self.tracks.count and build.pools
+        quiet = build.memory + (QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.rest)
         return end if self.timeline.clock >= end + quiet * self.rate else None
 
     def blame(self, score: Score | None, frame: int, patience: float = np.inf) -> str:
@@ -138,6 +148,6 @@ class Machine:
         culprit = culprit or self.build.culprit()
         return (
             f"{culprit or 'the patch'} blew up: it gave infinity or NaN at "
-            f"{frame / self.rate:.3f} s. Look for a division by zero, or a feedback "
-            "loop with a gain above 1"
+            f"{frame / self.rate:.3f} s. Look for a division by zero, a root or logarithm of a "
+            "negative number, feedback with a gain above 1, or a unit that raises or loops for ever"
         )

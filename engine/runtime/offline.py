@@ -55,6 +55,8 @@ class Rendering:
         machine = Machine(self.root, self.rate, self.seed, probe=probe)
         if self.score:
             machine.schedule(self.score)
+        if machine.build.pools and self.score is None and self.frames:
+            warnings.warn("the patch has a poly, but no score gives it notes", stacklevel=3)
         wanted, given = machine.build.inputs, self.input
         if wanted and given is None:
             raise PatchError(
@@ -98,7 +100,7 @@ class Rendering:
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate
         planned = self.planned(machine)
-        window = round(max(TAIL_WINDOW, build.memory) * rate)
+        window = round(max(TAIL_WINDOW, build.memory, build.rest) * rate)
         held: list[Floats] = []  # quiet so far, and perhaps past the end
         given, peaks = 0, [0.0]
         while (end := machine.sound_ends(self.least)) is None:

@@ -30,7 +30,7 @@ class Stats:
     frames: int
     """Of the patch's sound, given to the card so far."""
     dropouts: int
-    """Times that the card ran dry. A larger `block` or a lighter patch cures them."""
+    """Times that the card ran dry or lost input. A larger `block` or a lighter patch helps."""
     load: float
     """The share of real time that computing has taken lately. Near 1, there are dropouts."""
 
@@ -40,6 +40,8 @@ class Player:
 
     It is a context manager that stops at the end. `rate` is its sample rate.
     """
+
+    rate: int
 
     def __init__(
         self,

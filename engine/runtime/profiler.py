@@ -52,8 +52,7 @@ def profile(job: Rendering) -> Profile:
     def look() -> None:
         while not finished.wait(LOOK_SECONDS):
             for machine in running[:]:
-                assembly = machine.build.assembly
-                seen[_label(assembly.marks[assembly.marker[0]])] += 1
+                seen[_label(machine.build.assembly.probes.running)] += 1
 
     looker = threading.Thread(target=look, daemon=True)
     looker.start()

@@ -17,7 +17,7 @@ from plectra.native.vocoder import OVERLAP, stretch_hops
 from plectra.plan.arena import Arena
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
-from plectra.sound import Sound, check_size
+from plectra.sound import Sound, as_sound, check_size
 from plectra.units.spectral import SEMITONES
 
 FACTOR = Limit(least=0.25, most=100)
@@ -71,9 +71,8 @@ def _changed(
             progress.update(total - left)
 
 
-def _in_memory(unit: str, sound: Sound, factor: float, semitones: float) -> Sound:
-    if not isinstance(sound, Sound):
-        raise TypeError(f"{unit}: sound must be a Sound, such as Sound.load(path), got {sound!r}")
+def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: float) -> Sound:
+    sound = as_sound(source, unit)
     rest = sound.samples
 
     def read(count: int) -> Floats:
@@ -90,7 +89,7 @@ def _in_memory(unit: str, sound: Sound, factor: float, semitones: float) -> Soun
     return Sound(samples, sound.rate)
 
 
-def stretch(sound: Sound, factor: float) -> Sound:
+def stretch(sound: Sound | AnyPath, factor: float) -> Sound:
     """The sound, `factor` times as long, from 0.25 to 100, at the same pitch (Primer, ch. 14).
 
     >>> stretch(render(pluck(220), 1), 8).seconds
@@ -99,7 +98,7 @@ def stretch(sound: Sound, factor: float) -> Sound:
     return _in_memory("stretch", sound, number(factor, "stretch", "factor", FACTOR), 0)
 
 
-def transpose(sound: Sound, semitones: float) -> Sound:
+def transpose(sound: Sound | AnyPath, semitones: float) -> Sound:
     """The sound, up to two octaves higher or lower, at the same length.
 
     >>> transpose(render(pluck(220), 1), -5).seconds

@@ -25,7 +25,7 @@ from plectra.native.events import (
     Track,
 )
 from plectra.native.records import Pointer, Record, dtype_of, slots
-from plectra.plan.assemble import key_of
+from plectra.plan.knobs import key_of
 from plectra.score import CONTROLS, Score
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.bounds import greatest
+from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Constant
@@ -82,8 +82,11 @@ def line_for(time: Value, longest: float | None, unit: str, argument: str) -> De
         return DelayLine(longest, samples=3)
     if isinstance(node, Constant):
         return DelayLine(np.maximum(node.values, 0), samples=3)
-    bound = greatest(node)
-    return DelayLine(max(bound, 0) if bound <= MOST_INFERRED else UNKNOWN_LONGEST, samples=3)
+    bound = bounds(node)[1]
+    if bound > MOST_INFERRED:
+        least, most = bounds(node, at_defaults=True)
+        bound = max(UNKNOWN_LONGEST, 2 * (most if most <= MOST_INFERRED else least))
+    return DelayLine(max(bound, 0), samples=3)
 
 
 class Delay(Delayed):
@@ -99,7 +102,8 @@ def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
     """`x`, later by `seconds`. It is interpolated, and exact at whole samples.
 
     A moving delay is held below `longest`. Without that, the limit is the most that the signal can
-    reach, where its params and oscillators tell, and otherwise 1 s.
+    reach, where its params and oscillators tell. Otherwise it is 1 s, or twice what the params'
+    defaults give if that is more.
 
     >>> vibrato = delay(pluck(220), 0.002 + 0.001 * sine(5))
     """

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.bounds import OUTPUT_RANGES
+from plectra.graph.bounds import OUTPUT_RANGES, of_values, union
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number
 from plectra.graph.memory import Table
 from plectra.graph.signal import Signal, Value, numbers_of
-from plectra.graph.unit import Unit, lasting
+from plectra.graph.unit import Unit, cycling, lasting
 
 LOG_1000 = math.log(1000)
 """60 dB, in nepers."""
@@ -60,7 +60,7 @@ class Struck(Decay):
         return y
 
 
-def decay(seconds: Value, trigger: Value | None = None) -> Signal:
+def decay(seconds: Value, *, trigger: Value = 1) -> Signal:
     """Starts at 1, and falls 60 dB every `seconds`.
 
     With a `trigger`, it starts each time that rises above 0, and not before.
@@ -68,7 +68,7 @@ def decay(seconds: Value, trigger: Value | None = None) -> Signal:
     >>> fork = sine(440) * decay(3)
     >>> ticks = noise() * decay(0.05, trigger=impulse(4))
     """
-    return Decay(seconds) if trigger is None else Struck(trigger, seconds)
+    return Decay(seconds) if isinstance(trigger, int) and trigger == 1 else Struck(trigger, seconds)
 
 
 class Adsr(Unit, rests=True):
@@ -194,8 +194,10 @@ def steps(values: ArrayLike, trigger: Value) -> Signal:
 
     >>> clock = impulse(6)
     >>> riff = pluck(midi_to_hz(steps([45, 52, 57, 55], clock)), trigger=clock)
+    >>> hats = noise() * decay(0.05, trigger=clock * steps([1, 0, 1, 1], clock))
     """
-    return Steps(trigger, values=Table(numbers_of(values, "steps", "values", "a list of numbers")))
+    table = Table(numbers_of(values, "steps", "values", "a list of numbers"))
+    return cycling(Steps(trigger, values=table), len(table))
 
 
 class SampleHold(Unit, rests=True):
@@ -215,4 +217,7 @@ def sample_hold(x: Value, trigger: Value) -> Signal:
     return SampleHold(x, trigger)
 
 
-OUTPUT_RANGES.update({Struck: (0, 1), Decay: (0, 1), Adsr: (0, 1)})
+OUTPUT_RANGES.update(dict.fromkeys([Struck, Decay, Adsr], (0, 1)))
+OUTPUT_RANGES.update(dict.fromkeys([Line, Steps], of_values))
+OUTPUT_RANGES[Smooth] = lambda node, x, seconds: x
+OUTPUT_RANGES[SampleHold] = lambda node, x, trigger: union(x, (0, 0))

@@ -14,6 +14,7 @@ from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit, whole
 from plectra.graph.memory import DelayLine, Table
+from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal, Value, numbers_of
 from plectra.graph.unit import Unit, checked, renamed
 from plectra.units.shapers import clip
@@ -215,6 +216,8 @@ def sos(x: Value, sections: ArrayLike) -> Signal:
     >>> leaky = sos(impulse(), [[1, 0, 0, 1, -0.9, 0]])
     """
     rows = np.atleast_2d(np.asarray(sections))
+    if rows.dtype == object:
+        raise TypeError(f"sos: sections must be numbers, got {shown(sections)}")
     if rows.ndim != 2 or rows.shape[1] != 6 or not len(rows):
         raise PatchError(f"sos: sections must have the shape (n, 6), got {rows.shape}")
     y = checked(x, "sos", "x")

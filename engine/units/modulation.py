@@ -86,7 +86,7 @@ def heterodyne(x: Value, freq: Value, bandwidth: Value, order: int = 4) -> Signa
     return 2 * (real + imaginary)
 
 
-def chorus(x: Value, depth: Value = 0.003, freq: Value = 0.6, wet: Value = 0.5) -> Signal:
+def chorus(x: Value, freq: Value = 0.6, depth: Value = 0.003, wet: Value = 0.5) -> Signal:
     """`x` and a copy a side whose delay wanders by `depth` seconds, `freq` times a second.
 
     >>> strings = chorus(0.2 * saw(220))
@@ -98,13 +98,16 @@ def chorus(x: Value, depth: Value = 0.003, freq: Value = 0.6, wet: Value = 0.5) 
 
 
 def flanger(
-    x: Value, depth: Value = 0.003, freq: Value = 0.2, wet: Value = 0.5, gain: Value = 0.5
+    x: Value, freq: Value = 0.2, depth: Value = 0.003, wet: Value = 0.5, feedback: Value = 0.5
 ) -> Signal:
-    """`x` and a copy whose delay sweeps from 0.5 ms to `depth` more, with `gain` of it fed back.
+    """`x` and a copy whose delay sweeps from 0.5 ms to `depth` more, `freq` times a second.
+
+    `feedback`, from -1 to 1, is the share of the copy that goes round again.
 
     >>> jet = flanger(0.3 * noise())
     """
     swing = clip(checked(depth, "flanger", "depth", DEPTH), 0, DEEPEST)
     time = FLANGER_DELAY + swing * (0.5 - 0.5 * sine(freq, math.pi / 2))
+    gain = checked(feedback, "flanger", "feedback", Limit(least=-1, most=1))
     longest = FLANGER_DELAY + DEEPEST
     return blend(x, delay(comb(x, time, gain, longest=longest), time, longest), wet)

@@ -30,7 +30,7 @@ def pipe(
     return String(x, freq, decay, brightness, past=line, sign=-1 if closed else 1)
 
 
-def bottle(freq: Value, decay: Value = 1, brightness: Value = 0.5, trigger: Value = 1) -> Signal:
+def bottle(freq: Value, decay: Value = 1, brightness: Value = 0.5, *, trigger: Value = 1) -> Signal:
     """Karplus and Strong's plucked bottle, tuned: a closed `pipe` and a burst of noise.
 
     >>> pop = bottle(660)

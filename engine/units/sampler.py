@@ -9,6 +9,7 @@ from plectra.graph.memory import Table
 from plectra.graph.nodes import Constant, Floats
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
+from plectra.native.cubic import catmull_rom
 from plectra.sound import Sound, Source, load_source
 from plectra.units.envelopes import has_risen
 
@@ -24,9 +25,9 @@ class Recording(Table):
 
     def _at_rate(self, rate: int) -> Floats:
         if self.rate is None or self.rate == rate:
-            return self.columns
-        frames = Sound(self.columns.T, self.rate)._at_rate(rate)
-        return np.ascontiguousarray(frames.T) if len(frames) else 0 * self.columns
+            return self._columns
+        frames = Sound(self._columns.T, self.rate)._at_rate(rate)
+        return np.ascontiguousarray(frames.T) if len(frames) else 0 * self._columns
 
     def _seconds(self, rate: int) -> float:
         return self.stretch * len(self) / (self.rate or rate)
@@ -63,8 +64,7 @@ class Tape(Unit, rests=True):
         playing = (starts | self.playing) & (self.loops | ((position > -1) & (position < size)))
         i = math.floor(position)
         a, b, c, d = self.frame(i - 1), self.frame(i), self.frame(i + 1), self.frame(i + 2)
-        f = position - i
-        y = b + 0.5 * f * (c - a + f * (2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a)))
+        y = catmull_rom(a, b, c, d, position - i)
         position += where(playing, speed, 0.0)
         self.position = where(self.loops, position % size, position)
         self.playing, self.before = playing, trigger

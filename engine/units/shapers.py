@@ -2,10 +2,12 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
+from plectra.graph.bounds import OUTPUT_RANGES, at_corners
 from plectra.graph.limits import Limit
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import checked, unit
@@ -126,13 +128,18 @@ def _log2(x: Any) -> Any:
     return octaves(x) if isinstance(x, Signal) else np.log2(np.maximum(abs(x), QUIETEST))
 
 
-def midi_to_hz(pitch: Value | str) -> Any:
-    """The frequency of a MIDI number or a note's name. A number gives a number; a signal, a signal.
+def midi_to_hz(pitch: Value | str | Sequence[str]) -> Any:
+    """The frequency of a MIDI number or a note's name. It gives what it is given:
+    a number, an array for a list, or a signal.
 
     >>> midi_to_hz("A3")
     220.0
     """
-    number = pitch_of(pitch, "midi_to_hz") if isinstance(pitch, str) else pitch
+
+    def unnamed(each: Any) -> Any:
+        return pitch_of(each, "midi_to_hz") if isinstance(each, str) else each
+
+    number = [*map(unnamed, pitch)] if isinstance(pitch, list | tuple) else unnamed(pitch)
     return 440 * 2 ** ((_operand(number, "midi_to_hz", "pitch") - 69) / 12)
 
 
@@ -161,3 +168,7 @@ def gain_to_db(gain: Value) -> Any:
     -6.02
     """
     return 20 * math.log10(2) * _log2(_operand(gain, "gain_to_db", "gain"))
+
+
+OUTPUT_RANGES[clamp] = at_corners
+OUTPUT_RANGES[saturate] = (-1, 1)

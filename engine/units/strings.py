@@ -172,6 +172,7 @@ def pluck(
     decay: Value = 4,
     brightness: Value = 0.5,
     position: Value = 0.2,
+    *,
     trigger: Value = 1,
 ) -> Signal:
     """A `string` plucked at time zero with a burst of noise, with a peak of about 1.
@@ -201,7 +202,7 @@ class Drum(Unit):
         return y
 
 
-def drum(freq: Value, blend: Value = 0.5, trigger: Value = 1) -> Signal:
+def drum(freq: Value, blend: Value = 0.5, *, trigger: Value = 1) -> Signal:
     """Karplus and Strong's drum: a string whose samples keep their sign with probability `blend`.
 
     At 0.5 it loses 3 dB, `freq` times a second. Towards 1 it becomes their untuned string, and

@@ -1,0 +1,45 @@
+"""How large a patch may be."""
+
+from plectra.compiler.layout import layout_of
+from plectra.errors import PatchError
+from plectra.graph.nodes import Apply, Node, speed
+from plectra.native.records import WORD
+from plectra.native.target import WIDTH
+from plectra.plan.arena import check_memory
+from plectra.plan.pools import groups_for
+
+MOST_CHANNELS = 1 << 20
+MOST_UNITS = 500_000
+MOST_VOICES = 1 << 16
+
+
+def check_limits(nodes: list[Node], rate: int) -> None:
+    """Before anything is allocated."""
+    units = size = 0.0
+    for node in nodes:
+        if node.channels > MOST_CHANNELS:
+            raise PatchError(f"a signal has {node.channels} channels; the most is {MOST_CHANNELS}")
+        voice = getattr(node, "voice", None)
+        if voice and voice.voices > MOST_VOICES:
+            raise PatchError(f"{voice.origin}: voices must be at most {MOST_VOICES}")
+        if isinstance(node, Apply):
+            definition = node.unit._definition
+            for name, source in zip(definition.arguments, node.inputs, strict=True):
+                if (limit := definition.limits.get(name)) and limit.needs_rate:
+                    name = (node.aliases or {}).get(name, name)
+                    limit.check_node(source, str(node.origin), name, rate * speed(node.region))
+            is_unrolled = node.voice or node.region
+            units += node.channels if is_unrolled else 1 + node.channels / WIDTH
+            layout = layout_of(definition)
+            lines = (
+                node.settings.get(name, definition.fields[name].default) for name in layout.lines
+            )
+            samples = sum(x.seconds.mean() * rate * speed(node.region) + x.samples for x in lines)
+            copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
+            size += WORD * copies * (samples + len(layout.rows))
+    if units > MOST_UNITS:
+        raise PatchError(
+            f"the patch has {units:.0f} units, counting each channel inside a voice; the most is "
+            f"{MOST_UNITS}. Use arrays outside voices, or fewer channels"
+        )
+    check_memory(size)
