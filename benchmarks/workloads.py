@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plectra import Signal, allpass, buzz, comb, decay, mix, noise, ramp, reson, sine, string
 
 RATE = 48000
-Array = NDArray[np.float64]
 
 
 def envelope(voices: int) -> Signal:

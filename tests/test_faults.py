@@ -154,6 +154,11 @@ def test_a_read_only_target_and_a_missing_folder(capsys):
     [
         ("patch = noise(10**9)", "channels must be at most"),
         ("patch = mix(stack(*[noise(10**6)] * 3))", "the most is 1048576"),
+        ("patch = mix(sine(range(10**9)))", "the most is 1048576"),
+        ("patch = mix(feedback(lambda y: y[::-1], 10**9))", "the most is 1048576"),
+        ("patch = noise(10**6)", "the most is 16384"),
+        ("patch = mix(limiter(noise(10**6)))", "the most is 16384"),
+        ("patch = mix(convolve(noise(10**6), [1, 2]))", "the most is 16384"),
         ("patch = poly(lambda note: 1, 10**8)", "voices must be at most 65536"),
         ("patch = mix(delay(noise(10**4), 600))", "GiB of memory"),
         ("patch = sum(delay(noise(), 2000 + i) for i in range(20))", "GiB of memory"),

@@ -83,3 +83,20 @@ Time = Annotated[float, TIME]
 Duration = Annotated[float, Limit(above=0, measure="s")]
 Fraction = Annotated[float, FRACTION]
 Frequency = Annotated[float, Limit(above=0, below_rate=0.5, measure="Hz")]
+
+MOST_CHANNELS = 1 << 20
+MOST_APART = 1 << 14
+"""Channels that are taken one at a time, and not in lanes."""
+
+
+def check_channels(count: int) -> None:
+    if count > MOST_CHANNELS:
+        raise PatchError(f"a signal has {count} channels; the most is {MOST_CHANNELS}")
+
+
+def check_apart(count: int) -> None:
+    if count > MOST_APART:
+        raise PatchError(
+            f"{count} channels would be taken one at a time, and the most is {MOST_APART}; "
+            "bring them down first with mix() or pan()"
+        )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from plectra.errors import PatchError
 from plectra.graph import mistakes
+from plectra.graph.limits import check_apart, check_channels
 from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten, unflatten
 from plectra.graph.summary import summary
 
@@ -26,6 +27,7 @@ class Signal:
     """
 
     def __init__(self, node: Node) -> None:
+        check_channels(node.channels)
         self._node = node
 
     @property
@@ -36,6 +38,8 @@ class Signal:
     def __getitem__(self, index: int | slice | Sequence[int] | NDArray[Any]) -> "Signal":
         if isinstance(index, slice):
             chosen = list(range(self.channels)[index])
+        elif type(index) is int and 0 <= index < self.channels:
+            chosen = [index]
         else:
             try:
                 chosen = np.atleast_1d(np.arange(self.channels)[index]).tolist()
@@ -48,6 +52,7 @@ class Signal:
         return Signal(Pick((self._node,), len(chosen), tuple(chosen)))
 
     def __iter__(self) -> Iterator["Signal"]:
+        check_apart(self.channels)
         return (self[i] for i in range(self.channels))
 
     def __bool__(self) -> bool:
@@ -216,6 +221,10 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
         return value._node
     if played := getattr(type(value), "_played", None):
         return node_of(played(value), unit, argument)
+    if isinstance(value, range | list | tuple) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    ):
+        check_channels(len(value))
     if isinstance(value, range):
         value = list(value)
     if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:

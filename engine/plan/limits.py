@@ -8,7 +8,6 @@ from plectra.native.target import WIDTH
 from plectra.plan.arena import check_memory
 from plectra.plan.pools import groups_for
 
-MOST_CHANNELS = 1 << 20
 MOST_UNITS = 500_000
 MOST_VOICES = 1 << 16
 
@@ -17,8 +16,6 @@ def check_limits(nodes: list[Node], rate: int) -> None:
     """Before anything is allocated."""
     units = size = 0.0
     for node in nodes:
-        if node.channels > MOST_CHANNELS:
-            raise PatchError(f"a signal has {node.channels} channels; the most is {MOST_CHANNELS}")
         voice = getattr(node, "voice", None)
         if voice and voice.voices > MOST_VOICES:
             raise PatchError(f"{voice.origin}: voices must be at most {MOST_VOICES}")

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from plectra.compiler import library
-from plectra.graph.limits import Limit, whole
+from plectra.graph.limits import Limit, check_apart, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value, node_of
 from plectra.native import engine, records
@@ -33,7 +33,9 @@ QUIET_ALONE = 2.5
 def check_patch(patch: Value, unit: str) -> Node:
     if callable(patch):
         raise TypeError(f"{unit}: patch is a function; call it, or if it is a voice, poly() it")
-    return node_of(patch, unit, "patch")
+    root = node_of(patch, unit, "patch")
+    check_apart(root.channels)
+    return root
 
 
 def check_score(score: object, unit: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from plectra.graph.arithmetic import where
 from plectra.graph.bounds import OUTPUT_RANGES
-from plectra.graph.limits import Limit, whole
+from plectra.graph.limits import MOST_CHANNELS, Limit, whole
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
 from plectra.graph.unit import Unit, checked
 from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
@@ -156,7 +156,7 @@ def noise(channels: int = 1) -> Signal:
 
     >>> wind = reson(noise(2), 400, 100)
     """
-    return Noise(np.zeros(whole(channels, "noise", "channels", Limit(least=1, most=1 << 20))))
+    return Noise(np.zeros(whole(channels, "noise", "channels", Limit(least=1, most=MOST_CHANNELS))))
 
 
 class Tilt(Unit):

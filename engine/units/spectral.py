@@ -3,7 +3,7 @@
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.limits import Limit
+from plectra.graph.limits import Limit, check_apart
 from plectra.graph.nodes import Block, Constant, Node, current_voice
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, stack
@@ -19,6 +19,7 @@ AUDIBLE_HZ = 20000
 
 def _block(method: str, inputs: list[Signal], channels: int, table: Recording | None) -> Signal:
     origin = caller(method)
+    check_apart(channels)
     if current_voice.get():
         raise PatchError(
             f"{origin.name}: cannot be made inside a voice; apply it to the whole poly"
@@ -46,11 +47,11 @@ def convolve(x: Value, response: Source) -> Signal:
         for each in np.asarray(loaded).T
     ]
     count = broadcast("convolve", {"x": source.channels, "response": len(columns)})
-    blocks = []
-    for c in range(count):
-        blocks.append(
-            _block("convolve", [source[c % source.channels]], 1, columns[c % len(columns)])
-        )
+    check_apart(count)
+    blocks = [
+        _block("convolve", [source[c % source.channels]], 1, columns[c % len(columns)])
+        for c in range(count)
+    ]
     return stack(*blocks)
 
 
