@@ -246,3 +246,19 @@ def test_a_recording_survives_a_sudden_end_of_the_panel(card, how):
         assert b"Traceback" not in shown
     assert process.wait(3) > 0
     assert Sound.load("take.wav").seconds > 0.9
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/sched").exists(), reason="needs Linux's report")
+def test_a_thread_that_gives_way_has_long_slices_and_others_do_not(python):
+    out = python("""
+        import threading
+        from plectra.cli.scheduling import give_way
+        def show():
+            print(open("/proc/thread-self/sched").read().partition("se.slice")[2].split()[1:2])
+        thread = threading.Thread(target=lambda: (give_way(), show()))
+        thread.start(), thread.join(), show()
+    """).stdout
+    if [int(each) for each in re.findall(r"\d+", os.uname().release)[:2]] < [6, 12]:
+        pytest.skip("needs Linux 6.12")
+    giving_way, other = map(int, re.findall(r"\d+", out))
+    assert giving_way > 5 * other

@@ -71,6 +71,7 @@ class Panel(App[None]):
         self.last_key = 0.0, 0.0
         self.metered, self.peak, self.clipped = 0, 0.0, -math.inf
         self.message = ""
+        self.drawn: dict[str, Text] = {}
 
     def compose(self) -> ComposeResult:
         for name in "status", "sliders", "spectrum", "meter", "piano", "message":
@@ -149,7 +150,9 @@ class Panel(App[None]):
             "piano": gauges.piano(self.lowest, self.held),
             "message": Text(self.message),
         }.items():
-            self.parts[name].update(text)
+            if text != self.drawn.get(name):
+                self.drawn[name] = text
+                self.parts[name].update(text)
 
     def move(self, param: Param, share: float) -> None:
         with contextlib.suppress(PatchError):  # an edit may just have taken the param away

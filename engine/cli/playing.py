@@ -11,6 +11,7 @@ from plectra.cli.keyboard import Keyboard
 from plectra.cli.messages import describe, say
 from plectra.cli.osc import Osc
 from plectra.cli.pieces import Piece
+from plectra.cli.scheduling import give_way
 from plectra.cli.watcher import Watcher
 from plectra.graph.nodes import Param, walk
 from plectra.runtime.player import Player, play
@@ -60,6 +61,7 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
             stack.callback(thread.join, 0.5)
         stack.callback(finished.set)
         if has_panel(args):
+            give_way()
             Panel(live, name, piece.seconds if args.seconds is not None else None).run()
             live.wait(0)  # raises if the card has gone
         else:
@@ -98,7 +100,8 @@ def _show_status(live: Player, seconds: float | None, endless: bool) -> None:
 def _report(live: Player, args: Namespace) -> None:
     live.stop()
     if dropouts := live.stats.dropouts:
-        say(f"dropouts: {dropouts}; try --block {4 * args.block}, or a lighter patch")
+        plain = ", --plain" * has_panel(args)
+        say(f"dropouts: {dropouts}; try --block {4 * args.block}{plain}, or a lighter patch")
     if failure := live._output.tap.failure:
         raise OSError(failure)
     if args.record:

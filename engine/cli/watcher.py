@@ -6,6 +6,7 @@ from pathlib import Path
 
 from plectra.cli.messages import describe, say
 from plectra.cli.pieces import Piece
+from plectra.cli.scheduling import give_way
 from plectra.runtime.player import Player
 from plectra.score import Score
 
@@ -31,6 +32,7 @@ class Watcher:
         self.seen = {path: _stamp(path) for path in piece.files}
 
     def run(self, live: Player, finished: threading.Event) -> None:
+        give_way()
         before = self.seen
         while not finished.wait(POLL_SECONDS):
             now = {path: _stamp(path) for path in self.seen}
