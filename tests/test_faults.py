@@ -48,7 +48,10 @@ def command(*arguments, limit=None, **env):
 
 
 def assert_clean_failure(process, words, seconds=20):
-    errors = process.communicate(timeout=seconds)[1]
+    try:
+        errors = process.communicate(timeout=seconds)[1]
+    finally:
+        process.kill()
     assert process.returncode > 0
     assert words in errors
     assert "Traceback" not in errors
@@ -250,7 +253,9 @@ def test_a_missing_extra_names_its_install_command(module, arguments, extra, mon
 
 def test_ctrl_c_stops_every_job_of_render_many():
     script = """if True:
+        import signal
         from plectra import *
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job lacks
         patch = mix(reson(noise(), range(100, 1100), 5)) / 100
         try:
             render_many({"patch": patch, "path": f"{i}.wav", "seconds": 9000} for i in range(4))

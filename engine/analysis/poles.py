@@ -91,10 +91,8 @@ def _tick(
     node: nodes.Apply, c: int, inputs: list[Any], rate: float, following: dict[Any, Any]
 ) -> Any:
     """A unit's output. What each of its states will next be goes into `following`."""
-    definition, given = (
-        node.unit._definition,
-        dict(zip(node.unit._definition.arguments, inputs, strict=True)),
-    )
+    definition = node.unit._definition
+    given = dict(zip(definition.arguments, inputs, strict=True))
     this = SimpleNamespace(rate=rate, **definition.constants)
     for name, field in definition.fields.items():
         value = node.settings.get(name, field.default)

@@ -35,7 +35,7 @@ def explain(definition: Definition, error: Exception) -> str:
 def _place(definition: Definition, error: Exception, text: str) -> tuple[str, int]:
     codes = [method.__code__ for method in definition.methods.values()]
     tick = definition.methods["tick"].__code__
-    if name := getattr(error, "name", None):
+    if name := "super" if "LOAD_SUPER_ATTR" in text else getattr(error, "name", None):
         for code in tick, *codes:
             if line := _line_with(code, name):
                 return code.co_filename, line

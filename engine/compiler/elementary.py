@@ -98,10 +98,8 @@ def _split_log(x: Vec) -> tuple[Vec, Vec]:
     exponent = ((bits >> MANTISSA_BITS) | 0x4330000000000000).viewed(DOUBLE) - (2.0**52 + BIAS)
     mantissa = ((bits & (2**MANTISSA_BITS - 1)) | BIAS << MANTISSA_BITS).viewed(DOUBLE)
     high = mantissa > math.sqrt(2)
-    mantissa, exponent = (
-        high.choose(mantissa * 0.5, mantissa),
-        high.choose(exponent + 1.0, exponent),
-    )
+    mantissa = high.choose(mantissa * 0.5, mantissa)
+    exponent = high.choose(exponent + 1.0, exponent)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     rest = s * series(s * s, (2 / (2 * k + 1) for k in range(11)))
     special = (x < SMALLEST).choose((x < 0.0).choose(math.nan, -math.inf), x)

@@ -284,10 +284,8 @@ class Assembly:
                 self.sums[op] = self.arena.floats(QUANTUM * VECTOR)
                 in_use, address = self.arena.array((WIDTH,))
                 in_use[: self.counts[-1]] = 1.0
-                accumulate, inputs = (
-                    library.address(steps.accumulate),
-                    [self.wire(op.inputs[0], width)],
-                )
+                accumulate = library.address(steps.accumulate)
+                inputs = [self.wire(op.inputs[0], width)]
                 tape.add(accumulate, self.sums[op], address, inputs, self.counts)
                 return
         self.probes.watch(op, self.wires[op], tape, self.counts)

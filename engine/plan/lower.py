@@ -128,10 +128,8 @@ class Lowering:
             _check_voice(inputs, node.voice, node.origin)
             # Arithmetic on shared signals is the same for every note, so it is done once.
             shared = node.unit._definition.is_stateless and not any(op.voice for op in inputs)
-            voice, parts = (
-                None if shared and not node.region else node.voice,
-                [(node, range(c, c + 1))],
-            )
+            voice = None if shared and not node.region else node.voice
+            parts = [(node, range(c, c + 1))]
             found.append(Op(Kind.UNIT, inputs, voice=voice, region=node.region, parts=parts))
         return found
 

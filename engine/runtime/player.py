@@ -129,9 +129,8 @@ class Player:
             raise PatchError("swap: the patch reads audio_in(), but playing began without input")
         build.program.fade = max(round(fade * self.rate), 1)
         with self._swapping:
-            self._output.until(
-                lambda: not machine.engine.incoming
-            )  # one whose caller was interrupted
+            # An earlier swap may still be waiting, if its caller was interrupted.
+            self._output.until(lambda: not machine.engine.incoming)
             with self._lock:
                 self._output.check_playing()
                 machine.earlier.append(machine.build)
@@ -144,10 +143,9 @@ class Player:
         if seconds is None:
             self._output.until(self._has_ended, 10 * POLL_SECONDS)
         else:
-            end = self._output.card.frames + round(
-                number(seconds, "wait", "seconds", TIME) * self.rate
-            )
-            self._output.until(lambda: self._output.card.frames >= end)
+            card = self._output.card
+            end = card.frames + round(number(seconds, "wait", "seconds", TIME) * self.rate)
+            self._output.until(lambda: card.frames >= end)
 
     def stop(self) -> None:
         """Fade out and close the device."""

@@ -75,10 +75,8 @@ def heterodyne(x: Value, freq: Value, bandwidth: Value, order: int = 4) -> Signa
 
     >>> scan = 3 * heterodyne(noise(), line([(0, 300), (4, 5000)]), 200)
     """
-    source, half = (
-        checked(x, "heterodyne", "x"),
-        0.5 * checked(bandwidth, "heterodyne", "bandwidth", HERTZ),
-    )
+    source = checked(x, "heterodyne", "x")
+    half = 0.5 * checked(bandwidth, "heterodyne", "bandwidth", HERTZ)
     real, imaginary = (
         carrier * butterworth(source * carrier, half, order)
         for carrier in (sine(freq, math.pi / 2), sine(freq))

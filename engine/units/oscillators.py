@@ -180,7 +180,7 @@ class Tilt(Unit):
 
 class Density(Unit):
     def tick(self, x: float) -> float:
-        return x * math.sqrt(self.rate / 48000)  # the same power in each Hz, at any rate
+        return x * (self.rate / 48000) ** 0.5  # the same power in each Hz, at any rate
 
 
 def pink_noise(channels: int = 1) -> Signal:

@@ -62,14 +62,11 @@ def pitch_shift(x: Value, semitones: Value) -> Signal:
 
     >>> fifth = pitch_shift(pluck(220), 7)
     """
-    source, shift = (
-        checked(x, "pitch_shift", "x"),
-        _single(semitones, "pitch_shift", "semitones", SEMITONES),
-    )
+    source = checked(x, "pitch_shift", "x")
+    shift = _single(semitones, "pitch_shift", "semitones", SEMITONES)
     if not (isinstance(shift._node, Constant) and shift._node.values[0] <= 0):
-        source = butterworth(
-            source, AUDIBLE_HZ * 2 ** (clip(shift, 0, 24) / -12), 8
-        )  # or it aliases
+        highest = AUDIBLE_HZ * 2 ** (clip(shift, 0, 24) / -12)  # or it aliases
+        source = butterworth(source, highest, 8)
     return _block("shift", [shift, source], source.channels, None)
 
 

@@ -124,10 +124,9 @@ class Burst(Unit, rests=True):
     low: float = 0.0
 
     def tune(self, freq: float, brightness: float, position: Fraction, trigger: float) -> None:
-        is_new, self.before = (
-            has_risen(trigger, self.before),
-            trigger,
-        )  # a burst keeps the shape that it began with
+        # A burst keeps the shape that it began with.
+        is_new = has_risen(trigger, self.before)
+        self.before = trigger
         if not anywhere(is_new):
             return
         period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
