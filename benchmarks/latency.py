@@ -17,9 +17,10 @@ from workloads import fm_bank, pluck_bank
 
 from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, reverb, sine
 
-FIRST_RUN = (
-    "import plectra, plectra.patches.demo as d; print(plectra.render(d.patch, 0.1), flush=True)"
-)
+FIRST_RUN = """
+import plectra, plectra.patches.demo as demo
+print(plectra.render(demo.patch, 0.1, score=demo.score), flush=True)
+"""
 NEW_PATCH = """
 import sys
 from plectra import *
