@@ -36,13 +36,6 @@ COMMANDS = [
     for block in blocks_of(page, "sh")
     for command in re.split(r"\n|&&", block.strip())
 ]
-KEYBOARD = """
-import time
-from plectra.midi.ports import binding
-port = binding().MidiOut(binding().RtMidiAPI.UNIX_JACK, "Keystation").open_virtual_port("out")
-print(flush=True)
-time.sleep(60)
-"""
 
 
 def run_as_written(starts_with, start):
@@ -66,7 +59,7 @@ LIVE, OFFLINE = {"demo", "devices", "play"}, {"list", "plot", "profile", "render
 
 
 def test_the_commands_that_need_a_card_run(card):
-    card.start("-c", KEYBOARD).stdout.readline()
+    card.keyboard("Keystation")
     assert run_as_written(LIVE, card.start) > 5
 
 

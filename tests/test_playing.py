@@ -110,23 +110,7 @@ def test_a_saved_file_is_reloaded_and_a_mistake_is_shown(card):
 
 def test_a_midi_keyboard(card):
     Path("organ.py").write_text(ORGAN % 1)
-    keyboard = card.start(
-        "-c",
-        """if True:
-        import os, time
-        from plectra.midi.ports import binding
-        midi = binding()
-        out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "keys").open_virtual_port("out")
-        print(flush=True)
-        while not os.path.exists("go"):
-            time.sleep(0.01)
-        for message in "b04a7f 903040 803000 b0407f 904540 904500 e00060 913c40".split():
-            out.send_message(bytes.fromhex(message))
-            time.sleep(0.02)
-        time.sleep(60)
-        """,
-    )
-    keyboard.stdout.readline()
+    card.keyboard("keys", "b04a7f 903040 803000 b0407f 904540 904500 e00060 913c40")
     assert "keys:out" in card.start("-m", "plectra", "devices").communicate()[0]
     absent = card.start("-m", "plectra", "play", "organ.py", "--midi-in", "absent")
     assert "no MIDI port 'absent'; there are: keys:out" in absent.communicate()[1]

@@ -41,6 +41,7 @@ def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, py
 )
 def test_the_units_are_as_right_without_avx512(monkeypatch):
     monkeypatch.setenv("PLECTRA_CPU", "avx2")
+    monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)
     files = [
         Path(__file__).with_name(f"test_{n}.py") for n in ("random_graphs", "delays", "control")
     ]

@@ -23,6 +23,22 @@ RATE, BLOCK = 48000, 256
 TONE = 997
 """What the card's one input hears, in Hz, at half of full scale."""
 SERVER = "plectra-tests"  # always the same, as JACK frees a dead server's slot only by its name
+KEYBOARD = """
+import os, signal, sys, time
+from plectra.midi.ports import binding
+out = binding().MidiOut(binding().RtMidiAPI.UNIX_JACK, sys.argv[1]).open_virtual_port("out")
+signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+try:
+    print(flush=True)
+    while not os.path.exists("go"):
+        time.sleep(0.01)
+    for message in sys.argv[2:]:
+        out.send_message(bytes.fromhex(message))
+        time.sleep(0.02)
+    time.sleep(300)
+finally:
+    out.delete()  # or the server waits for it
+"""
 
 
 def missing_for_a_card():
@@ -76,6 +92,10 @@ class VirtualCard(ExitStack):
         process = self.enter_context(subprocess.Popen(command, env=self.env, **pipes))
         self.callback(end, process)
         return process
+
+    def keyboard(self, name, messages=""):
+        """A MIDI port, which sends `messages`, in hexadecimal, once there is a file called go."""
+        self.start("-c", KEYBOARD, name, *messages.split()).stdout.readline()
 
     def run(self, script):
         """Run a script that has Plectra's names, and return its output and its errors."""
