@@ -143,6 +143,38 @@ def test_one_bad_voice_does_not_silence_the_others(card):
     assert rms(card.recording()[: RATE // 2]) == pytest.approx(0.5**1.5, rel=1e-3)
 
 
+def test_a_voice_whose_loop_never_ends_is_dropped_alone(card):
+    out, errors = card.run("""
+        class Phasor(Unit):
+            phase: float = 0.0
+            def tick(self, step):
+                self.phase += step
+                while self.phase >= 1:
+                    self.phase -= 1
+                return self.phase
+        patch = poly(lambda note: Phasor(0.01 / note.velocity))
+        with play(patch, score=Score().note(0, 60, 9).note(0.1, 64, 9, velocity=0)) as live:
+            live.wait(2)
+        print(live._machine.build.culprit())
+    """)
+    assert "blew up" in errors
+    assert out == "None\n"  # no lane has an infinity left to loop on
+    assert rms(card.recording()[RATE : 3 * RATE // 2]) == pytest.approx(3**-0.5, rel=0.02)
+
+
+def test_a_bad_voice_is_named_in_a_take_too_long_to_play_again(card):
+    _, errors = card.run("""
+        from plectra.runtime import caretaker, machine
+        def replay(self, score, frame, patience, real=machine.Machine.replay):
+            return real(self, score, frame, 60 if frame < 24000 else 0)
+        caretaker.RECENT_SECONDS, machine.Machine.replay = 0.2, replay
+        with play(poly(lambda note: 1 / note.velocity), score=Score().note(1, 60, 1, 0)) as live:
+            live.wait(1.2)
+    """)
+    assert "division (" in errors
+    assert "NaN at 1.000 s" in errors
+
+
 def test_wait_returns_when_the_score_and_its_tail_have_ended(card):
     out, _ = card.run("""
         patch = poly(lambda note: decay(0.3), release=None)

@@ -6,6 +6,9 @@ from plectra.native.tape import Port, Step
 
 FREE, HELD, RELEASED, STOLEN = range(4)
 
+IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
+"""What a lane computes on while it has no note."""
+
 
 class Voice(Record):
     state: int

@@ -12,7 +12,16 @@ from plectra.native.events import (
     note_fault,
 )
 from plectra.native.parts import follow_part, hears, set_control, vibrate
-from plectra.native.pool import FREE, HELD, RELEASED, STOLEN, Pool
+from plectra.native.pool import (
+    FREE,
+    HELD,
+    IDLE_FREQ,
+    IDLE_PITCH,
+    IDLE_VELOCITY,
+    RELEASED,
+    STOLEN,
+    Pool,
+)
 from plectra.native.primitives import fold, load, load_vector, store, total
 from plectra.native.records import Words
 from plectra.native.tape import Step, add_across, run
@@ -69,6 +78,9 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
         for v in range(g * WIDTH, (g + 1) * WIDTH):
             if not pool.energy[v] < LOUDEST:
                 free(pool, v)
+                # The lane still runs beside the others, and on these values a loop may not end.
+                pool.freq[v], pool.pitch[v], pool.velocity[v] = IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY
+                reset(pool, g, v % WIDTH)
     if group.fading:
         gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
         store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from plectra.graph.nodes import Voice
 from plectra.native.events import CONTROLLED_PARTS
-from plectra.native.pool import Choice, Group, Part, Pool, Row
+from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, Choice, Group, Part, Pool, Row
 from plectra.native.pool import Voice as Lane
 from plectra.native.records import WORD, Floats, Words, dtype_of
 from plectra.native.tape import Port, Step, Wire
@@ -19,7 +19,13 @@ STEAL_SECONDS = 0.008
 ATTACK_SECONDS = 0.1
 SILENCE_SECONDS = 0.02
 """How long a released voice must be silent to be freed, beyond what its delay lines can hide."""
-IDLE_NOTE = {"freq": 440.0, "pitch": 69.0, "velocity": 0.8, "volume": 1.0, "aim": 1.0}
+IDLE_NOTE = {
+    "freq": IDLE_FREQ,
+    "pitch": IDLE_PITCH,
+    "velocity": IDLE_VELOCITY,
+    "volume": 1.0,
+    "aim": 1.0,
+}
 AT_ZERO = ("gate", "pan", "modulation", "gain", "slope", "energy")
 VIBRATO_HZ, VOLUME_SECONDS = 5.5, 0.02
 

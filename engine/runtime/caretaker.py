@@ -11,6 +11,8 @@ from plectra.runtime.tracks import Sent
 ROUND_SECONDS = 0.05
 BLAME_SECONDS = 1.0
 """How long to spend on playing a patch again, to find the unit that blew up."""
+RECENT_SECONDS = 2.0
+"""If that is too little for the whole take, so much of its end is played."""
 
 
 class Caretaker:
@@ -48,6 +50,11 @@ class Caretaker:
             if is_swapping or fault < start + fading or self.blamed is machine.build:
                 return
             self.blamed = machine.build
-            score = machine.tracks.performance(since=start)
-        message = machine.blame(score, fault - start, BLAME_SECONDS)
+            recent = max(start, fault - round(RECENT_SECONDS * machine.rate))
+            takes = {since: machine.tracks.performance(since) for since in (start, recent)}
+        for since, score in takes.items():
+            culprit, frame = machine.replay(score, fault - since, BLAME_SECONDS)
+            if culprit:
+                break
+        message = machine.blame(culprit, since + frame - start)
         warnings.warn(f"{message}. Silence is played in its place", RuntimeWarning, stacklevel=1)

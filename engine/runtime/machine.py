@@ -8,6 +8,7 @@ import numpy as np
 from plectra.compiler import library
 from plectra.graph.limits import Limit, check_apart, whole
 from plectra.graph.nodes import Floats, Node
+from plectra.graph.origin import Origin
 from plectra.graph.signal import Value, node_of
 from plectra.native import engine, records
 from plectra.native.engine import Engine
@@ -132,9 +133,10 @@ class Machine:
         quiet = build.memory + (QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.rest)
         return end if self.timeline.clock >= end + quiet * self.rate else None
 
-    def blame(self, score: Score | None, frame: int, patience: float = np.inf) -> str:
-        """Play the patch again to a frame at which it blew up, watching every unit, and say why."""
-        culprit = None
+    def replay(
+        self, score: Score | None, frame: int, patience: float = np.inf
+    ) -> tuple[Origin | None, int]:
+        """Play the patch again up to a frame, watching every unit: which blew up, and when."""
         again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS)
         again.input = self.input
         if score:
@@ -145,11 +147,12 @@ class Machine:
         while again.timeline.clock <= frame and time.monotonic() < deadline:
             again.fill(out, QUANTUM)
             if again.timeline.first_fault < NEVER:
-                culprit, frame = again.build.culprit(), again.timeline.first_fault
-                break
-        culprit = culprit or self.build.culprit()
+                return again.build.culprit(), again.timeline.first_fault
+        return None, frame
+
+    def blame(self, culprit: Origin | None, frame: int) -> str:
         return (
-            f"{culprit or 'the patch'} blew up: it gave infinity or NaN at "
+            f"{culprit or self.build.culprit() or 'the patch'} blew up: it gave infinity or NaN at "
             f"{frame / self.rate:.3f} s. Look for a division by zero, a root or logarithm of a "
             "negative number, feedback with a gain above 1, or a unit that raises or loops for ever"
         )

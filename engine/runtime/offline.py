@@ -88,7 +88,8 @@ class Rendering:
     def fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
         if machine.timeline.first_fault < (self.frames or NEVER):
-            raise PatchError(machine.blame(self.score, machine.timeline.first_fault))
+            found = machine.replay(self.score, machine.timeline.first_fault)
+            raise PatchError(machine.blame(*found))
         return chunk
 
     def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
