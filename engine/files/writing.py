@@ -4,6 +4,7 @@ import contextlib
 import errno
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -90,10 +91,10 @@ class Writer:
     def _open(self) -> None:
         import soundfile
 
-        self.partial = self.target.begin()
+        partial = self.target.begin()
         settings = self.rate, self.channels, self.subtype, None, self.format.name
         try:
-            self.file = soundfile.SoundFile(for_libsndfile(self.partial), "w", *settings)
+            self.file = soundfile.SoundFile(for_libsndfile(partial), "w", *settings)
         except soundfile.LibsndfileError as error:
             self.target.check_room()
             raise PatchError(
@@ -123,18 +124,24 @@ class Writer:
             scaled += self._dither.triangular(-1, 0, 1, block.shape)
         return np.rint(scaled).clip(-full, full - 1).astype(np.int32) << (32 - self.bits)
 
-    def _put(self, block: Any) -> None:
+    @contextlib.contextmanager
+    def _naming_the_cause(self) -> Iterator[None]:
         try:
-            self.file.write(block)
+            yield
         except (RuntimeError, AssertionError) as error:  # soundfile asserts that all was written
             self.target.check_room()
             raise OSError(errno.EIO, "cannot write: the disk has failed", self.name) from error
+
+    def _put(self, block: Any) -> None:
+        with self._naming_the_cause():
+            self.file.write(block)
 
     def _rewrite(self) -> None:
         import soundfile
 
         self.file.close()
-        shorter, dtype = self.partial, "float32" if self.subtype == "FLOAT" else "int32"
+        shorter = self.target.partials[-1]
+        dtype = "float32" if self.subtype == "FLOAT" else "int32"
         try:
             self._open()
             for block in soundfile.blocks(
@@ -157,11 +164,8 @@ class Writer:
         """Put the file in its place. After an error, `salvage` or `discard` it."""
         if not (self.frames or self.format.may_be_empty):
             raise PatchError(f"{self.name}: the sound has no frames, so write a .wav")
-        try:
+        with self._naming_the_cause():
             self.file.close()
-        except RuntimeError as error:
-            self.target.check_room()
-            raise OSError(errno.EIO, "cannot write: the disk has failed", self.name) from error
         if self.format.lossy or self.format.name == "FLAC":
             self.target.check_room()  # an encoder does not say if its last frames were lost
         self.target.commit()

@@ -51,7 +51,7 @@ class Caretaker:
                 return
             self.blamed = machine.build
             recent = max(start, fault - round(RECENT_SECONDS * machine.rate))
-            takes = {since: machine.tracks.performance(since) for since in (start, recent)}
+            takes = {since: machine.tracks.performance(since) for since in sorted({start, recent})}
         for since, score in takes.items():
             culprit, frame = machine.replay(score, fault - since, BLAME_SECONDS)
             if culprit:
