@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from banks import fm_bank, pluck_bank
 from timing import least, ratio
-from workloads import fm_bank, pluck_bank
 
 from plectra import Score, Signal, mix, pluck, poly, render, render_file, render_many, reverb, sine
 

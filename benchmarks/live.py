@@ -4,7 +4,7 @@ import threading
 import time
 
 import numpy as np
-from workloads import pluck_bank
+from banks import pluck_bank
 
 from plectra import Signal, convolve, decay, noise, play, poly, render, reson, sine
 from plectra.cli.keyboard import Keyboard

@@ -12,8 +12,8 @@ import alone
 import latency
 import overheads
 import spectral
+from banks import WORKLOADS
 from timing import BLOCK, frame_cost
-from workloads import WORKLOADS
 
 PARTS = {
     "overheads": overheads.rows,

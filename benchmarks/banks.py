@@ -1,4 +1,4 @@
-"""The five workloads on which Plectra is timed beside other engines, all at 48 kHz."""
+"""The five banks of equal voices on which Plectra is timed beside other engines, all at 48 kHz."""
 
 import math
 from collections.abc import Callable
@@ -45,7 +45,7 @@ def reverb_bank(voices: int) -> Signal:
     return mix(allpass(echoes, (347 + 2 * i) / RATE, 0.7))
 
 
-WORKLOADS: dict[str, tuple[Callable[[int], Signal], int]] = {
+BANKS: dict[str, tuple[Callable[[int], Signal], int]] = {
     "pluck": (pluck_bank, 256),
     "buzz": (buzz_bank, 128),
     "fm": (fm_bank, 256),
