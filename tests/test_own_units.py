@@ -21,7 +21,7 @@ from plectra import (
     unit,
     where,
 )
-from plectra.compiler import compile as compiler
+from plectra.compiler.translate import translate
 
 X = np.random.default_rng(3).uniform(-1, 1, (500, 37))
 
@@ -34,7 +34,7 @@ def both_ways(make):
 
 
 def is_in_lanes(kind):
-    return compiler._translate(kind._definition).in_lanes
+    return translate(kind._definition, "key").in_lanes
 
 
 @unit

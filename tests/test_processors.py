@@ -31,7 +31,7 @@ def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, py
         backend.TARGET = backend.TARGET._replace(triple="{triple}")
         for job in library.built_in_jobs():
             if getattr(job.source, "name", job.source) in ("engine", "String"):
-                print(backend.machine().emit_object(job.module())[:4].hex())
+                print(backend.machine().emit_object(job.module()[0])[:4].hex())
     """
     assert python(script).stdout.split() == [magic, magic]
 

@@ -6,34 +6,35 @@ whose phase is cheap and whose sine is not, but not for a filter.
 """
 
 from llvmlite import ir
-from numba.core import cgutils
 
+from plectra.compiler.flow import loop, variable
+from plectra.compiler.instance import Module
 from plectra.compiler.kernel import Input, Kernel
-from plectra.compiler.vector import BIT, BYTES, DOUBLE, FLOATS, WORD, Vec, declare
+from plectra.compiler.template import Template
+from plectra.compiler.vector import BIT, DOUBLE, FLOATS, WORD, Vec
 from plectra.native.target import QUANTUM, VECTOR
 
 
+def widened(b: ir.IRBuilder, given: Input, frames: int) -> Input:
+    """One channel, from which so many frames can be loaded at once even if it is steady."""
+    copy = variable(b, DOUBLE, frames)
+    Vec.splat(b, b.load(given.data), frames).store(copy)
+    moves = b.icmp_signed("!=", given.stride, WORD(0))
+    return Input(b.select(moves, given.data, copy), given.stride)
+
+
 class Along(Kernel):
+    def __init__(self, module: Module, name: str, template: Template) -> None:
+        super().__init__(module, name, template, 1, 1, VECTOR)
+        self.inputs = {key: widened(self.builder, x, VECTOR) for key, x in self.inputs.items()}
+
     def emit(self) -> None:
-        self.announce(self.steady)
-        registers = WORD(QUANTUM // VECTOR)
-        self.widen_inputs()
-        with self.frames(self.builder.select(self.steady, registers, WORD(0)), registers) as i:
-            self.emit_register(i)
-        self.builder.ret_void()
-
-    def widen_inputs(self) -> None:
         b = self.builder
-        for name, each in self.inputs.items():
-            copy = b.bitcast(cgutils.alloca_once(b, ir.VectorType(DOUBLE, VECTOR)), FLOATS)
-            Vec.splat(b, b.load(each.data), VECTOR).store(copy)
-            moves = b.icmp_signed("!=", each.stride, WORD(0))
-            self.inputs[name] = Input(
-                b.select(moves, each.data, copy), b.mul(each.stride, WORD(VECTOR))
-            )
-
-    def emit_register(self, i: ir.Value) -> None:
-        self.call("tick", self.arguments(i)).store(self.at(self.buffer, i, WORD(VECTOR)))
+        self.announce(self.steady)
+        out = b.select(self.steady, self.spare, self.buffer)
+        with loop(b, WORD(0), b.select(self.steady, WORD(1), WORD(QUANTUM)), VECTOR) as t:
+            self.tick(t).store(b.gep(out, [t]))
+        b.ret_void()
 
 
 class Replay(Along):
@@ -42,16 +43,13 @@ class Replay(Along):
     def emit(self) -> None:
         b = self.builder
         self.announce(BIT(0))
-        self.widen_inputs()
         history = b.inttoptr(self.start, FLOATS)
-        rows = {name: b.load(self.row(name)) for name in self.layout.rows}
-        with self.frames(WORD(0), WORD(QUANTUM // VECTOR)) as i:
-            for name, value in rows.items():
-                self.local[name] = Vec.splat(b, value, VECTOR)
-            for row, name in enumerate(self.written(self.methods.tick)):
-                place = self.at(b.gep(history, [WORD(row * QUANTUM)]), i, WORD(VECTOR))
-                self.local[name] = Vec.load(b, place, VECTOR)
-            self.emit_register(i)
+        with loop(b, WORD(0), WORD(QUANTUM), VECTOR) as t:
+            self.unit.load()
+            for row, name in enumerate(self.template.tick.writes):
+                place = b.gep(history, [b.add(t, WORD(row * QUANTUM))])
+                self.unit.local[name] = Vec.load(b, place, VECTOR)
+            self.tick(t).store(self.output(t))
         b.ret_void()
 
 
@@ -59,25 +57,21 @@ class Trace(Kernel):
     """The first pass, which ends by calling the second. While `tune` is busy it calls `narrow`."""
 
     def emit(self) -> None:
-        b, symbol = self.builder, self.builder.function.name.rpartition("_")[0]
-        narrow, replay = (
-            declare(b.module, f"{symbol}_{name}", ir.VoidType(), BYTES, WORD, WORD)
-            for name in ("narrow", "replay")
-        )
-        changing = self.written(self.methods.tick)
-        history = b.alloca(DOUBLE, WORD(len(changing) * QUANTUM))
-        history.align = 64
-        if self.methods.tune:
-            with b.if_then(self.moves([each.name for each in self.definition.parameters("tune")])):
-                b.call(narrow, [self.step, self.start, self.end])
+        b, unit, symbol = self.builder, self.unit, self.function.name.rpartition("_")[0]
+        narrow, replay = (unit.module.kernel(f"{symbol}_{x}") for x in ("narrow", "replay"))
+        narrow.attributes.add("noinline")
+        changing = self.template.tick.writes
+        history = variable(b, DOUBLE, len(changing) * QUANTUM)
+        if tune := self.template.tune:
+            with b.if_then(self.moves(tune.arguments)):
+                b.call(narrow, self.function.args)
                 b.ret_void()
-            self.retune(WORD(0), self.methods.tune)
-        self.load_state()
-        with self.frames(WORD(0), WORD(QUANTUM)) as t:
+            self.retune(WORD(0))
+        unit.load()
+        with loop(b, WORD(0), WORD(QUANTUM)) as t:
             for row, name in enumerate(changing):
-                self.local[name].store(b.gep(history, [b.add(t, WORD(row * QUANTUM))]))
-            self.call("tick", self.arguments(t))
-        for name in changing:
-            self.local[name].store(self.row(name))
-        b.call(replay, [self.step, b.ptrtoint(history, WORD), self.end])
+                unit.local[name].store(b.gep(history, [b.add(t, WORD(row * QUANTUM))]))
+            self.tick(t)
+        unit.save(changing)
+        b.call(replay, [self.step.address, b.ptrtoint(history, WORD), self.end, self.wanted])
         b.ret_void()

@@ -1,5 +1,6 @@
 """From LLVM IR to object code."""
 
+import re
 from collections.abc import Iterable
 from functools import cache
 
@@ -9,6 +10,11 @@ from plectra.native.target import TARGET
 
 # Without these, LLVM splits 512-bit vectors in two on most Intel processors.
 _WHOLE_REGISTERS = ",-prefer-256-bit" * (TARGET.vector == 8)
+PURE = re.compile(
+    "mem(set|cpy|move)|(a?(sin|cos|tan)h?|atan2|exp(2|10|m1)?|log(2|10|1p)?|pow|hypot|cbrt|fmod"
+    "|erfc?|[lt]gamma|sincos|ldexp|frexp|nextafter|sqrt|floor|ceil|trunc|rint|fabs)f?"
+)
+"""The C functions that compiled code may call. None of them allocates, locks or does I/O."""
 
 
 @cache
@@ -44,17 +50,36 @@ def _for_target(module: llvm.ModuleRef) -> llvm.ModuleRef:
     return module
 
 
+def flatten(module: llvm.ModuleRef, to_registers: bool) -> None:
+    """Inline, and perhaps take variables out of memory, with no pass that depends on a width."""
+    builder = llvm.create_pass_builder(machine(), llvm.create_pipeline_tuning_options())
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    for _ in range(2 * to_registers):
+        passes.add_sroa_pass()
+        passes.add_sccp_pass()
+        passes.add_simplify_cfg_pass()
+    passes.add_aggressive_dce_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, builder)
+
+
 def optimise(module: llvm.ModuleRef, loops: bool) -> None:
     """With `loops`, LLVM also vectorises and unrolls them, which kernels have done already."""
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2 if loops else 3)
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_vectorization = options.loop_unrolling = loops
     options.slp_vectorization = options.loop_interleaving = False
     builder = llvm.create_pass_builder(machine(), options)
     builder.getModulePassManager().run(module, builder)
 
 
-def imports(module: llvm.ModuleRef) -> set[str]:
-    """What a module needs from outside itself."""
+def foreign(module: llvm.ModuleRef) -> list[str]:
+    """What a module needs from outside itself that the audio thread must not use."""
     values = [*module.functions, *module.global_variables]
-    return {v.name for v in values if v.is_declaration and not v.name.startswith("llvm.")}
+    names = sorted(v.name for v in values if v.is_declaration and not v.name.startswith("llvm."))
+    names = [name for name in names if not PURE.fullmatch(name)]
+    if any(value.name.startswith("numba.dynamic.globals") for value in module.global_variables):
+        names.append("a large global array (use a Table)")
+    return names

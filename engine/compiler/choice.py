@@ -38,6 +38,8 @@ def _type_anywhere(condition: Any) -> Any:
 
 def _emit_anywhere(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
     is_vector = isinstance(sig.args[0], Lanes)
+    if is_vector:
+        context.active_code_library.reads.add("anywhere")
     return Vec(builder, args[0]).differs(0.0).reduce("or") if is_vector else args[0]
 
 

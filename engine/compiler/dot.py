@@ -9,6 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from plectra.compiler.vector import DOUBLE, FLOATS, INDEX, WORD, Vec, declare, filled
+from plectra.compiler.windows import width_function
 from plectra.native.target import VECTOR
 
 STRIDE = 4 * VECTOR
@@ -57,7 +58,7 @@ def dot(ring: Ring, weights: Vec, counts: Vec) -> Vec:
     def own(samples: Vec, age: ir.Value) -> Vec:
         return (counts >= age).choose(samples * (weights - b.mul(age, WORD(8))).gather(), 0.0)
 
-    is_alone = b.icmp_signed("==", weights.like(1).reduce("add"), WORD(1))
+    is_alone = b.icmp_signed("==", b.call(width_function(b.module, width), []), WORD(1))
     is_alone = b.and_(is_alone, b.icmp_signed("==", ring.spacing, WORD(8)))
     differ = (weights.differs(weights.lane()) | counts.differs(counts.lane())).reduce("or")
     with b.if_else(is_alone) as (alone, grouped):

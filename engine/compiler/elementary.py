@@ -1,10 +1,10 @@
 """`math` on lanes, with no calls and no branches, to within a few units in the last place.
 
-Each function reduces its argument to a short interval and sums a Taylor series there.
+Each function but `tanh` reduces its argument to a short interval and sums a Taylor series there.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from plectra.compiler.vector import DOUBLE, WORD, Vec
@@ -17,6 +17,19 @@ LN2_HEAD = math.ldexp(round(math.ldexp(LN2, 32)), -32)
 LN2_PARTS = (LN2_HEAD, LN2 - LN2_HEAD + 2.3190468138462996e-17)  # the last is ln 2 - LN2
 MANTISSA_BITS, BIAS = 52, 1023
 SMALLEST = 2.0**-1022
+# tanh(x) / x as a ratio of polynomials in x², fitted by Lawson's method for the least peak
+# relative error, 4e-17, as far as TANH_REACH. Beyond that it rounds to 1.
+TANH_REACH = 18.5
+TANH_ABOVE = (
+    *(1.0, 0.15187457921220152, 0.005985068382467344, 9.399382579458872e-05),
+    *(6.886782621459892e-07, 2.4759727215344637e-09, 4.270126041678318e-12),
+    *(3.1763838923584175e-15, 7.817050210978803e-19, 2.694696401270216e-23),
+)
+TANH_BELOW = (
+    *(1.0, 0.4852079125455345, 0.034387705897646344, 0.0008304280871919324),
+    *(8.805903148984064e-06, 4.512616887451063e-08, 1.1319611591142678e-10),
+    *(1.3082128161407476e-13, 5.884912199333956e-17, 6.628684221373789e-21),
+)
 
 
 def series(x: Vec, coefficients: Iterable[float]) -> Vec:
@@ -29,6 +42,14 @@ def series(x: Vec, coefficients: Iterable[float]) -> Vec:
             result = result * square + coefficient
         halves.append(result)
     return halves[1] * x + halves[0]
+
+
+def balanced(x: Vec, terms: Sequence["Vec | float"]) -> Vec:
+    """The same sum by Estrin's scheme: terms in pairs, then those in pairs in x², and so on."""
+    if len(terms) == 1:
+        return x.like(terms[0])
+    pairs = [x * b + a for a, b in zip(terms[::2], terms[1::2], strict=False)]
+    return balanced(x * x, [*pairs, *terms[2 * len(pairs) :]])
 
 
 def is_odd(whole: Vec) -> Vec:
@@ -130,9 +151,9 @@ def power(x: Vec, y: Vec) -> Vec:
 
 
 def tanh(x: Vec) -> Vec:
-    k, fraction = _split_exp(2.0 * abs(x).min(20.0))
-    grown = _two_to(k) * fraction + (_two_to(k) - 1.0)
-    return (grown / (grown + 2.0)).intrinsic("copysign", x)
+    """It is often inside a loop, where what counts is the longest chain of operations."""
+    square = (x * x).min(TANH_REACH**2)
+    return (x * balanced(square, TANH_ABOVE) / balanced(square, TANH_BELOW)).max(-1.0).min(1.0)
 
 
 def sinh(x: Vec) -> Vec:

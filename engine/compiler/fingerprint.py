@@ -16,6 +16,7 @@ import numpy as np
 from plectra.graph.definition import Definition, references
 from plectra.native.target import QUANTUM, TARGET, WIDTH
 
+BUILT_IN = ("plectra.graph.", "plectra.units.")
 _NUMBA_KNOWS = ("numpy", "numba", "random", "operator")
 
 
@@ -47,10 +48,19 @@ def toolchain() -> str:
 
 
 def fingerprint(definition: Definition) -> str:
+    """A user's unit is read anew each time, as a global that it uses may have changed."""
+    is_ours = all(str(each.__module__).startswith(BUILT_IN) for each in definition.methods.values())
+    return _fixed_fingerprint(definition) if is_ours else _fingerprint(definition)
+
+
+def _fingerprint(definition: Definition) -> str:
     fields = [(field.name, field.type.__name__) for field in definition.fields.values()]
     content = (fields, definition.rests, sorted(definition.static), list(definition.arguments))
     parts = _describe([content, definition.methods, definition.constants], {})
     return hashlib.sha256("\0".join([toolchain(), *parts]).encode()).hexdigest()[:32]
+
+
+_fixed_fingerprint = cache(_fingerprint)
 
 
 def _describe(value: Any, seen: dict[FunctionType, int]) -> Iterator[str]:

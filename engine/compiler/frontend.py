@@ -86,6 +86,11 @@ class Function:
     library: Library
 
 
+def in_link_order(modules: dict[str, bool]) -> list[str]:
+    """Numba's own come last, as the linker drops their functions unless they are already wanted."""
+    return sorted(modules, key=modules.__getitem__)
+
+
 class Native:
     """A callable for compiled code, given by a rule for its types and a way to emit it."""
 
@@ -95,10 +100,13 @@ class Native:
         typer: Callable[..., Any],
         emit: Callable[[Any, Any, Any, list[Any]], Any],
         bound: types.Type | None = None,
+        takes_literals: bool = False,
     ) -> None:
         key = object()
 
         class Template(AbstractTemplate):
+            prefer_literal = takes_literals
+
             def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
                 if bound is None:
                     return typer(*args, **kws)

@@ -1,6 +1,6 @@
 """Where a unit keeps its state: rows of one eight-byte value per lane."""
 
-import math
+import struct
 from functools import cache
 
 from plectra.graph.definition import Definition
@@ -12,6 +12,11 @@ RING_GUARD = 2 * QUANTUM + VECTOR
 RING_ROWS = ("address", "size", "position", "longest", "spacing")
 RING_SLACK = VECTOR
 """Samples in a ring beyond the longest delay, as whole registers are written."""
+MOST_IN_WINDOW = 16
+"""Values that `Table.window` reads at once. No table takes less memory than that."""
+UNTUNED_BITS = 0x7FF8_0000_0000_BEEF
+"""A NaN that no argument is."""
+(UNTUNED,) = struct.unpack("<d", struct.pack("<Q", UNTUNED_BITS))
 
 
 class Layout:
@@ -31,7 +36,7 @@ class Layout:
             **{f"{line}.length": 1.0 for line in self.lines},
             # What is older than a line's age reads as zero, so a new note need not clear its ring.
             **{f"{line}.age": 0.0 for line in self.lines},
-            **dict.fromkeys(self.tuned, math.nan),  # unequal to any argument, so that tune runs
+            **dict.fromkeys(self.tuned, UNTUNED),
         }
         """The rows that each note starts afresh, and their values."""
         names = [*self.first]

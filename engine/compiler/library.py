@@ -1,7 +1,9 @@
 """The machine code loaded in this process: from the cache, or compiled if it is not there."""
 
 import ctypes
+import pickle
 import threading
+import zlib
 from collections.abc import Callable, Iterable
 from functools import cache as once
 from typing import Any, NamedTuple
@@ -9,10 +11,11 @@ from typing import Any, NamedTuple
 from llvmlite import binding as llvm
 
 from plectra.compiler import backend, cache
-from plectra.compiler.fingerprint import fingerprint, toolchain
+from plectra.compiler.fingerprint import BUILT_IN, fingerprint, toolchain
+from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import card, convolution, engine, fft, params, regions, tape, vocoder, voices
+from plectra.native import bundles, card, convolution, engine, fft, params, regions, tape, vocoder, voices
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
@@ -24,8 +27,9 @@ RUNTIME: dict[str, list[Any]] = {
         fft.inverse,
     ],
     "steps": [
-        *(tape.spread, tape.gather, tape.pick, tape.accumulate, tape.finish_sum),
-        *(tape.section, tape.loop, tape.recall, tape.remember, tape.watch, tape.mark),
+        *(tape.spread, tape.gather, tape.pick, tape.combine, tape.accumulate, tape.finish_sum),
+        *(tape.recall, tape.remember, tape.watch, tape.mark),
+        *(bundles.section, bundles.loop, bundles.chain, bundles.settled),
         *(regions.run_region, regions.interleave, regions.deinterleave),
         *(params.run_param, params.run_input, voices.run_pool),
     ],
@@ -37,10 +41,9 @@ class Kernels(NamedTuple):
 
     narrow: int
     wide: int
-    half: int
-    """For a group of voices whose upper half is idle."""
     along: int
     """For one channel and a whole quantum. It runs frames in lanes, where that is faster."""
+    key: str
 
 
 class Job(NamedTuple):
@@ -52,22 +55,26 @@ class Job(NamedTuple):
     def symbol(self) -> str:
         return f"plectra_{self.key}"
 
-    def module(self) -> llvm.ModuleRef:
+    def module(self) -> tuple[llvm.ModuleRef, Template | None]:
         from plectra.compiler import compile
 
         if isinstance(self.source, str):
-            return compile.runtime_module(RUNTIME[self.source], self.symbol)
-        return compile.unit_module(self.source, self.symbol)
+            return compile.runtime_module(RUNTIME[self.source], self.symbol), None
+        return compile.unit_module(self.source, self.key, self.symbol)
 
     def compile(self) -> bytes:
-        code: bytes = backend.machine().emit_object(self.module())
+        """The object code, then the template, and then the length of the first."""
+        module, template = self.module()
+        code: bytes = backend.machine().emit_object(module)
+        code += zlib.compress(pickle.dumps(template)) + len(code).to_bytes(_LENGTH)
         cache.write(self.key, code)
         return code
 
 
-_BUILT_IN = ("plectra.graph.", "plectra.units.")
+_LENGTH = 8
 _lock = threading.RLock()
-_loaded: set[str] = set()
+_loaded: dict[str, bytes] = {}
+"""The template that came with each, still packed."""
 
 
 @once
@@ -88,7 +95,7 @@ def built_in_jobs() -> list[Job]:
     classes = [Unit]
     for each in classes:
         classes += each.__subclasses__()
-    ours = [each._definition for each in classes[1:] if str(each.__module__).startswith(_BUILT_IN)]
+    ours = [each._definition for each in classes[1:] if str(each.__module__).startswith(BUILT_IN)]
     units = [Job(fingerprint(each), each) for each in ours if "tick" in each.methods]
     return [*runtime_jobs().values(), *units]
 
@@ -106,18 +113,38 @@ def load(
 
             codes |= compile_all(missing)
         for key, code in codes.items():
-            _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
-            _linker().finalize_object()
-            _loaded.add(key)
-        return {definition: _kernels(job.symbol) for definition, job in jobs.items()}
+            assert code
+            length = int.from_bytes(code[-_LENGTH:])
+            _link(code[:length])
+            _loaded[key] = code[length:-_LENGTH]
+        return {definition: _kernels(job.key) for definition, job in jobs.items()}
+
+
+def _link(code: bytes) -> None:
+    _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
+    _linker().finalize_object()
+
+
+def add(code: bytes, symbol: str) -> int:
+    """Load some object code, and give the address of a function in it."""
+    with _lock:
+        _link(code)
+        return int(_linker().get_function_address(symbol))
 
 
 @once
-def _kernels(symbol: str) -> Kernels:
-    narrow, wide, half, along = (
-        _linker().get_function_address(f"{symbol}_{v}") for v in Kernels._fields
+def template(key: str) -> Template:
+    """Of a unit that is loaded."""
+    found: Template = pickle.loads(zlib.decompress(_loaded[key]))
+    return found
+
+
+@once
+def _kernels(key: str) -> Kernels:
+    narrow, wide, along = (
+        _linker().get_function_address(f"plectra_{key}_{v}") for v in ("narrow", "wide", "along")
     )
-    return Kernels(narrow, wide, half or wide, along or narrow)
+    return Kernels(narrow, wide, along or narrow, key)
 
 
 @once

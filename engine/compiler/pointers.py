@@ -200,7 +200,7 @@ for _stub, _width in (primitives.load, WIDTH), (primitives.load_vector, VECTOR):
     )
 _supply(
     primitives.store,
-    lambda data, x: signature(types.none, data, x if isinstance(x, Lanes) else Lanes(WIDTH)),
+    lambda data, x: signature(types.none, data, x if isinstance(x, Lanes) else Lanes(VECTOR)),
     lambda builder, data, value: Vec(builder, value).store(data),
 )
 _supply(

@@ -6,11 +6,11 @@ tiles, each transposed in registers.
 """
 
 from llvmlite import ir
-from numba.core import cgutils
 
-from plectra.compiler.state import Slots
+from plectra.compiler.flow import least, loop, variable
+from plectra.compiler.instance import Instance
 from plectra.compiler.vector import BYTES, DOUBLE, FLOATS, INDEX, WORD, Vec, declare
-from plectra.native.target import QUANTUM, VECTOR, WIDTH
+from plectra.native.target import QUANTUM, VECTOR
 
 
 def transpose(rows: list[Vec]) -> list[Vec]:
@@ -29,7 +29,7 @@ def transpose(rows: list[Vec]) -> list[Vec]:
 
 def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
     """`move(addresses, rows, frames)`, from the rings if `inward`. It rounds up to whole tiles."""
-    name = "fetch_rows" if inward else "flush_rows"
+    name = f"{'fetch' if inward else 'flush'}_rows{width}"
     function = declare(module, name, ir.VoidType(), WORD.as_pointer(), FLOATS, WORD)
     if function.blocks:
         return function
@@ -37,14 +37,14 @@ def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
     function.attributes.add("noinline")
     addresses, rows, frames = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    with cgutils.for_range_slice(builder, WORD(0), WORD(width), WORD(VECTOR)) as (first, _):
+    with loop(builder, WORD(0), WORD(width), VECTOR) as first:
         rings = [
             builder.inttoptr(builder.load(builder.gep(addresses, [lane])), FLOATS)
             for lane in (builder.add(first, WORD(i)) for i in range(VECTOR))
         ]
-        with cgutils.for_range_slice(builder, WORD(0), frames, WORD(VECTOR)) as (t, _):
-            corner = builder.gep(rows, [builder.add(builder.mul(t, WORD(WIDTH)), first)])
-            in_rows = [builder.gep(corner, [WORD(i * WIDTH)]) for i in range(VECTOR)]
+        with loop(builder, WORD(0), frames, VECTOR) as t:
+            corner = builder.gep(rows, [builder.add(builder.mul(t, WORD(width)), first)])
+            in_rows = [builder.gep(corner, [WORD(i * width)]) for i in range(VECTOR)]
             in_rings = [builder.gep(ring, [t]) for ring in rings]
             sources, targets = (in_rings, in_rows) if inward else (in_rows, in_rings)
             tile = transpose([Vec.load(builder, each, VECTOR) for each in sources])
@@ -63,90 +63,105 @@ def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
 
 
 class Line:
-    """One delay line, over a run of frames.
+    """One delay line, over a run of frames. `varies` if its length may change within the run.
 
-    In lanes, a line that is read only at its `length` is staged: the run's rows are fetched
+    In lanes, a line that is read only at a fixed `length` is staged: the run's rows are fetched
     beforehand, and each is replaced by the row to be written. Any other goes straight to its ring.
     """
 
-    def __init__(self, local: Slots, name: str, reads: set[str], may_be_stale: bool) -> None:
-        self.local, self.name, self.may_be_stale = local, name, may_be_stale
-        self.builder = b = local.builder
+    def __init__(self, unit: Instance, name: str, varies: bool = False) -> None:
+        self.local, self.name, self.may_be_stale = unit.local, name, unit.width > 1
+        self.builder = b = unit.builder
+        local, reads = unit.local, unit.template.reads
         self.is_read = f"{name}.read" in reads
-        self.is_staged = local.width > 1 and not (
+        self.has_guard = local.width > 1 and not (
             local.layout.is_interleaved or f"{name}.anywhere" in reads
         )
+        self.is_staged = self.has_guard and not varies
         self.length, self.age = local[f"{name}.length"], local[f"{name}.age"]
         self.position = local.words(f"{name}.position").lane()
         self.size = local.words(f"{name}.size").lane()
+        self.tail: ir.Value | None = None
+        """For one channel with a fixed length: where in the ring the run's reads begin."""
         if self.is_staged:
-            with b.goto_entry_block():
-                b.position_at_start(b.block)
-                self.rows = b.alloca(DOUBLE, WORD(QUANTUM * WIDTH))
-                self.addresses = b.alloca(WORD, WORD(WIDTH))
-            self.rows.align = self.addresses.align = 64
+            self.rows = variable(b, DOUBLE, QUANTUM * local.width)
+            self.addresses = variable(b, WORD, local.width)
+        elif self.is_read and not (varies or self.may_be_stale):
+            self.tail = local.index(name, self.length).lane()
 
     def limit(self, count: ir.Value) -> ir.Value:
         """A run must not pass the ring's end, nor a staged one read what it writes."""
         b = self.builder
-        limits = [b.sub(self.size, self.position)]
+        count = least(b, count, b.sub(self.size, self.position))
         if self.is_staged and self.is_read:
-            limits.append(self.length.words().reduce("smin"))
-        for each in limits:
-            count = b.select(b.icmp_signed("<", each, count), each, count)
-        return count
+            return least(b, count, self.length.words().reduce("smin"))
+        return count if self.tail is None else least(b, count, b.sub(self.size, self.tail))
 
     def begin_run(self, count: ir.Value) -> None:
         b = self.builder
         if self.is_staged and self.is_read:
             self._move(self.local.addresses(self.name, self.length), count, inward=True)
             is_young = (self.length > self.age).reduce("or")
-            with b.if_then(is_young, likely=False), cgutils.for_range(b, count) as loop:
-                row = self._row(loop.index)
-                is_stale = self.length > self._age_at(loop.index)
+            with b.if_then(is_young, likely=False), loop(b, WORD(0), count) as i:
+                row, is_stale = self._row(i), self.length > self._age_at(i)
                 is_stale.choose(0.0, Vec.load(b, row, self.age.width)).store(row)
 
     def begin_frame(self, index: ir.Value) -> None:
-        b, local, name = self.builder, self.local, self.name
-        local[f"{name}.written"] = self.age.like(0.0)
+        self.local[f"{self.name}.written"] = self.age.like(0.0)
         if not self.is_staged:
-            local[f"{name}.position"] = Vec.splat(b, b.add(self.position, index), local.width)
-            local[f"{name}.age"] = self._age_at(index)
-        if self.is_read and self.is_staged:
-            local[f"{name}.read"] = Vec.load(b, self._row(index), local.width)
-        elif self.is_read and self.may_be_stale:
-            local[f"{name}.read"] = local.read(name, self.length)
-        elif self.is_read:
-            local[f"{name}.read"] = local.addresses(name, self.length).gather()
+            self._stand_at(self.builder.add(self.position, index), index)
+
+    def read(self, index: ir.Value) -> None:
+        """Fetch what `tick` gets from `read()`. This comes after any `tune`."""
+        b, local, name = self.builder, self.local, self.name
+        if not self.is_read:
+            return
+        if self.is_staged:
+            found = Vec.load(b, self._row(index), local.width)
+        elif self.tail is not None:
+            found = self._place(b.add(self.tail, index)).gather()
+        elif self.may_be_stale:
+            found = local.read(name, local[f"{name}.length"])
+        else:
+            found = local.addresses(name, local[f"{name}.length"]).gather()
+        local[f"{name}.read"] = found
 
     def end_frame(self, index: ir.Value) -> None:
-        written = self.local[f"{self.name}.written"]
+        b, written = self.builder, self.local[f"{self.name}.written"]
+        head = b.add(self.position, index)
         if self.is_staged:
             written.store(self._row(index))
         elif self.local.layout.is_interleaved:
-            written.store(self.builder.inttoptr(self._head(index).lane(), FLOATS))
+            written.store(b.inttoptr(self._place(head).lane(), FLOATS))
         else:
-            self._head(index).scatter(written)
+            self._place(head).scatter(written)
+            if self.has_guard:
+                with b.if_then(b.icmp_signed("<", head, WORD(QUANTUM)), likely=False):
+                    self._place(b.add(head, self.size)).scatter(written)
 
-    def end_run(self, count: ir.Value) -> tuple[ir.Value, Vec]:
-        """The new position and age."""
+    def end_run(self, count: ir.Value) -> list[str]:
+        """Returns the slots that the run has changed."""
         b = self.builder
         if self.is_staged:
-            self._move(self._head(WORD(0)), count, inward=False)
-            with b.if_then(b.icmp_signed("<", self.position, WORD(QUANTUM))):
-                self._move(self._head(self.size), count, inward=False)  # into the guard
+            self._move(self._place(self.position), count, inward=False)
+            with b.if_then(b.icmp_signed("<", self.position, WORD(QUANTUM))):  # into the guard
+                self._move(self._place(b.add(self.position, self.size)), count, inward=False)
         moved = b.add(self.position, count)
-        return b.select(b.icmp_signed("==", moved, self.size), WORD(0), moved), self._age_at(count)
+        self._stand_at(b.select(b.icmp_signed("==", moved, self.size), WORD(0), moved), count)
+        return [f"{self.name}.position", f"{self.name}.age"]
+
+    def _stand_at(self, position: ir.Value, frames_on: ir.Value) -> None:
+        self.local[f"{self.name}.position"] = Vec.splat(self.builder, position, self.local.width)
+        self.local[f"{self.name}.age"] = self._age_at(frames_on)
 
     def _age_at(self, index: ir.Value) -> Vec:
         return self.age + self.builder.sitofp(index, DOUBLE)
 
-    def _head(self, index: ir.Value) -> Vec:
-        here = Vec.splat(self.builder, self.builder.add(self.position, index), self.local.width)
-        return self.local.place_in(self.name, here)
+    def _place(self, index: ir.Value) -> Vec:
+        return self.local.place_in(self.name, Vec.splat(self.builder, index, self.local.width))
 
     def _row(self, index: ir.Value) -> ir.Value:
-        return self.builder.gep(self.rows, [self.builder.mul(index, WORD(WIDTH))])
+        return self.builder.gep(self.rows, [self.builder.mul(index, WORD(self.local.width))])
 
     def _move(self, addresses: Vec, frames: ir.Value, inward: bool) -> None:
         b = self.builder

@@ -1,4 +1,4 @@
-"""`self` inside a unit: a pointer to a copy of its rows, which LLVM keeps in registers."""
+"""`self` inside a unit: a pointer to its slots."""
 
 import operator
 from typing import Any
@@ -18,49 +18,11 @@ from numba.extending import models, register_model
 from plectra.compiler.dot import Ring, dot
 from plectra.compiler.frontend import TYPING, Native, Translation
 from plectra.compiler.lanes import NUMBERS, Lanes, Mask
-from plectra.compiler.layout import Layout, layout_of
+from plectra.compiler.layout import MOST_IN_WINDOW, layout_of
+from plectra.compiler.slots import Slots
 from plectra.compiler.vector import BYTES, DOUBLE, WORD, Vec
+from plectra.compiler.windows import window_function
 from plectra.graph.definition import Definition
-
-
-class Slots:
-    """A unit's state in generated code, by name."""
-
-    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, layout: Layout, width: int):
-        self.builder, self.layout, self.width = builder, layout, width
-        self.pointer = builder.bitcast(pointer, ir.VectorType(DOUBLE, width).as_pointer())
-
-    def place(self, name: str) -> ir.Value:
-        return self.builder.gep(self.pointer, [WORD(self.layout.slots[name])])
-
-    def __getitem__(self, name: str) -> Vec:
-        return Vec.load(self.builder, self.place(name), self.width)
-
-    def __setitem__(self, name: str, value: Vec) -> None:
-        value.viewed(DOUBLE).store(self.place(name))
-
-    def words(self, name: str) -> Vec:
-        return self[name].viewed(WORD)
-
-    def whole_delay(self, line: str, samples: Vec) -> Vec:
-        return samples.within(1.0, self[f"{line}.longest"]).floor()
-
-    def addresses(self, line: str, samples: Vec) -> Vec:
-        """Where each lane wrote a whole number of samples ago, which must be within its ring."""
-        index = self.words(f"{line}.position") - samples.words()
-        index = (index < 0).choose(index + self.words(f"{line}.size"), index)
-        return self.place_in(line, index)
-
-    def place_in(self, line: str, index: Vec) -> Vec:
-        is_spaced = self.layout.is_interleaved
-        offset = index * self.words(f"{line}.spacing") if is_spaced else index << 3
-        return self.words(f"{line}.address") + offset
-
-    def tap(self, line: str, samples: Vec) -> Vec:
-        return self.read(line, self.whole_delay(line, samples))
-
-    def read(self, line: str, samples: Vec) -> Vec:
-        return (samples > self[f"{line}.age"]).choose(0.0, self.addresses(line, samples).gather())
 
 
 class State(types.Type):
@@ -119,6 +81,8 @@ class StateAttributes(AttributeTemplate):
             return _method(state, name)
         if state.is_line and name == "dot":
             return _dot(state)
+        if state.is_table and name == "window":
+            return _window(state)
         if state.member:
             raise translation.refuse(f"self.{state.member} has no attribute {name}", name)
         if name == "rate":
@@ -227,6 +191,31 @@ def _dot(state: State) -> Any:
     return state.methods["dot"]._numba_type_
 
 
+def _window(state: State) -> Any:
+    def typer(this: State, index: Any, count: Any) -> Any:
+        is_count = getattr(count, "literal_value", 0) in range(2, MOST_IN_WINDOW + 1)
+        if not (isinstance(index, NUMBERS) and is_count):
+            raise state.translation.refuse(
+                f"window takes an index, and a count written as a number from 2 to {MOST_IN_WINDOW}", "window"
+            )
+        result = types.UniTuple(state.sample, count.literal_value)
+        return signature(result, this, types.unliteral(index), count)
+
+    def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
+        slots, count = state.slots(builder, args[0]), sig.return_type.count
+        index = state.vector(context, builder, args[1], sig.args[1])
+        last = (slots[f"{state.member}.size"] - float(count)).max(0.0)
+        addresses = slots.entry(state.member, index.within(0.0, last))
+        found = builder.call(window_function(builder.module, count, state.width), [addresses.value])
+        columns = (Vec(builder, builder.extract_value(found, i)) for i in range(count))
+        values = [state.value(context, each, state.sample) for each in columns]
+        return context.make_tuple(builder, sig.return_type, values)
+
+    if "window" not in state.methods:
+        state.methods["window"] = Native("window", typer, emit, state, takes_literals=True)
+    return state.methods["window"]._numba_type_
+
+
 def _random(slots: Slots) -> Vec:
     """Marsaglia's xorshift64. Its top 52 bits become the mantissa of a float from 2 to 4."""
     x = slots.words("random state")
@@ -253,8 +242,7 @@ def _index(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
         context.active_code_library.reads.add(f"{name}.anywhere")
         found = slots.tap(name, index)
     else:
-        index = index.within(0.0, slots[f"{name}.size"] - 1.0).floor()
-        found = (slots.words(f"{name}.address") + (index.words() << 3)).gather()
+        found = slots.entry(name, index.within(0.0, slots[f"{name}.size"] - 1.0)).gather()
     return state.value(context, found, state.sample)
 
 

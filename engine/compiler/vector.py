@@ -157,6 +157,21 @@ class Vec:
         second = (other or self).value
         return self.wrap(self.builder.shuffle_vector(self.value, second, indices(lanes)))
 
+    @staticmethod
+    def joined(parts: list["Vec"]) -> "Vec":
+        """End to end. Their number is a power of two."""
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [a.shuffle(range(2 * a.width), b) for a, b in pairs]
+        return parts[0]
+
+    def tiled(self, times: int) -> "Vec":
+        return self.shuffle([*range(self.width)] * times) if times > 1 else self
+
+    def any(self) -> ir.Value:
+        """For words: whether any is not zero."""
+        return self.differs(0).reduce("or")
+
     def folded(self, width: int) -> "Vec":
         """The halves added together, until there are only `width` lanes."""
         half = self.width // 2

@@ -80,6 +80,13 @@ class Table:
         """The value at `index`, which is rounded down and held within the table."""
         raise only_in_a_kernel("indexing")
 
+    def window(self, index: float, count: int) -> tuple[float, ...]:
+        """`count` values in a row, from `index` on, at far less cost than one by one.
+
+        `count` is a literal from 2 to 16. `index` is held so that all are within the table.
+        """
+        raise only_in_a_kernel("window")
+
     def _at_rate(self, rate: int) -> Floats:
         return self._columns
 

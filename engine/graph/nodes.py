@@ -76,6 +76,10 @@ class Apply(Node):
     cycle: int = 1
     """How many triggers it takes to come round."""
 
+    def setting(self, field: str) -> Any:
+        """What a field starts as."""
+        return self.settings.get(field, self.unit._definition.fields[field].default)
+
 
 @dataclass(eq=False, repr=False)
 class Param(Node):
@@ -101,7 +105,7 @@ class NoteValue(Node):
 
 @dataclass(eq=False, repr=False)
 class Poly(Node):
-    """The sum over all voices of its one input."""
+    """The sum over all voices of its first input. Any others are computed for each voice too."""
 
     voice: Voice
 
@@ -113,6 +117,13 @@ class Previous(Node):
     origin: Origin
     voice: Voice | None = field(default_factory=current_voice.get)
     region: Region | None = field(default_factory=current_region.get)
+
+
+@dataclass(eq=False, repr=False)
+class Recall(Node):
+    """What a loop that has been cut open kept in the last quantum."""
+
+    voice: Voice | None
 
 
 @dataclass(eq=False, repr=False)

@@ -38,7 +38,7 @@ class Convolver(Record):
     stage_count: int
 
 
-def run_convolver(step: Step, start: int, end: int) -> None:
+def run_convolver(step: Step, start: int, end: int, lanes: int) -> None:
     convolver, wire = Convolver(step.state), step.inputs.wire
     first, head = convolver.stages, convolver.head
     while start < end:

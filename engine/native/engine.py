@@ -92,7 +92,7 @@ def next_quantum(engine: Engine) -> None:
 
 
 def perform(engine: Engine, program: Program) -> None:
-    run(program.steps, program.step_count, 0, QUANTUM)
+    run(program.steps, program.step_count, 0, QUANTUM, 1)
     out, channels = engine.frames, engine.channels
     if channels == 1 and program.outputs.wire.stride:
         copy(out, program.outputs.wire.data, QUANTUM)

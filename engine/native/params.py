@@ -24,7 +24,7 @@ class Knob(Record):
     was_set: int
 
 
-def run_param(step: Step, start: int, end: int) -> None:
+def run_param(step: Step, start: int, end: int, lanes: int) -> None:
     knob = Knob(step.state)
     done = 0
     moving = knob.remaining > 0
@@ -39,11 +39,11 @@ def run_param(step: Step, start: int, end: int) -> None:
         advance(knob, step.buffer, done, QUANTUM)
         step.data, step.stride = step.buffer, 1
     else:
-        step.data, step.stride = step.buffer + QUANTUM, 0
+        step.data, step.stride = step.spare, 0
         step.data[0] = knob.value
 
 
-def run_input(step: Step, start: int, end: int) -> None:
+def run_input(step: Step, start: int, end: int, lanes: int) -> None:
     """Channel `count` of the input."""
     timeline = Timeline(step.state)
     ring = timeline.input + step.count % timeline.input_channels * timeline.input_size

@@ -33,15 +33,8 @@ class Group(Record):
     """Frames of this quantum that are computed."""
     sounding: int
     fading: int
-    is_half: int
-    """Whether its steps have the kernels that skip the upper half of the lanes."""
-    choices: "Choice"
-
-
-class Choice(Record):
-    step: Step
-    wide: int
-    half: int
+    lanes: int
+    """How many are computed."""
 
 
 class Row(Record):
@@ -85,7 +78,7 @@ class Pool(Record):
     groups: Group
     group_count: int
     step_count: int
-    choice_count: int
+    least_lanes: int
     voices: Voice
     top: int
     """No group from this one up is sounding."""

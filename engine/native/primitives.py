@@ -17,7 +17,7 @@ def load_vector(data: Floats) -> Lanes:
 
 
 def store(data: Floats, value: Lanes) -> None:
-    """Store as many lanes as `value` has, or a whole group of them if it is a number."""
+    """Store as many lanes as `value` has, or a register of them if it is a number."""
 
 
 def load_evens(data: Floats) -> Lanes:

@@ -1,10 +1,11 @@
 """The tape, and the steps on it that move samples between channels and lanes.
 
-A step computes frames `start` to `end` of the current quantum. A wide buffer holds a row of WIDTH
-lanes for each frame, a narrow one holds one value, and both have a spare row for a steady value.
+A step computes frames `start` to `end` of the current quantum, in the first `lanes` lanes. A wide
+buffer holds a row of WIDTH lanes for each frame, and a narrow one holds one value.
 """
 
 from plectra.graph.arithmetic import where
+from plectra.native.arrays import copy
 from plectra.native.primitives import call, fold, load, load_vector, store, totals
 from plectra.native.records import Floats, Record, Words
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
@@ -26,10 +27,14 @@ class Step(Wire):
 
     kernel: int
     buffer: Floats
+    spare: Floats
+    """The one row of a steady output."""
     state: Floats
     inputs: Port
     count: int
-    """How many lanes are in use, unless the kernel says otherwise."""
+    """The kernel says what of."""
+    lanes: int
+    """How many are in use."""
     rate: float
 
 
@@ -40,38 +45,67 @@ class Watch(Record):
     frame: int
 
 
-def run(steps: Step, count: int, start: int, end: int) -> None:
+def run(steps: Step, count: int, start: int, end: int, lanes: int) -> None:
     for i in range(count):
-        call(steps[i].kernel, steps[i], start, end)
+        call(steps[i].kernel, steps[i], start, end, lanes)
 
 
-def spread(step: Step, start: int, end: int) -> None:
-    """Copy one channel to every lane."""
+def spread(step: Step, start: int, end: int, lanes: int) -> None:
+    """Copy one channel to `count` lanes."""
     source, buffer = step.inputs.wire.data, step.buffer
     if step.inputs.wire.stride:
-        for t in range(start, end):
-            store(buffer + t * WIDTH, source[t])
+        for lane in range(0, step.count, VECTOR):
+            for t in range(QUANTUM):
+                store(buffer + (t * WIDTH + lane), source[t])
         step.data, step.stride = buffer, WIDTH
     else:
-        step.data, step.stride = buffer + QUANTUM * WIDTH, 0
-        store(step.data, source[0])
+        step.data, step.stride = step.spare, 0
+        for lane in range(0, WIDTH, VECTOR):
+            store(step.data + lane, source[0])
 
 
-def gather(step: Step, start: int, end: int) -> None:
-    """Put each of `count` channels in a lane."""
+def gather(step: Step, start: int, end: int, lanes: int) -> None:
+    """Put each channel in a lane."""
     moving = 0
-    for lane in range(step.count):
+    for lane in range(lanes):
         moving |= step.inputs[lane].wire.stride
-    out = step.buffer if moving else step.buffer + QUANTUM * WIDTH
+    out = step.buffer if moving else step.spare
     step.data, step.stride = out, moving * WIDTH
-    for lane in range(WIDTH):
-        wire = step.inputs[min(lane, step.count - 1)].wire
+    for lane in range(lanes):
+        wire = step.inputs[lane].wire
         source, stride = wire.data, wire.stride
         for t in range(start * moving, end if moving else 1):
             out[t * WIDTH + lane] = source[t * stride]
 
 
-def pick(step: Step, start: int, end: int) -> None:
+def combine(step: Step, start: int, end: int, lanes: int) -> None:
+    """A matrix product, with `count` columns.
+
+    Each has a wire, in `spare` the number of its lane there, and in `state` a row of weights.
+    """
+    step.data, step.stride = step.buffer, WIDTH
+    for lane in range(0, lanes, VECTOR):
+        for t in range(0, QUANTUM, 8):
+            a = b = c = d = e = f = g = h = load_vector(step.state) * 0.0
+            for column in range(step.count):
+                wire, weights = step.inputs[column].wire, step.state + (column * WIDTH + lane)
+                n, w = wire.stride, load_vector(weights)
+                x = wire.data + (t * n + Words(step.spare)[column])
+                a, b, c, d = a + w * x[0], b + w * x[n], c + w * x[2 * n], d + w * x[3 * n]
+                x = x + 4 * n
+                e, f, g, h = e + w * x[0], f + w * x[n], g + w * x[2 * n], h + w * x[3 * n]
+            store_rows(step.buffer + (t * WIDTH + lane), a, b, c, d)
+            store_rows(step.buffer + ((t + 4) * WIDTH + lane), e, f, g, h)
+
+
+def store_rows(out: Floats, a: float, b: float, c: float, d: float) -> None:
+    store(out, a)
+    store(out + WIDTH, b)
+    store(out + 2 * WIDTH, c)
+    store(out + 3 * WIDTH, d)
+
+
+def pick(step: Step, start: int, end: int, lanes: int) -> None:
     """Take out the lane whose number is `count`."""
     source, out = step.inputs.wire.data + step.count, step.buffer
     if step.inputs.wire.stride:
@@ -79,30 +113,31 @@ def pick(step: Step, start: int, end: int) -> None:
             out[t] = source[t * WIDTH]
         step.data, step.stride = out, 1
     else:
-        out[QUANTUM] = source[0]
-        step.data, step.stride = out + QUANTUM, 0
+        step.spare[0] = source[0]
+        step.data, step.stride = step.spare, 0
 
 
-def accumulate(step: Step, start: int, end: int) -> None:
+def accumulate(step: Step, start: int, end: int, lanes: int) -> None:
     """Add a group to the running sums in `buffer`, a register for each frame.
 
     `state` is above zero for the lanes that count, and is needed only if some do not.
     """
     source, stride, sums = step.inputs.wire.data, step.inputs.wire.stride, step.buffer
-    if step.count == WIDTH:
-        for t in range(start, end):
-            add_to(sums + t * VECTOR, load(source + t * stride))
-    else:
-        counts = load(step.state) > 0
-        for t in range(start, end):
-            add_to(sums + t * VECTOR, where(counts, load(source + t * stride), 0.0))
+    if step.lanes == WIDTH:
+        for t in range(QUANTUM):
+            add_to(sums + t * VECTOR, fold(load(source + t * stride)))
+        return
+    for lane in range(0, step.lanes, VECTOR):
+        counts = load_vector(step.state + lane) > 0
+        for t in range(QUANTUM):
+            add_to(sums + t * VECTOR, where(counts, load_vector(source + (t * stride + lane)), 0.0))
 
 
-def add_to(sums: Floats, lanes: float) -> None:
-    store(sums, load_vector(sums) + fold(lanes))
+def add_to(sums: Floats, register: float) -> None:
+    store(sums, load_vector(sums) + register)
 
 
-def finish_sum(step: Step, start: int, end: int) -> None:
+def finish_sum(step: Step, start: int, end: int, lanes: int) -> None:
     """Turn the running sums in `state` into one channel, and clear them."""
     sums = step.state
     add_across(step.buffer, sums)
@@ -116,43 +151,25 @@ def add_across(out: Floats, sums: Floats) -> None:
         store(out + t, totals(sums + t * VECTOR))
 
 
-def section(step: Step, start: int, end: int) -> None:
-    """Run the `count` steps at `state`."""
-    run(Step(step.state), step.count, start, end)
-
-
-def loop(step: Step, start: int, end: int) -> None:
-    """Run the `count` steps at `state` one frame at a time, as feedback needs."""
-    for t in range(start, end):
-        run(Step(step.state), step.count, t, t + 1)
-
-
-def recall(step: Step, start: int, end: int) -> None:
+def recall(step: Step, start: int, end: int, lanes: int) -> None:
     """Give out the frame that `remember` kept. `count` is the width."""
-    if step.count == 1:
-        step.buffer[start] = step.state[0]
-    else:
-        store(step.buffer + start * WIDTH, load(step.state))
+    copy(step.buffer + start * step.count, step.state, lanes)
     step.data, step.stride = step.buffer, step.count
 
 
-def remember(step: Step, start: int, end: int) -> None:
-    source = step.inputs.wire.data + start * step.inputs.wire.stride
-    if step.count == 1:
-        step.state[0] = source[0]
-    else:
-        store(step.state, load(source))
+def remember(step: Step, start: int, end: int, lanes: int) -> None:
+    copy(step.state, step.inputs.wire.data + start * step.inputs.wire.stride, lanes)
 
 
-def mark(step: Step, start: int, end: int) -> None:
+def mark(step: Step, start: int, end: int, lanes: int) -> None:
     """Leave the number `count` where a profiler can see it."""
     Words(step.state)[0] = step.count
 
 
-def watch(step: Step, start: int, end: int) -> None:
-    """Note the first frame at which any of `count` lanes is not finite."""
+def watch(step: Step, start: int, end: int, lanes: int) -> None:
+    """Note the first frame at which any lane in use is not finite."""
     record, wire = Watch(step.state), step.inputs.wire
     for t in range(start, end):
-        for lane in range(step.count):
+        for lane in range(min(step.lanes, lanes)):
             if wire.data[t * wire.stride + lane] * 0.0 != 0.0:
                 record.frame = min(record.frame, record.clock[0] + t)

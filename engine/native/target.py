@@ -17,6 +17,10 @@ class Target(NamedTuple):
     def is_x86(self) -> bool:
         return self.triple.startswith("x86_64")
 
+    @property
+    def has_fma(self) -> bool:
+        return not self.is_x86 or self.cpu == "x86-64-v3" or "+fma" in self.features.split(",")
+
 
 def _choose() -> Target:
     triple = llvm.get_process_triple()
@@ -39,5 +43,7 @@ TARGET = _choose()
 VECTOR = TARGET.vector
 WIDTH = max(16, 4 * VECTOR)
 """Lanes in a group: four registers or more, so that a filter's recursion never waits on itself."""
+SIZES = QUARTER, HALF, _ = WIDTH // 4, WIDTH // 2, WIDTH
+"""How many of a group's lanes a kernel computes: the least of these that covers those in use."""
 QUANTUM = 32
 """Frames that the engine computes at a time. A few buffers of a group must fit the L1 cache."""

@@ -151,7 +151,7 @@ def next_hop(v: Vocoder, speed: float, ratio: float) -> None:
     v.waiting = v.served = 0
 
 
-def run_vocoder(step: Step, start: int, end: int) -> None:
+def run_vocoder(step: Step, start: int, end: int, lanes: int) -> None:
     """The inputs are semitones, and then a speed, or for a ring, each channel to shift."""
     v = Vocoder(step.state)
     n = v.fft.size

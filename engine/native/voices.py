@@ -25,7 +25,7 @@ from plectra.native.pool import (
 from plectra.native.primitives import fold, load, load_vector, store, total
 from plectra.native.records import Words
 from plectra.native.tape import Step, add_across, run
-from plectra.native.target import QUANTUM, VECTOR, WIDTH
+from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
 
 WINDOW = 256
 """Frames between looks at each voice's level."""
@@ -37,7 +37,7 @@ LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
 
 
-def run_pool(step: Step, start: int, end: int) -> None:
+def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
     pool = Pool(step.state)
     pool.prepared = 0
     if pool.has_vibrato:
@@ -71,8 +71,8 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
         return
     if not pool.prepared:
         pool.prepared = 1
-        run(pool.prelude, pool.prelude_count, 0, QUANTUM)
-    run(group.steps, pool.step_count, start, end)
+        run(pool.prelude, pool.prelude_count, 0, QUANTUM, 1)
+    run(group.steps, pool.step_count, start, end, group.lanes)
     while not collect_output(pool, g, start, end):  # a voice blew up: do without it
         note_fault(pool.timeline, start)
         for v in range(g * WIDTH, (g + 1) * WIDTH):
@@ -144,21 +144,17 @@ def review(pool: Pool) -> None:
             if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
                 free(pool, v)
     for g in range(pool.top):
-        upper = 0
-        for v in range(g * WIDTH + WIDTH // 2, (g + 1) * WIDTH):
-            upper |= pool.voices[v].state
-        choose_kernels(pool, g, upper == FREE)
+        last = WIDTH - 1
+        while last and pool.voices[g * WIDTH + last].state == FREE:
+            last -= 1
+        pool.groups[g].lanes = lanes_for(pool, last)
     while pool.top and not pool.groups[pool.top - 1].sounding:
         pool.top -= 1
 
 
-def choose_kernels(pool: Pool, g: int, is_half: bool) -> None:
-    group = pool.groups[g]
-    if group.is_half != is_half:
-        group.is_half = is_half
-        for i in range(pool.choice_count):
-            choice = group.choices[i]
-            choice.step.kernel = choice.half if is_half else choice.wide
+def lanes_for(pool: Pool, lane: int) -> int:
+    """How many must be computed, for this one to be."""
+    return max(WIDTH if lane >= HALF else HALF if lane >= QUARTER else QUARTER, pool.least_lanes)
 
 
 def free(pool: Pool, v: int) -> None:
@@ -204,8 +200,7 @@ def note_on(pool: Pool, event: Event) -> None:
     g = v // WIDTH
     catch_up(pool, g, event.frame)
     reset(pool, g, v % WIDTH)
-    if v % WIDTH >= WIDTH // 2:
-        choose_kernels(pool, g, False)
+    pool.groups[g].lanes = max(pool.groups[g].lanes, lanes_for(pool, v % WIDTH))
     voice = pool.voices[v]
     voice.state, voice.note, voice.part = HELD, event.key, event.part
     voice.started, voice.serial, voice.heard, voice.level = now, pool.notes, now, 0.0

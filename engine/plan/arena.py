@@ -1,16 +1,18 @@
 """The memory of a running patch, which is all handed over before the first sample."""
 
+import struct
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from plectra.errors import PatchError
-from plectra.native.records import Record, dtype_of, size_of
+from plectra.native.records import WORD, Record, dtype_of, size_of
 
 LINE = 64
 """Bytes in a cache line, to which everything is aligned."""
-CHUNK = 1 << 18
+FIRST_CHUNK, CHUNK = 1 << 15, 1 << 18
 MOST_BYTES = 8 << 30
 
 R = TypeVar("R", bound=Record)
@@ -31,31 +33,43 @@ class Arena:
         self.chunks: list[NDArray[np.uint8]] = []
         self.kept: list[object] = []
         self.size = 0
-        self._free = np.empty(0, np.uint8)
-        self._address = 0
+        self._memory = memoryview(b"")
+        self._start = self._next = self._end = 0
 
     def array(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> tuple[Any, int]:
         """An array, and its address."""
         size = np.dtype(dtype).itemsize
         for each in shape:
             size *= int(each)
-        padded = -(-size // LINE) * LINE
-        if padded > len(self._free):
-            self._grow(max(padded, min(CHUNK, self.size + 4096)))
-        found = self._free[:size].view(dtype).reshape(shape), self._address
-        self._free, self._address = self._free[padded:], self._address + padded
-        return found
+        address = self._take(size)
+        return np.ndarray(shape, dtype, self._memory, address - self._start), address
 
     def floats(self, count: int) -> int:
-        return self.array((count,))[1]
+        return self._take(WORD * int(count))
+
+    def copy(self, data: bytes) -> int:
+        address = self._take(len(data))
+        self._memory[address - self._start : address - self._start + len(data)] = data
+        return address
+
+    def packed(self, kind: str, values: Sequence[float]) -> int:
+        """`kind` is "d" for floats and "q" for words."""
+        return self.copy(struct.pack(f"{len(values)}{kind}", *values))
 
     def record(self, kind: type[R], count: int = 1) -> R:
-        return kind(self.array((count * size_of(kind),), np.uint8)[1])
+        return kind(self._take(count * size_of(kind)))
 
     def records(self, kind: type[R], rows: list[tuple[Any, ...]]) -> R:
         table, address = self.array((len(rows),), dtype_of(kind))
         table[:] = rows
         return kind(address)
+
+    def _take(self, size: int) -> int:
+        padded = -(-size // LINE) * LINE
+        if self._next + padded >= self._end:
+            self._grow(max(padded, min(CHUNK, self.size + FIRST_CHUNK)))
+        self._next += padded
+        return self._next - padded
 
     def _grow(self, size: int) -> None:
         self.size += size
@@ -63,5 +77,6 @@ class Arena:
         chunk = np.empty(size + LINE, np.uint8)
         chunk.fill(0)  # so that the audio thread is not the first to touch a page
         self.chunks.append(chunk)
-        skip = -chunk.ctypes.data % LINE
-        self._free, self._address = chunk[skip : skip + size], chunk.ctypes.data + skip
+        self._memory, self._start = chunk.data, chunk.ctypes.data
+        self._next = self._start + -self._start % LINE
+        self._end = self._next + size

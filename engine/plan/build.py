@@ -1,54 +1,91 @@
 """A patch, built for one rate and seed."""
 
+from collections import Counter
+
 import numpy as np
 
 from plectra import collector
-from plectra.graph.nodes import Apply, Input, Node, Param, walk
+from plectra.compiler import library
+from plectra.compiler.fusion import Fusion
+from plectra.graph.nodes import Apply, Input, Node, NoteValue, Param, Previous, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
 from plectra.plan.arena import Arena
 from plectra.plan.assemble import Assembly
+from plectra.plan.chains import Chaining
+from plectra.plan.contract import contract
+from plectra.plan.cut import Graph, cut
 from plectra.plan.limits import check_limits
-from plectra.plan.lower import Lowering
+from plectra.plan.lower import FEW, Lowering
+from plectra.plan.matrix import find_matrices
 from plectra.plan.ops import Kind, Op, Probe
+from plectra.plan.paces import Paces
 from plectra.plan.pack import pack
-from plectra.plan.schedule import schedule
+from plectra.plan.passes import ALL, Pass
+from plectra.plan.pools import least_lanes
+from plectra.plan.schedule import all_ops, schedule
+from plectra.plan.settle import settle
 from plectra.plan.state import States
-from plectra.plan.times import longest_rest, memory_and_plan
+from plectra.plan.times import in_voice, longest_rest, memory_and_plan
 
 
 class Build:
     @collector.paused()
     def __init__(
-        self, root: Node, rate: int, seed: int, timeline: Timeline, probe: Probe = Probe.NONE
+        self,
+        root: Node,
+        rate: int,
+        seed: int,
+        timeline: Timeline,
+        probe: Probe = Probe.NONE,
+        passes: Pass = ALL,
     ) -> None:
         self.root, self.rate, self.channels = root, rate, root.channels
         nodes = walk(root)
         check_limits(nodes, rate)
         self.inputs = max((node.channels for node in nodes if isinstance(node, Input)), default=0)
-        lowering = Lowering()
-        self.outputs = lowering.lower(root)
-        if probe is not Probe.FAULTS:  # so that each op is one unit
-            self.outputs = pack(self.outputs)
+        has_loops = any(isinstance(node, Previous) for node in nodes)
+
+        graph, lowering = Graph([root], nodes), Lowering()
+        if has_loops and Pass.CUT in passes:
+            graph = cut(graph, rate)
+        roots = lowering.lower(graph.roots)
+        if Pass.PACK in passes:
+            roots = pack(roots)
+        if Pass.MATRIX in passes and any(node.channels > FEW for node in nodes):
+            roots = find_matrices(roots)
+        if has_loops and Pass.CONTRACT in passes:
+            roots = contract(roots)
+        sections = schedule(roots)
+        ops = [op for section in sections for op in all_ops(section)]
+        readers = Counter([*roots, *(each for op in ops for each in (*op.inputs, *op.body))])
+        kernels = library.load(dict.fromkeys(op.definition for op in ops if op.kind is Kind.UNIT))
+        paces = Paces(sections)
+        if Pass.SETTLE in passes:
+            sections = settle(sections, paces)
+        if Pass.CHAIN in passes:
+            sections = Chaining(paces, readers, kernels).run(sections)
+
+        self.outputs = roots[: root.channels]
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
-        random = [n for n in nodes if isinstance(n, Apply) and n.unit._definition.is_random]
+        random = [n for n in graph.nodes if isinstance(n, Apply) and n.unit._definition.is_random]
         self.states = States(Arena(), seed, random)
         self.assembly = Assembly(
-            schedule(self.outputs), self.outputs, self.states, rate, timeline, probe
+            sections, self.outputs, readers, kernels, self.states, rate, timeline, probe
         )
-        self.program = self.assembly.program
+        self.program, self.fusion = self.assembly.program, Fusion(self.assembly.shop.shapes)
         self.pools = [plan.record for plan in self.assembly.pools.values()]
 
         self.parts = [poly.voice.parts for poly in self.assembly.pools if poly.voice]
         """What each poly hears."""
 
-        ops = list(self.assembly.home)
-        self.memory, self.lasts = memory_and_plan(ops, rate)
+        self.memory, self.lasts = memory_and_plan(nodes, rate)
         self.rest = longest_rest(nodes)
         for poly, plan in self.assembly.pools.items():
-            own = [op for op in ops if op.voice is poly.voice]
-            reads = {op.node.name for op in own if op.kind is Kind.NOTE}
+            own = in_voice(nodes, poly.voice)
+            reads = {node.name for node in own if isinstance(node, NoteValue)}
             plan.set_times(rate, reads, *memory_and_plan(own, rate))
+            plan.record.least_lanes = least_lanes([op for op in ops if op.voice is poly.voice], paces)
 
     def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""

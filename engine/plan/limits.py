@@ -28,9 +28,7 @@ def check_limits(nodes: list[Node], rate: int) -> None:
             is_unrolled = node.voice or node.region
             units += node.channels if is_unrolled else 1 + node.channels / WIDTH
             layout = layout_of(definition)
-            lines = (
-                node.settings.get(name, definition.fields[name].default) for name in layout.lines
-            )
+            lines = map(node.setting, layout.lines)
             samples = sum(x.seconds.mean() * rate * speed(node.region) + x.samples for x in lines)
             copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
             size += WORD * copies * (samples + len(layout.rows))

@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
 from plectra.graph import nodes
 from plectra.graph.nodes import Node, Voice, components, postorder
-from plectra.native.target import WIDTH
 from plectra.plan.ops import Kind, Op, add_up, constant
 from plectra.plan.regions import Regions
 
 FEW = 3
 """Up to this many channels, a group of lanes costs more than the channels one by one."""
-SEVERAL = WIDTH // 4
-"""The same for arithmetic and delay lines, whose cost is in memory and so grows with the lanes."""
 
 
 class Lowering:
@@ -24,18 +20,18 @@ class Lowering:
         self.regions = Regions()
         self.params: dict[str, Op] = {}
 
-    def lower(self, root: Node) -> list[Op]:
-        """A narrow op for each channel of the output."""
-        for members in components([root], lambda node: node.inputs):
+    def lower(self, roots: list[Node]) -> list[Op]:
+        """A narrow op for each channel of the first root, and then the ops of the others."""
+        for members in components(roots, lambda node: node.inputs):
             if len(members) == 1 and not isinstance(members[0], nodes.Previous):
                 self.done[members[0]] = self.node(members[0], None)
             else:
                 self.loop(members)
-        outputs = self.split(root)
+        outputs = self.split(roots[0])
         _check_voice(outputs, None, "the patch's output")
         outputs = self.regions.bring(outputs, None)
         self.regions.close()
-        return outputs
+        return outputs + [op for each in roots[1:] for op in self.done[each]]
 
     def split(self, node: Node) -> list[Op]:
         return [each for op in self.done[node] for each in self.channels(op)]
@@ -64,7 +60,7 @@ class Lowering:
     def node(self, node: Node, wide: bool | None) -> list[Op]:
         match node:
             case nodes.Apply():
-                return self.unit(node, self.suits_lanes(node) if wide is None else wide)
+                return self.unit(node, _suits_lanes(node) if wide is None else wide)
             case nodes.Constant():
                 return [constant(node.values)]
             case nodes.Param():
@@ -73,6 +69,10 @@ class Lowering:
                 return [Op(Kind.INPUT, node=node, index=c) for c in range(node.channels)]
             case nodes.NoteValue():
                 return [Op(Kind.NOTE, voice=node.voice, node=node)]
+            case nodes.Recall() if node.voice or node.channels <= FEW:
+                return [Op(Kind.RECALL, voice=node.voice) for _ in range(node.channels)]
+            case nodes.Recall():
+                return [Op(Kind.RECALL, lanes=node.channels)]
             case nodes.Stack():
                 return [op for each in node.inputs for op in self.done[each]]
             case nodes.Pick():
@@ -100,19 +100,9 @@ class Lowering:
         assert isinstance(node, nodes.Poly)
         outputs = self.regions.bring(self.split(node.inputs[0]), None)
         _check_voice(outputs, node.voice, str(node.voice.origin))
-        pool = Op(Kind.POLY, outputs, voice=node.voice)
+        kept = [op for each in node.inputs[1:] for op in self.done[each]]
+        pool = Op(Kind.POLY, outputs + kept, voice=node.voice, index=len(outputs))
         return [Op(Kind.OUTLET, [pool], index=i) for i in range(node.channels)]
-
-    def suits_lanes(self, node: nodes.Apply) -> bool:
-        if node.voice or node.region or node.channels <= FEW:
-            return False
-        definition = node.unit._definition
-        sources = [
-            op for each in node.inputs for op in self.done[each] if op.kind is not Kind.CONSTANT
-        ]
-        if node.channels > SEVERAL or any(op.lanes > 1 for op in sources):
-            return True
-        return not (definition.is_stateless or layout_of(definition).lines)
 
     def unit(self, node: nodes.Apply, wide: bool) -> list[Op]:
         if wide:
@@ -171,6 +161,10 @@ class Lowering:
             _check_voice(sources, node.voice, node.origin)
             for op, source in zip(self.done[node], sources, strict=True):
                 op.inputs = [source]
+
+
+def _suits_lanes(node: nodes.Apply) -> bool:
+    return node.channels > FEW and not (node.voice or node.region)
 
 
 def _summed(op: Op) -> Op:

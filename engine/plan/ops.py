@@ -1,6 +1,6 @@
 """Ops: a patch once it is decided which channels lie side by side in lanes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -12,6 +12,8 @@ from plectra.graph import arithmetic
 from plectra.graph.definition import Definition
 from plectra.graph.nodes import Apply, Floats, Region, Voice, components, postorder
 from plectra.graph.origin import Origin
+from plectra.graph.plumbing import keep
+from plectra.graph.unit import Unit
 
 
 class Kind(Enum):
@@ -21,13 +23,18 @@ class Kind(Enum):
     INPUT = auto()
     NOTE = auto()
     PREVIOUS = auto()
+    RECALL = auto()
+    """What the `keep` that reads it gave in the last quantum."""
     GATHER = auto()
     """Narrow inputs, one to a lane."""
+    MATRIX = auto()
+    """`values` has a row of weights for each input, and which lane of it they are for."""
     PICK = auto()
     """Lane `index` of a wide input."""
     SUM = auto()
     """Of the lanes of a wide input."""
     POLY = auto()
+    """The sum over the voices of its first `index` inputs."""
     OUTLET = auto()
     """Channel `index` of a poly, a block or a region."""
     BLOCK = auto()
@@ -60,6 +67,8 @@ class Op:
     values: Any = None
     region: Region | None = None
     body: Sequence["Op"] = ()
+    items: Any = ()
+    """For a region: its work, once that is scheduled."""
     parts: Sequence[tuple[Apply, range]] = ()
     """For a unit: which channels of which nodes its lanes are."""
 
@@ -67,10 +76,17 @@ class Op:
     def definition(self) -> Definition:
         return self.parts[0][0].unit._definition
 
+    @property
+    def unit(self) -> type[Unit] | None:
+        return self.parts[0][0].unit if self.parts else None
+
+    @property
+    def is_kept(self) -> bool:
+        return self.unit is keep
+
     def settings(self, name: str) -> Iterable[tuple[Any, range]]:
         """What a field starts as in each part, and the channels of that which the part takes."""
-        default = self.definition.fields[name].default
-        return ((node.settings.get(name, default), channels) for node, channels in self.parts)
+        return ((node.setting(name), channels) for node, channels in self.parts)
 
 
 def constant(values: Floats) -> Op:
@@ -97,7 +113,7 @@ def add_up(terms: list[Op]) -> Op:
 
 
 def is_addition(op: Op) -> bool:
-    return op.kind is Kind.UNIT and op.parts[0][0].unit is _ADDITION.unit
+    return op.unit is _ADDITION.unit
 
 
 def in_order(outputs: list[Op]) -> list[list[Op]]:
@@ -114,15 +130,6 @@ def in_order(outputs: list[Op]) -> list[list[Op]]:
             )
         found.append(members)
     return found
-
-
-def with_bodies(ops: Iterable[Op]) -> Iterator[Op]:
-    """Some ops, each after all that is inside it."""
-    for op in ops:
-        if op.body:
-            inner = (each for members in in_order(list(op.body)) for each in members)
-            yield from with_bodies(each for each in inner if each.kind is not Kind.CONSTANT)
-        yield op
 
 
 def is_loop(members: list[Op]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.layout import layout_of
-from plectra.plan.lower import FEW, SEVERAL
+from plectra.plan.lower import FEW
 from plectra.plan.ops import Kind, Op, add_up, constant, in_order, is_addition, is_loop
 
 
@@ -85,7 +85,7 @@ class Packing:
                 repeats[op] += 1
         terms = []
         for ops in map(tuple, alike.values()):
-            if len(ops) > max(FEW, SEVERAL // 2) and self.are_alike(ops):
+            if len(ops) > FEW and self.are_alike(ops):
                 terms.append(Op(Kind.SUM, [self.side_by_side(ops)]))
             else:
                 terms += ops

@@ -1,19 +1,22 @@
 """The records of one `poly`."""
 
+import struct
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from plectra.graph.nodes import Voice
 from plectra.native.events import CONTROLLED_PARTS
-from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, Choice, Group, Part, Pool, Row
+from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, Group, Part, Pool, Row
 from plectra.native.pool import Voice as Lane
 from plectra.native.records import WORD, Floats, Words, dtype_of
-from plectra.native.tape import Port, Step, Wire
-from plectra.native.target import QUANTUM, VECTOR, WIDTH
+from plectra.native.tape import Port, Step
+from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
 from plectra.plan.arena import Arena
+from plectra.plan.ops import Op
+from plectra.plan.paces import Pace, Paces
 from plectra.plan.state import Resets
-from plectra.plan.tape import Address, Tape, resolve
+from plectra.plan.tape import Address, Spaced, Tape, fill
 
 STEAL_SECONDS = 0.008
 ATTACK_SECONDS = 0.1
@@ -35,6 +38,15 @@ def groups_for(voice: Voice) -> int:
     return -(-(voice.voices + min(voice.voices, WIDTH)) // WIDTH)
 
 
+def least_lanes(ops: list[Op], paces: Paces) -> int:
+    """A unit that draws random numbers under `anywhere` draws them when any lane asks, so its
+    stream depends on how many are computed. It keeps half a group, if its lanes can ask apart."""
+    random = (op for op in ops if op.unit and op.definition.is_random)
+    asking = (op for op in random if "anywhere" in op.definition.names)
+    is_apart = any(x.voice and paces[x] is not Pace.STEADY for op in asking for x in op.inputs)
+    return HALF if is_apart else QUARTER
+
+
 def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
@@ -50,24 +62,17 @@ class PoolPlan:
     voice: Voice
     tape: Tape
     prelude: Tape
-    resets: Resets
-    outputs: list[Address]
-    choices: list[tuple[Address, int, int]] = field(default_factory=list)
+    resets: Resets = field(default_factory=Resets)
+    outputs: list[Address] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         lanes = self.tape.groups * WIDTH
         for name, idle in (IDLE_NOTE | dict.fromkeys(AT_ZERO, 0.0)).items():
-            row, address = self.arena.array((lanes,))
-            row[:] = idle
-            setattr(self.record, name, Floats(address))
-        keys, address = self.arena.array((lanes,), np.int64)
-        keys[:] = -1
-        self.record.keys = Words(address)
+            setattr(self.record, name, self.arena.copy(struct.pack("d", idle) * lanes))
+        self.record.keys = Words(self.arena.packed("q", [-1] * lanes))
 
-    def note_wires(self, name: str) -> Address:
-        row, groups = getattr(self.record, name), range(self.tape.groups)
-        wires = self.arena.records(Wire, [(int(row + g * WIDTH), 0) for g in groups])
-        return np.array([int(wires[g]) for g in groups])
+    def note_rows(self, name: str) -> Spaced:
+        return Spaced(int(getattr(self.record, name)), WORD * WIDTH)
 
     def set_times(self, rate: int, reads: set[str], memory: float, lasts: float) -> None:
         pool, release = self.record, self.voice.release
@@ -91,25 +96,15 @@ class PoolPlan:
             -1 if self.voice.parts is None else len(hears),
         )
         pool.parts = resting_parts(arena)
-        pool.prelude, pool.prelude_count = Step(self.prelude.address), len(self.prelude.entries)
-        pool.group_count, pool.step_count = groups, len(self.tape.entries)
+        pool.prelude, pool.prelude_count = Step(self.prelude.address), self.prelude.count
+        pool.group_count, pool.step_count = groups, self.tape.count
         pool.voices = arena.record(Lane, groups * WIDTH)
         pool.groups = arena.record(Group, groups)
         ports, address = arena.array((groups, channels), np.int64)
-        for c, output in enumerate(self.outputs):
-            ports[:, c] = resolve(output)
-        pool.choice_count = len(self.choices)
-        choices, first = arena.array((groups, len(self.choices)), dtype_of(Choice))
-        for i, (step, wide, half) in enumerate(self.choices):
-            choices["step"][:, i], choices["wide"][:, i], choices["half"][:, i] = (
-                resolve(step),
-                wide,
-                half,
-            )
+        fill(ports, self.outputs)
         for g in range(groups):
             group = pool.groups[g]
-            group.choices = Choice(first)[g * len(self.choices)]
-            group.steps = Step(self.tape.starts[g])
+            group.steps = Step(self.tape.start(g))
             group.outputs = Port(address + WORD * channels * g)
             group.sums = Floats(arena.floats(channels * QUANTUM * VECTOR))
         resets = self.resets

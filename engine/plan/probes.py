@@ -1,7 +1,5 @@
 """Extra steps that show which op is running, or where values first failed to be finite."""
 
-from typing import Any
-
 from plectra.compiler import library
 from plectra.native import tape as steps
 from plectra.native.events import NEVER, Timeline
@@ -25,12 +23,12 @@ class Probes:
 
     def mark(self, op: Op | None, tape: Tape) -> None:
         if self.kind is Probe.TIME:
-            tape.add(library.address(steps.mark), 0, int(self.marker), count=len(self.marks))
+            tape.add(library.address(steps.mark), state=int(self.marker), count=len(self.marks))
             self.marks.append(op)
 
-    def watch(self, op: Op, wire: Address, tape: Tape, counts: Any) -> None:
+    def watch(self, op: Op, wire: Address, tape: Tape) -> None:
         if self.kind is Probe.FAULTS and not op.region:
             record = self.watches[op] = self.arena.record(Watch)
             record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
             record.frame = NEVER
-            tape.add(library.address(steps.watch), 0, int(record), [wire], counts)
+            tape.add(library.address(steps.watch), state=int(record), inputs=[wire])

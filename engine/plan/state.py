@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from plectra.compiler.layout import RING_GUARD, RING_SLACK, layout_of
+from plectra.compiler.layout import MOST_IN_WINDOW, RING_GUARD, RING_SLACK, layout_of
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Apply
 from plectra.native.records import WORD
 from plectra.native.target import QUANTUM
 from plectra.plan.arena import LINE, MOST_BYTES, Arena
 from plectra.plan.ops import Op, per_lane
+from plectra.plan.tape import Spaced
 
 SMALL_TABLE = 1 << 14
 
@@ -89,7 +90,7 @@ class States:
                 (address + WORD * width * i, stride, state[0, i, 0], 0)
                 for i in range(len(layout.first))
             ]
-        return address + WORD * stride * np.arange(groups)
+        return Spaced(address, WORD * stride)
 
     def longest(self, op: Op, line: str, rate: int) -> list[tuple[Any, range]]:
         return [
@@ -117,7 +118,10 @@ class States:
             table = self.small.setdefault((table._columns.shape, table._columns.tobytes()), table)
         if (table, rate) not in self.tables:
             columns = table._at_rate(rate)
+            size = columns.shape[1]
+            if size < MOST_IN_WINDOW:
+                columns = np.pad(columns, [(0, 0), (0, MOST_IN_WINDOW)], "edge")
             self.arena.kept.append(columns)
             addresses = columns.ctypes.data + columns.strides[0] * np.arange(len(columns))
-            self.tables[table, rate] = addresses, columns.shape[1]
+            self.tables[table, rate] = addresses, size
         return self.tables[table, rate]

@@ -5,12 +5,23 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from plectra.native.records import WORD, dtype_of, size_of
+from plectra.native.records import WORD, size_of, slots
 from plectra.native.tape import Step
 from plectra.plan.arena import Arena
 
+STEP, FIELDS = size_of(Step), list(slots(Step))
+_ORDER = ("kernel", "buffer", "spare", "state", "inputs", "count", "lanes", "rate")
+assert FIELDS == ["data", "stride", *_ORDER]
 
-@dataclass(eq=False)
+
+class Spaced(NamedTuple):
+    """An address in the first group, and how many bytes further on it is in each next one."""
+
+    first: int
+    spacing: int
+
+
+@dataclass(eq=False, slots=True)
 class Place:
     """The address of a step, which is known once its tape is complete."""
 
@@ -20,62 +31,81 @@ class Place:
 
 
 Address: TypeAlias = Any
-"""A number, an array with one for each group, a `Place`, or a list with one for each group."""
-
-
-class Entry(NamedTuple):
-    kernel: int
-    buffer: Address
-    state: Address
-    inputs: list[Address]
-    lanes: Any
+"""A number, `Spaced`, a `Place`, or for an input a list with one for each group."""
 
 
 class Tape:
-    def __init__(self, groups: int, rate: int, is_whole: bool) -> None:
-        self.groups, self.rate = groups, rate
+    def __init__(self, groups: int, lanes: tuple[int, int], rate: int, is_whole: bool) -> None:
+        """`lanes` are in use in each group but the last, and in the last."""
+        self.groups, self.lanes, self.rate = groups, lanes, rate
         self.is_whole = is_whole
         """Whether it is always run for a whole quantum."""
-        self.entries: list[Entry] = []
-        self.address = 0
+        self.words: list[Address] = []
+        self.ports: list[Address] = []
+        self.count = self.address = 0
+        self._rate = int(np.float64(rate).view(np.int64))
 
     def add(
         self,
         kernel: int,
-        buffer: Address = 0,
+        *,
+        output: tuple[Address, Address] = (0, 0),
         state: Address = 0,
         inputs: list[Address] | None = None,
-        count: Any = 1,
+        count: int = 0,
+        lanes: int = 0,
     ) -> Place:
-        self.entries.append(Entry(kernel, buffer, state, inputs or [], count))
-        return Place(self, len(self.entries) - 1)
+        """`output` is a buffer and a spare row."""
+        first_port, lanes = WORD * len(self.ports), lanes or self.lanes[0]
+        self.words += 0, 0, kernel, *output, state, first_port, count, lanes, self._rate
+        self.ports += inputs or ()
+        self.count += 1
+        return Place(self, self.count - 1)
 
     def allocate(self, arena: Arena) -> None:
-        self.steps, self.address = arena.array((self.groups, len(self.entries)), dtype_of(Step))
-        self.starts = self.address + size_of(Step) * len(self.entries) * np.arange(self.groups)
+        self.steps, self.address = arena.array((self.groups, len(self.words)), np.int64)
+
+    def start(self, group: int) -> int:
+        return self.address + STEP * self.count * group
 
     def write(self, arena: Arena) -> None:
-        width = sum(len(entry.inputs) for entry in self.entries)
-        ports, address = arena.array((self.groups, width), np.int64)
-        first_ports = address + WORD * width * np.arange(self.groups)
-        self.steps["rate"] = self.rate
-        names = ("kernel", "buffer", "state", "count", "inputs")
-        kernels, buffers, states, counts, inputs = (self.steps[name].T for name in names)
-        port = 0
-        for i, entry in enumerate(self.entries):
-            kernels[i], counts[i], inputs[i] = entry.kernel, entry.lanes, first_ports + WORD * port
-            buffers[i], states[i] = resolve(entry.buffer), resolve(entry.state)
-            for source in entry.inputs:
-                ports[:, port] = resolve(source)
-                port += 1
+        ports, address = arena.array((self.groups, len(self.ports)), np.int64)
+        inputs = slice(FIELDS.index("inputs"), None, len(FIELDS))
+        spacing = WORD * len(self.ports)
+        self.words[inputs] = [Spaced(address + each, spacing) for each in self.words[inputs]]
+        fill(self.steps, self.words)
+        fill(ports, self.ports)
+        if self.lanes[0] != self.lanes[1]:
+            self.steps[-1, FIELDS.index("lanes") :: len(FIELDS)] = self.lanes[1]
 
 
-def resolve(address: Address) -> Any:
-    if isinstance(address, list):
-        return [resolve(each) for each in address]
-    if not isinstance(address, Place):
-        return address
-    tape, offset = address.tape, address.index * size_of(Step)
-    if tape.groups == 1:
-        return tape.address + offset
-    return (tape.starts if address.group is None else tape.starts[address.group]) + offset
+def fill(table: Any, addresses: list[Address]) -> None:
+    """A row for each group."""
+    firsts, spacings, uneven = list(addresses), [0] * len(addresses), []
+    for i, each in enumerate(addresses):
+        if type(each) is list:
+            firsts[i] = 0
+            uneven.append(i)
+        elif type(each) is not int:
+            firsts[i], spacings[i] = resolve(each)
+    table[:] = firsts
+    if len(table) > 1:
+        table += np.arange(len(table))[:, None] * np.array(spacings, np.int64)
+    for i in uneven:
+        table[:, i] = [resolve(each)[0] for each in addresses[i]]
+
+
+def resolve(address: Address) -> tuple[int, int]:
+    if type(address) is not Place:
+        return address if type(address) is Spaced else (address, 0)
+    tape = address.tape
+    is_one = tape.groups == 1 or address.group is not None
+    return tape.start(address.group or 0) + address.index * STEP, 0 if is_one else STEP * tape.count
+
+
+def in_group(address: Address, group: int) -> Address:
+    """One group's, for all."""
+    if type(address) is Place:
+        return Place(address.tape, address.index, group)
+    first, spacing = resolve(address)
+    return first + group * spacing

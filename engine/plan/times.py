@@ -4,31 +4,38 @@ from collections.abc import Iterable
 
 from plectra.compiler.layout import layout_of
 from plectra.graph.bounds import bounds
-from plectra.graph.nodes import Apply, Node
-from plectra.plan.ops import Kind, Op
+from plectra.graph.nodes import Apply, Block, Node, Poly, Voice
 
 VOCODER_MEMORY = 0.25
 LONGEST_REST = 120.0
 
 
-def memory_and_plan(ops: Iterable[Op], rate: int) -> tuple[float, float]:
+def in_voice(nodes: Iterable[Node], voice: Voice | None) -> list[Node]:
+    """Those made in it, and those that only pass their channels on."""
+    found: dict[Node, None] = {}
+    for node in nodes:
+        is_own = getattr(node, "voice", None) is voice
+        if (is_own or not found.keys().isdisjoint(node.inputs)) and not isinstance(node, Poly):
+            found[node] = None
+    return list(found)
+
+
+def memory_and_plan(nodes: Iterable[Node], rate: int) -> tuple[float, float]:
     """Seconds for which sound can hide in delay lines, and for which units follow a plan."""
-    memory: dict[Op, float] = {}
+    memory: dict[Node, float] = {}
     lasts = 0.0
-    for op in ops:
-        memory[op] = max((memory.get(each, 0.0) for each in op.inputs), default=0.0)
-        memory[op] += max((memory.get(each, 0.0) for each in op.body), default=0.0)
-        if op.kind is Kind.BLOCK:
-            seconds = op.node.table._seconds(rate) if op.node.table else VOCODER_MEMORY
-            memory[op] += 0 if op.node.method == "play" else seconds
+    for node in nodes:
+        memory[node] = max([memory.get(each, 0.0) for each in node.inputs], default=0.0)
+        if isinstance(node, Block):
+            seconds = node.table._seconds(rate) if node.table else VOCODER_MEMORY
+            memory[node] += 0 if node.method == "play" else seconds
             lasts = max(lasts, seconds)
-        if op.kind is Kind.UNIT:
-            layout = layout_of(op.definition)
-            for line in layout.lines:
-                memory[op] += max(float(each.seconds.max()) for each, _ in op.settings(line))
-            tables = [table for name in layout.tables for table, _ in op.settings(name)]
-            lasts = max(lasts, *(n.lasts for n, _ in op.parts))
-            lasts = max([lasts, *(table._seconds(rate) for table in tables)])
+        if isinstance(node, Apply):
+            layout, lasts = layout_of(node.unit._definition), max(lasts, node.lasts)
+            for name in layout.lines:
+                memory[node] += float(node.setting(name).seconds.max())
+            for name in layout.tables:
+                lasts = max(lasts, node.setting(name)._seconds(rate))
     return max(memory.values(), default=0.0), lasts
 
 

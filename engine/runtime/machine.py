@@ -17,6 +17,7 @@ from plectra.native.target import QUANTUM
 from plectra.plan.arena import Arena
 from plectra.plan.build import Build
 from plectra.plan.ops import Probe
+from plectra.plan.passes import ALL, PLAIN, Pass
 from plectra.plan.pools import resting_parts
 from plectra.runtime.tracks import Sent, Tracks
 from plectra.score import Score
@@ -25,6 +26,7 @@ RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
 """The most frames that are computed at a time."""
+FIRST_LOOK = 4 * QUANTUM
 STRIDE_SECONDS = 0.1
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
@@ -52,6 +54,7 @@ class Machine:
         seed: int,
         channels: int | None = None,
         probe: Probe = Probe.NONE,
+        passes: Pass = ALL,
     ) -> None:
         self.rate, self.seed = rate, whole(seed, "the patch", "seed")
         self.channels = channels or root.channels
@@ -59,7 +62,7 @@ class Machine:
         self.timeline = arena.record(Timeline)
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
-        self.build = Build(root, rate, self.seed, self.timeline, probe)
+        self.build = Build(root, rate, self.seed, self.timeline, probe, passes)
         self.earlier: list[Build] = []
         """Patches that were swapped out, and that the audio thread may still be running."""
         self.engine = arena.record(Engine)
@@ -71,7 +74,9 @@ class Machine:
         self.input = np.zeros((0, 0))
         """What `fill` gives to `audio_in`."""
         self._rings = np.zeros((0, 0))
-        self._stride = 4 * QUANTUM
+        self.length = 0
+        """How many frames `fill` is expected to give in all."""
+        self._stride, self._next_look = 4 * QUANTUM, FIRST_LOOK
         self._render = library.entry(engine.render_frames)
 
     def open_input(self, channels: int, frames: int) -> None:
@@ -113,7 +118,15 @@ class Machine:
             done += len(piece)
             pace = len(piece) / max(time.perf_counter() - began, 1e-9)
             self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), CHUNK)
+            self._fuse()
         out[done:] = 0
+
+    def _fuse(self) -> None:
+        """Ever more seldom, see whether fused kernels would pay."""
+        clock = self.timeline.clock
+        if clock >= self._next_look:
+            self.build.fusion.compile(max(self.length - clock, 0) / clock)
+            self._next_look = clock + min(clock, self.rate)
 
     def _give_input(self, count: int) -> None:
         if not self._rings.size:
@@ -137,7 +150,7 @@ class Machine:
         self, score: Score | None, frame: int, patience: float = np.inf
     ) -> tuple[Origin | None, int]:
         """Play the patch again up to a frame, watching every unit: which blew up, and when."""
-        again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS)
+        again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS, passes=PLAIN)
         again.input = self.input
         if score:
             known = score._from(0)

@@ -44,9 +44,11 @@ class Delayed(Unit):
     x1: float = 0.0
     x2: float = 0.0
     x3: float = 0.0
+    early: float = 0.0
+    """Samples of the delay that have been made before the unit's input."""
 
     def set_delay(self, seconds: float, shortest: float) -> None:
-        samples = min(max(seconds * self.rate, shortest), self.past.longest - 3)
+        samples = min(max(seconds * self.rate, shortest), self.past.longest - 3) - self.early
         n = math.floor(samples + SNAP)
         f = where(samples - n < SNAP, 0.0, samples - n)
         self.between = anywhere((f > 0) | (n == 0))

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit, whole
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.mistakes import shown
@@ -26,26 +25,35 @@ HIGHEST = 0.49999
 """As a fraction of the rate."""
 
 
-def warped(freq: float, rate: float) -> float:
-    """tan(πf / rate): where the bilinear transform puts a frequency (ch. 13)."""
+def warped(freq: float, rate: float) -> tuple[float, float]:
+    """tan(πf / rate), where the bilinear transform puts a frequency (ch. 13), as a fraction."""
     turns = 0.5 * min(abs(freq) * (1 / rate), HIGHEST)
-    return sin_quarter(turns) / sin_quarter(0.25 - turns)
+    return sin_quarter(turns), sin_quarter(0.25 - turns)
 
 
 class OnePole(Unit):
-    is_highpass: bool = False
+    """A trapezoidal integrator in a loop, so arranged that the input and the state each pass
+    through one operation."""
+
     memory: float = 0.0
     gain: float = 0.0
 
     def tune(self, cutoff: Frequency) -> None:
-        g = warped(cutoff, self.rate)
-        self.gain = g / (1 + g)
+        sin, cos = warped(cutoff, self.rate)
+        self.gain = sin / (sin + cos)
+
+    def lowered(self, x: float) -> float:
+        low = self.gain * x + (1 - self.gain) * self.memory
+        self.memory = (1 - 2 * self.gain) * self.memory + 2 * self.gain * x
+        return low
 
     def tick(self, x: float) -> float:
-        step = self.gain * (x - self.memory)
-        low = self.memory + step
-        self.memory = low + step
-        return where(self.is_highpass, x - low, low)
+        return self.lowered(x)
+
+
+class OnePoleHigh(OnePole):
+    def tick(self, x: float) -> float:
+        return x - self.lowered(x)
 
 
 def _is_highpass(kind: str, unit: str) -> bool:
@@ -59,7 +67,7 @@ def one_pole(x: Value, cutoff: Value, kind: str = "lowpass") -> Signal:
 
     >>> dull = one_pole(noise(), 500)
     """
-    return OnePole(x, cutoff, is_highpass=_is_highpass(kind, "one_pole"))
+    return (OnePoleHigh if _is_highpass(kind, "one_pole") else OnePole)(x, cutoff)
 
 
 def dc_block(x: Value, cutoff: Value = 10) -> Signal:
@@ -71,22 +79,30 @@ def dc_block(x: Value, cutoff: Value = 10) -> Signal:
 
 
 class StateVariable(Unit):
-    """Two trapezoidal integrators in a loop, and a mix of the input and their outputs."""
+    """Two trapezoidal integrators in a loop, and a mix of the input and their outputs.
+
+    With g for the warped frequency, the loop is solved for the next states, which then do not wait
+    for each other. An integrator's output is the mean of its state and the next.
+    """
 
     first: float = 0.0
     second: float = 0.0
-    g: float = 0.0
-    scale: float = 0.0
+    keep: float = 0.0
+    cross: float = 0.0
+    feed: float = 0.0
 
     def tune(self, freq: Frequency, loss: float, shift: float) -> None:
-        self.g = shift * warped(freq, self.rate)
-        self.scale = 1 / (1 + self.g * (self.g + loss))
+        sin, cos = warped(freq, self.rate)
+        sin *= shift
+        scale = 2 / (cos * cos + sin * (sin + loss * cos))
+        self.keep = scale * (cos * cos) - 1  # 2 / (1 + g (g + loss)) - 1
+        self.cross, self.feed = scale * (sin * cos), scale * (sin * sin)
 
     def tick(self, x: float, direct: float, band: float, low: float) -> float:
-        banded = self.scale * (self.first + self.g * (x - self.second))
-        lowered = self.second + self.g * banded
-        self.first, self.second = 2 * banded - self.first, 2 * lowered - self.second
-        return direct * x + band * banded + low * lowered
+        first, second, gap = self.first, self.second, x - self.second
+        self.first = self.cross * gap + self.keep * first
+        self.second = self.feed * gap + (self.cross * first + second)
+        return direct * x + 0.5 * band * (first + self.first) + 0.5 * low * (second + self.second)
 
 
 def _section(

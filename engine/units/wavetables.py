@@ -23,44 +23,44 @@ MOST_HARMONICS = 2048
 SPACING, FADE = 1.125, 0.1
 POINTS = 15
 """For each cycle of the top harmonic. A cubic B-spline then leaves images below -90 dB."""
+FALLING_POINTS = 10
+"""The same for a wave whose harmonics fall as 1/k or faster. A small table stays in the cache."""
 LEAST_POINTS = 256
 
 
 class Wavetable(Unit):
     waves: Table
+    """For each point of each wave: that of the wave before, and what this one adds to it."""
     choices: Table
-    """For each number of harmonics that fit: the fullest wave's count, then the start and size
-    of that wave and of the one before."""
+    """For each number of harmonics that fit: 1 over the fullest wave's count, its start, its size."""
     turns: float = 0.0
     share: float = 0.0
     start: float = 0.0
     size: float = 0.0
-    duller_start: float = 0.0
-    duller_size: float = 0.0
 
     def tune(self, freq: float) -> None:
         room = 0.5 * self.rate / max(abs(freq), 1e-3)
-        row = 5 * min(math.floor(room), len(self.choices) // 5 - 1)
-        self.share = min((room / self.choices[row] - 1) * (1 / FADE), 1.0)
-        self.start, self.size = self.choices[row + 1], self.choices[row + 2]
-        self.duller_start, self.duller_size = self.choices[row + 3], self.choices[row + 4]
-
-    def spline(self, start: float, at: float) -> float:
-        i = math.floor(at)
-        f, j = at - i, start + i
-        a, b, c, d = self.waves[j], self.waves[j + 1], self.waves[j + 2], self.waves[j + 3]
-        curve = 3 * (a + c - 2 * b) + f * (d - a + 3 * (b - c))
-        return (a + 4 * b + c) + f * (3 * (c - a) + f * curve)
+        inverse, self.start, self.size = self.choices.window(3 * math.floor(room), 3)
+        self.share = min((room * inverse - 1) * (1 / FADE), 1.0)
 
     def tick(self, freq: float, phase: float) -> float:
         turns = self.turns + phase * (1 / math.tau)
-        turns -= math.floor(turns)
         self.turns = advance(self.turns, freq * (1 / self.rate))
-        duller = self.spline(self.duller_start, turns * self.duller_size)
-        return duller + self.share * (self.spline(self.start, turns * self.size) - duller)
+        at = (turns - math.floor(turns)) * self.size
+        i = math.floor(at)
+        a, da, b, db, c, dc, d, dd = self.waves.window(self.start + 2 * i, 8)
+        share = self.share
+        return spline(a + share * da, b + share * db, c + share * dc, d + share * dd, at - i)
 
 
-def tables_for(harmonics: Any) -> dict[str, Table]:
+def spline(a: float, b: float, c: float, d: float, f: float) -> float:
+    """Twice the cubic B-spline, at `f` of the way from `b` to `c`."""
+    outer = a + c
+    cubic = (d - a) * (1 / 3) + (b - c)
+    return (outer + 4 * b) * (1 / 3) + f * ((c - a) + f * ((outer - 2 * b) + f * cubic))
+
+
+def tables_for(harmonics: Any, points: int = POINTS) -> dict[str, Table]:
     """`harmonics` are complex amplitudes, from the first. The wave is their sum's real part."""
     counts = [0]
     while counts[-1] < len(harmonics):
@@ -68,18 +68,19 @@ def tables_for(harmonics: Any) -> dict[str, Table]:
     if len(counts) > 2 and counts[-1] < counts[-2] * (1 + FADE):
         del counts[-2]  # each fade must end before the next begins
     waves, places, start = [], [], 0
-    for count in counts:
-        size = max(LEAST_POINTS, 1 << (POINTS * count).bit_length())
-        k = np.arange(1, count + 1)
-        # The spline's own lowpass is divided out, with its factor of 6.
-        spectrum = np.append(0, harmonics[:count] / np.sinc(k / size) ** 4 * size / 12)
-        cycle = np.fft.irfft(np.pad(spectrum, (0, size // 2 - count)), size)
-        waves.append(np.concatenate([cycle[-1:], cycle, cycle[:3]]))
-        places.append((start, size))
-        start += size + 4
+    for before, count in zip([0, *counts], counts, strict=False):
+        grain = 1 << max((points * count).bit_length() - 3, 0)  # which keeps the FFT fast
+        size = max(LEAST_POINTS, -(-points * count // grain) * grain)
+        k, spectra = np.arange(1, count + 1), np.zeros((2, size // 2 + 1), complex)
+        # The spline's own lowpass is divided out, with its factor of 2.
+        spectra[(k > before).astype(int), k] = harmonics[:count] / np.sinc(k / size) ** 4 * size / 4
+        cycle = np.fft.irfft(spectra, size).T
+        waves += cycle[-1:], cycle, cycle[:3]
+        places.append((1 / max(count, 1), start, size))
+        start += 2 * (size + 4)
     fullest = np.searchsorted(counts, np.arange(len(harmonics) + 1), "right") - 1
-    choices = [(max(counts[i], 1), *places[i], *places[max(i - 1, 0)]) for i in fullest]
-    return {"waves": Table(np.concatenate(waves)), "choices": Table(np.ravel(choices))}
+    choices = np.array(places)[fullest]
+    return {"waves": Table(np.concatenate(waves).ravel()), "choices": Table(choices.ravel())}
 
 
 def wavetable(freq: Value, cycle: ArrayLike, phase: Value = 0) -> Signal:
@@ -101,8 +102,8 @@ def wavetable(freq: Value, cycle: ArrayLike, phase: Value = 0) -> Signal:
 def _series(name: str) -> dict[str, Table]:
     k = np.arange(1, MOST_HARMONICS + 1)
     if name == "saw":
-        return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
-    return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
+        return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k), FALLING_POINTS)
+    return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2, FALLING_POINTS)
 
 
 def saw(freq: Value) -> Signal:

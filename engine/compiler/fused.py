@@ -1,0 +1,273 @@
+"""One kernel for a whole chain and a whole quantum, made from templates with llvmlite alone.
+
+It works on the state of the chain's own steps and gives their bits, so either can take over from
+the other at any time. Its step's ports are the chain's inputs, and then those steps.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+from llvmlite import ir
+
+from plectra.compiler import backend
+from plectra.compiler.along import widened
+from plectra.compiler.flow import loop, runs, variable
+from plectra.compiler.instance import Instance, Module, StepRecord
+from plectra.compiler.kernel import Input
+from plectra.compiler.layout import UNTUNED_BITS
+from plectra.compiler.phases import Job, Phase, Phasing, Task, Tuning, Value
+from plectra.compiler.recipe import Recipe
+from plectra.compiler.rings import Line
+from plectra.compiler.template import Template
+from plectra.compiler.vector import DOUBLE, WORD, Vec
+from plectra.native.target import QUANTUM, WIDTH
+import os
+SPAN=int(os.environ.get("SPAN",WIDTH))
+
+class Order(NamedTuple):
+    """All that it takes to compile one, in this process or another."""
+
+    recipe: Recipe
+    lanes: int
+    templates: Mapping[str, Template]
+
+    def compile(self) -> bytes:
+        module, symbol = Module(), self.recipe.key(self.lanes)
+        Chain(module, symbol, self).emit()
+        code: bytes = backend.machine().emit_object(module.optimised([symbol]))
+        return code
+
+
+class Stream(NamedTuple):
+    """A value at every frame, in memory."""
+
+    data: ir.Value
+    stride: ir.Value
+    is_packed: bool
+    """Whether several frames can be moved as one vector."""
+
+
+class Chain:
+    def __init__(self, module: Module, name: str, order: Order) -> None:
+        self.module, self.recipe, self.lanes = module, order.recipe, order.lanes
+        self.phasing = Phasing(order.recipe, order.templates, order.lanes)
+        function = module.kernel(name)
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.step = StepRecord(self.builder, function.args[0])
+        self.rate = self.step["rate"]
+        self.span = max(SPAN // self.lanes,1)
+        """The frames in one turn of a parallel phase."""
+        self.last_use = {
+            value: i
+            for i, phase in enumerate(self.phasing.phases)
+            for task in phase.tasks
+            for value in task.uses
+        }
+        self.streams: dict[Value, Stream] = {}
+        self.held: dict[Value, ir.Value] = {}
+        self.vacant: list[ir.Value] = []
+        """Memory on the stack, whose values no later phase reads."""
+
+    def emit(self) -> None:
+        for signal, tuning in self.phasing.tunings.items():
+            self.prepare_tuning(signal, tuning)
+        for signal in range(self.recipe.steady, self.recipe.inputs):
+            self.streams[signal, ""] = self.input(signal)
+        for index, phase in enumerate(self.phasing.phases):
+            Pass(self, phase, index).emit()
+            for value in [each for each in self.held if self.last_use[each] == index]:
+                self.vacant.append(self.held.pop(value))
+        self.builder.ret_void()
+
+    def instance(self, signal: int, frames: int = 1) -> Instance:
+        template, step = self.phasing.templates[signal], self.step.input(signal)
+        unit = Instance(self.module, template, step, self.recipe.width, self.lanes, frames)
+        unit.local["rate"] = Vec.splat(self.builder, self.rate, unit.local.width)
+        return unit
+
+    def steady(self, signal: int) -> Vec:
+        return Vec.load(self.builder, self.step.input(signal)["data"], self.lanes)
+
+    def input(self, signal: int) -> Stream:
+        wire = self.step.input(signal)
+        given = Input(wire["data"], wire["stride"])
+        if self.lanes > 1:
+            return Stream(*given, is_packed=False)
+        return Stream(*widened(self.builder, given, self.span), is_packed=True)
+
+    def prepare_tuning(self, signal: int, tuning: Tuning) -> None:
+        """A `tune` that seldom runs is left to the unit's own kernel, which keeps this one small."""
+        b, unit, step = self.builder, self.instance(signal), self.step.input(signal)
+        assert unit.template.tune
+        if tuning is Tuning.ONCE:
+            sources = self.phasing.sources(signal, unit.template.tune.arguments)
+            values = {name: self.steady(source) for name, source in sources.items()}
+            with b.if_then(unit.is_out_of_tune(values), likely=False):
+                b.call(step["kernel"], [step.address, WORD(0), WORD(0), WORD(self.lanes)])
+        elif unit.template.has_pure_tune:  # whose rows are not kept up
+            Vec.splat(b, WORD(UNTUNED_BITS), self.lanes).store(unit.row(unit.layout.tuned[0]))
+
+    def output(self, value: Value, index: int, moves: ir.Value | None) -> Stream | None:
+        """Where a phase must leave a value, if anywhere."""
+        signal, name = value
+        if not name and self.phasing.members[signal].is_read:
+            step, width = self.step.input(signal), self.recipe.width
+            self.streams[value] = Stream(step["buffer"], WORD(width), width == self.lanes)
+            step.announce(*self.streams[value][:2])
+        elif self.last_use.get(value, index) > index:
+            b, stride = self.builder, WORD(self.lanes)
+            room = self.vacant.pop() if self.vacant else variable(b, DOUBLE, QUANTUM * self.lanes)
+            self.held[value] = room
+            stride = stride if moves is None else b.select(moves, stride, WORD(0))
+            self.streams[value] = Stream(room, stride, is_packed=True)
+        return self.streams.get(value)
+
+
+class Pass:
+    """The loop of one phase."""
+
+    def __init__(self, chain: Chain, phase: Phase, index: int) -> None:
+        self.chain, self.phase, self.phasing = chain, phase, chain.phasing
+        self.builder = b = chain.builder
+        self.frames = chain.span if phase.is_parallel else 1
+        used = dict.fromkeys(value for task in phase.tasks for value in task.uses)
+        self.values = {
+            value: chain.steady(value[0]).tiled(self.frames)
+            for value in used
+            if value[0] < chain.recipe.steady
+        }
+        self.inputs = {value: chain.streams[value] for value in used if value in chain.streams}
+        self.moves = None
+        if phase.may_rest:
+            strides = reduce(b.or_, (each.stride for each in self.inputs.values()), WORD(0))
+            self.moves = b.icmp_signed("!=", strides, WORD(0))
+        made = ((task.signal, name) for task in phase.tasks for name in task.gives)
+        self.outputs = {value: chain.output(value, index, self.moves) for value in made}
+        self.units: dict[tuple[int, Job], Instance] = {}
+        self.earlier: dict[int, ir.Value] = {}
+        """The variable of each loop's last frame."""
+        self.lines: dict[int, list[Line]] = {}
+
+    def emit(self) -> None:
+        b = self.builder
+        for task in self.phase.tasks:
+            self.begin(task)
+        if any(unit.layout.lines for unit in self.units.values()):
+            with runs(b, WORD(0), WORD(QUANTUM)) as (start, stops):
+                stops.append(self.run(start))
+        else:
+            end = WORD(QUANTUM)
+            end = end if self.moves is None else b.select(self.moves, end, WORD(1))
+            with loop(b, WORD(0), end, self.frames) as t:
+                self.turn(t, t)
+        for task in self.phase.tasks:
+            self.finish(task)
+
+    def begin(self, task: Task) -> None:
+        b, chain = self.builder, self.chain
+        if task.signal in self.phasing.templates:
+            self.units[task.signal, task.job] = unit = chain.instance(task.signal, self.frames)
+            unit.load(self.rows_for(task, unit.template))
+        else:
+            self.earlier[task.signal] = kept = variable(b, DOUBLE, chain.lanes)
+            Vec.load(b, chain.step.input(task.signal)["state"], chain.lanes).store(kept)
+
+    def rows_for(self, task: Task, template: Template) -> frozenset[str] | None:
+        if task.job is Job.TUNE:
+            return template.tune and template.tune.whole.slots
+        return None if self.is_tuned_here(task) or template.layout.lines else template.tick.whole.slots
+
+    def is_tuned_here(self, task: Task) -> bool:
+        return self.phasing.tunings.get(task.signal) is Tuning.EACH_FRAME
+
+    def finish(self, task: Task) -> None:
+        b, chain = self.builder, self.chain
+        if task.signal in self.earlier:
+            kept = Vec.load(b, self.earlier[task.signal], chain.lanes)
+            kept.store(chain.step.input(task.signal)["state"])
+        elif not self.phase.is_parallel:
+            unit = self.units[task.signal, task.job]
+            template = unit.template
+            unit.save(template.tick.writes)
+            unit.save(f"{line}.{x}" for line in unit.layout.lines for x in ("position", "age"))
+            if template.tune and self.is_tuned_here(task) and not template.has_pure_tune:
+                unit.save([*template.tune.writes, *unit.layout.tuned])
+
+    def run(self, start: ir.Value) -> ir.Value:
+        """As many frames as the delay lines allow."""
+        b = self.builder
+        for task in self.phase.tasks:
+            if unit := self.units.get((task.signal, task.job)):
+                varies = self.is_tuned_here(task)
+                self.lines[task.signal] = [Line(unit, name, varies) for name in unit.layout.lines]
+        lines = [line for each in self.lines.values() for line in each]
+        count = b.sub(WORD(QUANTUM), start)
+        for line in lines:
+            count = line.limit(count)
+        for line in lines:
+            line.begin_run(count)
+        with loop(b, WORD(0), count) as i:
+            self.turn(b.add(start, i), i)
+        for line in lines:
+            line.end_run(count)
+        return b.add(start, count)
+
+    def turn(self, t: ir.Value, index_in_run: ir.Value) -> None:
+        for task in self.phase.tasks:
+            for value in task.uses:
+                if value not in self.values:
+                    self.values[value] = self.load(self.inputs[value], t)
+            for name, result in self.perform(task, index_in_run).items():
+                self.values[task.signal, name] = result
+                if stream := self.outputs[task.signal, name]:
+                    self.store(result, stream, t)
+        for signal, kept in self.earlier.items():
+            self.values[self.phasing.members[signal].inputs[0], ""].store(kept)
+
+    def perform(self, task: Task, index_in_run: ir.Value) -> dict[str, Vec]:
+        if task.signal in self.earlier:
+            return {"": Vec.load(self.builder, self.earlier[task.signal], self.chain.lanes)}
+        unit, lines = self.units[task.signal, task.job], self.lines.get(task.signal, [])
+        arguments = {name: self.values[source, ""] for name, source in task.arguments.items()}
+        for name in task.slots:
+            unit.local[name] = self.values[task.signal, name]
+        if task.job is Job.TUNE:
+            unit.call("tune", arguments)
+            return {name: unit.local[name] for name in task.gives}
+        before = {name: unit.local[name] for name in task.gives if name}
+        for line in lines:
+            line.begin_frame(index_in_run)
+        if self.is_tuned_here(task):
+            self.retune(unit, arguments)
+        for line in lines:
+            line.read(index_in_run)
+        result = unit.call("tick", arguments)
+        for line in lines:
+            line.end_frame(index_in_run)
+        return before if task.job is Job.TRACE else {"": result}
+
+    def retune(self, unit: Instance, arguments: dict[str, Vec]) -> None:
+        if unit.template.has_pure_tune:
+            unit.call("tune", arguments)
+            return
+        tuning = unit.tuning(arguments)
+        with self.builder.if_then(unit.differs(tuning)):
+            for name, value in tuning.items():
+                unit.local[name] = value
+            unit.call("tune", arguments)
+
+    def rows(self, stream: Stream, t: ir.Value) -> list[ir.Value]:
+        b, count = self.builder, 1 if stream.is_packed else self.frames
+        return [b.gep(stream.data, [b.mul(b.add(t, WORD(i)), stream.stride)]) for i in range(count)]
+
+    def load(self, stream: Stream, t: ir.Value) -> Vec:
+        rows = self.rows(stream, t)
+        width = self.chain.lanes * self.frames // len(rows)
+        return Vec.joined([Vec.load(self.builder, row, width) for row in rows])
+
+    def store(self, value: Vec, stream: Stream, t: ir.Value) -> None:
+        rows = self.rows(stream, t)
+        width = value.width // len(rows)
+        for i, row in enumerate(rows):
+            value.shuffle(range(i * width, (i + 1) * width)).store(row)

@@ -1,0 +1,140 @@
+"""From a unit's Python to its template."""
+
+import math
+import re
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from plectra.compiler import backend, choice  # noqa: F401 (choice registers itself)
+from plectra.compiler.complaints import explain
+from plectra.compiler.dataflow import Dataflow, fix_rounding
+from plectra.compiler.flow import variable
+from plectra.compiler.frontend import Function, Translation, in_link_order
+from plectra.compiler.lanes import Lanes
+from plectra.compiler.layout import layout_of
+from plectra.compiler.state import State
+from plectra.compiler.template import ANY_WIDTH, Method, Template, Work
+from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.errors import PatchError
+from plectra.graph.definition import Definition
+from plectra.native.target import TARGET
+
+_VECTORS_IN_MEMORY = re.compile(rf"= alloca .*(<{ANY_WIDTH} x|x i8\])")
+"""Where LLVM takes only part of a variable out of memory, it leaves offsets for one width."""
+
+
+def translate(definition: Definition, key: str) -> Template:
+    functions, in_lanes = _compile(definition)
+    width, layout = ANY_WIDTH if in_lanes else 1, layout_of(definition)
+    module, symbols = ir.Module(), {name: f"{name}.{key}.v{width}f64" for name in functions}
+    sources: dict[str, bool] = {}
+    for name, function in functions.items():
+        _wrap(module, symbols[name], definition, name, function, width)
+        sources |= function.library.modules
+    for to_registers in True, False:
+        whole = backend.link([str(module), *in_link_order(sources)], symbols.values())
+        backend.flatten(whole, to_registers)
+        text = str(whole)
+        if not (in_lanes and _VECTORS_IN_MEMORY.search(text)):
+            break
+    methods, declared = {}, set()
+    for name, symbol in symbols.items():
+        body = re.search(rf"^define [^\n]*@{symbol}\(.*?^}}", text, re.DOTALL | re.MULTILINE)
+        assert body
+        fixed, more = fix_rounding(body[0], TARGET.has_fma)
+        text, declared = text.replace(body[0], fixed), declared | more
+        methods[name] = _method(definition, name, functions[name], Dataflow(fixed, in_lanes))
+    return Template(
+        key,
+        "\n".join([text, *sorted(declared)]),
+        layout,
+        tuple(definition.arguments),
+        methods["tick"],
+        methods.get("tune"),
+        frozenset(functions["tick"].library.reads),
+        in_lanes,
+        definition.is_stateless,
+        definition.rests,
+        any("anywhere" in each.library.reads for each in functions.values()),
+    )
+
+
+def _compile(definition: Definition) -> tuple[dict[str, Function], bool]:
+    """Its methods, and whether they could be typed in lanes."""
+    for sample in Lanes(ANY_WIDTH), types.float64:
+        translation = Translation()
+        try:
+            return _functions(definition, translation, sample), isinstance(sample, Lanes)
+        except Exception as error:
+            cause = translation.cause or error
+    raise PatchError(explain(definition, cause)) from None
+
+
+def _functions(
+    definition: Definition, translation: Translation, sample: types.Type
+) -> dict[str, Function]:
+    state = State(definition, translation, sample)
+
+    def method(name: str, result: types.Type | None) -> Function:
+        this = () if name in definition.static else (state,)
+        arguments = this + (sample,) * len(definition.parameters(name))
+        return translation.compile(definition.methods[name], arguments, result)
+
+    tune = method("tune", None) if "tune" in definition.methods else None
+    tick = method("tick", sample)
+    if any(name.endswith(".length") for name in tick.library.writes):
+        raise translation.refuse("set a delay line's length in tune; in tick, use read(samples)")
+    if tune and any(name.endswith((".written", ".read")) for name in tune.library.touches):
+        raise translation.refuse("a delay line is written and read in tick; tune may index it")
+    return {"tick": tick, "tune": tune} if tune else {"tick": tick}
+
+
+def _wrap(
+    module: ir.Module, symbol: str, definition: Definition, name: str, inner: Function, width: int
+) -> None:
+    """The method on a copy of the slots, so that each is loaded once and stored at most once.
+
+    A method that raises gives NaN.
+    """
+    slots, vector = layout_of(definition).slots, ir.VectorType(DOUBLE, width)
+    count = len(definition.parameters(name))
+    function = declare(module, symbol, vector, vector.as_pointer(), *[vector] * count)
+    function.attributes.add("alwaysinline")
+    b = ir.IRBuilder(function.append_basic_block())
+    outside, *arguments = function.args
+    copy = variable(b, vector, len(slots))
+    places = [b.gep(outside, [WORD(i)], name=f"slot.{i}") for i in slots.values()]
+    for i, place in enumerate(places):
+        b.store(b.load(place, f"before.{i}", align=8), b.gep(copy, [WORD(i)]), align=8)
+    for i, each in enumerate(arguments):
+        each.name = f"argument.{i}"
+    given: list[Any] = [each if width > 1 else Vec(b, each).lane() for each in arguments]
+    if name not in definition.static:
+        given.insert(0, b.bitcast(copy, BYTES))
+    result = variable(b, vector)
+    given = [result, variable(b, BYTES), *given]
+    callee = declare(module, inner.descriptor.mangled_name, INDEX, *(x.type for x in given))
+    failed = Vec.splat(b, b.icmp_signed("!=", b.call(callee, given), INDEX(0)), width)
+    for slot, i in slots.items():
+        if slot in inner.library.writes:
+            b.store(b.load(b.gep(copy, [WORD(i)]), align=8), places[i], align=8)
+    b.ret(failed.choose(math.nan, Vec(b, b.load(result)) if name == "tick" else 0.0).value)
+
+
+def _method(definition: Definition, name: str, function: Function, flow: Dataflow) -> Method:
+    layout = layout_of(definition)
+    arguments = tuple(each.name for each in definition.parameters(name))
+
+    def work(*roots: str) -> Work:
+        names, cost = flow.behind(roots)
+        return Work(
+            frozenset(slot for slot, i in layout.slots.items() if f"%before.{i}" in names),
+            frozenset(each for i, each in enumerate(arguments) if f"%argument.{i}" in names),
+            cost,
+        )
+
+    writes = tuple(row for row in layout.rows if row in function.library.writes)
+    result, effects = "^  ret ", "^  store "
+    return Method(arguments, writes, work(result), work(effects), work(result, effects))

@@ -1,0 +1,42 @@
+"""Makes one op of a product and a sum inside a feedback loop.
+
+The processor does both in the time of one, and a loop's time is that of the way round it.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+from plectra.graph import plumbing
+from plectra.graph.arithmetic import OPERATORS
+from plectra.plan.ops import Op, in_order, is_loop
+
+_BY_SIDE = {
+    OPERATORS["+"]: (plumbing.multiply_add, plumbing.multiply_add),
+    OPERATORS["-"]: (plumbing.multiply_subtract, plumbing.subtract_product),
+}
+"""By whether the product is on the left or on the right."""
+
+
+def contract(roots: list[Op]) -> list[Op]:
+    order = in_order(roots)
+    readers = Counter([*roots, *(x for members in order for op in members for x in op.inputs)])
+    for members in order:
+        for op in members:
+            if op.body:
+                contract(list(op.body))
+        if is_loop(members):
+            _contract_loop(members, readers)
+    return roots
+
+
+def _contract_loop(members: list[Op], readers: Counter[Op]) -> None:
+    products = {op: i for i, op in enumerate(members) if op.unit is OPERATORS["*"]}
+    for op in members:
+        if op.unit not in _BY_SIDE:
+            continue
+        sides = [i for i, each in enumerate(op.inputs) if each in products and readers[each] == 1]
+        if sides:
+            side = max(sides, key=lambda i: products[op.inputs[i]])  # which is ready last
+            unit, product, other = _BY_SIDE[op.unit][side], op.inputs[side], op.inputs[1 - side]
+            op.inputs = [*product.inputs, other]
+            op.parts = [(replace(node, unit=unit), channels) for node, channels in op.parts]
