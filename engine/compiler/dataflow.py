@@ -4,12 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from plectra.graph.nodes import postorder
+
 NAME = r'%(?:"[^"]*"|[-\w.$]+)'
 _VALUE = rf"(?:{NAME}|splat \([^)]*\)|<[^>]*>|\w+)"
 _ARITHMETIC = re.compile(
     rf"  ({NAME}) = (fadd|fsub|fmul) contract (<(\d+) x double>) ({_VALUE}), ({_VALUE})$"
 )
-_FREE = re.compile(r"= (?:bitcast|getelementptr|insertelement|shufflevector|load|phi|extract|fneg)")
+_FREE = re.compile(
+    r"= (bitcast|getelementptr|insertelement|shufflevector|load|phi|extract|fneg|select.*1> zeroin)"
+)
 _SLOW = re.compile(r"= fdiv|@llvm\.sqrt|@llvm\.masked\.gather|@plectra\.window")
 SLOW_COST = 6
 
@@ -47,21 +51,23 @@ class Dataflow:
         named = (re.match(rf"  ({NAME}) = ", line) for line in self.lines)
         self.defining = {each[1]: i for i, each in enumerate(named) if each}
 
-    def behind(self, roots: Iterable[str]) -> tuple[set[str], int]:
-        """The values that lead to the lines which match any of some patterns, and their cost.
+    def count(self, pattern: str) -> int:
+        return sum(bool(re.search(pattern, line)) for line in self.lines)
 
-        All branches count, and all memory of the function's own.
-        """
+    def behind(self, roots: Iterable[str]) -> tuple[set[str], int, int]:
+        """The values that lead to the lines which match any of some patterns, their cost, and that
+        of the dearest path. All branches count, and all memory of the function's own."""
         pattern = re.compile("|".join([r"^  (br|switch|call) ", r"^  store (?!.*%slot\.)", *roots]))
-        waiting = [i for i, line in enumerate(self.lines) if pattern.search(line)]
-        seen, names, cost = set(waiting), set(), 0
-        while waiting:
-            line = self.lines[waiting.pop()]
+        starts = [i for i, line in enumerate(self.lines) if pattern.search(line)]
+        names, total, depths = set(), 0, dict[int, int]()
+        for i in postorder(starts, self._sources):
+            line, cost = self.lines[i], 0
             if self.counted.search(line) and not _FREE.search(line):
-                cost += SLOW_COST if _SLOW.search(line) else 1
-            for name in re.findall(NAME, line):
-                names.add(name)
-                if (i := self.defining.get(name)) is not None and i not in seen:
-                    seen.add(i)
-                    waiting.append(i)
-        return names, cost
+                cost = SLOW_COST if _SLOW.search(line) else 1
+            names.update(re.findall(NAME, line))
+            depths[i] = cost + max((depths.get(each, 0) for each in self._sources(i)), default=0)
+            total += cost
+        return names, total, max(depths.values(), default=0)
+
+    def _sources(self, i: int) -> list[int]:
+        return [self.defining[x] for x in re.findall(NAME, self.lines[i]) if x in self.defining]

@@ -4,6 +4,7 @@ It works on the state of the chain's own steps and gives their bits, so either c
 the other at any time. Its step's ports are the chain's inputs, and then those steps.
 """
 
+import operator
 from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
@@ -15,15 +16,14 @@ from plectra.compiler.along import widened
 from plectra.compiler.flow import loop, runs, variable
 from plectra.compiler.instance import Instance, Module, StepRecord
 from plectra.compiler.kernel import Input
-from plectra.compiler.layout import UNTUNED_BITS
+from plectra.compiler.layout import AIM, IS_AIMED, UNTUNED_BITS
 from plectra.compiler.phases import Job, Phase, Phasing, Task, Tuning, Value
 from plectra.compiler.recipe import Recipe
 from plectra.compiler.rings import Line
 from plectra.compiler.template import Template
 from plectra.compiler.vector import DOUBLE, WORD, Vec
 from plectra.native.target import QUANTUM, WIDTH
-import os
-SPAN=int(os.environ.get("SPAN",WIDTH))
+
 
 class Order(NamedTuple):
     """All that it takes to compile one, in this process or another."""
@@ -39,15 +39,6 @@ class Order(NamedTuple):
         return code
 
 
-class Stream(NamedTuple):
-    """A value at every frame, in memory."""
-
-    data: ir.Value
-    stride: ir.Value
-    is_packed: bool
-    """Whether several frames can be moved as one vector."""
-
-
 class Chain:
     def __init__(self, module: Module, name: str, order: Order) -> None:
         self.module, self.recipe, self.lanes = module, order.recipe, order.lanes
@@ -56,15 +47,13 @@ class Chain:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.step = StepRecord(self.builder, function.args[0])
         self.rate = self.step["rate"]
-        self.span = max(SPAN // self.lanes,1)
-        """The frames in one turn of a parallel phase."""
         self.last_use = {
             value: i
             for i, phase in enumerate(self.phasing.phases)
             for task in phase.tasks
             for value in task.uses
         }
-        self.streams: dict[Value, Stream] = {}
+        self.streams: dict[Value, Input] = {}
         self.held: dict[Value, ir.Value] = {}
         self.vacant: list[ir.Value] = []
         """Memory on the stack, whose values no later phase reads."""
@@ -80,47 +69,49 @@ class Chain:
                 self.vacant.append(self.held.pop(value))
         self.builder.ret_void()
 
-    def instance(self, signal: int, frames: int = 1) -> Instance:
+    def instance(self, signal: int, lanes: int, frames: int = 1) -> Instance:
         template, step = self.phasing.templates[signal], self.step.input(signal)
-        unit = Instance(self.module, template, step, self.recipe.width, self.lanes, frames)
+        unit = Instance(self.module, template, step, self.recipe.width, lanes, frames)
         unit.local["rate"] = Vec.splat(self.builder, self.rate, unit.local.width)
         return unit
 
-    def steady(self, signal: int) -> Vec:
-        return Vec.load(self.builder, self.step.input(signal)["data"], self.lanes)
-
-    def input(self, signal: int) -> Stream:
+    def input(self, signal: int) -> Input:
         wire = self.step.input(signal)
         given = Input(wire["data"], wire["stride"])
-        if self.lanes > 1:
-            return Stream(*given, is_packed=False)
-        return Stream(*widened(self.builder, given, self.span), is_packed=True)
+        is_loaded_along = any(
+            (signal, "") in task.uses
+            for phase in self.phasing.phases
+            for task in phase.tasks
+            if phase.is_parallel and self.lanes == 1
+        )
+        return widened(self.builder, given, WIDTH) if is_loaded_along else given
 
     def prepare_tuning(self, signal: int, tuning: Tuning) -> None:
         """A `tune` that seldom runs is left to the unit's own kernel, which keeps this one small."""
-        b, unit, step = self.builder, self.instance(signal), self.step.input(signal)
+        b, unit, step = self.builder, self.instance(signal, self.lanes), self.step.input(signal)
         assert unit.template.tune
         if tuning is Tuning.ONCE:
             sources = self.phasing.sources(signal, unit.template.tune.arguments)
-            values = {name: self.steady(source) for name, source in sources.items()}
+            rows = {name: self.step.input(source)["data"] for name, source in sources.items()}
+            values = {name: Vec.load(b, row, self.lanes) for name, row in rows.items()}
             with b.if_then(unit.is_out_of_tune(values), likely=False):
                 b.call(step["kernel"], [step.address, WORD(0), WORD(0), WORD(self.lanes)])
         elif unit.template.has_pure_tune:  # whose rows are not kept up
             Vec.splat(b, WORD(UNTUNED_BITS), self.lanes).store(unit.row(unit.layout.tuned[0]))
 
-    def output(self, value: Value, index: int, moves: ir.Value | None) -> Stream | None:
+    def output(self, value: Value, index: int, moves: ir.Value | None) -> Input | None:
         """Where a phase must leave a value, if anywhere."""
         signal, name = value
         if not name and self.phasing.members[signal].is_read:
             step, width = self.step.input(signal), self.recipe.width
-            self.streams[value] = Stream(step["buffer"], WORD(width), width == self.lanes)
-            step.announce(*self.streams[value][:2])
+            self.streams[value] = Input(step["buffer"], WORD(width))
+            step.announce(*self.streams[value])
         elif self.last_use.get(value, index) > index:
             b, stride = self.builder, WORD(self.lanes)
             room = self.vacant.pop() if self.vacant else variable(b, DOUBLE, QUANTUM * self.lanes)
             self.held[value] = room
             stride = stride if moves is None else b.select(moves, stride, WORD(0))
-            self.streams[value] = Stream(room, stride, is_packed=True)
+            self.streams[value] = Input(room, stride)
         return self.streams.get(value)
 
 
@@ -130,13 +121,10 @@ class Pass:
     def __init__(self, chain: Chain, phase: Phase, index: int) -> None:
         self.chain, self.phase, self.phasing = chain, phase, chain.phasing
         self.builder = b = chain.builder
-        self.frames = chain.span if phase.is_parallel else 1
-        used = dict.fromkeys(value for task in phase.tasks for value in task.uses)
-        self.values = {
-            value: chain.steady(value[0]).tiled(self.frames)
-            for value in used
-            if value[0] < chain.recipe.steady
-        }
+        self.lanes, self.first_lane = self.phasing.lanes_at_once(phase), WORD(0)
+        self.frames = self.phasing.frames_at_once(phase)
+        self.used = used = dict.fromkeys(value for task in phase.tasks for value in task.uses)
+        self.values: dict[Value, Vec] = {}
         self.inputs = {value: chain.streams[value] for value in used if value in chain.streams}
         self.moves = None
         if phase.may_rest:
@@ -150,9 +138,45 @@ class Pass:
         self.lines: dict[int, list[Line]] = {}
 
     def emit(self) -> None:
+        if self.lanes == self.chain.lanes:
+            self.emit_lanes()
+            return
+        with loop(self.builder, WORD(0), WORD(self.chain.lanes), self.lanes) as self.first_lane:
+            self.emit_lanes()
+
+    def row(self, signal: int, field: str) -> ir.Value:
+        return self.builder.gep(self.chain.step.input(signal)[field], [self.first_lane])
+
+    def emit_lanes(self) -> None:
         b = self.builder
+        for signal, name in self.used:
+            if signal < self.chain.recipe.steady:
+                row = Vec.load(b, self.row(signal, "data"), self.lanes)
+                self.values[signal, name] = row.tiled(self.frames)
         for task in self.phase.tasks:
             self.begin(task)
+        flags = [(unit, name) for unit in self.units.values() for name in self.fixed_flags(unit)]
+        if flags:  # a loop of its own for when none is set, without the code that they guard
+            any_set = reduce(operator.or_, (unit.local.words(name) for unit, name in flags)).any()
+            with b.if_else(any_set) as (general, plain):
+                with general:
+                    self.emit_frames()
+                with plain:
+                    for unit, name in flags:
+                        unit.local[name] = unit.local["rate"].like(0.0)
+                    self.emit_frames()
+        else:
+            self.emit_frames()
+
+    def fixed_flags(self, unit: Instance) -> list[str]:
+        template = unit.template
+        signal = next(signal for (signal, _), each in self.units.items() if each is unit)
+        if not template.is_coupled or self.phasing.tunings.get(signal, Tuning.ONCE) != Tuning.ONCE:
+            return []
+        return [name for name in unit.layout.flags if name not in template.tick.writes]
+
+    def emit_frames(self) -> None:
+        b, steady = self.builder, dict(self.values)
         if any(unit.layout.lines for unit in self.units.values()):
             with runs(b, WORD(0), WORD(QUANTUM)) as (start, stops):
                 stops.append(self.run(start))
@@ -163,15 +187,17 @@ class Pass:
                 self.turn(t, t)
         for task in self.phase.tasks:
             self.finish(task)
+        self.values = steady
 
     def begin(self, task: Task) -> None:
         b, chain = self.builder, self.chain
         if task.signal in self.phasing.templates:
-            self.units[task.signal, task.job] = unit = chain.instance(task.signal, self.frames)
+            unit = chain.instance(task.signal, self.lanes, self.frames)
+            self.units[task.signal, task.job], unit.first_lane = unit, self.first_lane
             unit.load(self.rows_for(task, unit.template))
         else:
-            self.earlier[task.signal] = kept = variable(b, DOUBLE, chain.lanes)
-            Vec.load(b, chain.step.input(task.signal)["state"], chain.lanes).store(kept)
+            self.earlier[task.signal] = kept = variable(b, DOUBLE, self.lanes)
+            Vec.load(b, self.row(task.signal, "state"), self.lanes).store(kept)
 
     def rows_for(self, task: Task, template: Template) -> frozenset[str] | None:
         if task.job is Job.TUNE:
@@ -182,15 +208,19 @@ class Pass:
         return self.phasing.tunings.get(task.signal) is Tuning.EACH_FRAME
 
     def finish(self, task: Task) -> None:
-        b, chain = self.builder, self.chain
+        b = self.builder
         if task.signal in self.earlier:
-            kept = Vec.load(b, self.earlier[task.signal], chain.lanes)
-            kept.store(chain.step.input(task.signal)["state"])
+            kept = Vec.load(b, self.earlier[task.signal], self.lanes)
+            kept.store(self.row(task.signal, "state"))
         elif not self.phase.is_parallel:
             unit = self.units[task.signal, task.job]
             template = unit.template
             unit.save(template.tick.writes)
-            unit.save(f"{line}.{x}" for line in unit.layout.lines for x in ("position", "age"))
+            unit.save(f"{line}.age" for line in unit.layout.lines)
+            if unit.layout.lines:  # all lanes share a position
+                is_last = b.icmp_signed("==", self.first_lane, WORD(self.chain.lanes - self.lanes))
+                with b.if_then(is_last):
+                    unit.save(f"{line}.position" for line in unit.layout.lines)
             if template.tune and self.is_tuned_here(task) and not template.has_pure_tune:
                 unit.save([*template.tune.writes, *unit.layout.tuned])
 
@@ -227,13 +257,15 @@ class Pass:
 
     def perform(self, task: Task, index_in_run: ir.Value) -> dict[str, Vec]:
         if task.signal in self.earlier:
-            return {"": Vec.load(self.builder, self.earlier[task.signal], self.chain.lanes)}
+            return {"": Vec.load(self.builder, self.earlier[task.signal], self.lanes)}
         unit, lines = self.units[task.signal, task.job], self.lines.get(task.signal, [])
         arguments = {name: self.values[source, ""] for name, source in task.arguments.items()}
         for name in task.slots:
             unit.local[name] = self.values[task.signal, name]
-        if task.job is Job.TUNE:
-            unit.call("tune", arguments)
+        if AIM in task.slots:
+            unit.local[IS_AIMED] = unit.local["rate"].like(1.0)
+        if task.job in (Job.TUNE, Job.AIM):
+            unit.call("tune" if task.job is Job.TUNE else "tick", arguments)
             return {name: unit.local[name] for name in task.gives}
         before = {name: unit.local[name] for name in task.gives if name}
         for line in lines:
@@ -257,16 +289,18 @@ class Pass:
                 unit.local[name] = value
             unit.call("tune", arguments)
 
-    def rows(self, stream: Stream, t: ir.Value) -> list[ir.Value]:
-        b, count = self.builder, 1 if stream.is_packed else self.frames
-        return [b.gep(stream.data, [b.mul(b.add(t, WORD(i)), stream.stride)]) for i in range(count)]
+    def rows(self, stream: Input, t: ir.Value) -> list[ir.Value]:
+        """One channel's frames are in a row already."""
+        b, count = self.builder, self.frames if self.lanes > 1 else 1
+        first = b.gep(stream.data, [self.first_lane])
+        return [b.gep(first, [b.mul(b.add(t, WORD(i)), stream.stride)]) for i in range(count)]
 
-    def load(self, stream: Stream, t: ir.Value) -> Vec:
+    def load(self, stream: Input, t: ir.Value) -> Vec:
         rows = self.rows(stream, t)
-        width = self.chain.lanes * self.frames // len(rows)
+        width = self.lanes * self.frames // len(rows)
         return Vec.joined([Vec.load(self.builder, row, width) for row in rows])
 
-    def store(self, value: Vec, stream: Stream, t: ir.Value) -> None:
+    def store(self, value: Vec, stream: Input, t: ir.Value) -> None:
         rows = self.rows(stream, t)
         width = value.width // len(rows)
         for i, row in enumerate(rows):

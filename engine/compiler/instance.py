@@ -9,6 +9,7 @@ from llvmlite import ir
 
 from plectra.compiler import backend, windows
 from plectra.compiler.flow import variable
+from plectra.compiler.layout import IS_AIMED
 from plectra.compiler.slots import Slots
 from plectra.compiler.template import Method, Template
 from plectra.compiler.vector import BYTES, DOUBLE, FLOATS, WORD, Vec, declare
@@ -84,10 +85,14 @@ class Instance:
         copy = variable(b, ir.VectorType(DOUBLE, lanes * frames), len(self.layout.slots))
         self.local = Slots(b, copy, self.layout, lanes * frames)
         self.local["rate"] = Vec.splat(b, step["rate"], lanes * frames)
+        if self.layout.tables:
+            self.local[IS_AIMED] = self.local["rate"].like(0.0)
 
     def row(self, name: str) -> ir.Value:
         b = self.builder
-        return b.gep(self.state, [b.add(WORD(self.layout.rows[name] * self.width), self.first_lane)])
+        is_shared = self.template.in_lanes and name.endswith(_IN_ALL_LANES)
+        row = b.gep(self.state, [WORD(self.layout.rows[name] * self.width)])
+        return row if is_shared else b.gep(row, [self.first_lane])
 
     def load(self, names: Iterable[str] | None = None) -> None:
         b, rows = self.builder, self.layout.rows

@@ -12,6 +12,8 @@ RING_GUARD = 2 * QUANTUM + VECTOR
 RING_ROWS = ("address", "size", "position", "longest", "spacing")
 RING_SLACK = VECTOR
 """Samples in a ring beyond the longest delay, as whole registers are written."""
+AIM, IS_AIMED = "window address", "window is aimed"
+"""Slots through which a kernel may work out where a window is in one loop, and read it in another."""
 MOST_IN_WINDOW = 16
 """Values that `Table.window` reads at once. No table takes less memory than that."""
 UNTUNED_BITS = 0x7FF8_0000_0000_BEEF
@@ -26,6 +28,7 @@ class Layout:
         fields = definition.fields.values()
         self.lines = [field.name for field in fields if field.type is DelayLine]
         self.tables = [field.name for field in fields if field.type is Table]
+        self.flags = [field.name for field in fields if field.type is bool]
         self.is_interleaved = "dot" in definition.names
         """Whether a group's rings are one ring of rows, which suits reading every sample."""
         self.tuned = [f"tuned {each.name}" for each in definition.parameters("tune")]
@@ -48,6 +51,7 @@ class Layout:
             names.append("random state")
         self.rows = {name: row for row, name in enumerate(names)}
         passing = ["rate", *(f"{line}.{end}" for line in self.lines for end in ("read", "written"))]
+        passing += [AIM, IS_AIMED] if self.tables else []
         self.slots = {name: slot for slot, name in enumerate(names + passing)}
         """The rows, and values that only live for one call of a kernel."""
 

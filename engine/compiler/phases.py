@@ -11,12 +11,16 @@ from enum import Enum, auto
 from itertools import groupby
 from typing import NamedTuple
 
+from plectra.compiler.layout import AIM
 from plectra.compiler.recipe import PREVIOUS, Recipe
 from plectra.compiler.template import Template, Work
-from plectra.native.target import WIDTH
+from plectra.native.target import VECTOR, WIDTH
 import os
-MOST_SERIAL, MOST_PARALLEL = int(os.environ.get("MS",60)), int(os.environ.get("MP",30))
+MOST_SERIAL, MOST_PARALLEL = int(os.environ.get("MS",60)), int(os.environ.get("MP",15))
 """Operations in a phase, unless one task has more."""
+LINE_COST = int(os.environ.get("LC",20))
+OVERLAP = int(os.environ.get("OV",7))
+"""Operations that the processor can begin while it waits for one."""
 CHEAP = 4
 """A unit without state and with at most so many operations joins the phase that feeds it."""
 MOST_CHEAP = int(os.environ.get("MC",12))
@@ -32,8 +36,10 @@ class Job(Enum):
     """The coefficients for each frame, ahead of the recursion that uses them."""
     TRACE = auto()
     """An oscillator's state at each frame."""
+    AIM = auto()
+    """Where in its table it will read, so that the reads need not wait for their addresses."""
     REPLAY = auto()
-    """Its output, from that."""
+    """Its output, from those."""
 
 
 class Tuning(Enum):
@@ -50,6 +56,7 @@ class Task(NamedTuple):
     """Those that an earlier task gives it."""
     gives: tuple[str, ...]
     cost: int
+    depth: int = 0
 
     @property
     def uses(self) -> list[Value]:
@@ -65,6 +72,8 @@ class Phase:
     tasks: list[Task] = field(default_factory=list)
     cost: int = 0
     cheap: int = 0
+    depth: int = 0
+    """Of its slowest recursion."""
 
     def has_room(self, cost: int) -> bool:
         return self.cost + cost <= (MOST_PARALLEL if self.is_parallel else MOST_SERIAL)
@@ -90,6 +99,26 @@ class Phasing:
         pairs = zip(self.templates[signal].arguments, self.members[signal].inputs, strict=True)
         return {name: source for name, source in pairs if name in names}
 
+    def lanes_at_once(self, phase: Phase) -> int:
+        """The fewest that keep the processor busy, as more do not fit in its registers."""
+        units = [self.templates[x.signal] for x in phase.tasks if x.signal in self.templates]
+        is_inline = any(self.tunings.get(x.signal) is Tuning.EACH_FRAME for x in phase.tasks)
+        if self.lanes == 1 or is_inline or any(each.is_coupled or each.layout.is_interleaved for each in units):
+            return self.lanes
+        lanes = VECTOR
+        while lanes < self.lanes and not phase.is_parallel:
+            if phase.cost * lanes // VECTOR >= OVERLAP * phase.depth:
+                break
+            lanes *= 2
+        return lanes
+
+    def frames_at_once(self, phase: Phase) -> int:
+        """A window's values alone fill the registers."""
+        if not phase.is_parallel:
+            return 1
+        has_window = any(AIM in task.slots for task in phase.tasks)
+        return (2 * VECTOR if has_window else WIDTH) // self.lanes_at_once(phase)
+
     def _tuned_by(self, signal: int) -> dict[str, int]:
         tune = self.templates[signal].tune
         return self.sources(signal, tune.arguments if tune else ())
@@ -105,13 +134,15 @@ class Phasing:
     def _task(self, job: Job, signal: int, work: Work, gives: tuple[str, ...]) -> Task:
         template, tuning = self.templates[signal], self.tunings.get(signal)
         arguments, cost = self.sources(signal, work.arguments), work.cost
-        given = template.tick.writes if job is Job.REPLAY else ()
+        given = template.tick.writes if job in (Job.AIM, Job.REPLAY) else ()
         if template.tune and tuning is Tuning.AHEAD:
             given += template.tune.writes
         elif template.tune and tuning is Tuning.EACH_FRAME:
             arguments, cost = arguments | self._tuned_by(signal), cost + template.tune.whole.cost
         slots = tuple(name for name in given if name in work.slots)
-        return Task(job, signal, arguments, slots, gives, cost + 2 * len(template.layout.lines))
+        depth = (work if self.members[signal].loop else template.tick.effects).depth
+        cost += (LINE_COST if self.lanes > 1 else 2) * len(template.layout.lines)
+        return Task(job, signal, arguments, slots, gives, cost, depth)
 
     def _tick(self, signal: int) -> Task:
         if signal not in self.templates:
@@ -127,10 +158,16 @@ class Phasing:
         template, tick = self.templates[signal], self.templates[signal].tick
         self._add_tune(signal)
         is_inline = self.tunings.get(signal) is Tuning.EACH_FRAME
-        if template.is_traceable and self.lanes < int(os.environ.get("TL",WIDTH)) and not is_inline:
+        if template.is_traceable and not is_inline:
             states = tuple(name for name in tick.writes if name in tick.result.slots)
             self._place([self._task(Job.TRACE, signal, tick.effects, states)], is_parallel=False)
-            self._place([self._task(Job.REPLAY, signal, tick.result, ("",))], is_parallel=True)
+            replay = self._task(Job.REPLAY, signal, tick.result, ("",))
+            if tick.has_one_window:
+                aim = replay._replace(job=Job.AIM, gives=(AIM,), cost=replay.cost // 3)
+                self._place([aim], is_parallel=True)
+                self._ready[signal, AIM] += 1
+                replay = replay._replace(slots=(*replay.slots, AIM))
+            self._place([replay], is_parallel=True)
             return
         task = self._tick(signal)
         is_parallel = template.is_stateless and template.has_free_lanes
@@ -190,5 +227,6 @@ class Phasing:
 
     def _put(self, tasks: list[Task], index: int) -> None:
         self.phases[index].tasks += tasks
+        self.phases[index].depth = max(self.phases[index].depth, sum(x.depth for x in tasks))
         self.phases[index].cost += sum(task.cost for task in tasks)
         self._ready |= {(task.signal, name): index for task in tasks for name in task.gives}

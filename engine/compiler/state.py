@@ -18,7 +18,7 @@ from numba.extending import models, register_model
 from plectra.compiler.dot import Ring, dot
 from plectra.compiler.frontend import TYPING, Native, Translation
 from plectra.compiler.lanes import NUMBERS, Lanes, Mask
-from plectra.compiler.layout import MOST_IN_WINDOW, layout_of
+from plectra.compiler.layout import AIM, IS_AIMED, MOST_IN_WINDOW, layout_of
 from plectra.compiler.slots import Slots
 from plectra.compiler.vector import BYTES, DOUBLE, WORD, Vec
 from plectra.compiler.windows import window_function
@@ -206,6 +206,11 @@ def _window(state: State) -> Any:
         index = state.vector(context, builder, args[1], sig.args[1])
         last = (slots[f"{state.member}.size"] - float(count)).max(0.0)
         addresses = slots.entry(state.member, index.within(0.0, last))
+        is_aimed = builder.fcmp_ordered("!=", slots[IS_AIMED].lane(), DOUBLE(0))
+        slots[AIM] = addresses = addresses.wrap(
+            builder.select(is_aimed, slots.words(AIM).value, addresses.value)
+        )
+        context.active_code_library.writes.add(AIM)
         found = builder.call(window_function(builder.module, count, state.width), [addresses.value])
         columns = (Vec(builder, builder.extract_value(found, i)) for i in range(count))
         values = [state.value(context, each, state.sample) for each in columns]

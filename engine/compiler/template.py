@@ -18,11 +18,14 @@ _UNIFORM = re.compile(rf"<(\w+ (?:undef|0|0\.0|false))(?:, \1){{{ANY_WIDTH - 1}}
 
 @dataclass(frozen=True)
 class Work:
-    """What it takes to compute something: slots and arguments, and a count of operations."""
+    """What it takes to compute something."""
 
     slots: frozenset[str]
     arguments: frozenset[str]
     cost: int
+    """In operations."""
+    depth: int
+    """The most of them that must come one after another."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Method:
     result: Work
     effects: Work
     whole: Work
+    has_one_window: bool
+    """Whether it always reads a `Table.window`, and just one."""
 
 
 @dataclass(frozen=True)
@@ -83,4 +88,4 @@ class Template:
         """Whether the state is cheap to advance and the output is not, as in an oscillator."""
         saving = self.tick.whole.cost - self.tick.effects.cost
         has_state = not (self.is_stateless or self.rests)
-        return self.has_free_lanes and has_state and saving >= TRACE_SAVING
+        return self.has_free_lanes and has_state and saving >= max(TRACE_SAVING, 2 * self.tick.effects.cost)

@@ -13,7 +13,7 @@ from plectra.compiler.dataflow import Dataflow, fix_rounding
 from plectra.compiler.flow import variable
 from plectra.compiler.frontend import Function, Translation, in_link_order
 from plectra.compiler.lanes import Lanes
-from plectra.compiler.layout import layout_of
+from plectra.compiler.layout import AIM, layout_of
 from plectra.compiler.state import State
 from plectra.compiler.template import ANY_WIDTH, Method, Template, Work
 from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
@@ -128,13 +128,18 @@ def _method(definition: Definition, name: str, function: Function, flow: Dataflo
     arguments = tuple(each.name for each in definition.parameters(name))
 
     def work(*roots: str) -> Work:
-        names, cost = flow.behind(roots)
+        names, cost, depth = flow.behind(roots)
         return Work(
             frozenset(slot for slot, i in layout.slots.items() if f"%before.{i}" in names),
             frozenset(each for i, each in enumerate(arguments) if f"%argument.{i}" in names),
             cost,
+            depth,
         )
 
     writes = tuple(row for row in layout.rows if row in function.library.writes)
-    result, effects = "^  ret ", "^  store "
-    return Method(arguments, writes, work(result), work(effects), work(result, effects))
+    others = "|".join(str(i) for slot, i in layout.slots.items() if slot != AIM)
+    result, effects = "^  ret ", rf"^  store .*%slot\.({others})\b"
+    has_window = flow.count(r"@plectra\.window") == 1 and not flow.count("^  (br|switch) ")
+    return Method(
+        arguments, writes, work(result), work(effects), work(result, effects), has_window
+    )

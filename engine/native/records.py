@@ -16,6 +16,7 @@ WORD = 8
 T = TypeVar("T")
 Shared = Annotated[T, "shared"]
 """A field that two threads use: compiled code reads it with acquire, and writes with release."""
+_float_at, _word_at = ctypes.c_double.from_address, ctypes.c_int64.from_address
 
 
 class Pointer:
@@ -36,18 +37,18 @@ class Floats(Pointer):
         return type(self)(self.address + WORD * count)
 
     def __getitem__(self, index: int) -> float:
-        return ctypes.c_double.from_address(self.address + WORD * index).value
+        return _float_at(self.address + WORD * index).value
 
     def __setitem__(self, index: int, value: float) -> None:
-        ctypes.c_double.from_address(self.address + WORD * index).value = value
+        _float_at(self.address + WORD * index).value = value
 
 
 class Words(Pointer):
     def __getitem__(self, index: int) -> int:
-        return ctypes.c_int64.from_address(self.address + WORD * index).value
+        return _word_at(self.address + WORD * index).value
 
     def __setitem__(self, index: int, value: int) -> None:
-        ctypes.c_int64.from_address(self.address + WORD * index).value = value
+        _word_at(self.address + WORD * index).value = value
 
 
 class Singles(Pointer):
@@ -77,20 +78,20 @@ class Record(Pointer):
     if not TYPE_CHECKING:  # so that a misspelt field is still an error to a type checker
 
         def __getattr__(self, name: str) -> Any:
-            if name not in slots(type(self)):
+            if not (slot := slots(type(self)).get(name)):
                 raise AttributeError(name)
-            offset, kind, _ = slots(type(self))[name]
+            offset, kind, _ = slot
             if kind is float:
-                return Floats(self.address + offset)[0]
-            word = Words(self.address + offset)[0]
+                return _float_at(self.address + offset).value
+            word = _word_at(self.address + offset).value
             return word if kind is int else kind(word)
 
         def __setattr__(self, name: str, value: Any) -> None:
             offset, kind, _ = slots(type(self))[name]
             if kind is float:
-                ctypes.c_double.from_address(self.address + offset).value = value
+                _float_at(self.address + offset).value = value
             else:
-                ctypes.c_int64.from_address(self.address + offset).value = int(value)
+                _word_at(self.address + offset).value = int(value)
 
 
 @_per_class

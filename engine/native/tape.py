@@ -84,18 +84,17 @@ def combine(step: Step, start: int, end: int, lanes: int) -> None:
     Each has a wire, in `spare` the number of its lane there, and in `state` a row of weights.
     """
     step.data, step.stride = step.buffer, WIDTH
-    for lane in range(0, lanes, VECTOR):
-        for t in range(0, QUANTUM, 8):
+    for lane in range(0, lanes, 2 * VECTOR):
+        for t in range(0, QUANTUM, 4):
             a = b = c = d = e = f = g = h = load_vector(step.state) * 0.0
             for column in range(step.count):
                 wire, weights = step.inputs[column].wire, step.state + (column * WIDTH + lane)
-                n, w = wire.stride, load_vector(weights)
+                n, v, w = wire.stride, load_vector(weights), load_vector(weights + VECTOR)
                 x = wire.data + (t * n + Words(step.spare)[column])
-                a, b, c, d = a + w * x[0], b + w * x[n], c + w * x[2 * n], d + w * x[3 * n]
-                x = x + 4 * n
+                a, b, c, d = a + v * x[0], b + v * x[n], c + v * x[2 * n], d + v * x[3 * n]
                 e, f, g, h = e + w * x[0], f + w * x[n], g + w * x[2 * n], h + w * x[3 * n]
             store_rows(step.buffer + (t * WIDTH + lane), a, b, c, d)
-            store_rows(step.buffer + ((t + 4) * WIDTH + lane), e, f, g, h)
+            store_rows(step.buffer + (t * WIDTH + lane + VECTOR), e, f, g, h)
 
 
 def store_rows(out: Floats, a: float, b: float, c: float, d: float) -> None:

@@ -25,7 +25,7 @@ from plectra.score import Score
 RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
-"""The most frames that are computed at a time."""
+"""Frames that are computed at a time, unless they cost next to nothing and read no input."""
 FIRST_LOOK = 4 * QUANTUM
 STRIDE_SECONDS = 0.1
 QUIET_AFTER_SCORE = 0.25
@@ -103,8 +103,13 @@ class Machine:
                 )
         return self.tracks.send_score(score, self.build.params, earliest)
 
+    @property
+    def chunk(self) -> int:
+        """The most frames that `fill` should be asked for next."""
+        return CHUNK if self.build.inputs else max(self._stride, CHUNK)
+
     def fill(self, out: Floats, block: int) -> None:
-        """Compute the next frames, at most CHUNK, into a contiguous array, without the GIL.
+        """Compute the next frames into a contiguous array, without the GIL.
 
         A heavy patch goes in short strides, so that Ctrl-C and a fault are seen soon. After a
         fault the rest is silence.
@@ -117,7 +122,7 @@ class Machine:
             self._render(int(self.engine), piece.ctypes.data, len(piece), block)
             done += len(piece)
             pace = len(piece) / max(time.perf_counter() - began, 1e-9)
-            self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), CHUNK)
+            self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), 16 * CHUNK)
             self._fuse()
         out[done:] = 0
 

@@ -96,10 +96,12 @@ class Rendering:
         return chunk
 
     def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
-        frames = self.frames or 0
-        for start in range(0, frames, CHUNK):
-            shape = min(CHUNK, frames - start), machine.channels
-            yield self.fill(machine, np.empty(shape) if out is None else out[start : start + CHUNK])
+        start, frames = 0, self.frames or 0
+        while start < frames:
+            end = min(start + machine.chunk, frames)
+            chunk = np.empty((end - start, machine.channels)) if out is None else out[start:end]
+            yield self.fill(machine, chunk)
+            start = end
 
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate

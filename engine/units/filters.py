@@ -78,11 +78,11 @@ def dc_block(x: Value, cutoff: Value = 10) -> Signal:
     return one_pole(x, cutoff, "highpass")
 
 
-class StateVariable(Unit):
-    """Two trapezoidal integrators in a loop, and a mix of the input and their outputs.
+class Lowpass(Unit):
+    """Two trapezoidal integrators in a loop: a state-variable filter.
 
-    With g for the warped frequency, the loop is solved for the next states, which then do not wait
-    for each other. An integrator's output is the mean of its state and the next.
+    The loop is solved for the next states, which then do not wait for each other. An integrator's
+    output is the mean of its state and the next.
     """
 
     first: float = 0.0
@@ -91,24 +91,55 @@ class StateVariable(Unit):
     cross: float = 0.0
     feed: float = 0.0
 
-    def tune(self, freq: Frequency, loss: float, shift: float) -> None:
-        sin, cos = warped(freq, self.rate)
-        sin *= shift
+    def solve(self, sin: float, cos: float, loss: float) -> None:
+        """With g = sin / cos, `scale` is 2 / (1 + g (g + loss)), over cos²."""
         scale = 2 / (cos * cos + sin * (sin + loss * cos))
-        self.keep = scale * (cos * cos) - 1  # 2 / (1 + g (g + loss)) - 1
+        self.keep = scale * (cos * cos) - 1
         self.cross, self.feed = scale * (sin * cos), scale * (sin * sin)
 
-    def tick(self, x: float, direct: float, band: float, low: float) -> float:
-        first, second, gap = self.first, self.second, x - self.second
+    def advance(self, x: float) -> None:
+        first, gap = self.first, x - self.second
         self.first = self.cross * gap + self.keep * first
-        self.second = self.feed * gap + (self.cross * first + second)
-        return direct * x + 0.5 * band * (first + self.first) + 0.5 * low * (second + self.second)
+        self.second = self.feed * gap + (self.cross * first + self.second)
+
+    def tune(self, freq: Frequency, loss: float) -> None:
+        sin, cos = warped(freq, self.rate)
+        self.solve(sin, cos, loss)
+
+    def tick(self, x: float) -> float:
+        before = self.second
+        self.advance(x)
+        return 0.5 * (before + self.second)
+
+
+class StateVariable(Lowpass):
+    """A mix of the input and the two integrators' outputs, in terms of the input and the states."""
+
+    of_x: float = 0.0
+    of_first: float = 0.0
+    of_second: float = 0.0
+
+    def tune(  # type: ignore[override]
+        self, direct: float, band: float, low: float, freq: Frequency, loss: float, shift: float
+    ) -> None:
+        sin, cos = warped(freq, self.rate)
+        self.solve(shift * sin, cos, loss)
+        of_gap = 0.5 * (band * self.cross + low * self.feed)
+        self.of_x, self.of_second = direct + of_gap, low - of_gap
+        self.of_first = 0.5 * (band * (1 + self.keep) + low * self.cross)
+
+    def tick(self, x: float) -> float:
+        y = self.of_x * x + (self.of_first * self.first + self.of_second * self.second)
+        self.advance(x)
+        return y
 
 
 def _section(
-    x: Value, cutoff: Value, loss: Value, mixture: tuple[Any, ...], shift: Value = 1
+    x: Value, cutoff: Value, loss: Value, mixture: tuple[Any, ...] = (), shift: Value = 1
 ) -> Signal:
-    return renamed(StateVariable(x, *mixture, cutoff, loss, shift), freq="cutoff")
+    """With no mixture, the lowpass."""
+    made = StateVariable(x, *mixture, cutoff, loss, shift) if mixture else Lowpass(x, cutoff, loss)
+    return renamed(made, freq="cutoff")
 
 
 def _loss(q: Value, unit: str, cutoff: Value | None = None) -> Any:
@@ -129,7 +160,7 @@ def lowpass(x: Value, cutoff: Value, q: Value = BUTTERWORTH_Q) -> Signal:
 
     >>> wah = 0.2 * lowpass(saw(110), 1000 + 800 * sine(2), q=5)
     """
-    return _section(x, cutoff, _loss(q, "lowpass", cutoff), (0, 0, 1))
+    return _section(x, cutoff, _loss(q, "lowpass", cutoff))
 
 
 def highpass(x: Value, cutoff: Value, q: Value = BUTTERWORTH_Q) -> Signal:
@@ -202,7 +233,7 @@ def butterworth(x: Value, cutoff: Value, order: int = 4, kind: str = "lowpass") 
         y = one_pole(y, cutoff, kind)
     for pair in reversed(range(order // 2)):
         loss = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order))
-        y = _section(y, cutoff, loss, (1, -loss, -1) if is_highpass else (0, 0, 1))
+        y = _section(y, cutoff, loss, (1, -loss, -1) if is_highpass else ())
     return y
 
 
