@@ -3,6 +3,8 @@
 import struct
 from functools import cache
 
+import numpy as np
+
 from plectra.graph.definition import Definition
 from plectra.graph.memory import DelayLine, Table
 from plectra.native.target import QUANTUM, VECTOR
@@ -42,6 +44,7 @@ class Layout:
             **dict.fromkeys(self.tuned, UNTUNED),
         }
         """The rows that each note starts afresh, and their values."""
+        self.column = np.array([*self.first.values()])[:, None]
         names = [*self.first]
         for line in self.lines:
             names += [f"{line}.{part}" for part in RING_ROWS]

@@ -15,7 +15,7 @@ from plectra.compiler.fingerprint import BUILT_IN, fingerprint, toolchain
 from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import bundles, card, convolution, engine, fft, params, regions, tape, vocoder, voices
+from plectra.native import bundles, card, convolution, engine, fft, fir, params, regions, tape, vocoder, voices
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],
@@ -31,7 +31,7 @@ RUNTIME: dict[str, list[Any]] = {
         *(tape.recall, tape.remember, tape.watch, tape.mark),
         *(bundles.section, bundles.loop, bundles.chain, bundles.settled),
         *(regions.run_region, regions.interleave, regions.deinterleave),
-        *(params.run_param, params.run_input, voices.run_pool),
+        *(params.run_param, params.run_input, fir.run_fir, voices.run_pool),
     ],
 }
 

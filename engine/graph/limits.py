@@ -26,8 +26,14 @@ class Limit:
     least_samples: float = -math.inf
     """A lower limit for a time, in samples."""
 
+    def holds(self, low: float, high: float) -> bool:
+        return self.above < low and self.least <= low and high < self.below and high <= self.most
+
     def check(self, values: Floats, unit: str, argument: str, rate: int | None = None) -> None:
-        low, high = float(values.min()), float(values.max())
+        ends = (values[0], values[0]) if len(values) == 1 else (values.min(), values.max())
+        low, high = map(float, ends)
+        if not rate and self.holds(low, high):
+            return
         rules = [
             (low > self.above, "above", self.above, low, ""),
             (low >= self.least, "at least", self.least, low, ""),
@@ -58,11 +64,11 @@ class Limit:
 
 def number(value: object, unit: str, argument: str, limit: Limit | None = None) -> float:
     """An argument that must be a plain finite number."""
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, (float, int, numbers.Real)):  # the first two are quicker to tell
         raise TypeError(f"{unit}: {argument} must be a number, got {shown(value)}")
     if not math.isfinite(value):
         raise PatchError(f"{unit}: {argument} must be finite, got {value}")
-    if limit and not max(limit.above, limit.least) < float(value) < min(limit.below, limit.most):
+    if limit and not limit.holds(float(value), float(value)):
         limit.check(np.array([float(value)]), unit, argument)
     return float(value)
 
@@ -72,7 +78,7 @@ def whole(value: object, unit: str, argument: str, limit: Limit | None = None) -
     checked = number(value, unit, argument, limit)
     if not checked.is_integer():
         raise PatchError(f"{unit}: {argument} must be a whole number, got {value}")
-    return int(value) if isinstance(value, numbers.Integral) else int(checked)
+    return int(value) if isinstance(value, (int, numbers.Integral)) else int(checked)
 
 
 TIME = Limit(least=0, measure="s")

@@ -38,10 +38,11 @@ class Group(Record):
 
 
 class Row(Record):
-    """A row of state: where it is in the first group, and how many values on in the next."""
+    """`count` rows of state: where they are in the first group, and how many values on in the next."""
 
     data: Floats
     stride: int
+    count: int
     first: float
     stream: int
 
@@ -97,6 +98,9 @@ class Pool(Record):
     row_count: int
     seeds: Row
     seed_count: int
+    carried: Row
+    """What else goes with a voice to another lane."""
+    carried_count: int
     # One value for each lane:
     freq: Floats
     pitch: Floats

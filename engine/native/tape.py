@@ -143,6 +143,11 @@ def finish_sum(step: Step, start: int, end: int, lanes: int) -> None:
     for i in range(QUANTUM * VECTOR):
         sums[i] = 0.0
     step.data, step.stride = step.buffer, 1
+    for t in range(1, QUANTUM):
+        if Words(step.buffer)[t] != Words(step.buffer)[0]:
+            return
+    step.spare[0] = step.buffer[0]
+    step.data, step.stride = step.spare, 0
 
 
 def add_across(out: Floats, sums: Floats) -> None:

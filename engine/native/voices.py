@@ -2,7 +2,6 @@
 
 import math
 
-from plectra.graph.arithmetic import anywhere, where
 from plectra.native.events import (
     CONTROL,
     CUT,
@@ -11,6 +10,8 @@ from plectra.native.events import (
     Event,
     note_fault,
 )
+from plectra.native.lanes import close_up, lanes_for, reset
+from plectra.native.output import LOUDEST, collect, deliver
 from plectra.native.parts import follow_part, hears, set_control, vibrate
 from plectra.native.pool import (
     FREE,
@@ -22,17 +23,14 @@ from plectra.native.pool import (
     STOLEN,
     Pool,
 )
-from plectra.native.primitives import fold, load, load_vector, store, total
-from plectra.native.records import Words
-from plectra.native.tape import Step, add_across, run
-from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
+from plectra.native.primitives import load, store
+from plectra.native.tape import Step, run
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 WINDOW = 256
 """Frames between looks at each voice's level."""
 SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
-LOUDEST = 1e300
-"""An energy that counts as infinite."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
 
@@ -73,7 +71,7 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
         pool.prepared = 1
         run(pool.prelude, pool.prelude_count, 0, QUANTUM, 1)
     run(group.steps, pool.step_count, start, end, group.lanes)
-    while not collect_output(pool, g, start, end):  # a voice blew up: do without it
+    while not collect(pool, g, start, end):  # a voice blew up: do without it
         note_fault(pool.timeline, start)
         for v in range(g * WIDTH, (g + 1) * WIDTH):
             if not pool.energy[v] < LOUDEST:
@@ -84,50 +82,6 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
     if group.fading:
         gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
         store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))
-
-
-def collect_output(pool: Pool, g: int, start: int, end: int) -> bool:
-    """Add a group's lanes together, measure each one, and say whether all were finite."""
-    group, first = pool.groups[g], g * WIDTH
-    gain, energy = load(pool.gain + first), load(pool.energy + first)
-    audible, aim = gain > 0, load(pool.aim + first)
-    volume = before = load(pool.volume + first)
-    for c in range(pool.channels):
-        source, stride = group.outputs[c].wire.data, group.outputs[c].wire.stride
-        sums = group.sums + c * QUANTUM * VECTOR
-        if group.fading or anywhere(before != aim):
-            level, slope, volume, most = gain, load(pool.slope + first), before, pool.volume_slope
-            for t in range(start, end):
-                sample = where(audible, load(source + t * stride), 0.0)
-                level, energy = level - slope, energy + sample * sample
-                volume = min(max(aim, volume - most), volume + most)
-                store(sums + t * VECTOR, fold(max(level, 0.0) * volume * sample))
-        else:
-            for t in range(start, end):
-                sample = where(audible, load(source + t * stride), 0.0)
-                energy = energy + sample * sample
-                store(sums + t * VECTOR, fold(volume * sample))
-    store(pool.energy + first, energy)
-    store(pool.volume + first, volume)
-    return bool(total(fold(where(energy < LOUDEST, 0.0, 1.0))) == 0.0)
-
-
-def deliver(pool: Pool) -> None:
-    """Sum the groups in their own order, so that rounding does not depend on that of events."""
-    into = pool.groups.sums
-    for g in range(pool.top):
-        more = pool.groups[g].sums
-        for i in range(0, pool.channels * QUANTUM * VECTOR if g else 0, VECTOR):
-            store(into + i, load_vector(into + i) + load_vector(more + i))
-        pool.groups[g].done = 0
-    for c in range(pool.channels):
-        outlet = pool.outlets[c]
-        if pool.top:
-            add_across(outlet.buffer, into + c * QUANTUM * VECTOR)
-            outlet.data, outlet.stride = outlet.buffer, 1
-        else:
-            outlet.data, outlet.stride = outlet.buffer + QUANTUM, 0
-            outlet.data[0] = 0.0
 
 
 def review(pool: Pool) -> None:
@@ -144,17 +98,9 @@ def review(pool: Pool) -> None:
             if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
                 free(pool, v)
     for g in range(pool.top):
-        last = WIDTH - 1
-        while last and pool.voices[g * WIDTH + last].state == FREE:
-            last -= 1
-        pool.groups[g].lanes = lanes_for(pool, last)
+        close_up(pool, g)
     while pool.top and not pool.groups[pool.top - 1].sounding:
         pool.top -= 1
-
-
-def lanes_for(pool: Pool, lane: int) -> int:
-    """How many must be computed, for this one to be."""
-    return max(WIDTH if lane >= HALF else HALF if lane >= QUARTER else QUARTER, pool.least_lanes)
 
 
 def free(pool: Pool, v: int) -> None:
@@ -266,21 +212,3 @@ def vacant_lane(pool: Pool, frame: int) -> int:
     if pool.voices[chosen].state != FREE:
         free(pool, chosen)
     return chosen
-
-
-def reset(pool: Pool, g: int, lane: int) -> None:
-    """Give one lane of every unit its first state."""
-    for i in range(pool.row_count):
-        row = pool.rows[i]
-        row.data[g * row.stride + lane] = row.first
-    pool.notes += 1
-    for i in range(pool.seed_count):
-        row = pool.seeds[i]
-        Words(row.data)[g * row.stride + lane] = scramble(row.stream + scramble(pool.notes)) | 1
-
-
-def scramble(x: int) -> int:
-    """The output function of SplitMix64, on signed words."""
-    x = (x ^ ((x >> 30) & 0x3FFFFFFFF)) * -0x40A7B892E31B1A47
-    x = (x ^ ((x >> 27) & 0x1FFFFFFFFF)) * -0x6B2FB644ECCEEE15
-    return x ^ ((x >> 31) & 0x1FFFFFFFF)

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-
 from plectra import collector
 from plectra.compiler import library
 from plectra.compiler.fusion import Fusion
@@ -15,6 +13,7 @@ from plectra.plan.assemble import Assembly
 from plectra.plan.chains import Chaining
 from plectra.plan.contract import contract
 from plectra.plan.cut import Graph, cut
+from plectra.plan.firs import widen_firs
 from plectra.plan.limits import check_limits
 from plectra.plan.lower import FEW, Lowering
 from plectra.plan.matrix import find_matrices
@@ -27,6 +26,7 @@ from plectra.plan.schedule import all_ops, schedule
 from plectra.plan.settle import settle
 from plectra.plan.state import States
 from plectra.plan.times import in_voice, longest_rest, memory_and_plan
+from plectra.units.filters import Fir
 
 
 class Build:
@@ -54,6 +54,8 @@ class Build:
             roots = pack(roots)
         if Pass.MATRIX in passes and any(node.channels > FEW for node in nodes):
             roots = find_matrices(roots)
+        if Pass.FIRS in passes and any(getattr(node, "unit", None) is Fir for node in nodes):
+            roots = widen_firs(roots)
         if has_loops and Pass.CONTRACT in passes:
             roots = contract(roots)
         sections = schedule(roots)
@@ -69,7 +71,7 @@ class Build:
         self.outputs = roots[: root.channels]
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
         random = [n for n in graph.nodes if isinstance(n, Apply) and n.unit._definition.is_random]
-        self.states = States(Arena(), seed, random)
+        self.states = States(Arena(), seed, random, kernels)
         self.assembly = Assembly(
             sections, self.outputs, readers, kernels, self.states, rate, timeline, probe
         )
@@ -91,8 +93,7 @@ class Build:
         """The unit that first gave a value that is not finite, as far as can be told."""
         watches = self.assembly.probes.watches
         if not watches:
-            broken = (op for op, rows in self.states.rows.items() if not np.isfinite(rows).all())
-            return next((op.parts[0][0].origin for op in broken), None)
+            return next((op.parts[0][0].origin for op in self.states.broken()), None)
 
         def since(op: Op) -> int:
             if op.kind is Kind.POLY:  # which lets no bad voice through

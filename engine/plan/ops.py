@@ -37,6 +37,8 @@ class Kind(Enum):
     """The sum over the voices of its first `index` inputs."""
     OUTLET = auto()
     """Channel `index` of a poly, a block or a region."""
+    FIR = auto()
+    """With the weights in `values`."""
     BLOCK = auto()
     REGION = auto()
     """An oversampled part. `body` is its outputs, which lead back to its inlets and no further."""
@@ -96,9 +98,8 @@ def constant(values: Floats) -> Op:
 def per_lane(pieces: Iterable[tuple[Any, range]]) -> Any:
     """Join pieces of arrays, where one of length 1 stands for all its channels."""
     arrays = ((np.atleast_1d(values), channels) for values, channels in pieces)
-    return np.concatenate(
-        [a.repeat(len(c)) if len(a) == 1 else a[c.start : c.stop] for a, c in arrays]
-    )
+    parts = [a.repeat(len(c)) if len(a) == 1 else a[c.start : c.stop] for a, c in arrays]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 _ADDITION = Apply((), 1, arithmetic.OPERATORS["+"], {}, Origin("mix", "the patch", 0), None)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.layout import layout_of
+from plectra.native.target import WIDTH
 from plectra.plan.lower import FEW
 from plectra.plan.ops import Kind, Op, add_up, constant, in_order, is_addition, is_loop
 
@@ -24,6 +25,7 @@ class Packing:
         self.ops: list[Op] = []
         self.shape: dict[Op, int] = {}
         """Equal for like ops. Only those that may be packed have one."""
+        self.steady: set[Op] = set()
         self.readers = Counter(outputs)
         self.replaced: dict[Op, Op] = {}
         self.packs: dict[tuple[Op, ...], Op] = {}
@@ -37,6 +39,9 @@ class Packing:
             level = 1 + max((depth.get(each, 0) for each in inputs), default=0)
             depth.update(dict.fromkeys(members, level))
             op = members[0]
+            is_plain = op.kind is Kind.UNIT and op.definition.is_stateless
+            if op.kind in (Kind.CONSTANT, Kind.PARAM) or (is_plain and self.steady.issuperset(inputs)):
+                self.steady.add(op)
             if op.kind is Kind.UNIT and op.lanes == 1 and not op.voice and not is_loop(members):
                 below = tuple(self.shape.get(each, -depth[each]) for each in inputs)
                 key = (op.definition, below, *_tables(op))
@@ -85,7 +90,8 @@ class Packing:
                 repeats[op] += 1
         terms = []
         for ops in map(tuple, alike.values()):
-            if len(ops) > FEW and self.are_alike(ops):
+            fewest = WIDTH if ops[0] in self.steady else FEW  # at rest, those cost nothing apart
+            if len(ops) > fewest and self.are_alike(ops):
                 terms.append(Op(Kind.SUM, [self.side_by_side(ops)]))
             else:
                 terms += ops

@@ -7,6 +7,7 @@ class Pass(Flag):
     CUT = auto()
     PACK = auto()
     MATRIX = auto()
+    FIRS = auto()
     CONTRACT = auto()
     SETTLE = auto()
     CHAIN = auto()

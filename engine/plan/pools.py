@@ -66,10 +66,12 @@ class PoolPlan:
     outputs: list[Address] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        lanes = self.tape.groups * WIDTH
-        for name, idle in (IDLE_NOTE | dict.fromkeys(AT_ZERO, 0.0)).items():
-            setattr(self.record, name, self.arena.copy(struct.pack("d", idle) * lanes))
-        self.record.keys = Words(self.arena.packed("q", [-1] * lanes))
+        lanes, firsts = self.tape.groups * WIDTH, IDLE_NOTE | dict.fromkeys(AT_ZERO, 0.0)
+        rows = {name: struct.pack("d", idle) for name, idle in firsts.items()}
+        for name, first in (rows | {"keys": struct.pack("q", -1)}).items():
+            address = self.arena.copy(first * lanes)
+            setattr(self.record, name, address)
+            self.resets.carried.append((address, WIDTH, 1, 0.0, 0))
 
     def note_rows(self, name: str) -> Spaced:
         return Spaced(int(getattr(self.record, name)), WORD * WIDTH)
@@ -109,4 +111,5 @@ class PoolPlan:
             group.sums = Floats(arena.floats(channels * QUANTUM * VECTOR))
         resets = self.resets
         pool.rows, pool.row_count = arena.records(Row, resets.rows), len(resets.rows)
+        pool.carried, pool.carried_count = arena.records(Row, resets.carried), len(resets.carried)
         pool.seeds, pool.seed_count = arena.records(Row, resets.seeds), len(resets.seeds)

@@ -16,7 +16,7 @@ def _settled(items: list[Item], paces: Paces) -> list[Item]:
     inside: list[Item] = []
     others: list[Item] = []
     for item in items:
-        if not isinstance(item, Op) or paces[item] is not Pace.STEADY:
+        if not isinstance(item, Op) or paces[item] is not Pace.STEADY or item.kind is Kind.SUM:
             others.append(item)
         else:
             (inside if item.kind is Kind.UNIT else sources).append(item)

@@ -14,6 +14,7 @@ from plectra.native import bundles, regions
 from plectra.native import tape as native
 from plectra.native.engine import Program
 from plectra.native.events import Timeline
+from plectra.native.fir import run_fir
 from plectra.native.params import run_input, run_param
 from plectra.native.records import WORD
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
@@ -128,8 +129,7 @@ class Steps:
 
     def clear_for_each_note(self, rows: Spaced, count: int = 1) -> None:
         if self.resets:
-            starts = (rows.first + WORD * WIDTH * i for i in range(count))
-            self.resets.rows += [(start, rows.spacing // WORD, 0.0, 0) for start in starts]
+            self.resets.rows.append((rows.first, rows.spacing // WORD, count, 0.0, 0))
 
     def add_region(self, op: Op, outer: Tape) -> None:
         pace, factor = self.arena.record(regions.Pace), op.node.factor
@@ -201,6 +201,12 @@ class Steps:
                 shop.places[op] = rows, _ = self.buffers.new(width, tape.groups)
                 self.clear_for_each_note(rows, QUANTUM)
                 return self.buffers.wires(rows, width, tape.groups)
+            case Kind.FIR:
+                count, weights = len(op.values), self.arena.copy(op.values.tobytes())
+                rows = self.buffers.rows(width, tape.groups, count + QUANTUM)
+                self.clear_for_each_note(rows, count + QUANTUM)
+                inputs, output = self.inputs(op.inputs), (self.output(op, tape)[0], weights)
+                return tape.add(address(run_fir), output=output, state=rows, inputs=inputs, count=count)
             case Kind.INLET:
                 pace, wires = self.inside[op.region]
                 inputs, output = wires[op.index : op.index + pace.factor], self.output(op, tape)

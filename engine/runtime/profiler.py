@@ -70,7 +70,7 @@ def profile(job: Rendering) -> Profile:
 def _label(op: Op | None) -> tuple[str, str]:
     if op is None:
         return "(the engine)", ""
-    if op.kind is Kind.UNIT:
+    if op.parts:
         origin = op.parts[0][0].origin
     elif op.voice and op.kind is Kind.POLY:
         origin = op.voice.origin

@@ -1,0 +1,49 @@
+"""A FIR filter for several frames at once, which then share the load of each weight."""
+
+from plectra.native.arrays import copy
+from plectra.native.primitives import load, load_vector, store
+from plectra.native.records import Floats
+from plectra.native.regions import move
+from plectra.native.tape import Step, store_rows
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
+
+
+def run_fir(step: Step, start: int, end: int, lanes: int) -> None:
+    """`spare` has an even `count` of weights, for the oldest sample first.
+
+    `state` has a row for each but the last, and then the quantum's own rows.
+    """
+    wire, rows, weights, count = step.inputs.wire, step.state, step.spare, step.count
+    width = 1 if lanes == 1 else WIDTH
+    into, source = rows + (count - 1 + start) * width, wire.data + start * wire.stride
+    move(into, width, source, wire.stride, end - start, lanes)
+    step.data, step.stride = step.buffer, width
+    if lanes == 1:
+        for t in range(0, QUANTUM, WIDTH):
+            along(step.buffer + t, rows + t, weights, count)
+        copy(rows, rows + QUANTUM, count - 1)
+        return
+    for lane in range(0, lanes, VECTOR):
+        for t in range(start - start % 8, end, 8):
+            eight_rows(step.buffer + (t * WIDTH + lane), rows + (t * WIDTH + lane), weights, count)
+    if end == QUANTUM:
+        move(rows, WIDTH, rows + QUANTUM * WIDTH, WIDTH, count - 1, lanes)
+
+
+def along(out: Floats, x: Floats, weights: Floats, count: int) -> None:
+    evens, odds = weights[0] * load(x), weights[1] * load(x + 1)
+    for k in range(2, count, 2):
+        evens, odds = evens + weights[k] * load(x + k), odds + weights[k + 1] * load(x + (k + 1))
+    store(out, evens + odds)
+
+
+def eight_rows(out: Floats, x: Floats, weights: Floats, count: int) -> None:
+    a = b = c = d = e = f = g = h = load_vector(weights) * 0.0
+    for k in range(count):
+        w, row = weights[k], x + k * WIDTH
+        a, b = a + w * load_vector(row), b + w * load_vector(row + WIDTH)
+        c, d = c + w * load_vector(row + 2 * WIDTH), d + w * load_vector(row + 3 * WIDTH)
+        e, f = e + w * load_vector(row + 4 * WIDTH), f + w * load_vector(row + 5 * WIDTH)
+        g, h = g + w * load_vector(row + 6 * WIDTH), h + w * load_vector(row + 7 * WIDTH)
+    store_rows(out, a, b, c, d)
+    store_rows(out + 4 * WIDTH, e, f, g, h)
