@@ -68,6 +68,12 @@ class Definition:
         }
 
     @cached_property
+    def limits_by_rate(self) -> list[tuple[int, str, Limit]]:
+        """Those that depend on the sample rate, each with its argument's place."""
+        found = ((i, name, self.limits.get(name)) for i, name in enumerate(self.arguments))
+        return [(i, name, limit) for i, name, limit in found if limit and limit.needs_rate]
+
+    @cached_property
     def names(self) -> frozenset[str]:
         """The global and attribute names in all the code that can reach `self`."""
         seen: set[FunctionType] = set()

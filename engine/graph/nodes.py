@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 T = TypeVar("T")
+INPUTS = attrgetter("inputs")
 
 
 @dataclass(eq=False)
@@ -178,8 +180,10 @@ def postorder(roots: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> list[T]
             for each in path[-1][1]:
                 if each not in seen:
                     seen.add(each)
-                    path.append((each, iter(inputs(each))))
-                    break
+                    if below := inputs(each):
+                        path.append((each, iter(below)))
+                        break
+                    order.append(each)
             else:
                 order.append(path.pop()[0])
     return order
@@ -217,7 +221,7 @@ def components(roots: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> Iterat
 
 
 def walk(root: Node) -> list[Node]:
-    return postorder([root], lambda node: node.inputs)
+    return postorder([root], INPUTS)
 
 
 Flat = list[tuple[type[Node], dict[str, Any]]]

@@ -1,6 +1,7 @@
 """A patch, built for one rate and seed."""
 
 from collections import Counter
+from functools import cached_property
 
 from plectra import collector
 from plectra.compiler import library
@@ -15,17 +16,17 @@ from plectra.plan.contract import contract
 from plectra.plan.cut import Graph, cut
 from plectra.plan.firs import widen_firs
 from plectra.plan.limits import check_limits
-from plectra.plan.lower import FEW, Lowering
+from plectra.plan.lower import Lowering
 from plectra.plan.matrix import find_matrices
 from plectra.plan.ops import Kind, Op, Probe
 from plectra.plan.paces import Paces
 from plectra.plan.pack import pack
-from plectra.plan.passes import ALL, Pass
+from plectra.plan.passes import ALL, EXACT, Pass
 from plectra.plan.pools import least_lanes
 from plectra.plan.schedule import all_ops, schedule
 from plectra.plan.settle import settle
 from plectra.plan.state import States
-from plectra.plan.times import in_voice, longest_rest, memory_and_plan
+from plectra.plan.times import Times, in_voice, longest_rest, memory_and_plan
 from plectra.units.filters import Fir
 
 
@@ -39,20 +40,24 @@ class Build:
         timeline: Timeline,
         probe: Probe = Probe.NONE,
         passes: Pass = ALL,
+        is_brief: bool = False,
     ) -> None:
+        """For a brief sound it leaves out the passes that would take longer than they save."""
         self.root, self.rate, self.channels = root, rate, root.channels
         nodes = walk(root)
         check_limits(nodes, rate)
         self.inputs = max((node.channels for node in nodes if isinstance(node, Input)), default=0)
         has_loops = any(isinstance(node, Previous) for node in nodes)
+        if is_brief and not has_loops:
+            passes &= ~EXACT
 
-        graph, lowering = Graph([root], nodes), Lowering()
-        if has_loops and Pass.CUT in passes:
+        graph, lowering = Graph([root], has_loops, nodes), Lowering()
+        if Pass.CUT in passes:
             graph = cut(graph, rate)
-        roots = lowering.lower(graph.roots)
+        roots = lowering.lower(graph)
         if Pass.PACK in passes:
             roots = pack(roots)
-        if Pass.MATRIX in passes and any(node.channels > FEW for node in nodes):
+        if Pass.MATRIX in passes and lowering.has_gathers:
             roots = find_matrices(roots)
         if Pass.FIRS in passes and any(getattr(node, "unit", None) is Fir for node in nodes):
             roots = widen_firs(roots)
@@ -62,7 +67,8 @@ class Build:
         ops = [op for section in sections for op in all_ops(section)]
         readers = Counter([*roots, *(each for op in ops for each in (*op.inputs, *op.body))])
         kernels = library.load(dict.fromkeys(op.definition for op in ops if op.kind is Kind.UNIT))
-        paces = Paces(sections)
+        is_scored = any(each.poly for each in sections)
+        paces = Paces(sections if passes & EXACT or is_scored else [])
         if Pass.SETTLE in passes:
             sections = settle(sections, paces)
         if Pass.CHAIN in passes:
@@ -81,13 +87,16 @@ class Build:
         self.parts = [poly.voice.parts for poly in self.assembly.pools if poly.voice]
         """What each poly hears."""
 
-        self.memory, self.lasts = memory_and_plan(nodes, rate)
-        self.rest = longest_rest(nodes)
+        self.nodes = nodes
         for poly, plan in self.assembly.pools.items():
             own = in_voice(nodes, poly.voice)
             reads = {node.name for node in own if isinstance(node, NoteValue)}
             plan.set_times(rate, reads, *memory_and_plan(own, rate))
             plan.record.least_lanes = least_lanes([op for op in ops if op.voice is poly.voice], paces)
+
+    @cached_property
+    def times(self) -> Times:
+        return Times(*memory_and_plan(self.nodes, self.rate), longest_rest(self.nodes))
 
     def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""

@@ -4,7 +4,6 @@ The processor does both in the time of one, and a loop's time is that of the way
 """
 
 from collections import Counter
-from dataclasses import replace
 
 from plectra.graph import plumbing
 from plectra.graph.arithmetic import OPERATORS
@@ -38,5 +37,4 @@ def _contract_loop(members: list[Op], readers: Counter[Op]) -> None:
         if sides:
             side = max(sides, key=lambda i: products[op.inputs[i]])  # which is ready last
             unit, product, other = _BY_SIDE[op.unit][side], op.inputs[side], op.inputs[1 - side]
-            op.inputs = [*product.inputs, other]
-            op.parts = [(replace(node, unit=unit), channels) for node, channels in op.parts]
+            op.unit, op.inputs = unit, [*product.inputs, other]

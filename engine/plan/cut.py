@@ -7,7 +7,7 @@ So the loop need not go frame by frame, and its units are planned like any other
 from typing import NamedTuple
 
 from plectra.graph.bounds import bounds
-from plectra.graph.nodes import Apply, Node, Poly, Previous, Recall, components, flatten, unflatten, walk
+from plectra.graph.nodes import INPUTS, Apply, Node, Poly, Previous, Recall, components, flatten, unflatten, walk
 from plectra.graph.plumbing import Earlier, keep
 from plectra.native.target import QUANTUM
 from plectra.units.delays import Delay
@@ -19,12 +19,13 @@ SHORTEST = QUANTUM + 3
 class Graph(NamedTuple):
     roots: list[Node]
     """The output, and then what is computed only to be kept for the next quantum."""
+    has_loops: bool
     nodes: list[Node]
     """The patch's own, or what stands for each, in the order of `walk`."""
 
 
 def cut(graph: Graph, rate: int) -> Graph:
-    if not _delays(graph.roots, rate):
+    if not (graph.has_loops and _delays(graph.roots, rate)):
         return graph
     roots = [unflatten(flatten(graph.roots[0]))]  # a copy, as a patch is a value
     nodes = walk(roots[0])
@@ -39,11 +40,11 @@ def cut(graph: Graph, rate: int) -> Graph:
             polys[delay.voice].inputs += (kept,)
         else:
             roots.append(kept)
-    return Graph(_without_open_loops(roots), nodes)
+    return Graph(_without_open_loops(roots), True, nodes)
 
 
 def _delays(roots: list[Node], rate: int) -> list[Apply]:
-    loops = (set(each) if len(each) > 1 else () for each in components(roots, lambda n: n.inputs))
+    loops = (set(each) if len(each) > 1 else () for each in components(roots, INPUTS))
     inside = {
         node
         for members in loops
@@ -62,7 +63,7 @@ def _least(delay: Apply) -> float:
 def _without_open_loops(roots: list[Node]) -> list[Node]:
     """The start of a loop that is now open is just a delay of one sample."""
     replaced: dict[Node, Node] = {}
-    for members in components(roots, lambda node: node.inputs):
+    for members in components(roots, INPUTS):
         first = members[0]
         if len(members) == 1 and isinstance(first, Previous) and first not in first.inputs:
             where = first.origin, first.voice, first.region

@@ -2,7 +2,7 @@
 
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
-from plectra.graph.nodes import Apply, Node, speed
+from plectra.graph.nodes import Apply, Node, Poly, speed
 from plectra.native.records import WORD
 from plectra.native.target import WIDTH
 from plectra.plan.arena import check_memory
@@ -16,20 +16,20 @@ def check_limits(nodes: list[Node], rate: int) -> None:
     """Before anything is allocated."""
     units = size = 0.0
     for node in nodes:
-        voice = getattr(node, "voice", None)
-        if voice and voice.voices > MOST_VOICES:
-            raise PatchError(f"{voice.origin}: voices must be at most {MOST_VOICES}")
+        if isinstance(node, Poly) and node.voice.voices > MOST_VOICES:
+            raise PatchError(f"{node.voice.origin}: voices must be at most {MOST_VOICES}")
         if isinstance(node, Apply):
             definition = node.unit._definition
-            for name, source in zip(definition.arguments, node.inputs, strict=True):
-                if (limit := definition.limits.get(name)) and limit.needs_rate:
-                    name = (node.aliases or {}).get(name, name)
-                    limit.check_node(source, str(node.origin), name, rate * speed(node.region))
+            for place, name, limit in definition.limits_by_rate:
+                name, source = (node.aliases or {}).get(name, name), node.inputs[place]
+                limit.check_node(source, str(node.origin), name, rate * speed(node.region))
             is_unrolled = node.voice or node.region
             units += node.channels if is_unrolled else 1 + node.channels / WIDTH
+            if definition.is_stateless:
+                continue
             layout = layout_of(definition)
             lines = map(node.setting, layout.lines)
-            samples = sum(x.seconds.mean() * rate * speed(node.region) + x.samples for x in lines)
+            samples = sum(x.seconds.sum() / len(x.seconds) * rate * speed(node.region) + x.samples for x in lines)
             copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
             size += WORD * copies * (samples + len(layout.rows))
     if units > MOST_UNITS:

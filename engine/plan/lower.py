@@ -4,7 +4,8 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph import nodes
-from plectra.graph.nodes import Node, Voice, components, postorder
+from plectra.graph.nodes import INPUTS, Node, Voice, components, postorder
+from plectra.plan.cut import Graph
 from plectra.plan.ops import Kind, Op, add_up, constant
 from plectra.plan.regions import Regions
 
@@ -19,10 +20,12 @@ class Lowering:
         self.picked: dict[Op, list[Op]] = {}
         self.regions = Regions()
         self.params: dict[str, Op] = {}
+        self.has_gathers = False
 
-    def lower(self, roots: list[Node]) -> list[Op]:
+    def lower(self, graph: Graph) -> list[Op]:
         """A narrow op for each channel of the first root, and then the ops of the others."""
-        for members in components(roots, lambda node: node.inputs):
+        roots = graph.roots
+        for members in components(roots, INPUTS) if graph.has_loops else ([x] for x in graph.nodes):
             if len(members) == 1 and not isinstance(members[0], nodes.Previous):
                 self.done[members[0]] = self.node(members[0], None)
             else:
@@ -34,7 +37,10 @@ class Lowering:
         return outputs + [op for each in roots[1:] for op in self.done[each]]
 
     def split(self, node: Node) -> list[Op]:
-        return [each for op in self.done[node] for each in self.channels(op)]
+        ops = self.done[node]
+        if len(ops) == node.channels:
+            return ops
+        return [each for op in ops for each in self.channels(op)]
 
     def channels(self, op: Op) -> list[Op]:
         if op.lanes == 1:
@@ -55,14 +61,15 @@ class Lowering:
         _check_voice(parts, None, "a signal outside it")
         if all(each.kind is Kind.CONSTANT for each in parts):
             return constant(np.concatenate([each.values for each in parts]))
+        self.has_gathers = True
         return Op(Kind.GATHER, parts, lanes=len(parts))
 
     def node(self, node: Node, wide: bool | None) -> list[Op]:
         match node:
-            case nodes.Apply():
-                return self.unit(node, _suits_lanes(node) if wide is None else wide)
             case nodes.Constant():
                 return [constant(node.values)]
+            case nodes.Apply():
+                return self.unit(node, _suits_lanes(node) if wide is None else wide)
             case nodes.Param():
                 return [self.param(node)]
             case nodes.Input():
@@ -110,14 +117,14 @@ class Lowering:
             _check_voice(inputs, None, str(node.origin))
             return [Op(Kind.UNIT, inputs, node.channels, parts=[(node, range(node.channels))])]
         columns = [self.split(each) for each in node.inputs]
-        found = []
+        found, is_stateless = [], node.unit._definition.is_stateless
         for c in range(node.channels):
             inputs = self.regions.bring(
                 [column[c % len(column)] for column in columns], node.region
             )
             _check_voice(inputs, node.voice, node.origin)
             # Arithmetic on shared signals is the same for every note, so it is done once.
-            shared = node.unit._definition.is_stateless and not any(op.voice for op in inputs)
+            shared = is_stateless and not (node.voice and any(op.voice for op in inputs))
             voice = None if shared and not node.region else node.voice
             parts = [(node, range(c, c + 1))]
             found.append(Op(Kind.UNIT, inputs, voice=voice, region=node.region, parts=parts))

@@ -10,7 +10,7 @@ import numpy as np
 
 from plectra.graph import arithmetic
 from plectra.graph.definition import Definition
-from plectra.graph.nodes import Apply, Floats, Region, Voice, components, postorder
+from plectra.graph.nodes import INPUTS, Apply, Floats, Region, Voice, components, postorder
 from plectra.graph.origin import Origin
 from plectra.graph.plumbing import keep
 from plectra.graph.unit import Unit
@@ -73,14 +73,15 @@ class Op:
     """For a region: its work, once that is scheduled."""
     parts: Sequence[tuple[Apply, range]] = ()
     """For a unit: which channels of which nodes its lanes are."""
+    unit: type[Unit] | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.unit = self.parts[0][0].unit if self.parts else None
 
     @property
     def definition(self) -> Definition:
-        return self.parts[0][0].unit._definition
-
-    @property
-    def unit(self) -> type[Unit] | None:
-        return self.parts[0][0].unit if self.parts else None
+        assert self.unit
+        return self.unit._definition
 
     @property
     def is_kept(self) -> bool:
@@ -119,8 +120,11 @@ def is_addition(op: Op) -> bool:
 
 def in_order(outputs: list[Op]) -> list[list[Op]]:
     """All ops, inputs first. Each list is one op, or a feedback loop in the order of one frame."""
+    ops = postorder(outputs, INPUTS)
+    if Kind.PREVIOUS not in [op.kind for op in ops]:
+        return [[op] for op in ops]
     found = []
-    for members in components(outputs, lambda op: op.inputs):
+    for members in components(outputs, INPUTS):
         if len(members) > 1:
             inside = set(members)
             members = postorder(

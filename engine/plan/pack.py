@@ -16,11 +16,15 @@ from plectra.plan.ops import Kind, Op, add_up, constant, in_order, is_addition, 
 
 
 def pack(outputs: list[Op]) -> list[Op]:
-    return Packing(outputs).run()
+    order = in_order(outputs)
+    free = [op for op, *_ in order if not op.voice]
+    nested = sum(is_addition(each) for op in free if is_addition(op) for each in op.inputs)
+    has_terms = nested + 2 > FEW or Kind.GATHER in [op.kind for op in free]
+    return Packing(outputs, order).run() if has_terms else outputs
 
 
 class Packing:
-    def __init__(self, outputs: list[Op]) -> None:
+    def __init__(self, outputs: list[Op], order: list[list[Op]]) -> None:
         self.outputs = outputs
         self.ops: list[Op] = []
         self.shape: dict[Op, int] = {}
@@ -32,7 +36,7 @@ class Packing:
         self.unwired: list[tuple[Op, tuple[Op, ...]]] = []
         depth: dict[Op, int] = {}
         shapes: dict[Any, int] = {}
-        for members in in_order(outputs):
+        for members in order:
             inputs = [each for op in members for each in op.inputs]
             self.ops += members
             self.readers.update(inputs)

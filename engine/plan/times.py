@@ -1,6 +1,7 @@
 """How long a patch may be silent before it can be taken to have ended."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from plectra.compiler.layout import layout_of
 from plectra.graph.bounds import bounds
@@ -8,6 +9,14 @@ from plectra.graph.nodes import Apply, Block, Node, Poly, Voice
 
 VOCODER_MEMORY = 0.25
 LONGEST_REST = 120.0
+
+
+class Times(NamedTuple):
+    """In seconds, as from the functions below."""
+
+    memory: float
+    lasts: float
+    rest: float
 
 
 def in_voice(nodes: Iterable[Node], voice: Voice | None) -> list[Node]:
@@ -25,17 +34,19 @@ def memory_and_plan(nodes: Iterable[Node], rate: int) -> tuple[float, float]:
     memory: dict[Node, float] = {}
     lasts = 0.0
     for node in nodes:
-        memory[node] = max([memory.get(each, 0.0) for each in node.inputs], default=0.0)
+        hidden = max([memory.get(each, 0.0) for each in node.inputs] or [0.0]) if memory else 0.0
         if isinstance(node, Block):
             seconds = node.table._seconds(rate) if node.table else VOCODER_MEMORY
-            memory[node] += 0 if node.method == "play" else seconds
+            hidden += 0 if node.method == "play" else seconds
             lasts = max(lasts, seconds)
-        if isinstance(node, Apply):
+        elif isinstance(node, Apply) and not node.unit._definition.is_stateless:
             layout, lasts = layout_of(node.unit._definition), max(lasts, node.lasts)
             for name in layout.lines:
-                memory[node] += float(node.setting(name).seconds.max())
+                hidden += float(node.setting(name).seconds.max())
             for name in layout.tables:
                 lasts = max(lasts, node.setting(name)._seconds(rate))
+        if hidden:
+            memory[node] = hidden
     return max(memory.values(), default=0.0), lasts
 
 

@@ -26,6 +26,8 @@ RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
 """Frames that are computed at a time, unless they cost next to nothing and read no input."""
+BRIEF = 1 << 15
+"""Frames."""
 FIRST_LOOK = 4 * QUANTUM
 STRIDE_SECONDS = 0.1
 QUIET_AFTER_SCORE = 0.25
@@ -55,14 +57,17 @@ class Machine:
         channels: int | None = None,
         probe: Probe = Probe.NONE,
         passes: Pass = ALL,
+        frames: int | None = None,
     ) -> None:
+        """`frames` is how many will be asked for, if that is known."""
         self.rate, self.seed = rate, whole(seed, "the patch", "seed")
         self.channels = channels or root.channels
         self.arena = arena = Arena()
         self.timeline = arena.record(Timeline)
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
-        self.build = Build(root, rate, self.seed, self.timeline, probe, passes)
+        is_brief = frames is not None and frames < BRIEF
+        self.build = Build(root, rate, self.seed, self.timeline, probe, passes, is_brief)
         self.earlier: list[Build] = []
         """Patches that were swapped out, and that the audio thread may still be running."""
         self.engine = arena.record(Engine)
@@ -74,7 +79,7 @@ class Machine:
         self.input = np.zeros((0, 0))
         """What `fill` gives to `audio_in`."""
         self._rings = np.zeros((0, 0))
-        self.length = 0
+        self.length = frames or 0
         """How many frames `fill` is expected to give in all."""
         self._stride, self._next_look = 4 * QUANTUM, FIRST_LOOK
         self._render = library.entry(engine.render_frames)
@@ -146,9 +151,9 @@ class Machine:
     def sound_ends(self, events_end: int) -> int | None:
         """The frame at which the patch fell silent for good, if it has."""
         build, heard = self.build, self.engine.heard
-        end = max(events_end, self.engine.swapped + round(build.lasts * self.rate), heard)
+        end = max(events_end, self.engine.swapped + round(build.times.lasts * self.rate), heard)
         is_scored = self.tracks.count and build.pools
-        quiet = build.memory + (QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.rest)
+        quiet = build.times.memory + (QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.times.rest)
         return end if self.timeline.clock >= end + quiet * self.rate else None
 
     def replay(

@@ -54,7 +54,7 @@ class Rendering:
 
     def machine(self, probe: Probe = Probe.NONE) -> Machine:
         passes = ALL if probe is Probe.NONE else ALL & ~Pass.CHAIN  # a mark needs a step
-        machine = Machine(self.root, self.rate, self.seed, probe=probe, passes=passes)
+        machine = Machine(self.root, self.rate, self.seed, None, probe, passes, self.frames)
         machine.length = self.frames or self.least
         if self.score:
             machine.schedule(self.score)
@@ -86,7 +86,7 @@ class Rendering:
 
     def planned(self, machine: Machine) -> int:
         """The frames before the tail."""
-        return max(self.least, round(machine.build.lasts * self.rate))
+        return max(self.least, round(machine.build.times.lasts * self.rate))
 
     def fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
@@ -98,7 +98,7 @@ class Rendering:
     def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
         start, frames = 0, self.frames or 0
         while start < frames:
-            end = min(start + machine.chunk, frames)
+            end = min(start + (CHUNK if out is None else machine.chunk), frames)
             chunk = np.empty((end - start, machine.channels)) if out is None else out[start:end]
             yield self.fill(machine, chunk)
             start = end
@@ -106,7 +106,7 @@ class Rendering:
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate
         planned = self.planned(machine)
-        window = round(max(TAIL_WINDOW, build.memory, build.rest) * rate)
+        window = round(max(TAIL_WINDOW, build.times.memory, build.times.rest) * rate)
         held: list[Floats] = []  # quiet so far, and perhaps past the end
         given, peaks = 0, [0.0]
         while (end := machine.sound_ends(self.least)) is None:

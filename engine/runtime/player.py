@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from plectra.compiler.background import Background
 from plectra.errors import PatchError
 from plectra.files.paths import AnyPath
 from plectra.graph.limits import FRACTION, PART, TIME, number, whole
@@ -62,8 +63,10 @@ class Player:
         self._held: dict[tuple[float, int], deque[Any]] = {}
         self._output = output = Output(self._machine, device, block, record)
         self._caretaker = Caretaker(output, self._lock)
+        fusing = Background(lambda: output.machine.build.fusion, output.stopped)
         try:
             threading.Thread(target=self._caretaker.run, name="plectra", daemon=True).start()
+            threading.Thread(target=fusing.run, name="plectra fusing", daemon=True).start()
             output.until(lambda: output.card.frames > 0)
         except BaseException:
             self.stop()
