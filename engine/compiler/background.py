@@ -14,7 +14,6 @@ import threading
 import time
 from collections.abc import Callable
 
-from plectra.compiler import cache
 from plectra.compiler.fusion import Fusion, Variant
 
 ROUND_SECONDS = 0.02
@@ -43,7 +42,6 @@ class Background:
         self.process: subprocess.Popen[bytes] | None = None
         self.lock, self.is_closed = threading.Lock(), False
         """It is held for all but the wait for the other process."""
-        self.failed: set[Variant] = set()
         self.last_work = 0.0
 
     def run(self) -> None:
@@ -59,7 +57,7 @@ class Background:
     def take_a_turn(self) -> None:
         with self.lock:
             due = [] if self.is_closed else self.current().due(TO_COME)
-            variant = next((each for each in due if each not in self.failed), None)
+            variant = due[0] if due else None
             if variant and not self.process:
                 self.process = _start()
         if not variant:
@@ -68,11 +66,8 @@ class Background:
             return
         code, self.last_work = self.compiled(variant), time.monotonic()
         with self.lock:
-            if not code:  # the tape plays on
-                self.failed.add(variant)
-            elif not self.is_closed:
+            if not self.is_closed:
                 variant.accept(code)
-                cache.trim()
 
     def compiled(self, variant: Variant) -> bytes | None:
         if not (self.process and self.process.stdin and self.process.stdout):

@@ -34,7 +34,7 @@ def unit_module(definition: Definition, key: str, symbol: str) -> tuple[llvm.Mod
         Kernel(module, f"{symbol}_wide", template, WIDTH, 1).emit()
     if template.in_lanes and template.is_stateless:
         Along(module, f"{symbol}_along", template).emit()
-    elif template.is_traceable:
+    elif template.is_traceable and not template.layout.lines:
         Replay(module, f"{symbol}_replay", template).emit()
         Trace(module, f"{symbol}_along", template, 1, 1).emit()
     whole = module.optimised(f"{symbol}_{name}" for name in ("narrow", "wide", "along"))

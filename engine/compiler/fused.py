@@ -4,25 +4,23 @@ It works on the state of the chain's own steps and gives their bits, so either c
 the other at any time. Its step's ports are the chain's inputs, and then those steps.
 """
 
-import operator
 from collections.abc import Mapping
-from functools import reduce
 from typing import NamedTuple
 
-from llvmlite import ir
-
 from plectra.compiler import backend
-from plectra.compiler.along import widened
-from plectra.compiler.flow import loop, runs, variable
-from plectra.compiler.instance import Instance, Module, StepRecord
-from plectra.compiler.kernel import Input
-from plectra.compiler.layout import AIM, IS_AIMED, UNTUNED_BITS
-from plectra.compiler.phases import Job, Phase, Phasing, Task, Tuning, Value
+from plectra.compiler.chain import Chain
+from plectra.compiler.instance import Module
+from plectra.compiler.layout import UNTUNED_BITS
+from plectra.compiler.phase_loop import PhaseLoop
+from plectra.compiler.phases import Phasing, Tuning
 from plectra.compiler.recipe import Recipe
-from plectra.compiler.rings import Line
 from plectra.compiler.template import Template
-from plectra.compiler.vector import DOUBLE, WORD, Vec
-from plectra.native.target import QUANTUM, WIDTH
+from plectra.compiler.vector import WORD, Vec
+from plectra.native import records
+from plectra.native.target import QUANTUM
+
+MOST_STACK = 256 << 10
+"""Bytes. JACK and Core Audio give their threads twice as many."""
 
 
 class Order(NamedTuple):
@@ -32,276 +30,32 @@ class Order(NamedTuple):
     lanes: int
     templates: Mapping[str, Template]
 
-    def compile(self) -> bytes:
+    def compile(self) -> bytes | None:
+        """None if it would take too much of the audio thread's stack."""
         module, symbol = Module(), self.recipe.key(self.lanes)
-        Chain(module, symbol, self).emit()
+        phasing = Phasing(self.recipe, self.templates, self.lanes)
+        chain = Chain(module, symbol, phasing)
+        for signal, tuning in phasing.tunings.items():
+            _prepare_tuning(chain, signal, tuning)
+        for index, phase in enumerate(phasing.phases):
+            PhaseLoop(chain, phase, index).emit()
+            chain.end_phase(index)
+        chain.builder.ret_void()
+        if chain.rooms * QUANTUM * self.lanes * records.WORD > MOST_STACK:
+            return None
         code: bytes = backend.machine().emit_object(module.optimised([symbol]))
         return code
 
 
-class Chain:
-    def __init__(self, module: Module, name: str, order: Order) -> None:
-        self.module, self.recipe, self.lanes = module, order.recipe, order.lanes
-        self.phasing = Phasing(order.recipe, order.templates, order.lanes)
-        function = module.kernel(name)
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self.step = StepRecord(self.builder, function.args[0])
-        self.rate = self.step["rate"]
-        self.last_use = {
-            value: i
-            for i, phase in enumerate(self.phasing.phases)
-            for task in phase.tasks
-            for value in task.uses
-        }
-        self.streams: dict[Value, Input] = {}
-        self.held: dict[Value, ir.Value] = {}
-        self.vacant: list[ir.Value] = []
-        """Memory on the stack, whose values no later phase reads."""
-
-    def emit(self) -> None:
-        for signal, tuning in self.phasing.tunings.items():
-            self.prepare_tuning(signal, tuning)
-        for signal in range(self.recipe.steady, self.recipe.inputs):
-            self.streams[signal, ""] = self.input(signal)
-        for index, phase in enumerate(self.phasing.phases):
-            Pass(self, phase, index).emit()
-            for value in [each for each in self.held if self.last_use[each] == index]:
-                self.vacant.append(self.held.pop(value))
-        self.builder.ret_void()
-
-    def instance(self, signal: int, lanes: int, frames: int = 1) -> Instance:
-        template, step = self.phasing.templates[signal], self.step.input(signal)
-        unit = Instance(self.module, template, step, self.recipe.width, lanes, frames)
-        unit.local["rate"] = Vec.splat(self.builder, self.rate, unit.local.width)
-        return unit
-
-    def input(self, signal: int) -> Input:
-        wire = self.step.input(signal)
-        given = Input(wire["data"], wire["stride"])
-        is_loaded_along = any(
-            (signal, "") in task.uses
-            for phase in self.phasing.phases
-            for task in phase.tasks
-            if phase.is_parallel and self.lanes == 1
-        )
-        return widened(self.builder, given, WIDTH) if is_loaded_along else given
-
-    def prepare_tuning(self, signal: int, tuning: Tuning) -> None:
-        """A `tune` that seldom runs is left to the unit's own kernel, which keeps this one small."""
-        b, unit, step = self.builder, self.instance(signal, self.lanes), self.step.input(signal)
-        assert unit.template.tune
-        if tuning is Tuning.ONCE:
-            sources = self.phasing.sources(signal, unit.template.tune.arguments)
-            rows = {name: self.step.input(source)["data"] for name, source in sources.items()}
-            values = {name: Vec.load(b, row, self.lanes) for name, row in rows.items()}
-            with b.if_then(unit.is_out_of_tune(values), likely=False):
-                b.call(step["kernel"], [step.address, WORD(0), WORD(0), WORD(self.lanes)])
-        elif unit.template.has_pure_tune:  # whose rows are not kept up
-            Vec.splat(b, WORD(UNTUNED_BITS), self.lanes).store(unit.row(unit.layout.tuned[0]))
-
-    def output(self, value: Value, index: int, moves: ir.Value | None) -> Input | None:
-        """Where a phase must leave a value, if anywhere."""
-        signal, name = value
-        if not name and self.phasing.members[signal].is_read:
-            step, width = self.step.input(signal), self.recipe.width
-            self.streams[value] = Input(step["buffer"], WORD(width))
-            step.announce(*self.streams[value])
-        elif self.last_use.get(value, index) > index:
-            b, stride = self.builder, WORD(self.lanes)
-            room = self.vacant.pop() if self.vacant else variable(b, DOUBLE, QUANTUM * self.lanes)
-            self.held[value] = room
-            stride = stride if moves is None else b.select(moves, stride, WORD(0))
-            self.streams[value] = Input(room, stride)
-        return self.streams.get(value)
-
-
-class Pass:
-    """The loop of one phase."""
-
-    def __init__(self, chain: Chain, phase: Phase, index: int) -> None:
-        self.chain, self.phase, self.phasing = chain, phase, chain.phasing
-        self.builder = b = chain.builder
-        self.lanes, self.first_lane = self.phasing.lanes_at_once(phase), WORD(0)
-        self.frames = self.phasing.frames_at_once(phase)
-        self.used = used = dict.fromkeys(value for task in phase.tasks for value in task.uses)
-        self.values: dict[Value, Vec] = {}
-        self.inputs = {value: chain.streams[value] for value in used if value in chain.streams}
-        self.moves = None
-        if phase.may_rest:
-            strides = reduce(b.or_, (each.stride for each in self.inputs.values()), WORD(0))
-            self.moves = b.icmp_signed("!=", strides, WORD(0))
-        made = ((task.signal, name) for task in phase.tasks for name in task.gives)
-        self.outputs = {value: chain.output(value, index, self.moves) for value in made}
-        self.units: dict[tuple[int, Job], Instance] = {}
-        self.earlier: dict[int, ir.Value] = {}
-        """The variable of each loop's last frame."""
-        self.lines: dict[int, list[Line]] = {}
-
-    def emit(self) -> None:
-        if self.lanes == self.chain.lanes:
-            self.emit_lanes()
-            return
-        with loop(self.builder, WORD(0), WORD(self.chain.lanes), self.lanes) as self.first_lane:
-            self.emit_lanes()
-
-    def row(self, signal: int, field: str) -> ir.Value:
-        return self.builder.gep(self.chain.step.input(signal)[field], [self.first_lane])
-
-    def emit_lanes(self) -> None:
-        b = self.builder
-        for signal, name in self.used:
-            if signal < self.chain.recipe.steady:
-                row = Vec.load(b, self.row(signal, "data"), self.lanes)
-                self.values[signal, name] = row.tiled(self.frames)
-        for task in self.phase.tasks:
-            self.begin(task)
-        flags = [(unit, name) for unit in self.units.values() for name in self.fixed_flags(unit)]
-        if flags:  # a loop of its own for when none is set, without the code that they guard
-            any_set = reduce(operator.or_, (unit.local.words(name) for unit, name in flags)).any()
-            with b.if_else(any_set) as (general, plain):
-                with general:
-                    self.emit_frames()
-                with plain:
-                    for unit, name in flags:
-                        unit.local[name] = unit.local["rate"].like(0.0)
-                    self.emit_frames()
-        else:
-            self.emit_frames()
-
-    def fixed_flags(self, unit: Instance) -> list[str]:
-        template = unit.template
-        signal = next(signal for (signal, _), each in self.units.items() if each is unit)
-        if not template.is_coupled or self.phasing.tunings.get(signal, Tuning.ONCE) != Tuning.ONCE:
-            return []
-        return [name for name in unit.layout.flags if name not in template.tick.writes]
-
-    def emit_frames(self) -> None:
-        b, steady = self.builder, dict(self.values)
-        if any(unit.layout.lines for unit in self.units.values()):
-            with runs(b, WORD(0), WORD(QUANTUM)) as (start, stops):
-                stops.append(self.run(start))
-        else:
-            end = WORD(QUANTUM)
-            end = end if self.moves is None else b.select(self.moves, end, WORD(1))
-            with loop(b, WORD(0), end, self.frames) as t:
-                self.turn(t, t)
-        for task in self.phase.tasks:
-            self.finish(task)
-        self.values = steady
-
-    def begin(self, task: Task) -> None:
-        b, chain = self.builder, self.chain
-        if task.signal in self.phasing.templates:
-            unit = chain.instance(task.signal, self.lanes, self.frames)
-            self.units[task.signal, task.job], unit.first_lane = unit, self.first_lane
-            unit.load(self.rows_for(task, unit.template))
-        else:
-            self.earlier[task.signal] = kept = variable(b, DOUBLE, self.lanes)
-            Vec.load(b, self.row(task.signal, "state"), self.lanes).store(kept)
-
-    def rows_for(self, task: Task, template: Template) -> frozenset[str] | None:
-        if task.job is Job.TUNE:
-            return template.tune and template.tune.whole.slots
-        return None if self.is_tuned_here(task) or template.layout.lines else template.tick.whole.slots
-
-    def is_tuned_here(self, task: Task) -> bool:
-        return self.phasing.tunings.get(task.signal) is Tuning.EACH_FRAME
-
-    def finish(self, task: Task) -> None:
-        b = self.builder
-        if task.signal in self.earlier:
-            kept = Vec.load(b, self.earlier[task.signal], self.lanes)
-            kept.store(self.row(task.signal, "state"))
-        elif not self.phase.is_parallel:
-            unit = self.units[task.signal, task.job]
-            template = unit.template
-            unit.save(template.tick.writes)
-            unit.save(f"{line}.age" for line in unit.layout.lines)
-            if unit.layout.lines:  # all lanes share a position
-                is_last = b.icmp_signed("==", self.first_lane, WORD(self.chain.lanes - self.lanes))
-                with b.if_then(is_last):
-                    unit.save(f"{line}.position" for line in unit.layout.lines)
-            if template.tune and self.is_tuned_here(task) and not template.has_pure_tune:
-                unit.save([*template.tune.writes, *unit.layout.tuned])
-
-    def run(self, start: ir.Value) -> ir.Value:
-        """As many frames as the delay lines allow."""
-        b = self.builder
-        for task in self.phase.tasks:
-            if unit := self.units.get((task.signal, task.job)):
-                varies = self.is_tuned_here(task)
-                self.lines[task.signal] = [Line(unit, name, varies) for name in unit.layout.lines]
-        lines = [line for each in self.lines.values() for line in each]
-        count = b.sub(WORD(QUANTUM), start)
-        for line in lines:
-            count = line.limit(count)
-        for line in lines:
-            line.begin_run(count)
-        with loop(b, WORD(0), count) as i:
-            self.turn(b.add(start, i), i)
-        for line in lines:
-            line.end_run(count)
-        return b.add(start, count)
-
-    def turn(self, t: ir.Value, index_in_run: ir.Value) -> None:
-        for task in self.phase.tasks:
-            for value in task.uses:
-                if value not in self.values:
-                    self.values[value] = self.load(self.inputs[value], t)
-            for name, result in self.perform(task, index_in_run).items():
-                self.values[task.signal, name] = result
-                if stream := self.outputs[task.signal, name]:
-                    self.store(result, stream, t)
-        for signal, kept in self.earlier.items():
-            self.values[self.phasing.members[signal].inputs[0], ""].store(kept)
-
-    def perform(self, task: Task, index_in_run: ir.Value) -> dict[str, Vec]:
-        if task.signal in self.earlier:
-            return {"": Vec.load(self.builder, self.earlier[task.signal], self.lanes)}
-        unit, lines = self.units[task.signal, task.job], self.lines.get(task.signal, [])
-        arguments = {name: self.values[source, ""] for name, source in task.arguments.items()}
-        for name in task.slots:
-            unit.local[name] = self.values[task.signal, name]
-        if AIM in task.slots:
-            unit.local[IS_AIMED] = unit.local["rate"].like(1.0)
-        if task.job in (Job.TUNE, Job.AIM):
-            unit.call("tune" if task.job is Job.TUNE else "tick", arguments)
-            return {name: unit.local[name] for name in task.gives}
-        before = {name: unit.local[name] for name in task.gives if name}
-        for line in lines:
-            line.begin_frame(index_in_run)
-        if self.is_tuned_here(task):
-            self.retune(unit, arguments)
-        for line in lines:
-            line.read(index_in_run)
-        result = unit.call("tick", arguments)
-        for line in lines:
-            line.end_frame(index_in_run)
-        return before if task.job is Job.TRACE else {"": result}
-
-    def retune(self, unit: Instance, arguments: dict[str, Vec]) -> None:
-        if unit.template.has_pure_tune:
-            unit.call("tune", arguments)
-            return
-        tuning = unit.tuning(arguments)
-        with self.builder.if_then(unit.differs(tuning)):
-            for name, value in tuning.items():
-                unit.local[name] = value
-            unit.call("tune", arguments)
-
-    def rows(self, stream: Input, t: ir.Value) -> list[ir.Value]:
-        """One channel's frames are in a row already."""
-        b, count = self.builder, self.frames if self.lanes > 1 else 1
-        first = b.gep(stream.data, [self.first_lane])
-        return [b.gep(first, [b.mul(b.add(t, WORD(i)), stream.stride)]) for i in range(count)]
-
-    def load(self, stream: Input, t: ir.Value) -> Vec:
-        rows = self.rows(stream, t)
-        width = self.lanes * self.frames // len(rows)
-        return Vec.joined([Vec.load(self.builder, row, width) for row in rows])
-
-    def store(self, value: Vec, stream: Input, t: ir.Value) -> None:
-        rows = self.rows(stream, t)
-        width = value.width // len(rows)
-        for i, row in enumerate(rows):
-            value.shuffle(range(i * width, (i + 1) * width)).store(row)
+def _prepare_tuning(chain: Chain, signal: int, tuning: Tuning) -> None:
+    """A `tune` that seldom runs is left to the unit's own kernel, to keep this one small."""
+    b, unit, step = chain.builder, chain.instance(signal, chain.lanes), chain.step.input(signal)
+    assert unit.template.tune
+    if tuning is Tuning.ONCE:
+        sources = chain.phasing.sources(signal, unit.template.tune.arguments)
+        rows = {name: chain.step.input(source)["data"] for name, source in sources.items()}
+        values = {name: Vec.load(b, row, chain.lanes) for name, row in rows.items()}
+        with b.if_then(unit.is_out_of_tune(values), likely=False):
+            b.call(step["kernel"], [step.address, WORD(0), WORD(0), WORD(chain.lanes)])
+    elif unit.template.has_pure_tune:  # whose rows are not kept up
+        Vec.splat(b, WORD(UNTUNED_BITS), chain.lanes).store(unit.row(unit.layout.tuned[0]))

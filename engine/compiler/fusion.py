@@ -39,7 +39,7 @@ class Variant:
     def __init__(self, recipe: Recipe, lanes: int, first: Fused) -> None:
         self.recipe, self.lanes, self.record = recipe, lanes, first[lanes // QUARTER]
         self.gain = LOOP_GAIN if any(each.loop for each in recipe.members) else 1
-        self.was_sought = False
+        self.was_sought = self.has_failed = False
 
     @property
     def key(self) -> str:
@@ -58,9 +58,13 @@ class Variant:
             self._install(code)
         return bool(code)
 
-    def accept(self, code: bytes) -> None:
-        cache.write(self.key, code)
-        self._install(code)
+    def accept(self, code: bytes | None) -> None:
+        """With no code, the tape plays on."""
+        self.has_failed = not code
+        if code:
+            cache.write(self.key, code)
+            cache.trim()
+            self._install(code)
 
     def _install(self, code: bytes) -> None:
         with _lock:
@@ -107,7 +111,7 @@ class Fusion:
             expected = variant.gain * (wanted + to_come * (wanted - before))
             if expected >= WORTH_LOADING and not variant.was_sought:
                 variant.seek()
-            if variant.record.kernel:
+            if variant.record.kernel or variant.has_failed:
                 del self.missing[variant]
             elif expected >= WORTH_COMPILING:
                 worth[variant] = expected
@@ -122,5 +126,4 @@ class Fusion:
             with _compiling:  # so that threads with like patches do not each compile them
                 if not (variant.record.kernel or variant.seek()):
                     variant.accept(variant.order().compile())
-                    cache.trim()
             self.spent += time.monotonic() - start

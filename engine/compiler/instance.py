@@ -114,7 +114,9 @@ class Instance:
         b, width = self.builder, self.local.width
         method: Method = getattr(self.template, name)
         vector = ir.VectorType(DOUBLE, width)
-        given = [values[each].value if each in values else vector(None) for each in method.arguments]
+        given = [
+            values[each].value if each in values else vector(None) for each in method.arguments
+        ]
         self.module.called[self.template.key, width] = self.template
         kinds = [each.type for each in (self.local.pointer, *given)]
         function = declare(b.module, self.template.symbol(name, width), vector, *kinds)

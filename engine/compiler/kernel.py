@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 from llvmlite import ir
 
-from plectra.compiler.flow import least, loop, runs
+from plectra.compiler.flow import least, loop, runs, variable
 from plectra.compiler.instance import Instance, Module, StepRecord
 from plectra.compiler.rings import Line
 from plectra.compiler.template import Template
-from plectra.compiler.vector import BIT, WORD, Vec
-from plectra.native.target import SIZES
+from plectra.compiler.vector import BIT, DOUBLE, WORD, Vec
+from plectra.native.target import QUANTUM, SIZES
 
 
 class Input(NamedTuple):
@@ -160,7 +160,8 @@ class Kernel:
     def run(self, start: ir.Value, stop: ir.Value) -> ir.Value:
         """Tick from `start` to `stop` at most, and return where it stopped."""
         b = self.builder
-        lines = [Line(self.unit, name) for name in self.template.layout.lines]
+        room = partial(variable, b, DOUBLE, QUANTUM * self.lanes)
+        lines = [Line(self.unit, name, room) for name in self.template.layout.lines]
         count = b.sub(stop, start)
         for line in lines:
             count = line.limit(count)

@@ -12,10 +12,10 @@ from plectra.native.target import QUANTUM, VECTOR
 RING_GUARD = 2 * QUANTUM + VECTOR
 """Samples after a ring that repeat its start, so that a quantum can be read without wrapping."""
 RING_ROWS = ("address", "size", "position", "longest", "spacing")
-RING_SLACK = VECTOR
-"""Samples in a ring beyond the longest delay, as whole registers are written."""
+RING_SLACK = QUANTUM
+"""Samples in a ring beyond the longest delay, as a quantum may be written before any is read."""
 AIM, IS_AIMED = "window address", "window is aimed"
-"""Slots through which a kernel may work out where a window is in one loop, and read it in another."""
+"""Slots by which a kernel may find a table's window in one loop, and read it in another."""
 MOST_IN_WINDOW = 16
 """Values that `Table.window` reads at once. No table takes less memory than that."""
 UNTUNED_BITS = 0x7FF8_0000_0000_BEEF

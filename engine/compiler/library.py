@@ -15,7 +15,19 @@ from plectra.compiler.fingerprint import BUILT_IN, fingerprint, toolchain
 from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import bundles, card, convolution, engine, fft, fir, params, regions, tape, vocoder, voices
+from plectra.native import (
+    bundles,
+    card,
+    convolution,
+    engine,
+    fft,
+    fir,
+    params,
+    regions,
+    tape,
+    vocoder,
+    voices,
+)
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.publish, card.callback],

@@ -15,15 +15,18 @@ from plectra.compiler.layout import AIM
 from plectra.compiler.recipe import PREVIOUS, Recipe
 from plectra.compiler.template import Template, Work
 from plectra.native.target import VECTOR, WIDTH
-import os
-MOST_SERIAL, MOST_PARALLEL = int(os.environ.get("MS",60)), int(os.environ.get("MP",15))
+
+MOST_SERIAL, MOST_PARALLEL = 60, 15
 """Operations in a phase, unless one task has more."""
-LINE_COST = int(os.environ.get("LC",20))
-OVERLAP = int(os.environ.get("OV",7))
+LINE_COST = 20
+"""What a delay line in lanes counts as. Its rows take up the cache, and its weights registers."""
+OVERLAP = 7
 """Operations that the processor can begin while it waits for one."""
+MOST_SHARING = 8
+"""Tasks in a phase that shares the work of tuning. Each result needs memory until it is used."""
 CHEAP = 4
 """A unit without state and with at most so many operations joins the phase that feeds it."""
-MOST_CHEAP = int(os.environ.get("MC",12))
+MOST_CHEAP = 12
 """Of those operations, in a serial phase for one channel, where they have no lanes."""
 
 Value = tuple[int, str]
@@ -103,7 +106,11 @@ class Phasing:
         """The fewest that keep the processor busy, as more do not fit in its registers."""
         units = [self.templates[x.signal] for x in phase.tasks if x.signal in self.templates]
         is_inline = any(self.tunings.get(x.signal) is Tuning.EACH_FRAME for x in phase.tasks)
-        if self.lanes == 1 or is_inline or any(each.is_coupled or each.layout.is_interleaved for each in units):
+        if (
+            self.lanes == 1
+            or is_inline
+            or any(each.is_coupled or each.layout.is_interleaved for each in units)
+        ):
             return self.lanes
         lanes = VECTOR
         while lanes < self.lanes and not phase.is_parallel:
@@ -134,14 +141,15 @@ class Phasing:
     def _task(self, job: Job, signal: int, work: Work, gives: tuple[str, ...]) -> Task:
         template, tuning = self.templates[signal], self.tunings.get(signal)
         arguments, cost = self.sources(signal, work.arguments), work.cost
-        given = template.tick.writes if job in (Job.AIM, Job.REPLAY) else ()
+        given = template.changing if job in (Job.AIM, Job.REPLAY) else ()
         if template.tune and tuning is Tuning.AHEAD:
             given += template.tune.writes
         elif template.tune and tuning is Tuning.EACH_FRAME:
             arguments, cost = arguments | self._tuned_by(signal), cost + template.tune.whole.cost
         slots = tuple(name for name in given if name in work.slots)
         depth = (work if self.members[signal].loop else template.tick.effects).depth
-        cost += (LINE_COST if self.lanes > 1 else 2) * len(template.layout.lines)
+        if job is not Job.REPLAY:
+            cost += (LINE_COST if self.lanes > 1 else 2) * len(template.layout.lines)
         return Task(job, signal, arguments, slots, gives, cost, depth)
 
     def _tick(self, signal: int) -> Task:
@@ -159,7 +167,7 @@ class Phasing:
         self._add_tune(signal)
         is_inline = self.tunings.get(signal) is Tuning.EACH_FRAME
         if template.is_traceable and not is_inline:
-            states = tuple(name for name in tick.writes if name in tick.result.slots)
+            states = tuple(name for name in template.changing if name in tick.result.slots)
             self._place([self._task(Job.TRACE, signal, tick.effects, states)], is_parallel=False)
             replay = self._task(Job.REPLAY, signal, tick.result, ("",))
             if tick.has_one_window:
@@ -182,8 +190,9 @@ class Phasing:
         task = Task(Job.TUNE, signal, sources, (), template.tune.writes, template.tune.whole.cost)
         # Beside each other, like units with one moving argument share much of the work.
         like = template.key, *(each for each in sources.values() if each >= self.recipe.steady)
-        if like in self._tuners and self._after([task]) <= self._tuners[like]:
-            self._put([task._replace(cost=len(task.gives))], self._tuners[like])
+        shared = self._tuners.get(like, -1)
+        if self._after([task]) <= shared and len(self.phases[shared].tasks) < MOST_SHARING:
+            self._put([task._replace(cost=len(task.gives))], shared)
             return
         if all(each < self.recipe.resting for each in sources.values()):
             self.phases.append(Phase(is_parallel=True, may_rest=True))

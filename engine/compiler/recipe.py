@@ -30,5 +30,5 @@ class Recipe(NamedTuple):
     members: tuple[Member, ...]
 
     def key(self, lanes: int) -> str:
-        text = repr((toolchain(), self, lanes, [__import__("os").environ.get(k) for k in "MS MP MC TL LC OV SPAN X".split()]))
+        text = repr((toolchain(), self, lanes))
         return f"chain_{hashlib.sha256(text.encode()).hexdigest()[:32]}"

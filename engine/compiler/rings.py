@@ -5,6 +5,8 @@ stream through the cache. A run of frames is moved between the rings and a buffe
 tiles, each transposed in registers.
 """
 
+from collections.abc import Callable
+
 from llvmlite import ir
 
 from plectra.compiler.flow import least, loop, variable
@@ -69,7 +71,10 @@ class Line:
     beforehand, and each is replaced by the row to be written. Any other goes straight to its ring.
     """
 
-    def __init__(self, unit: Instance, name: str, varies: bool = False) -> None:
+    def __init__(
+        self, unit: Instance, name: str, room: Callable[[], ir.Value], varies: bool = False
+    ) -> None:
+        """`room` gives memory for a quantum's rows."""
         self.local, self.name, self.may_be_stale = unit.local, name, unit.width > 1
         self.builder = b = unit.builder
         local, reads = unit.local, unit.template.reads
@@ -84,7 +89,7 @@ class Line:
         self.tail: ir.Value | None = None
         """For one channel with a fixed length: where in the ring the run's reads begin."""
         if self.is_staged:
-            self.rows = variable(b, DOUBLE, QUANTUM * local.width)
+            self.rows = room()
             self.addresses = variable(b, WORD, local.width)
         elif self.is_read and not (varies or self.may_be_stale):
             self.tail = local.index(name, self.length).lane()

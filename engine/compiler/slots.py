@@ -2,8 +2,9 @@
 
 from llvmlite import ir
 
-from plectra.compiler.layout import Layout
+from plectra.compiler.layout import AIM, IS_AIMED, Layout
 from plectra.compiler.vector import DOUBLE, WORD, Vec
+from plectra.compiler.windows import window_function
 
 
 class Slots:
@@ -42,6 +43,14 @@ class Slots:
     def tap(self, line: str, samples: Vec) -> Vec:
         return self.read(line, self.whole_delay(line, samples))
 
+    def taps(self, line: str, samples: Vec, count: int) -> list[Vec]:
+        first = samples.within(1.0, (self[f"{line}.longest"] - (count - 1.0)).max(1.0)).floor()
+        known, index, found = self[f"{line}.age"] - first, self.index(line, first), []
+        for i in range(count):
+            wrapped = (index < i).choose(index + self.words(f"{line}.size"), index) - i
+            found.append((known < float(i)).choose(0.0, self.place_in(line, wrapped).gather()))
+        return found
+
     def read(self, line: str, samples: Vec) -> Vec:
         return (samples > self[f"{line}.age"]).choose(0.0, self.addresses(line, samples).gather())
 
@@ -50,3 +59,11 @@ class Slots:
         # Adding 2**52 leaves a whole number in the low bits, and the rest goes off the address.
         start = self.words(f"{table}.address") - (0x4330000000000000 << 3) % 2**64
         return start + ((index.floor() + 2.0**52).viewed(WORD) << 3)
+
+    def entries(self, table: str, index: Vec, count: int) -> list[Vec]:
+        b, last = self.builder, (self[f"{table}.size"] - float(count)).max(0.0)
+        addresses = self.entry(table, index.within(0.0, last))
+        is_aimed = b.fcmp_ordered("!=", self[IS_AIMED].lane(), DOUBLE(0))
+        self[AIM] = addresses = Vec(b, b.select(is_aimed, self.words(AIM).value, addresses.value))
+        found = b.call(window_function(b.module, count, self.width), [addresses.value])
+        return [Vec(b, b.extract_value(found, i)) for i in range(count)]

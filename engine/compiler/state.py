@@ -18,10 +18,9 @@ from numba.extending import models, register_model
 from plectra.compiler.dot import Ring, dot
 from plectra.compiler.frontend import TYPING, Native, Translation
 from plectra.compiler.lanes import NUMBERS, Lanes, Mask
-from plectra.compiler.layout import AIM, IS_AIMED, MOST_IN_WINDOW, layout_of
+from plectra.compiler.layout import AIM, MOST_IN_WINDOW, layout_of
 from plectra.compiler.slots import Slots
 from plectra.compiler.vector import BYTES, DOUBLE, WORD, Vec
-from plectra.compiler.windows import window_function
 from plectra.graph.definition import Definition
 
 
@@ -81,7 +80,7 @@ class StateAttributes(AttributeTemplate):
             return _method(state, name)
         if state.is_line and name == "dot":
             return _dot(state)
-        if state.is_table and name == "window":
+        if state.member and name == "window":
             return _window(state)
         if state.member:
             raise translation.refuse(f"self.{state.member} has no attribute {name}", name)
@@ -196,7 +195,8 @@ def _window(state: State) -> Any:
         is_count = getattr(count, "literal_value", 0) in range(2, MOST_IN_WINDOW + 1)
         if not (isinstance(index, NUMBERS) and is_count):
             raise state.translation.refuse(
-                f"window takes an index, and a count written as a number from 2 to {MOST_IN_WINDOW}", "window"
+                f"window takes an index, and a literal count from 2 to {MOST_IN_WINDOW}",
+                "window",
             )
         result = types.UniTuple(state.sample, count.literal_value)
         return signature(result, this, types.unliteral(index), count)
@@ -204,15 +204,13 @@ def _window(state: State) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
         slots, count = state.slots(builder, args[0]), sig.return_type.count
         index = state.vector(context, builder, args[1], sig.args[1])
-        last = (slots[f"{state.member}.size"] - float(count)).max(0.0)
-        addresses = slots.entry(state.member, index.within(0.0, last))
-        is_aimed = builder.fcmp_ordered("!=", slots[IS_AIMED].lane(), DOUBLE(0))
-        slots[AIM] = addresses = addresses.wrap(
-            builder.select(is_aimed, slots.words(AIM).value, addresses.value)
-        )
-        context.active_code_library.writes.add(AIM)
-        found = builder.call(window_function(builder.module, count, state.width), [addresses.value])
-        columns = (Vec(builder, builder.extract_value(found, i)) for i in range(count))
+        library = context.active_code_library
+        if state.is_line:
+            library.reads.add(f"{state.member}.anywhere")
+            columns = slots.taps(state.member, index, count)
+        else:
+            library.writes.add(AIM)
+            columns = slots.entries(state.member, index, count)
         values = [state.value(context, each, state.sample) for each in columns]
         return context.make_tuple(builder, sig.return_type, values)
 

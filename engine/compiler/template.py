@@ -85,7 +85,20 @@ class Template:
 
     @property
     def is_traceable(self) -> bool:
-        """Whether the state is cheap to advance and the output is not, as in an oscillator."""
-        saving = self.tick.whole.cost - self.tick.effects.cost
-        has_state = not (self.is_stateless or self.rests)
-        return self.has_free_lanes and has_state and saving >= max(TRACE_SAVING, 2 * self.tick.effects.cost)
+        """Whether the state is cheap to advance and the output is not, as in an oscillator.
+
+        A delay line may be read for the output alone, and not at its `length`.
+        """
+        effects, layout = self.tick.effects, self.layout
+        if self.is_stateless or self.rests or self.is_coupled or layout.is_interleaved:
+            return False
+        if any(f"{x}.read" in self.reads or f"{x}.address" in effects.slots for x in layout.lines):
+            return False
+        saving = self.tick.whole.cost - effects.cost
+        return self.in_lanes and saving >= max(TRACE_SAVING, 2 * effects.cost)
+
+    @property
+    def changing(self) -> tuple[str, ...]:
+        """The rows that differ from frame to frame."""
+        lines = (f"{line}.{part}" for line in self.layout.lines for part in ("position", "age"))
+        return (*self.tick.writes, *lines)

@@ -140,6 +140,4 @@ def _method(definition: Definition, name: str, function: Function, flow: Dataflo
     others = "|".join(str(i) for slot, i in layout.slots.items() if slot != AIM)
     result, effects = "^  ret ", rf"^  store .*%slot\.({others})\b"
     has_window = flow.count(r"@plectra\.window") == 1 and not flow.count("^  (br|switch) ")
-    return Method(
-        arguments, writes, work(result), work(effects), work(result, effects), has_window
-    )
+    return Method(arguments, writes, work(result), work(effects), work(result, effects), has_window)

@@ -43,6 +43,13 @@ class DelayLine:
         """
         raise only_in_a_kernel("read")
 
+    def window(self, samples: float, count: int) -> tuple[float, ...]:
+        """What was written a whole number of ticks ago, and before that: `count` values in all.
+
+        `count` is a literal from 2 to 16.
+        """
+        raise only_in_a_kernel("window")
+
     def dot(self, weights: "Table") -> float:
         """The sum of the last `len(weights)` samples, oldest first, each times its weight."""
         raise only_in_a_kernel("dot")

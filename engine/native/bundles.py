@@ -8,7 +8,7 @@ from plectra.native.target import QUANTUM, QUARTER, WIDTH
 
 
 class Fused(Record):
-    """The kernel for one shape of chain and one number of lanes, in all the patches of a process."""
+    """The kernel for one shape of chain and one number of lanes, in all patches."""
 
     kernel: Shared[int]
     wanted: int

@@ -38,12 +38,22 @@ def along(out: Floats, x: Floats, weights: Floats, count: int) -> None:
 
 
 def eight_rows(out: Floats, x: Floats, weights: Floats, count: int) -> None:
+    """Two weights at a time, so that most rows are loaded once for both."""
     a = b = c = d = e = f = g = h = load_vector(weights) * 0.0
-    for k in range(count):
-        w, row = weights[k], x + k * WIDTH
-        a, b = a + w * load_vector(row), b + w * load_vector(row + WIDTH)
-        c, d = c + w * load_vector(row + 2 * WIDTH), d + w * load_vector(row + 3 * WIDTH)
-        e, f = e + w * load_vector(row + 4 * WIDTH), f + w * load_vector(row + 5 * WIDTH)
-        g, h = g + w * load_vector(row + 6 * WIDTH), h + w * load_vector(row + 7 * WIDTH)
+    for k in range(0, count, 2):
+        v, w, row = weights[k], weights[k + 1], x + k * WIDTH
+        a, last = two_terms(a, load_vector(row), row + WIDTH, v, w)
+        b, last = two_terms(b, last, row + 2 * WIDTH, v, w)
+        c, last = two_terms(c, last, row + 3 * WIDTH, v, w)
+        d, last = two_terms(d, last, row + 4 * WIDTH, v, w)
+        e, last = two_terms(e, last, row + 5 * WIDTH, v, w)
+        f, last = two_terms(f, last, row + 6 * WIDTH, v, w)
+        g, last = two_terms(g, last, row + 7 * WIDTH, v, w)
+        h, last = two_terms(h, last, row + 8 * WIDTH, v, w)
     store_rows(out, a, b, c, d)
     store_rows(out + 4 * WIDTH, e, f, g, h)
+
+
+def two_terms(total: float, older: float, row: Floats, v: float, w: float) -> tuple[float, float]:
+    newer = load_vector(row)
+    return total + v * older + w * newer, newer

@@ -38,7 +38,7 @@ class Group(Record):
 
 
 class Row(Record):
-    """`count` rows of state: where they are in the first group, and how many values on in the next."""
+    """`count` rows of state: where they are in the first group, and the step to the next."""
 
     data: Floats
     stride: int

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-
 from plectra.native.records import WORD, size_of
 from plectra.native.tape import Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
@@ -30,7 +29,9 @@ class Buffers:
         size = QUANTUM * width + max(width, VECTOR)
         first = self.arena.floats(max(groups, 1) * size)
         spare = first + WORD * QUANTUM * width
-        return (Spaced(first, WORD * size), Spaced(spare, WORD * size)) if groups else (first, spare)
+        return (
+            (Spaced(first, WORD * size), Spaced(spare, WORD * size)) if groups else (first, spare)
+        )
 
     def rows(self, width: int, groups: int, count: int = 1) -> Spaced:
         """So many for each group."""

@@ -22,7 +22,6 @@ from plectra.plan.ops import Kind, Op, Probe
 from plectra.plan.paces import Paces
 from plectra.plan.pack import pack
 from plectra.plan.passes import ALL, EXACT, Pass
-from plectra.plan.pools import least_lanes
 from plectra.plan.schedule import all_ops, schedule
 from plectra.plan.settle import settle
 from plectra.plan.state import States
@@ -92,7 +91,7 @@ class Build:
             own = in_voice(nodes, poly.voice)
             reads = {node.name for node in own if isinstance(node, NoteValue)}
             plan.set_times(rate, reads, *memory_and_plan(own, rate))
-            plan.record.least_lanes = least_lanes([op for op in ops if op.voice is poly.voice], paces)
+            plan.set_lanes([op for op in ops if op.voice is poly.voice], paces)
 
     @cached_property
     def times(self) -> Times:

@@ -7,14 +7,17 @@ from itertools import groupby
 
 from plectra.compiler import library
 from plectra.compiler.recipe import PREVIOUS, Member, Recipe
+from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.native.target import WIDTH
 from plectra.plan.ops import Kind, Op
 from plectra.plan.paces import Pace, Paces
-from plectra.plan.schedule import Bundle, Item, Section, Way, ops_in
+from plectra.plan.schedule import Bundle, Item, Section, Way, all_ops, ops_in
 
 LONGEST = 48
 """Units in a chain. Longer ones gain nothing, take longer to compile, and are less often alike."""
+CHEAP = 12
+"""Operations, for which a unit such as a clock costs less in a chain than on its own."""
 LONGEST_LOOP = 600
 """A feedback loop cannot be split, and beyond this it stays on the tape."""
 
@@ -24,8 +27,13 @@ class Chaining:
         self, paces: Paces, readers: Counter[Op], kernels: Mapping[Definition, library.Kernels]
     ) -> None:
         self.paces, self.readers, self.kernels = paces, readers, kernels
+        self.missed: set[Op] = set()
+        """Ops that would be missed if they never rested, as they would not in a chain."""
 
     def run(self, sections: list[Section]) -> list[Section]:
+        if Pace.RESTING in self.paces.values():
+            ops = (op for section in sections for op in all_ops(section))
+            self.missed = {each for op in ops for each in self.gain_from_rest(op)}
         return [
             replace(each, items=self.chained(each.items, WIDTH if each.is_wide else 1))
             for each in sections
@@ -43,7 +51,8 @@ class Chaining:
                 item.items = self.chained(item.items, width)
         found: list[Item] = []
         for level, alike in groupby(sorted(items, key=levels.__getitem__), levels.__getitem__):
-            found += self.chains(list(alike), width) if level % 2 else alike
+            together = list(alike)
+            found += self.chains(together, width) if level % 2 else together
         return found
 
     def can_fuse(self, item: Item, width: int) -> bool:
@@ -51,22 +60,35 @@ class Chaining:
             ops = [op for op in ops_in(item.items) if op.kind is not Kind.PREVIOUS]
             is_short_loop = item.way is Way.LOOP and len(ops) <= LONGEST_LOOP
             return is_short_loop and all(self.has_template(op, width) for op in ops)
-        if self.paces[item] is not Pace.MOVING or not self.has_template(item, width):
+        if self.paces[item] is Pace.STEADY or not self.has_template(item, width):
             return False
-        template = library.template(self.kernels[item.definition].key)
+        template = self.template(item)
+        if self.paces[item] is Pace.RESTING:
+            is_cheap = template.rests and not template.tune and template.tick.whole.cost <= CHEAP
+            return is_cheap and not template.is_coupled and item not in self.missed
         if template.is_stateless:
             return not template.is_coupled  # the tape may have frames side by side in it
         if not template.tune or template.has_pure_tune:
             return True
         # While these arguments rest, the tape can skip `tune` and stage the delay lines.
-        pairs = zip(template.arguments, item.inputs, strict=True)
-        paces = [self.paces[each] for name, each in pairs if name in template.tune.arguments]
+        paces = [self.paces[each] for each in self.gain_from_rest(item)]
         return max(paces, default=None) is not Pace.RESTING
 
     def has_template(self, op: Op, width: int) -> bool:
-        return op.kind is Kind.UNIT and (
-            width == 1 or library.template(self.kernels[op.definition].key).in_lanes
-        )
+        return op.kind is Kind.UNIT and (width == 1 or self.template(op).in_lanes)
+
+    def template(self, op: Op) -> Template:
+        return library.template(self.kernels[op.definition].key)
+
+    def gain_from_rest(self, op: Op) -> list[Op]:
+        """The inputs of an op whose resting saves it work."""
+        if op.kind is not Kind.UNIT or self.paces[op] is not Pace.MOVING:
+            return op.inputs
+        template = self.template(op)
+        if template.is_stateless:
+            return op.inputs
+        pairs = zip(template.arguments, op.inputs, strict=True)
+        return [each for name, each in pairs if template.tune and name in template.tune.arguments]
 
     def chains(self, items: list[Item], width: int) -> Iterator[Item]:
         count = -(-len(items) // LONGEST)

@@ -7,10 +7,21 @@ So the loop need not go frame by frame, and its units are planned like any other
 from typing import NamedTuple
 
 from plectra.graph.bounds import bounds
-from plectra.graph.nodes import INPUTS, Apply, Node, Poly, Previous, Recall, components, flatten, unflatten, walk
+from plectra.graph.nodes import (
+    INPUTS,
+    Apply,
+    Node,
+    Poly,
+    Previous,
+    Recall,
+    components,
+    flatten,
+    unflatten,
+    walk,
+)
 from plectra.graph.plumbing import Earlier, keep
 from plectra.native.target import QUANTUM
-from plectra.units.delays import Delay
+from plectra.units.delays import Delay, SweptDelay
 
 SHORTEST = QUANTUM + 3
 """In samples. What is left of the delay must still be read through the cubic."""
@@ -50,7 +61,9 @@ def _delays(roots: list[Node], rate: int) -> list[Apply]:
         for members in loops
         if not any(isinstance(node, Poly) for node in members)  # which is an error
         for node in members
-        if isinstance(node, Apply) and node.unit is Delay and node.inputs[0] in members
+        if isinstance(node, Apply)
+        and node.unit in (Delay, SweptDelay)
+        and node.inputs[0] in members
     }
     found = (node for node in walk(roots[0]) if node in inside and isinstance(node, Apply))
     return [node for node in found if not node.region and _least(node) * rate >= SHORTEST]

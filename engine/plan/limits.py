@@ -29,7 +29,10 @@ def check_limits(nodes: list[Node], rate: int) -> None:
                 continue
             layout = layout_of(definition)
             lines = map(node.setting, layout.lines)
-            samples = sum(x.seconds.sum() / len(x.seconds) * rate * speed(node.region) + x.samples for x in lines)
+            samples = sum(
+                x.seconds.sum() / len(x.seconds) * rate * speed(node.region) + x.samples
+                for x in lines
+            )
             copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
             size += WORD * copies * (samples + len(layout.rows))
     if units > MOST_UNITS:

@@ -33,7 +33,9 @@ class Paces(dict[Op, Pace]):
                 first, *others = outside[op.index : op.index + op.region.factor]
                 if all(each is first for each in others):
                     self[op] = self[first]
-            elif op.kind in (Kind.GATHER, Kind.PICK, Kind.SUM) or (op.unit and op.definition.is_stateless):
+            elif op.kind in (Kind.GATHER, Kind.PICK, Kind.SUM) or (
+                op.unit and op.definition.is_stateless
+            ):
                 self[op] = max([self[each] for each in op.inputs], default=Pace.STEADY)
             elif op.unit and op.definition.rests:
                 self[op] = Pace.RESTING

@@ -44,7 +44,9 @@ class Packing:
             depth.update(dict.fromkeys(members, level))
             op = members[0]
             is_plain = op.kind is Kind.UNIT and op.definition.is_stateless
-            if op.kind in (Kind.CONSTANT, Kind.PARAM) or (is_plain and self.steady.issuperset(inputs)):
+            if op.kind in (Kind.CONSTANT, Kind.PARAM) or (
+                is_plain and self.steady.issuperset(inputs)
+            ):
                 self.steady.add(op)
             if op.kind is Kind.UNIT and op.lanes == 1 and not op.voice and not is_loop(members):
                 below = tuple(self.shape.get(each, -depth[each]) for each in inputs)

@@ -38,15 +38,6 @@ def groups_for(voice: Voice) -> int:
     return -(-(voice.voices + min(voice.voices, WIDTH)) // WIDTH)
 
 
-def least_lanes(ops: list[Op], paces: Paces) -> int:
-    """A unit that draws random numbers under `anywhere` draws them when any lane asks, so its
-    stream depends on how many are computed. It keeps half a group, if its lanes can ask apart."""
-    random = (op for op in ops if op.unit and op.definition.is_random)
-    asking = (op for op in random if "anywhere" in op.definition.names)
-    is_apart = any(x.voice and paces[x] is not Pace.STEADY for op in asking for x in op.inputs)
-    return HALF if is_apart else QUARTER
-
-
 def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
@@ -87,6 +78,17 @@ class PoolPlan:
         pool.attack = round(ATTACK_SECONDS * rate)
         pool.hold = round((SILENCE_SECONDS + memory) * rate)
         pool.lasts = round((lasts + memory) * rate)
+
+    def set_lanes(self, ops: list[Op], paces: Paces) -> None:
+        """A unit that draws random numbers under `anywhere` draws them when any lane asks, even an
+        idle one. If its lanes can ask at different times, its stream is fixed by computing a group
+        whole at first, and never less than half of it."""
+        random = (op for op in ops if op.unit and op.definition.is_random)
+        asking = (op for op in random if "anywhere" in op.definition.names)
+        is_apart = any(x.voice and paces[x] is not Pace.STEADY for op in asking for x in op.inputs)
+        self.record.least_lanes = HALF if is_apart else QUARTER
+        for g in range(self.tape.groups if is_apart else 0):
+            self.record.groups[g].lanes = WIDTH
 
     def complete(self) -> None:
         pool, arena, groups, channels = self.record, self.arena, self.tape.groups, len(self.outputs)

@@ -99,7 +99,11 @@ class Steps:
             self.lasting |= {op for op in ops if self.shop.readers[op] > inside[op]}
             self.add_all(bundle.items, tape)
             seen = self.buffers.rows(WIDTH, tape.groups, len(inputs))
-            kernel, output, inputs = bundles.settled, (seen, self.buffers.rows(1, tape.groups)), [*inputs, 0]
+            kernel, output, inputs = (
+                bundles.settled,
+                (seen, self.buffers.rows(1, tape.groups)),
+                [*inputs, 0],
+            )
         else:
             assert bundle.recipe
             # A fused kernel has an order of its own, so no output may take an input's buffer.
@@ -109,7 +113,9 @@ class Steps:
             self.shop.shapes.append(shape := fusion.shape_of(bundle.recipe))
             kernel, output = bundles.chain, (int(shape.first), 0)
             inputs += [self.wires[op] for op in ops]
-        outer.add(address(kernel), output=output, state=Place(tape), inputs=inputs, count=tape.count)
+        outer.add(
+            address(kernel), output=output, state=Place(tape), inputs=inputs, count=tape.count
+        )
 
     def add_loop(self, ops: list[Op], tape: Tape) -> None:
         width, kept = self.width, {}
@@ -206,12 +212,16 @@ class Steps:
                 rows = self.buffers.rows(width, tape.groups, count + QUANTUM)
                 self.clear_for_each_note(rows, count + QUANTUM)
                 inputs, output = self.inputs(op.inputs), (self.output(op, tape)[0], weights)
-                return tape.add(address(run_fir), output=output, state=rows, inputs=inputs, count=count)
+                return tape.add(
+                    address(run_fir), output=output, state=rows, inputs=inputs, count=count
+                )
             case Kind.INLET:
                 pace, wires = self.inside[op.region]
                 inputs, output = wires[op.index : op.index + pace.factor], self.output(op, tape)
                 kernel, distinct = address(regions.interleave), len(set(map(id, inputs)))
-                return tape.add(kernel, output=output, state=int(pace), inputs=inputs, count=distinct)
+                return tape.add(
+                    kernel, output=output, state=int(pace), inputs=inputs, count=distinct
+                )
             case Kind.PICK:
                 source, lane = self.lane_of(op.inputs[0], op.index)
                 output = self.output(op, tape)

@@ -11,7 +11,7 @@ from plectra.plan.arena import Arena
 
 STEP, FIELDS = size_of(Step), list(slots(Step))
 _ORDER = ("kernel", "buffer", "spare", "state", "inputs", "count", "lanes", "rate")
-assert FIELDS == ["data", "stride", *_ORDER]
+assert ["data", "stride", *_ORDER] == FIELDS
 
 
 class Spaced(NamedTuple):

@@ -153,7 +153,9 @@ class Machine:
         build, heard = self.build, self.engine.heard
         end = max(events_end, self.engine.swapped + round(build.times.lasts * self.rate), heard)
         is_scored = self.tracks.count and build.pools
-        quiet = build.times.memory + (QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.times.rest)
+        quiet = build.times.memory + (
+            QUIET_AFTER_SCORE if is_scored else QUIET_ALONE + build.times.rest
+        )
         return end if self.timeline.clock >= end + quiet * self.rate else None
 
     def replay(

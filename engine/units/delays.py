@@ -10,7 +10,7 @@ from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
-from plectra.graph.nodes import Constant
+from plectra.graph.nodes import Apply, Constant, Node, postorder
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
 
@@ -23,6 +23,19 @@ SNAP = 1e-7
 UNKNOWN_LONGEST = 1.0
 MOST_INFERRED = 60.0
 NEARLY_ONE = 1 - 1e-9
+
+
+def weights(n: float, f: float) -> tuple[float, float, float, float, float]:
+    """For a delay of n + f: of the sample being written, and of the four from max(n - 1, 1) ago."""
+    cubic = n >= 2
+    outer, inner = f * (f - 1) * (1 / 6), (f + 1) * (f - 2) * 0.5
+    return (
+        where(n == 0, 1 - f, 0.0),
+        where(cubic, outer * (2 - f), where(n == 0, f, 1 - f)),
+        where(cubic, inner * (f - 1), where(n == 0, 0.0, f)),
+        where(cubic, -inner * f, 0.0),
+        where(cubic, outer * (f + 1), 0.0),
+    )
 
 
 class Delayed(Unit):
@@ -47,24 +60,28 @@ class Delayed(Unit):
     early: float = 0.0
     """Samples of the delay that have been made before the unit's input."""
 
-    def set_delay(self, seconds: float, shortest: float) -> None:
+    def split(self, seconds: float, shortest: float) -> tuple[float, float]:
+        """Whole samples, and the fraction of one."""
         samples = min(max(seconds * self.rate, shortest), self.past.longest - 3) - self.early
         n = math.floor(samples + SNAP)
-        f = where(samples - n < SNAP, 0.0, samples - n)
+        return n, where(samples - n < SNAP, 0.0, samples - n)
+
+    def set_delay(self, seconds: float, shortest: float) -> None:
+        n, f = self.split(seconds, shortest)
         self.between = anywhere((f > 0) | (n == 0))
         if not anywhere(self.between):
             self.now, self.past.length = 0.0, n
             return
-        cubic = n >= 2
-        outer, inner = f * (f - 1) * (1 / 6), (f + 1) * (f - 2) * 0.5
-        self.now = where(n == 0, 1 - f, 0.0)
-        self.w0 = where(cubic, outer * (2 - f), where(n == 0, f, 1 - f))
-        self.w1 = where(cubic, inner * (f - 1), where(n == 0, 0.0, f))
-        self.w2 = where(cubic, -inner * f, 0.0)
-        self.w3 = where(cubic, outer * (f + 1), 0.0)
+        self.now, self.w0, self.w1, self.w2, self.w3 = weights(n, f)
         self.past.length = n - 1
-        first = self.past.length
-        self.x1, self.x2, self.x3 = self.past[first + 1], self.past[first + 2], self.past[first + 3]
+        _, self.x1, self.x2, self.x3 = self.past.window(n - 1, 4)
+
+    def swept(self, seconds: float, shortest: float) -> tuple[float, float]:
+        """For a delay that never rests: the weight of the sample being written, and the rest."""
+        n, f = self.split(seconds, shortest)
+        now, w0, w1, w2, w3 = weights(n, f)
+        x0, x1, x2, x3 = self.past.window(n - 1, 4)
+        return now, (w3 * x3 + w2 * x2) + (w1 * x1 + w0 * x0)
 
     def delayed(self) -> float:
         x0 = self.past.read()
@@ -100,6 +117,24 @@ class Delay(Delayed):
         return self.delayed() + self.now * x
 
 
+class SweptDelay(Delayed):
+    def tick(self, x: float, seconds: Time) -> float:
+        self.past.write(x)
+        now, rest = self.swept(seconds, 0.0)
+        return now * x + rest
+
+
+def is_swept(time: Value, unit: str, argument: str) -> bool:
+    """Whether it comes from a unit that never rests, so that `tune` would run on every frame."""
+
+    def below(node: Node) -> tuple[Node, ...]:
+        return () if isinstance(node, Apply) and node.unit._definition.rests else node.inputs
+
+    nodes = postorder([node_of(time, unit, argument)], below)
+    units = (node.unit._definition for node in nodes if isinstance(node, Apply))
+    return any(not (each.is_stateless or each.rests) for each in units)
+
+
 def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
     """`x`, later by `seconds`. It is interpolated, and exact at whole samples.
 
@@ -109,7 +144,8 @@ def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
 
     >>> vibrato = delay(pluck(220), 0.002 + 0.001 * sine(5))
     """
-    return Delay(x, seconds, past=line_for(seconds, longest, "delay", "seconds"))
+    kind = SweptDelay if is_swept(seconds, "delay", "seconds") else Delay
+    return kind(x, seconds, past=line_for(seconds, longest, "delay", "seconds"))
 
 
 class Comb(Delayed):
@@ -119,13 +155,27 @@ class Comb(Delayed):
 
     def tune(self, delay: LoopTime, gain: Gain, damping: Damping) -> None:
         self.set_delay(delay, 1.0)
+        self.set_loss(gain, damping)
+
+    def set_loss(self, gain: float, damping: float) -> None:
         self.pole = min(max(damping, 0.0), NEARLY_ONE)
         self.feed = min(max(gain, -1.0), 1.0) * (1 - self.pole)
 
     def tick(self, x: float) -> float:
-        self.low = self.feed * self.delayed() + self.pole * self.low
+        return self.go_round(x, self.delayed())
+
+    def go_round(self, x: float, old: float) -> float:
+        self.low = self.feed * old + self.pole * self.low
         self.past.write(x + self.low)
         return x + self.low
+
+
+class SweptComb(Comb):
+    def tune(self, gain: Gain, damping: Damping) -> None:  # type: ignore[override]
+        self.set_loss(gain, damping)
+
+    def tick(self, x: float, delay: LoopTime) -> float:  # type: ignore[override]
+        return self.go_round(x, self.swept(delay, 1.0)[1])
 
 
 def comb(
@@ -138,7 +188,8 @@ def comb(
 
     >>> echoes = comb(pluck(330, decay=0.3), 0.25, 0.6, damping=0.3)
     """
-    return Comb(x, delay, gain, damping, past=line_for(delay, longest, "comb", "delay"))
+    kind = SweptComb if is_swept(delay, "comb", "delay") else Comb
+    return kind(x, delay, gain, damping, past=line_for(delay, longest, "comb", "delay"))
 
 
 class InverseComb(Delayed):

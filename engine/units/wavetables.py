@@ -23,8 +23,6 @@ MOST_HARMONICS = 2048
 SPACING, FADE = 1.125, 0.1
 POINTS = 15
 """For each cycle of the top harmonic. A cubic B-spline then leaves images below -90 dB."""
-FALLING_POINTS = 10
-"""The same for a wave whose harmonics fall as 1/k or faster. A small table stays in the cache."""
 LEAST_POINTS = 256
 
 
@@ -32,7 +30,7 @@ class Wavetable(Unit):
     waves: Table
     """For each point of each wave: that of the wave before, and what this one adds to it."""
     choices: Table
-    """For each number of harmonics that fit: 1 over the fullest wave's count, its start, its size."""
+    """For each number of harmonics that fit: the fullest wave's 1 / count, start and size."""
     turns: float = 0.0
     share: float = 0.0
     start: float = 0.0
@@ -60,7 +58,7 @@ def spline(a: float, b: float, c: float, d: float, f: float) -> float:
     return (outer + 4 * b) * (1 / 3) + f * ((c - a) + f * ((outer - 2 * b) + f * cubic))
 
 
-def tables_for(harmonics: Any, points: int = POINTS) -> dict[str, Table]:
+def tables_for(harmonics: Any) -> dict[str, Table]:
     """`harmonics` are complex amplitudes, from the first. The wave is their sum's real part."""
     counts = [0]
     while counts[-1] < len(harmonics):
@@ -69,8 +67,8 @@ def tables_for(harmonics: Any, points: int = POINTS) -> dict[str, Table]:
         del counts[-2]  # each fade must end before the next begins
     waves, places, start = [], [], 0
     for before, count in zip([0, *counts], counts, strict=False):
-        grain = 1 << max((points * count).bit_length() - 3, 0)  # which keeps the FFT fast
-        size = max(LEAST_POINTS, -(-points * count // grain) * grain)
+        grain = 1 << max((POINTS * count).bit_length() - 3, 0)  # which keeps the FFT fast
+        size = max(LEAST_POINTS, -(-POINTS * count // grain) * grain)
         k, spectra = np.arange(1, count + 1), np.zeros((2, size // 2 + 1), complex)
         # The spline's own lowpass is divided out, with its factor of 2.
         spectra[(k > before).astype(int), k] = harmonics[:count] / np.sinc(k / size) ** 4 * size / 4
@@ -102,8 +100,8 @@ def wavetable(freq: Value, cycle: ArrayLike, phase: Value = 0) -> Signal:
 def _series(name: str) -> dict[str, Table]:
     k = np.arange(1, MOST_HARMONICS + 1)
     if name == "saw":
-        return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k), FALLING_POINTS)
-    return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2, FALLING_POINTS)
+        return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
+    return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
 
 
 def saw(freq: Value) -> Signal:
