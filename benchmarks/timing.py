@@ -28,7 +28,7 @@ def frame_cost(
     patch: Signal, score: Score | None = None, seconds: float = 3, skip: float = 0.1
 ) -> float:
     """Nanoseconds of CPU time for a frame, after the first `skip` seconds."""
-    machine = Machine(patch._node, RATE, seed=0)
+    machine = Machine(patch._node, RATE, seed=0, frames=RATE * 3600)  # long enough to be fused
     if score:
         machine.schedule(score)
     chunk = np.empty((RATE // 10, patch.channels))

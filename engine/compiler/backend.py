@@ -65,12 +65,12 @@ def flatten(module: llvm.ModuleRef, to_registers: bool) -> None:
     passes.run(module, builder)
 
 
-def optimise(module: llvm.ModuleRef, loops: bool) -> None:
-    """With `loops`, LLVM also vectorises and unrolls them, which kernels have done already."""
+def optimise(module: llvm.ModuleRef, level: int, loops: bool = False) -> None:
+    """With `loops`, LLVM also vectorises them, which kernels have done already."""
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = options.loop_unrolling = loops
-    options.slp_vectorization = options.loop_interleaving = False
+    options = llvm.create_pipeline_tuning_options(speed_level=level)
+    options.loop_vectorization = loops
+    options.loop_unrolling = options.slp_vectorization = options.loop_interleaving = False
     builder = llvm.create_pass_builder(machine(), options)
     builder.getModulePassManager().run(module, builder)
 

@@ -37,7 +37,8 @@ def unit_module(definition: Definition, key: str, symbol: str) -> tuple[llvm.Mod
     elif template.is_traceable and not template.layout.lines:
         Replay(module, f"{symbol}_replay", template).emit()
         Trace(module, f"{symbol}_along", template, 1, 1).emit()
-    whole = module.optimised(f"{symbol}_{name}" for name in ("narrow", "wide", "along"))
+    names = [f"{symbol}_{name}" for name in ("narrow", "wide", "along")]
+    whole = module.optimised(names, level=1)  # more would only lengthen the first run
     if foreign := backend.foreign(whole):
         code = definition.methods["tick"].__code__
         raise PatchError(
@@ -72,6 +73,6 @@ def runtime_module(functions: Iterable[FunctionType], symbol: str) -> llvm.Modul
         builder.call(declare(module, inner, INDEX, *(each.type for each in given)), given)
         builder.ret(WORD(0))
     whole = backend.link([str(module), *in_link_order(sources)], names)
-    backend.optimise(whole, loops=True)
+    backend.optimise(whole, level=2, loops=True)
     assert not backend.foreign(whole), backend.foreign(whole)
     return whole

@@ -18,6 +18,7 @@ from numba.core.typing.templates import AbstractTemplate
 
 from plectra.compiler.fingerprint import python_function
 from plectra.compiler.loops import Guarded
+from plectra.compiler.pipeline import Lean
 from plectra.graph.definition import names_in
 
 TYPING = registry.cpu_target.typing_context
@@ -161,7 +162,6 @@ class Translation:
             raise self.refuse(f"{function.__name__} calls itself, which a unit cannot")
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.no_rewrites = not self.inline  # they only find literals, which the runtime can spare
         flags.error_model, flags.nrt, flags.boundscheck = "numpy", False, True
         flags.forceinline = self.inline
         library = Library()
@@ -172,7 +172,7 @@ class Translation:
                 found = compiler.compile_extra(
                     *(_TYPING, TARGET, self._prepare(function), arguments, result, flags, {}),
                     library,
-                    pipeline_class=Guarded if self.inline and not is_ours else compiler.Compiler,
+                    pipeline_class=Guarded if self.inline and not is_ours else Lean,
                 )
         except Exception as error:
             self.cause = self.cause or error

@@ -43,7 +43,7 @@ class Order(NamedTuple):
         chain.builder.ret_void()
         if chain.rooms * QUANTUM * self.lanes * records.WORD > MOST_STACK:
             return None
-        code: bytes = backend.machine().emit_object(module.optimised([symbol]))
+        code: bytes = backend.machine().emit_object(module.optimised([symbol], level=2))
         return code
 
 

@@ -32,11 +32,11 @@ class Module:
     def kernel(self, name: str) -> ir.Function:
         return declare(self.ir, name, KERNEL.return_type, *KERNEL.args)
 
-    def optimised(self, exported: Iterable[str]) -> llvm.ModuleRef:
+    def optimised(self, exported: Iterable[str], level: int) -> llvm.ModuleRef:
         texts = [template.at_width(width) for (_, width), template in self.called.items()]
         windows.supply(self.ir, "".join(texts))
         whole = backend.link([str(self.ir), *texts], exported)
-        backend.optimise(whole, loops=False)
+        backend.optimise(whole, level)
         return whole
 
 

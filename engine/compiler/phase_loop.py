@@ -102,7 +102,7 @@ class PhaseLoop:
 
     def rows_for(self, task: Task, template: Template) -> frozenset[str] | None:
         if task.job is Job.TUNE:
-            return template.tune and template.tune.whole.slots
+            return template.tune.whole.slots if template.tune else None
         return (
             None if self.is_tuned_here(task) or template.layout.lines else template.tick.whole.slots
         )

@@ -52,7 +52,9 @@ def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
             tile = transpose([Vec.load(builder, each, VECTOR) for each in sources])
             for vector, target in zip(tile, targets, strict=True):
                 vector.store(target)
-            for each in in_rings:  # too many streams for the processor
+            # There are too many streams for the processor. With less than a cache line to a
+            # register, the hints cost more than they save.
+            for each in in_rings if VECTOR == 8 else ():
                 prefetch(builder, builder.gep(each, [WORD(QUANTUM + VECTOR * inward)]))
     builder.ret_void()
     return function

@@ -39,7 +39,7 @@ def translate(definition: Definition, key: str) -> Template:
         text = str(whole)
         if not (in_lanes and _VECTORS_IN_MEMORY.search(text)):
             break
-    methods, declared = {}, set()
+    methods, declared = {}, set[str]()
     for name, symbol in symbols.items():
         body = re.search(rf"^define [^\n]*@{symbol}\(.*?^}}", text, re.DOTALL | re.MULTILINE)
         assert body

@@ -109,12 +109,18 @@ def line_for(time: Value, longest: float | None, unit: str, argument: str) -> De
 
 
 class Delay(Delayed):
+    is_instant: bool = False
+
     def tune(self, seconds: Time) -> None:
         self.set_delay(seconds, 0.0)
+        self.is_instant = self.now > 0
 
     def tick(self, x: float) -> float:
         self.past.write(x)
-        return self.delayed() + self.now * x
+        y = self.delayed()
+        if anywhere(self.is_instant):  # or a loop through it would wait for x on every frame
+            y += self.now * x
+        return y
 
 
 class SweptDelay(Delayed):

@@ -65,7 +65,8 @@ def tables_for(harmonics: Any) -> dict[str, Table]:
         counts.append(min(max(math.ceil(counts[-1] * SPACING), counts[-1] + 1), len(harmonics)))
     if len(counts) > 2 and counts[-1] < counts[-2] * (1 + FADE):
         del counts[-2]  # each fade must end before the next begins
-    waves, places, start = [], [], 0
+    waves: list[Any] = []
+    places, start = [], 0
     for before, count in zip([0, *counts], counts, strict=False):
         grain = 1 << max((POINTS * count).bit_length() - 3, 0)  # which keeps the FFT fast
         size = max(LEAST_POINTS, -(-POINTS * count // grain) * grain)
