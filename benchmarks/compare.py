@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from banks import BANKS
-from cost import BLOCK, HELD, NOTES, RATE, SECONDS
+from cost import BLOCK, HELD, NOTES, RATE, RUNS, SECONDS
 from everyday import EVERYDAY
 from peers.run import VOICES
 from textbook import TEXTBOOK
@@ -25,7 +25,6 @@ PROCESSORS = {"AVX-512": {}, "AVX2": {"PLECTRA_CPU": "avx2"}} if TARGET.vector =
 UNLIKE = ("-table", "MoogFF")
 """Variants that do less: an uninterpolated sine, and a ladder that does not saturate."""
 PEERS = ("csound", "faust", "supercollider")
-RUNS = 3
 
 
 def row(*cells: object) -> None:
@@ -46,10 +45,8 @@ def own_cost(name: str, env: dict[str, str]) -> float:
 
 
 def fastest_peer(name: str) -> tuple[float, str]:
-    options = (
-        f"--workload {name} --block {BLOCK} --runs {2 * RUNS} --seconds {SECONDS[name]} --json"
-    )
-    command = [sys.executable, str(HERE / "peers" / "run.py"), *options.split()]
+    options = f"--workload {name} --block {BLOCK} --runs {2 * RUNS} --seconds {SECONDS[name]}"
+    command = [sys.executable, str(HERE / "peers" / "run.py"), "--json", *options.split()]
     done = subprocess.run([*command, *(f"--peer={x}" for x in PEERS)], stdout=subprocess.PIPE)
     results = [each for each in json.loads(done.stdout) if not each["variant"].endswith(UNLIKE)]
     if not results:

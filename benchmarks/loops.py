@@ -61,6 +61,16 @@ class Echo(Unit):
         return y
 
 
+class Fractional(Echo):
+    def tick(self, x: float) -> float:
+        old = self.past.read(self.past.length + 0.4)
+        low = self.gain * old + (1 - self.gain) * self.memory
+        self.memory = 2 * low - self.memory
+        y = x + 0.7 * math.tanh(low)
+        self.past.write(y)
+        return y
+
+
 def ladder(x: Signal, cutoff: Any) -> Signal:
     def loop(y: Signal) -> Signal:
         y = soft_clip(x - 3 * y)
@@ -71,7 +81,7 @@ def ladder(x: Signal, cutoff: Any) -> Signal:
     return feedback(loop)
 
 
-def echo(x: Signal, samples: int, cutoff: Any) -> Signal:
+def echo(x: Signal, samples: float, cutoff: Any) -> Signal:
     return feedback(lambda y: x + 0.7 * soft_clip(one_pole(delay(y, samples / RATE), cutoff)))
 
 
@@ -79,6 +89,7 @@ PAIRS: dict[str, Callable[[Signal, Any], tuple[Signal, Signal]]] = {
     "leaky": lambda x, n: (feedback(lambda y: x + 0.9 * n * y), Leaky(x, 0.9 * n)),
     "ladder": lambda x, n: (ladder(x, 900 * n), Ladder(x, 900 * n)),
     "short comb": lambda x, n: (echo(x, 20, 3000 * n), Echo(x, 20, 3000 * n)),
+    "tuned comb": lambda x, n: (echo(x, 20.4, 3000 * n), Fractional(x, 20, 3000 * n)),
     "echo": lambda x, n: (echo(x, 9000, 3000 * n), Echo(x, 9000, 3000 * n)),
 }
 

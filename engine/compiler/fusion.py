@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from plectra.compiler import cache, library
-from plectra.compiler.recipe import PREVIOUS, Recipe
+from plectra.compiler.recipe import WITHOUT_TEMPLATE, Recipe
 from plectra.native.bundles import Fused
 from plectra.native.engine import publish
 from plectra.native.records import dtype_of
@@ -48,7 +48,7 @@ class Variant:
     def order(self) -> "Order":
         from plectra.compiler.fused import Order
 
-        keys = {each.key for each in self.recipe.members} - {PREVIOUS}
+        keys = {each.key for each in self.recipe.members} - {*WITHOUT_TEMPLATE}
         return Order(self.recipe, self.lanes, {key: library.template(key) for key in keys})
 
     def seek(self) -> bool:

@@ -11,10 +11,11 @@ from plectra.compiler.instance import Instance
 from plectra.compiler.kernel import Input
 from plectra.compiler.layout import AIM, IS_AIMED
 from plectra.compiler.phases import Job, Phase, Task, Tuning, Value
+from plectra.compiler.recipe import PARTIAL_SUM
 from plectra.compiler.rings import Line
 from plectra.compiler.template import Template
 from plectra.compiler.vector import DOUBLE, WORD, Vec
-from plectra.native.target import QUANTUM
+from plectra.native.target import QUANTUM, VECTOR
 
 
 class PhaseLoop:
@@ -35,6 +36,8 @@ class PhaseLoop:
         self.units: dict[tuple[int, Job], Instance] = {}
         self.earlier: dict[int, ir.Value] = {}
         """The variable of each loop's last frame."""
+        self.sums: dict[int, tuple[ir.Value, Vec | None]] = {}
+        """Where each is, and which lanes count, if not all."""
         self.lines: dict[int, list[Line]] = {}
 
     def emit(self) -> None:
@@ -96,6 +99,11 @@ class PhaseLoop:
             unit = chain.instance(task.signal, self.lanes, self.frames)
             self.units[task.signal, task.job], unit.first_lane = unit, self.first_lane
             unit.load(self.rows_for(task, unit.template))
+        elif task.job is Job.SUM:
+            is_partial = self.phasing.members[task.signal].key == PARTIAL_SUM
+            in_use = Vec.load(b, self.row(task.signal, "state"), self.lanes).tiled(self.frames)
+            counts = in_use > 0.0 if is_partial else None
+            self.sums[task.signal] = chain.step.input(task.signal)["buffer"], counts
         else:
             self.earlier[task.signal] = kept = variable(b, DOUBLE, self.lanes)
             Vec.load(b, self.row(task.signal, "state"), self.lanes).store(kept)
@@ -115,7 +123,7 @@ class PhaseLoop:
         if task.signal in self.earlier:
             kept = Vec.load(b, self.earlier[task.signal], self.lanes)
             kept.store(self.row(task.signal, "state"))
-        elif not self.phase.is_parallel:
+        elif not self.phase.is_parallel and task.job is not Job.SUM:
             unit = self.units[task.signal, task.job]
             template = unit.template
             unit.save(template.tick.writes)
@@ -154,12 +162,27 @@ class PhaseLoop:
             for value in task.uses:
                 if value not in self.values:
                     self.values[value] = self.load(self.inputs[value], t)
+            if task.job is Job.SUM:
+                self.accumulate(task, t)
+                continue
             for name, result in self.perform(task, index_in_run).items():
                 self.values[task.signal, name] = result
                 if stream := self.outputs[task.signal, name]:
                     self.store(result, stream, t)
         for signal, kept in self.earlier.items():
             self.values[self.phasing.members[signal].inputs[0], ""].store(kept)
+
+    def accumulate(self, task: Task, t: ir.Value) -> None:
+        """A register at a time, in the tape's order."""
+        b, value, (sums, counts) = self.builder, self.values[task.uses[0]], self.sums[task.signal]
+        value = counts.choose(value, 0.0) if counts else value
+        for frame in range(self.frames):
+            place = b.gep(sums, [b.mul(b.add(t, WORD(frame)), WORD(VECTOR))])
+            total = Vec.load(b, place, VECTOR)
+            for first in range(frame * self.lanes, (frame + 1) * self.lanes, VECTOR):
+                register = value.shuffle(range(first, first + VECTOR))
+                total = total.wrap(b.fadd(total.value, register.value))  # never with a product
+            total.store(place)
 
     def perform(self, task: Task, index_in_run: ir.Value) -> dict[str, Vec]:
         if task.signal in self.earlier:

@@ -12,7 +12,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from plectra.compiler.layout import AIM
-from plectra.compiler.recipe import PREVIOUS, Recipe
+from plectra.compiler.recipe import Recipe
 from plectra.compiler.template import Template, Work
 from plectra.native.target import VECTOR, WIDTH
 
@@ -20,7 +20,7 @@ MOST_SERIAL, MOST_PARALLEL = 60, 15
 """Operations in a phase, unless one task has more."""
 LINE_COST = 20
 """What a delay line in lanes counts as. Its rows take up the cache, and its weights registers."""
-OVERLAP = 7
+OVERLAP = 9
 """Operations that the processor can begin while it waits for one."""
 MOST_SHARING = 8
 """Tasks in a phase that shares the work of tuning. Each result needs memory until it is used."""
@@ -43,6 +43,7 @@ class Job(Enum):
     """Where in its table it will read, so that the reads need not wait for their addresses."""
     REPLAY = auto()
     """Its output, from those."""
+    SUM = auto()
 
 
 class Tuning(Enum):
@@ -86,7 +87,9 @@ class Phasing:
     def __init__(self, recipe: Recipe, templates: Mapping[str, Template], lanes: int) -> None:
         self.recipe, self.lanes = recipe, lanes
         self.members = dict(enumerate(recipe.members, recipe.inputs))
-        self.templates = {n: templates[m.key] for n, m in self.members.items() if m.key != PREVIOUS}
+        self.templates = {
+            n: templates[m.key] for n, m in self.members.items() if m.key in templates
+        }
         self.tunings = {n: self._tuning(n) for n, each in self.templates.items() if each.tune}
         self.phases: list[Phase] = []
         self._ready: dict[Value, int] = {}
@@ -163,6 +166,11 @@ class Phasing:
         self._place([self._tick(signal) for signal in signals], is_parallel=False)
 
     def _add_unit(self, signal: int) -> None:
+        if signal not in self.templates:
+            task = Task(Job.SUM, signal, {"x": self.members[signal].inputs[0]}, (), (), 1)
+            if not self._join(task):
+                self._place([task], is_parallel=True)
+            return
         template, tick = self.templates[signal], self.templates[signal].tick
         self._add_tune(signal)
         is_inline = self.tunings.get(signal) is Tuning.EACH_FRAME

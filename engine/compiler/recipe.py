@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from plectra.compiler.fingerprint import toolchain
 
-PREVIOUS = ""
-"""The key of a member that gives its one input of a frame earlier."""
+PREVIOUS, SUM, PARTIAL_SUM = WITHOUT_TEMPLATE = "previous", "sum", "partial sum"
+"""Keys of members that are not units: the start of a loop, and a sum over all lanes or some."""
 
 
 class Member(NamedTuple):

@@ -6,7 +6,7 @@ buffer holds a row of WIDTH lanes for each frame, and a narrow one holds one val
 
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import copy
-from plectra.native.primitives import call, fold, load, load_vector, store, totals
+from plectra.native.primitives import call, load_vector, store, totals
 from plectra.native.records import Floats, Record, Words
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
@@ -119,21 +119,21 @@ def pick(step: Step, start: int, end: int, lanes: int) -> None:
 def accumulate(step: Step, start: int, end: int, lanes: int) -> None:
     """Add a group to the running sums in `buffer`, a register for each frame.
 
-    `state` is above zero for the lanes that count, and is needed only if some do not.
+    `state` is above zero for the lanes that count.
     """
     source, stride, sums = step.inputs.wire.data, step.inputs.wire.stride, step.buffer
     if step.lanes == WIDTH:
         for t in range(QUANTUM):
-            add_to(sums + t * VECTOR, fold(load(source + t * stride)))
+            running = load_vector(sums + t * VECTOR)
+            for lane in range(0, WIDTH, VECTOR):
+                running = running + load_vector(source + (t * stride + lane))
+            store(sums + t * VECTOR, running)
         return
     for lane in range(0, step.lanes, VECTOR):
         counts = load_vector(step.state + lane) > 0
         for t in range(QUANTUM):
-            add_to(sums + t * VECTOR, where(counts, load_vector(source + (t * stride + lane)), 0.0))
-
-
-def add_to(sums: Floats, register: float) -> None:
-    store(sums, load_vector(sums) + register)
+            register = where(counts, load_vector(source + (t * stride + lane)), 0.0)
+            store(sums + t * VECTOR, load_vector(sums + t * VECTOR) + register)
 
 
 def finish_sum(step: Step, start: int, end: int, lanes: int) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from plectra.compiler import library
-from plectra.compiler.recipe import PREVIOUS, Member, Recipe
+from plectra.compiler.recipe import PARTIAL_SUM, PREVIOUS, SUM, Member, Recipe
 from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.native.target import WIDTH
@@ -60,6 +60,8 @@ class Chaining:
             ops = [op for op in ops_in(item.items) if op.kind is not Kind.PREVIOUS]
             is_short_loop = item.way is Way.LOOP and len(ops) <= LONGEST_LOOP
             return is_short_loop and all(self.has_template(op, width) for op in ops)
+        if item.kind is Kind.SUM:
+            return self.paces[item] is Pace.MOVING
         if self.paces[item] is Pace.STEADY or not self.has_template(item, width):
             return False
         template = self.template(item)
@@ -94,7 +96,7 @@ class Chaining:
         count = -(-len(items) // LONGEST)
         for i in range(count):
             part = items[i * len(items) // count : (i + 1) * len(items) // count]
-            if len(part) == 1 and isinstance(part[0], Op) and part[0].definition.is_stateless:
+            if len(part) == 1 and isinstance(part[0], Op) and _has_no_state(part[0]):
                 yield part[0]
                 continue
             chain = Bundle.of(Way.CHAIN, part)
@@ -102,15 +104,20 @@ class Chaining:
             chain.recipe = self.recipe(chain, width)
             yield chain
 
+    def key(self, op: Op) -> str:
+        if op.kind is Kind.SUM:
+            return PARTIAL_SUM if op.inputs[0].lanes % WIDTH else SUM
+        return self.kernels[op.definition].key if op.unit else PREVIOUS
+
     def recipe(self, chain: Bundle, width: int) -> Recipe:
         ops = list(ops_in(chain.items))
         numbers = {op: i for i, op in enumerate([*chain.inputs, *ops])}
         inside = Counter(each for op in ops for each in op.inputs)
         members = tuple(
             Member(
-                self.kernels[op.definition].key if op.unit else PREVIOUS,
+                self.key(op),
                 tuple([numbers[each] for each in op.inputs]),
-                self.readers[op] > inside[op] or op.is_kept,
+                (self.readers[op] > inside[op] and op.kind is not Kind.SUM) or op.is_kept,
                 place if isinstance(item, Bundle) else 0,
             )
             for place, item in enumerate(chain.items, 1)
@@ -119,3 +126,7 @@ class Chaining:
         paces = Counter(self.paces[op] for op in chain.inputs)
         steady = paces[Pace.STEADY]
         return Recipe(width, steady, steady + paces[Pace.RESTING], len(chain.inputs), members)
+
+
+def _has_no_state(op: Op) -> bool:
+    return not op.unit or op.definition.is_stateless

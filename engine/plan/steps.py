@@ -167,9 +167,14 @@ class Steps:
 
     def add_sum(self, op: Op, tape: Tape) -> None:
         self.sums[op] = self.arena.floats(QUANTUM * VECTOR)
-        in_use = self.arena.packed("d", [lane < tape.lanes[1] for lane in range(WIDTH)])
-        accumulate, inputs = address(native.accumulate), self.inputs(op.inputs)
-        tape.add(accumulate, output=(self.sums[op], 0), state=in_use, inputs=inputs)
+        lanes = op.inputs[0].lanes
+        in_use = self.arena.packed("d", [lane < lanes for lane in range(tape.groups * WIDTH)])
+        self.wires[op] = tape.add(  # until the sum is finished
+            address(native.accumulate),
+            output=(self.sums[op], 0),
+            state=Spaced(in_use, WORD * WIDTH),
+            inputs=self.inputs(op.inputs),
+        )
 
     def add(self, op: Op, tape: Tape) -> None:
         self.probes.mark(op, tape)
