@@ -71,7 +71,7 @@ def against_peers(group: str) -> None:
 
 def against_release(folder: Path, title: str, names: Iterable[str]) -> None:
     heading(title, *(f"speed over the other's {each}" for each in PROCESSORS))
-    ratios = []
+    ratios: list[list[float]] = []
     with tempfile.TemporaryDirectory() as cache:
         other = {"PYTHONPATH": str(folder), "PLECTRA_CACHE_DIR": cache}
         for name in names:

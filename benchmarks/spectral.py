@@ -1,9 +1,11 @@
-"""Convolution, and stretching a sound beside librosa and Csound."""
+"""Convolution, and stretching a sound beside librosa, Rubber Band and Csound."""
 
 import importlib.util
+import shutil
+import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -11,10 +13,27 @@ import csound
 import numpy as np
 from timing import RATE, least, ratio
 
-from plectra import buzz, convolve, decay, noise, render, reson, sine, stretch
+from plectra import (
+    buzz,
+    convolve,
+    decay,
+    noise,
+    pitch_shift,
+    render,
+    reson,
+    sample,
+    sine,
+    stretch,
+    transpose,
+)
 from plectra.runtime.machine import Machine
 
 SECONDS, FACTOR = 60, 2
+CHANGES: list[tuple[str, str, Callable[[Path], object]]] = [
+    ("stretch", f"-t {FACTOR}", partial(stretch, factor=FACTOR)),
+    ("transpose", "-p 5", partial(transpose, semitones=5)),
+    ("pitch_shift", "-p 5", lambda path: render(pitch_shift(sample(path), 5), SECONDS)),
+]
 
 
 def worst_block() -> float:
@@ -44,6 +63,11 @@ def rows() -> Iterator[tuple[str, str]]:
         )
     with tempfile.TemporaryDirectory() as folder:
         sound.save(path := Path(folder) / "voice.wav")
+        for name, flag, action in CHANGES if shutil.which("rubberband") else ():
+            command = ["rubberband", "-q", *flag.split(), str(path), str(path.with_stem("out"))]
+            theirs = partial(subprocess.run, command, check=True, capture_output=True)
+            own = partial(least, partial(action, path), 1)
+            yield f"`{name}` / Rubber Band", f"{ratio(own, partial(least, theirs, 1), 2):.2f}"
         table = f'gisound ftgen 0, 0, 0, 1, "{path}", 0, 0, 1'
         body = f"out temposcal({1 / FACTOR}, 1, 1, gisound, 1, 2048, 4)"
         share = ratio(ours, partial(csound.cpu_time, table, body, 1, FACTOR * SECONDS), 3)

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from plectra import starting  # noqa: F401 (first, as the others take a moment)
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.control import Note, audio_in, feedback, param, poly

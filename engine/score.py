@@ -15,6 +15,8 @@ CONTROLS = {
     "pan": Limit(least=-1, most=1),
     "modulation": FRACTION,
     "cut": Limit(),
+    "reverb": FRACTION,
+    "chorus": FRACTION,
 }
 """In the order of their numbers in `native.events`."""
 
@@ -70,7 +72,10 @@ class Score:
     def note(
         self, at: float, pitch: float | str, seconds: float, velocity: float = 0.8, part: int = 0
     ) -> Self:
-        """Add a note. `pitch` is a MIDI number, fractions allowed, or a name such as "F#3"."""
+        """Add a note. `pitch` is a MIDI number, fractions allowed, or a name such as "F#3".
+
+        A note of no length is struck, and released 20 ms later.
+        """
         note = ScoreNote(
             number(at, "note", "at", _TIME),
             pitch_of(pitch, "note"),
@@ -94,8 +99,9 @@ class Score:
     def control(self, at: float, name: str, value: float, part: int = 0) -> Self:
         """Set a control for all notes of a part, from 0 to 255.
 
-        "bend" is in semitones, "volume" is a gain, "pan" is from -1 to 1, and "modulation" from 0
-        to 1. "cut" ends the part's notes and their tails at once, whatever its value.
+        "bend" is in semitones, "volume" is a gain, and "pan" is from -1 to 1. "modulation" and the
+        sends "reverb" and "chorus" are from 0 to 1. "cut" ends the part's notes and their tails at
+        once, whatever its value.
         """
         self._controls.append(
             Control(number(at, "control", "at", _TIME), *check_control(name, value, part))
@@ -105,9 +111,10 @@ class Score:
 
     @classmethod
     def from_midi(cls, path: AnyPath) -> "Score":
-        """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedal.
+        """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedals.
 
-        Of a damaged file, what is whole is kept, with a warning.
+        A second port's channels are parts 16 to 31, and so on. Of a damaged file, what is whole is
+        kept, with a warning.
         """
         from plectra.midi.scores import read_score
 

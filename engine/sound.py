@@ -18,6 +18,8 @@ from plectra.graph.signal import Signal
 
 MOST_BYTES = 16 << 30
 PREVIEW_SECONDS = 120
+FEW_FRAMES, MANY_CHANNELS = 64, 2048
+"""An array with no more of the first and more of the second is the wrong way round."""
 
 
 def check_size(unit: str, frames: float, channels: int, rate: int, remedy: str) -> None:
@@ -52,6 +54,11 @@ def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
         raise PatchError(
             f"{unit}: {argument} must have shape (frames,) or (frames, channels), got {array.shape}"
+        )
+    if array.ndim == 2 and 0 < len(array) <= FEW_FRAMES and array.shape[1] > MANY_CHANNELS:
+        raise PatchError(
+            f"{unit}: {argument} must have shape (frames, channels), got {array.shape}; if its "
+            "channels come first, as librosa and pedalboard give them, pass its .T"
         )
     if (
         array.dtype in (np.int16, np.uint8)
@@ -92,6 +99,9 @@ class Sound:
     0.0005
     """
 
+    _loop: tuple[int, int] | None = None
+    """A file's own: its first frame, and the one after its last."""
+
     def __init__(self, samples: ArrayLike, rate: int) -> None:
         self.samples = frames_of(samples, "Sound", "samples")
         self.rate = whole(rate, "Sound", "rate", Limit(above=0, measure="Hz"))
@@ -113,14 +123,17 @@ class Sound:
 
     @classmethod
     def load(cls, path: AnyPath) -> "Sound":
-        """Read a sound file, at its own rate."""
+        """Read a sound file, at its own rate, with its channels in WAV's order."""
         with reading.opened(path) as file:
 
             def check(frames: int) -> None:
                 check_size(os.fspath(path), frames, file.channels, file.rate, "use a part of it")
 
             check(file.frames or 0)
-            return cls(joined(file.blocks(), file.channels, check), file.rate)
+            sound = cls(joined(file.blocks(), file.channels, check), file.rate)
+        if file.loop and file.loop[1] <= len(sound.samples) + 1:  # some give the frame after it
+            sound._loop = file.loop[0], min(file.loop[1], len(sound.samples))
+        return sound
 
     def _played(self) -> Signal:
         from plectra.units.sampler import sample

@@ -1,6 +1,19 @@
 """A drum kit on the General MIDI keys."""
 
-from plectra import Note, Signal, adsr, bandpass, clip, dc_block, decay, noise, sine, stack, where
+from plectra import (
+    Note,
+    Signal,
+    adsr,
+    bandpass,
+    clip,
+    dc_block,
+    decay,
+    midi_to_hz,
+    noise,
+    sine,
+    stack,
+    where,
+)
 from plectra.instruments.controls import tone
 
 # A drum is a skin and a rattle. For each: its frequency in Hz, its decay in seconds, and its level.
@@ -16,23 +29,29 @@ KIT = {
     (51, 53, 59, 80, 81): [2900, 1, 0.3, 7000, 2, 1.4, 0.8],  # rides, and triangles
     (56, 67, 68): [560, 0.6, 1, 845, 0.5, 2, 0.9],  # cowbell, agogos
 }
+# Of General MIDI 2: hi-hats, whistles, guiros, cuicas, triangles, surdos and scratches.
+CHOKE = [(42, 44, 46), (71, 72), (73, 74), (78, 79), (80, 81), (86, 87), (29, 30)]
 
 
 def settings(note: Note) -> Signal:
     """Any key that is not in the kit is a tom or a hand drum, higher with the key."""
-    found = stack(clip(note.freq, 60, 1200), 1, 1.3, 1800, 0.06, 0.7, 0)
+    found = stack(clip(midi_to_hz(note.key), 60, 1200), 1, 1.3, 1800, 0.06, 0.7, 0)
     for keys, drum in KIT.items():
-        found = where(stack(sum(abs(note.pitch - key) < 0.5 for key in keys)), drum, found)
+        found = where(stack(sum(abs(note.key - key) < 0.5 for key in keys)), drum, found)
     return found
 
 
 def drums(note: Note) -> Signal:
     """A kit on the General MIDI keys. Any other key is a tom. Params: brightness."""
     pitch, boom, body, centre, sizzle, snap, metallic = settings(note)
-    skin = sine(pitch * (1 + (0.3 + tone(note)) * decay(0.12))) * decay(boom)
+    bend = 2 ** ((note.pitch - note.key) / 12)
+    skin = sine(pitch * bend * (1 + (0.3 + tone(note)) * decay(0.12))) * decay(boom)
     metal = 0.6 * sine(centre, 4 * metallic * sine(0.2871 * centre, 2 * sine(0.1137 * centre)))
     rattle = bandpass(
         noise() * (1 - metallic) + metallic * metal, centre * (0.7 + 0.6 * tone(note))
     )
     hit = dc_block(body * skin + snap * (0.5 + tone(note)) * decay(sizzle) * rattle, 20)
     return 0.127 * note.velocity * adsr(note.gate, 0.0005, 0, 1, 4) * hit  # it rings past note-off
+
+
+vars(drums)["choke"] = CHOKE

@@ -109,3 +109,17 @@ def test_help_and_the_version(words, shown, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(words)
     assert shown in capsys.readouterr().out
+
+
+def test_ctrl_c_during_the_import_gives_no_traceback():
+    Path("soon").mkdir()
+    Path("soon/numpy.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(["soon", os.environ.get("PYTHONPATH", "")])}
+    done = subprocess.run([sys.executable, "-m", "plectra", "list"], env=env, capture_output=True)
+    assert (done.returncode, done.stderr.strip()) == (130, b"plectra: interrupted")
+
+
+def test_a_pictures_name_is_checked_before_the_render(capsys):
+    Path("endless.py").write_text("from plectra import *\npatch = sine(440)")
+    assert main(["plot", "endless.py", "-o", "a.gif"]) == 1
+    assert "must end in .png" in capsys.readouterr().err

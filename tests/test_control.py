@@ -6,15 +6,20 @@ from plectra import (
     PatchError,
     Score,
     adsr,
+    clip,
     decay,
     delay,
+    impulse,
     noise,
     param,
     pluck,
     poly,
+    ramp,
     render,
     sine,
     stack,
+    steps,
+    where,
 )
 
 N = np.arange(RATE // 10)
@@ -152,3 +157,32 @@ def test_a_score_lists_its_notes_in_time():
 )
 def test_note_names(name, number):
     assert Score().note(0, name, 1).notes[0].pitch == number
+
+
+def test_a_released_voice_is_stolen_before_a_held_one_that_is_still_quiet():
+    def voice(note):
+        return stack(note.pitch < 50, 1) * adsr(
+            note.gate, where(note.pitch < 50, 3, 0.005), 0, 1, 4
+        )
+
+    score = Score().note(0, 72, 0.04).note(0.1, 45, 3).note(0.3, 80, 0.1)
+    assert render(poly(voice, 2), 1.6, score=score).samples[-1, 0] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "chop",
+    [
+        lambda: ramp(2) < 0.3,
+        lambda: clip(sine(1.5), 0, 1),
+        lambda: decay(0.03, trigger=impulse(2)),
+        lambda: steps([1, 0, 0, 0, 0], impulse(7)),
+    ],
+)
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_released_voice_lives_through_its_gaps_and_then_ends(chop, is_shared):
+    shared, score = chop(), Score().note(0, 69, 0.1)
+    patch = poly(lambda note: adsr(note.gate, 0.01, 0, 1, 2) * (shared if is_shared else chop()))
+    got = render(patch, score=score).samples[:, 0]
+    wanted = mono(adsr(ramp(0.1) < 0.01, 0.01, 0, 1, 2) * chop(), 2.5)
+    assert 2.5 < len(got) / RATE < 4
+    assert got[: len(wanted)] == pytest.approx(wanted, abs=1e-9)

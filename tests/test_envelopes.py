@@ -1,8 +1,29 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from measure import RATE, amplitudes, frames, mono
 
-from plectra import Sound, adsr, decay, line, pan, render, sample, smooth, stack
+from plectra import (
+    Sound,
+    additive,
+    adsr,
+    buzz,
+    decay,
+    fm_operator,
+    impulse,
+    line,
+    pan,
+    ramp,
+    render,
+    sample,
+    saw,
+    sine,
+    smooth,
+    square,
+    stack,
+    triangle,
+)
 
 T = np.arange(RATE) / RATE
 
@@ -70,3 +91,20 @@ def test_pan_has_equal_power(position):
 
 def test_pan_mixes_several_channels_to_a_pair():
     assert render(pan(stack(1, 2, 4), [-1, 1, 1]), 0.01).samples[0] == pytest.approx([1, 6])
+
+
+def test_an_attack_rises_in_a_line_from_where_the_decay_is():
+    got = mono(decay(0.5, trigger=impulse(10), attack=0.01), 0.2)
+    fall = 1000 ** (-np.arange(4321) / 24000)
+    assert got[:480] == pytest.approx(np.arange(1, 481) / 480)
+    assert got[479:4800] == pytest.approx(fall)
+    assert got[4800:5280] == pytest.approx(np.linspace(fall[-1], 1, 481)[1:], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "oscillator",
+    [sine, saw, square, triangle, buzz, ramp, fm_operator, partial(additive, amplitudes=[1, 0.5])],
+)
+def test_a_trigger_starts_an_oscillator_again(oscillator):
+    got = mono(oscillator(123.4, trigger=impulse(10)), 0.3).reshape(3, -1)
+    assert got == pytest.approx(np.tile(mono(oscillator(123.4), 0.1), (3, 1)), abs=1e-7)

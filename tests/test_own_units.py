@@ -62,6 +62,19 @@ def test_a_function_and_a_class():
     assert is_in_lanes(Lag)
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: math.gamma(x) + math.lgamma(x),
+        lambda x: math.ldexp(x, 3) + math.frexp(x)[0],
+        lambda x: math.hypot(math.erf(x), math.erfc(x)) + math.nextafter(x, 9.0),
+    ],
+)
+def test_math_that_numba_leaves_to_helpers_of_its_own(function):
+    x = 3 + 2 * X[:, 0]
+    assert frames(unit(function)(sample(x)), len(x)) == pytest.approx([*map(function, x)])
+
+
 def test_a_field_can_start_elsewhere():
     assert list(render(Lag(0, 0, y=[1, 2, 3, 4, 5]), 0.01).samples[-1]) == [1, 2, 3, 4, 5]
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from measure import RATE, amplitudes, decibels, frames, mono, rms, worst_spur
+from scipy import signal
 
 from plectra import (
+    butterworth,
     chebyshev,
     db_to_gain,
     follower,
@@ -19,6 +21,7 @@ from plectra import (
     sample,
     sine,
     soft_clip,
+    square,
     stack,
 )
 
@@ -88,3 +91,14 @@ def test_the_limiter_never_passes_its_ceiling_and_does_not_clip(loud, ceiling):
 def test_the_limiter_leaves_a_quiet_sound_alone_and_recovers():
     sound = 0.5 * noise() + 10 * impulse()
     assert np.array_equal(mono(limiter(sound), 2)[RATE + 144 :], mono(sound, 2)[RATE:-144])
+
+
+def test_a_true_peak_limiter_holds_the_waveform_between_the_samples():
+    x = stack(3 * sine(12000, np.pi / 4), 4 * butterworth(noise(), 16000, 12), 2 * square(997))
+    for each in x:
+        y = mono(limiter(each, 0.89, true_peak=True), 1)
+        assert (
+            0.85 < np.abs(signal.resample_poly(y, 16, 1, window=("kaiser", 9))[:-999]).max() < 0.895
+        )
+    quiet = mono(limiter(0.5 * impulse(), true_peak=True), 0.01)
+    assert (quiet.argmax(), quiet.max()) == (144 + 24, 0.5)

@@ -100,11 +100,13 @@ def test_a_sample_at_other_speeds_looped_and_retriggered():
     def played(**options):
         return mono(sample(data, **options), 40 / RATE)
 
-    assert np.array_equal(played(speed=2), np.where(n < 5, 1 + 2 * n, 0))
     assert np.array_equal(played(speed=-1), np.maximum(10 - n, 0))
     assert np.array_equal(played(loop=True), 1 + n % 10)
     assert np.array_equal(played(trigger=impulse(RATE / 16)), np.where(n % 16 < 10, 1 + n % 16, 0))
-    assert played(speed=0.25)[4:32] == pytest.approx(1 + n[4:32] / 4)
+    assert played(speed=0.25)[:40:4] == pytest.approx(data, abs=1e-12)
+    for speed in 0.25, 2:  # a straight line is band-limited away from its ends
+        got = mono(sample(np.arange(4000.0), speed), 1000 / RATE)[400:]
+        assert got == pytest.approx(speed * np.arange(400, 1000), abs=1e-3)
     assert render(sample(np.r_[np.zeros(3 * RATE), 1], 0.5)).seconds == pytest.approx(6, abs=0.01)
 
 

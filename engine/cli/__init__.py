@@ -5,11 +5,13 @@ import warnings
 from collections.abc import Sequence
 
 from plectra.cli.arguments import parser
+from plectra.cli.commands import WORKERS, finish_compiling
 from plectra.cli.interrupts import Interrupts
 from plectra.cli.messages import describe, in_flags, say
 
-WORKERS = "plectra.compiler.workers"
-"""It is loaded only if there has been something to compile."""
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    say(f"warning: {in_flags(message) or message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,12 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding
     with warnings.catch_warnings(), Interrupts() as interrupts:
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {in_flags(str(message))}")
+        warnings.showwarning = _show_warning
         try:
             args.run(args)
             print(end="", flush=True)
-            if workers := sys.modules.get(WORKERS):
-                workers.finish()
+            finish_compiling()
             interrupts.check()
         except BrokenPipeError:
             sys.stdout = None  # or Python would flush it again, and complain

@@ -121,6 +121,7 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--seed", type=int, default=0, help="for random values (default: 0)")
     for sub in demo, play:
         sub.add_argument("--device", type=device, help="a number or name from `plectra devices`")
+        sub.add_argument("--latency", type=decimal, help="of the sound card, in seconds")
     stretch.add_argument("source", metavar="IN", help="a sound file")
     stretch.add_argument("--factor", type=decimal, default=1.0, help="of the length, 0.25 to 100")
     stretch.add_argument("--semitones", type=decimal, default=0.0, help="of pitch, -24 to 24")

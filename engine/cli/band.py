@@ -7,6 +7,7 @@ from plectra import (
     Note,
     Score,
     Signal,
+    chorus,
     instruments,
     limiter,
     pan,
@@ -16,9 +17,14 @@ from plectra import (
     smooth,
     stack,
 )
-from plectra.midi.scores import read_score
+from plectra.midi.scores import RHYTHM, read_score
+from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB
 
-DRUM_CHANNEL, CHANNELS, VOICES = 9, 16, 128
+VOICES = 128
+HEADROOM = 0.8
+"""With it, the limiter has little to do in a loud piece."""
+CENTRED = 0.5**0.5
+"""What each side gets of a sound in the middle."""
 # The first program of each family, counting from 0.
 FAMILIES = {
     0: "electric_piano",
@@ -45,25 +51,41 @@ FAMILIES = {
 def band(path: str) -> tuple[Signal, Score]:
     """A channel that changes its program gets a part for each instrument."""
     original, programs = read_score(path)
-    names, starts = instruments.__all__, list(FAMILIES)
-    score, parts = Score(), defaultdict(set)
+    starts, score = list(FAMILIES), Score()
+    parts: dict[tuple[str, int], int] = {}
     for note, program in zip(original._notes, programs, strict=True):
-        family = FAMILIES[starts[bisect.bisect(starts, program) - 1]]
-        name = "drums" if note.part == DRUM_CHANNEL else family
-        parts[name].add(part := note.part + CHANNELS * names.index(name))
-        score.note(note.at, note.pitch, note.seconds, note.velocity, part)
-    used = sorted(part for each in parts.values() for part in each)
-    for at, control, value, channel in original._controls:
-        for part in (part for part in used if part % CHANNELS == channel):
-            score.control(at, control, value, part)
+        name = (
+            "drums" if program == RHYTHM else FAMILIES[starts[bisect.bisect(starts, program) - 1]]
+        )
+        part = parts.setdefault((name, note.part), len(parts))
+        score._notes.append(note._replace(part=part))
+    controlled: dict[int, list[int]] = defaultdict(list)
+    for (_, channel), part in parts.items():
+        controlled[channel] += [part] * (part < CONTROLLED_PARTS)
+    for control in original._controls:
+        score._controls += (control._replace(part=part) for part in controlled[control.part])
     score._seconds = original.seconds
+    sends = {each.name for each in score._controls} & {"reverb", "chorus"}
 
     def section(name: str) -> Signal:
+        instrument = getattr(instruments, name)
+
         def placed(note: Note) -> Signal:
-            return pan(getattr(instruments, name)(note), smooth(note.pan, 0.05))
+            """Left and right, and then each send that the piece uses."""
+            sound = note.velocity * instrument(note)  # General MIDI's curve is its square
+            shares = (smooth(getattr(note, each), 0.05) for each in sorted(sends))
+            return stack(pan(sound, smooth(note.pan, 0.05)), *(sound * each for each in shares))
 
-        return poly(placed, VOICES, part=sorted(parts[name]))
+        heard = [part for (own, _), part in parts.items() if own == name]
+        return poly(placed, VOICES, part=heard, choke=getattr(instrument, "choke", ()))
 
-    dry = sum(map(section, parts), stack(0, 0))
-    hall = reverb(param("gain", 2.5, 0, 8) * dry, seconds=1.8, wet=param("reverb", 0.2, 0, 1))
-    return limiter(hall, ceiling=0.95), score
+    silence = stack([0] * (2 + len(sends)))
+    sections = map(section, dict.fromkeys(name for name, _ in parts))
+    total = HEADROOM * param("gain", 2.5, 0, 8) * sum(sections, silence)
+    dry, sent = total[:2], dict(zip(sorted(sends), [*total][2:], strict=True))
+    source = sent["reverb"] * (CENTRED / DEFAULT_REVERB) if "reverb" in sent else dry
+    if "chorus" in sent:
+        dry += chorus(CENTRED * sent["chorus"], wet=1)
+    wet = param("reverb", 0.2, 0, 1)
+    hall = (1 - wet) * dry + wet * reverb(source, seconds=1.8, wet=1)
+    return limiter(hall, ceiling=0.95, true_peak=True), score

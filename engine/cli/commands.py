@@ -1,6 +1,7 @@
 """What each subcommand does. The first line of its docstring is its help."""
 
 import io
+import sys
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,8 @@ from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.errors import DeviceError, PatchError
 from plectra.extras import require
+from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
-from plectra.files.writing import FORMATS
 from plectra.graph.limits import TIME, number
 from plectra.midi import ports
 from plectra.runtime import device
@@ -22,16 +23,25 @@ from plectra.runtime.stretching import stretch_file
 from plectra.score import Score
 from plectra.sound import Sound
 
+WORKERS = "plectra.compiler.workers"
+"""It is loaded only if there has been something to compile."""
+
 
 def demo(args: Namespace) -> None:
     """Write demo.wav, and play it if there is a sound card."""
     render_patch(args)
+    finish_compiling()  # or it would take the time that playing needs
     try:
         play_patch(args)
     except DeviceError as error:
         if args.device is not None:
             raise
         say(f"not playing it live, as {error}. Any audio player can open demo.wav")
+
+
+def finish_compiling() -> None:
+    if workers := sys.modules.get(WORKERS):
+        workers.finish()
 
 
 def list_bundled(args: Namespace) -> None:
@@ -50,7 +60,7 @@ def list_devices(args: Namespace) -> None:
     for each in found:
         channels = f"{each.inputs} in, {each.outputs} out"
         mark = " (default)" * each.is_default
-        print(f"{each.index:>3}  {each.name}, {each.host}: {channels}, {each.rate} Hz{mark}")
+        print(f"{each.index:>3}  {each}: {channels}, {each.rate} Hz{mark}")
     try:
         names = ports.names()
     except ImportError as error:
@@ -91,7 +101,10 @@ def plot(args: Namespace) -> None:
     from plectra.analysis.plots import page
 
     require("matplotlib", "plot", "drawing")
-    if Path(args.patch).suffix.lower() in FORMATS:
+    kind, target = Path(args.output).suffix[1:].lower(), Replacement(args.output)
+    if kind not in ("png", "svg", "pdf"):
+        raise PatchError(f"{args.output}: the name must end in .png, .svg or .pdf")
+    if Path(args.patch).suffix.lower() in SUFFIXES:
         sound = Sound.load(args.patch)
         if args.seconds is not None:
             frames = round(number(args.seconds, "plot", "seconds", TIME) * sound.rate)
@@ -100,11 +113,8 @@ def plot(args: Namespace) -> None:
         piece = load(args)
         sound = render(piece.patch, **render_options(piece, args))
     figure, picture = page(sound, Path(args.patch).name), io.BytesIO()
-    kind = Path(args.output).suffix[1:].lower()
-    if kind not in ("png", "svg", "pdf"):
-        raise PatchError(f"{args.output}: the name must end in .png, .svg or .pdf")
     figure.savefig(picture, format=kind)
-    Replacement(args.output).write_bytes(picture.getvalue())
+    target.write_bytes(picture.getvalue())
     print(f"wrote {args.output}")
 
 

@@ -9,7 +9,8 @@ from plectra.cli.messages import say
 from plectra.errors import PatchError
 from plectra.graph.nodes import Param
 from plectra.midi import ports
-from plectra.midi.channels import CONTROL_CHANGE, Channels
+from plectra.midi.system import CHANNELS, CONTROL_CHANGE, System
+from plectra.native.events import CONTROLLED_PARTS
 from plectra.runtime.player import Player
 from plectra.runtime.tracks import check_change
 
@@ -35,20 +36,22 @@ class Keyboard:
 
     def run(self, live: Player, finished: threading.Event) -> None:
         say(f"MIDI comes in from {', '.join(name for name, _ in self.ports)}")
-        channels = Channels(live)
+        # A patch that picks its parts hears every port in them.
+        spacing = CHANNELS * all(each is None for each in live._machine.build.parts)
+        systems = [System(live, spacing * i % CONTROLLED_PARTS) for i in range(len(self.ports))]
         while not finished.is_set():
             time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms
-            for _, port in self.ports:
+            for (_, port), system in zip(self.ports, systems, strict=True):
                 while found := port.get_message():
-                    self._receive(live, channels, found[0])
+                    self._receive(live, system, found[0])
 
-    def _receive(self, live: Player, channels: Channels, message: Sequence[int]) -> None:
+    def _receive(self, live: Player, system: System, message: Sequence[int]) -> None:
         if len(message) == 3 and message[0] & 0xF0 == CONTROL_CHANGE and message[1] in self.mapping:
             param = live._machine.build.params.get(self.mapping[message[1]])
             if param and math.isfinite(param.high - param.low):  # an edit may have changed it
                 live.set(param.name, along(param, param.low, param.high, message[2] / 127))
         else:
-            channels.receive(message)
+            system.receive(message)
 
     def close(self) -> None:
         for _, port in self.ports:

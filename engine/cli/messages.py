@@ -2,12 +2,11 @@
 
 import contextlib
 import linecache
-import re
 import sys
 import traceback
 from collections.abc import Callable
 
-from plectra.errors import DeviceError, PatchError
+from plectra.errors import Advice, DeviceError, PatchError
 
 PATCH_MODULE = "__patch__"
 listeners: list[Callable[[str], None]] = []
@@ -44,13 +43,13 @@ def describe(error: BaseException) -> str:
         is_library = package in ("plectra", *sys.stdlib_module_names) or "site-packages" in file
         if in_patch and not is_library:
             place = file, line
-    return _at(*place, cause) if place else in_flags(cause)
+    return _at(*place, cause) if place else in_flags(error) or cause
 
 
-def in_flags(message: str) -> str:
-    """Advice about the arguments of `render`, as advice about the command's flags."""
-    message = re.sub(r"\bpass (seconds|input)\b", r"pass --\1", message)
-    return message.removeprefix("render_file: ").removeprefix("render: ")
+def in_flags(error: BaseException | str) -> str | None:
+    """Advice about an argument of `render`, as advice about the command's flag."""
+    message = error if isinstance(error, str) else next(iter(error.args), None)
+    return message.with_flag if isinstance(message, Advice) else None
 
 
 def _at(file: str, line: int, cause: str) -> str:

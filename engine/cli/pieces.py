@@ -12,7 +12,7 @@ from plectra.cli import patchfile
 from plectra.cli.phrases import phrase
 from plectra.errors import PatchError
 from plectra.files.paths import expanded
-from plectra.files.writing import FORMATS
+from plectra.files.reading import SUFFIXES
 from plectra.graph.control import poly
 from plectra.graph.signal import Signal, node_of
 from plectra.runtime.machine import check_score
@@ -64,7 +64,7 @@ def load(name: str) -> Piece:
         close = difflib.get_close_matches(name, [*files, *patch_names(), *instruments()], 1)
         hint = f"did you mean {close[0]}?" if close else "`plectra list` shows those"
         raise PatchError(f"{name} is not a file, nor a bundled patch or instrument: {hint}")
-    if path.suffix.lower() in FORMATS:
+    if path.suffix.lower() in SUFFIXES:
         sound = Sound.load(path)
         return Piece(sample(sound), seconds=sound.seconds)
     with path.open("rb") as file:

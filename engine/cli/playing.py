@@ -15,6 +15,7 @@ from plectra.cli.scheduling import give_way
 from plectra.cli.watcher import Watcher
 from plectra.graph.nodes import Param, walk
 from plectra.runtime.player import Player, play
+from plectra.runtime.portaudio import hushed
 
 STATUS_SECONDS = 0.1
 SWITCH_SECONDS = 0.001
@@ -37,6 +38,8 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
     piece = load()
     controllers: list[Controller] = [Watcher(piece, load)] if piece.files else []
     with contextlib.ExitStack() as stack:
+        if not args.debug:
+            stack.enter_context(hushed())  # which would break the panel
         if args.midi_in is not None or args.cc:
             controllers.append(keyboard := Keyboard(args.midi_in or "", dict(args.cc)))
             stack.callback(keyboard.close)
@@ -47,7 +50,8 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
         if has_panel(args):
             from plectra.cli.panel import Panel  # before the sound, as the import takes a moment
 
-        options = {key: getattr(args, key) for key in ("device", "rate", "block", "seed", "record")}
+        names = "device", "rate", "block", "seed", "record", "latency"
+        options = {key: getattr(args, key) for key in names}
         live = stack.enter_context(play(piece.patch, score=piece.score, **options))
         stack.callback(_report, live, args)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -100,8 +104,8 @@ def _show_status(live: Player, seconds: float | None, endless: bool) -> None:
 def _report(live: Player, args: Namespace) -> None:
     live.stop()
     if dropouts := live.stats.dropouts:
-        plain = ", --plain" * has_panel(args)
-        say(f"dropouts: {dropouts}; try --block {4 * args.block}{plain}, or a lighter patch")
+        flags = f"--block {4 * args.block}, --latency 0.1" + ", --plain" * has_panel(args)
+        say(f"dropouts: {dropouts}; try {flags}, or a lighter patch")
     if failure := live._output.tap.failure:
         raise OSError(failure)
     if args.record:

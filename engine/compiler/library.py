@@ -137,6 +137,11 @@ def _link(code: bytes) -> None:
     _linker().finalize_object()
 
 
+def holdings() -> object:
+    """What owns the machine code."""
+    return _linker()
+
+
 def add(code: bytes, symbol: str) -> int:
     """Load some object code, and give the address of a function in it."""
     with _lock:

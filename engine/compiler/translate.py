@@ -21,6 +21,9 @@ from plectra.errors import PatchError
 from plectra.graph.definition import Definition
 from plectra.native.target import TARGET
 
+_WRAPPED = re.compile(r"@(?:numba)?_(gamma|lgamma|erfc?|ldexp|frexp|hypot|nextafter)\(")
+_IN_C = {"gamma": "tgamma"}
+"""Numba calls these through helpers of its own, which a warm start has not loaded."""
 _VECTORS_IN_MEMORY = re.compile(rf"= alloca .*(<{ANY_WIDTH} x|x i8\])")
 """Where LLVM takes only part of a variable out of memory, it leaves offsets for one width."""
 
@@ -36,7 +39,7 @@ def translate(definition: Definition, key: str) -> Template:
     for to_registers in True, False:
         whole = backend.link([str(module), *in_link_order(sources)], symbols.values())
         backend.flatten(whole, to_registers)
-        text = str(whole)
+        text = _WRAPPED.sub(lambda found: "@" + _IN_C.get(found[1], found[1]) + "(", str(whole))
         if not (in_lanes and _VECTORS_IN_MEMORY.search(text)):
             break
     methods, declared = {}, set[str]()

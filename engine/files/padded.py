@@ -6,11 +6,11 @@ lower three, under the same header, so only the samples can tell which it is.
 
 import os
 import struct
-from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
+from plectra.files.riff import chunks
 from plectra.graph.nodes import Floats
 
 PCM, EXTENSIBLE = 1, 0xFFFE
@@ -43,10 +43,8 @@ class Padded:
 
 def as_padded(file: BinaryIO) -> Padded | None:
     """A reader for the file, if it is of this kind."""
-    head, found = file.read(12), None
-    if head[:4] + head[8:] != b"RIFFWAVE":
-        return None
-    for name, size in _chunks(file):
+    found = None
+    for name, size in chunks(file):
         if name == b"fmt ":
             fields = struct.unpack("<HHIIHHHHIH", file.read(26).ljust(26, b"\0"))
             tag, channels, rate, _, stride, bits, _, valid, _, subtag = fields
@@ -59,10 +57,3 @@ def as_padded(file: BinaryIO) -> Padded | None:
             left = os.fstat(file.fileno()).st_size - file.tell()
             return Padded(file, *found, min(size, left))
     return None
-
-
-def _chunks(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
-    while len(head := file.read(8)) == 8 and any(head):
-        start, size = file.tell(), int.from_bytes(head[4:], "little")
-        yield head[:4], size
-        file.seek(start + size + size % 2)

@@ -6,6 +6,7 @@ import itertools
 import os
 import shutil
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from plectra.files.paths import AnyPath, expanded
@@ -18,7 +19,7 @@ class Replacement:
 
     def __init__(self, path: AnyPath) -> None:
         self.target, self.name = Path(os.path.realpath(expanded(path))), os.fspath(path)
-        self.partials: list[Path] = []
+        self._partials: list[Path] = []
         if not self.target.parent.is_dir():
             raise FileNotFoundError(
                 errno.ENOENT, "there is no such folder", str(self.target.parent)
@@ -34,13 +35,33 @@ class Replacement:
 
     def begin(self) -> Path:
         """A new, empty file to write."""
-        self.partials.append(self.target.with_name(f".plectra-{os.urandom(6).hex()}.partial"))
+        self._partials.append(self.target.with_name(f".plectra-{os.urandom(6).hex()}.partial"))
         try:
-            self.partials[-1].touch(exist_ok=False)
+            self._partials[-1].touch(exist_ok=False)
         except OSError as error:
-            self.partials.pop()
+            self._partials.pop()
             raise self._failure(error) from None
-        return self.partials[-1]
+        return self._partials[-1]
+
+    @property
+    def is_begun(self) -> bool:
+        return bool(self._partials)
+
+    @contextlib.contextmanager
+    def rewriting(self) -> Iterator[Path]:
+        """Gives the work so far, to be copied into a file that is begun meanwhile.
+
+        Afterwards only the copy is left, or after a failure of the disk, only the original.
+        """
+        original = self._partials[-1]
+        try:
+            yield original
+        except OSError:
+            while self._partials[-1] != original:
+                self._partials.pop().unlink()
+            raise
+        self._partials.remove(original)
+        original.unlink()
 
     def write_bytes(self, data: bytes) -> None:
         """The whole of the work, in one call."""
@@ -56,31 +77,31 @@ class Replacement:
 
     def check_room(self) -> None:
         """Raise the system's own error if the file cannot grow, which a library may have hidden."""
-        size = self.partials[-1].stat().st_size
+        size = self._partials[-1].stat().st_size
         try:
-            with self.partials[-1].open("ab") as file:
+            with self._partials[-1].open("ab") as file:
                 file.write(bytes(PROBE_BYTES))
         except OSError as error:
             raise self._failure(error) from None
         finally:
-            os.truncate(self.partials[-1], size)
+            os.truncate(self._partials[-1], size)
 
     def commit(self) -> None:
         with contextlib.suppress(OSError):  # there may be no target, or a disk without modes
-            shutil.copymode(self.target, self.partials[-1])
+            shutil.copymode(self.target, self._partials[-1])
         try:
-            self.partials[-1].replace(self.target)
+            self._partials[-1].replace(self.target)
         except OSError as error:  # as on Windows, while another program has the target open
             raise OSError(
                 error.errno,
                 f"cannot be replaced ({error.strerror}); the new one is {self.commit_beside()}",
                 self.name,
             ) from None
-        self.partials.pop()
+        self._partials.pop()
 
     def commit_beside(self) -> Path:
         """Keep the work, under a name that no file has, and return that."""
-        partial, target = self.partials.pop(), self.target
+        partial, target = self._partials.pop(), self.target
         others = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
         free = next(each for each in itertools.chain([target], others) if not each.exists())
         try:
@@ -90,8 +111,8 @@ class Replacement:
 
     def abandon(self) -> None:
         """Delete whatever has not been committed."""
-        while self.partials:
-            self.partials.pop().unlink(missing_ok=True)
+        while self._partials:
+            self._partials.pop().unlink(missing_ok=True)
 
     def _failure(self, error: OSError) -> OSError:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -140,21 +140,16 @@ class Writer:
         import soundfile
 
         self.file.close()
-        shorter = self.target.partials[-1]
         dtype = "float32" if self.subtype == "FLOAT" else "int32"
-        try:
-            self._open()
-            for block in soundfile.blocks(
-                for_libsndfile(shorter), BLOCK, dtype=dtype, always_2d=True
-            ):
-                self._put(block)
-        except OSError:  # go back to the one that is whole, for `salvage`
-            self._close_quietly()
-            while self.target.partials[-1] != shorter:
-                self.target.partials.pop().unlink()
-            raise
-        self.target.partials.remove(shorter)
-        shorter.unlink()
+        with self.target.rewriting() as shorter:
+            try:
+                self._open()
+                name = for_libsndfile(shorter)
+                for block in soundfile.blocks(name, BLOCK, dtype=dtype, always_2d=True):
+                    self._put(block)
+            except OSError:
+                self._close_quietly()
+                raise
 
     def _close_quietly(self) -> None:
         with contextlib.suppress(RuntimeError):
@@ -180,7 +175,7 @@ class Writer:
     def salvage(self) -> Path | None:
         """Keep what there is of the sound, but not in place of another file, and say where."""
         self._close_quietly()
-        if self.frames and self.target.partials:
+        if self.frames and self.target.is_begun:
             return self.target.commit_beside()
         self.discard()
         return None

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.mistakes import shown
+from plectra.graph.mistakes import AS_CHANNELS, shown
 from plectra.graph.nodes import Constant, Floats, Node, Stack
 
 
@@ -97,12 +97,14 @@ MOST_APART = 1 << 14
 
 def check_channels(count: int) -> None:
     if count > MOST_CHANNELS:
-        raise PatchError(f"a signal has {count} channels; the most is {MOST_CHANNELS}")
+        raise PatchError(
+            f"a signal has {count} channels; the most is {MOST_CHANNELS}. {AS_CHANNELS}"
+        )
 
 
 def check_apart(count: int) -> None:
     if count > MOST_APART:
         raise PatchError(
             f"{count} channels would be taken one at a time, and the most is {MOST_APART}; "
-            "bring them down first with mix() or pan()"
+            f"bring them down first with mix() or pan(). {AS_CHANNELS}"
         )

@@ -15,6 +15,9 @@ AS_A_KEY = (
     "a signal is not one number, so it cannot be looked up in a dict or a set: choose with "
     "where(note.pitch == 36, a, b)"
 )
+AS_CHANNELS = "An array is a value for each channel; if it is a sound, pass sample(array)"
+MOST_LIKELY_CHANNELS = 256
+"""An array of more than this, where a sound is wanted, is more likely to be its frames."""
 _IN_PLACE_OF_NUMPY = {
     "where": "where(condition, a, b)",
     **dict.fromkeys(["sum", "mean", "add"], "mix(x)"),

@@ -27,6 +27,7 @@ class Voice:
     parts: tuple[int, ...] | None
     release: float | None
     origin: Origin
+    choke: tuple[tuple[int, ...], ...] = ()
 
 
 current_voice: ContextVar[Voice | None] = ContextVar("current_voice", default=None)

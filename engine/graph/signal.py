@@ -225,6 +225,11 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
         isinstance(value, np.ndarray) and value.ndim == 1
     ):
         check_channels(len(value))
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind == "f":
+        raise PatchError(
+            f"{unit}: {argument} must be a number, a signal, or a 1-D array of numbers, got an "
+            f"array of shape {value.shape}. {mistakes.AS_CHANNELS}"
+        )
     if isinstance(value, range):
         value = list(value)
     if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:

@@ -3,6 +3,7 @@
 import warnings
 
 from plectra.graph.bounds import bounds
+from plectra.graph.mistakes import AS_CHANNELS, MOST_LIKELY_CHANNELS
 from plectra.graph.nodes import Apply, Constant, Node
 from plectra.graph.origin import Origin
 
@@ -10,6 +11,10 @@ NEVER_NEGATIVE = ("freq", "cutoff", "seconds", "delay")
 
 
 def warn_of_slips(origin: Origin, inputs: dict[str, Node]) -> None:
+    if isinstance(x := inputs.get("x"), Constant) and x.channels > MOST_LIKELY_CHANNELS:
+        message = f"{origin}: x is {x.channels} constants. {AS_CHANNELS}"
+        if any(each in inputs for each in NEVER_NEGATIVE):
+            warnings.warn_explicit(message, UserWarning, origin.file, origin.line)
     for name, node in inputs.items():
         if name not in ("x", "gate", "trigger") or not _is_odd_constant(node):
             continue

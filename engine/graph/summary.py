@@ -39,6 +39,8 @@ def _call(node: Node, names: dict[Node, str]) -> str:
         case nodes.Apply():
             definition = node.unit._definition
             given = ", ".join(f"{a}={x}" for a, x in zip(definition.arguments, inputs, strict=True))
+            if definition.is_random and list(definition.arguments) == ["channels"]:
+                given = f"channels={node.channels}"  # its argument only gives it that many
             name = node.origin.name
             part = (
                 "" if definition.name.lower() == name.replace("_", "").lower() else definition.name

@@ -1,1 +1,1 @@
-"""MIDI files and keyboards. `channels` gives both the same meaning."""
+"""MIDI files and keyboards. `system` gives both the same meaning."""

@@ -1,15 +1,22 @@
-"""What MIDI messages mean: notes, the pedal, and the controls of each part."""
+"""What MIDI messages mean for one channel: notes, the pedals, and the controls of its part."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
-MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE, SUSTAIN = 1, 6, 7, 10, 11, 38, 64
+from plectra.native.events import DEFAULT_REVERB
+
+BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE = 0, 1, 6, 7, 10, 11, 38
+SUSTAIN, SOSTENUTO, SOFT, REVERB, CHORUS = 64, 66, 67, 91, 93
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET, ALL_NOTES_OFF = 120, 121, 123
-DEFAULT_VOLUME = 100
+BEND_RANGE, FINE_TUNING, COARSE_TUNING, NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
+DRUM_CHANNEL, DEFAULT_VOLUME, CENTRE = 9, 100, 64
+SOFT_SHARE = 0.75
+"""Of the velocity of a note that is struck under the soft pedal."""
+RHYTHM_BANKS = {"GM": (120,), "GS": (), "XG": (120, 126, 127)}
+MELODY_BANK, NO_BANK = 121, -1
+AT_REST = {"bend": 0, "volume": 1, "pan": 0, "modulation": 0, "reverb": DEFAULT_REVERB, "chorus": 0}
 
 
 class Performer(Protocol):
@@ -21,108 +28,180 @@ class Performer(Protocol):
 
 
 @dataclass
-class Channel:
-    to: Performer
-    part: int
+class Master:
+    """What is set for all the channels of a port."""
+
+    standard: str = "GM"
+    volume: float = 1.0
+    fine: float = 0.0
+    coarse: int = 0
+    """Both in semitones."""
+
+
+@dataclass
+class Settings:
+    """What a reset of the whole port puts back."""
+
+    is_rhythm: bool
     program: int = 0
-    down: Counter[int] = field(default_factory=Counter)
-    sustained: Counter[int] = field(default_factory=Counter)
-    pedal: bool = False
+    bank: int = NO_BANK
     volume: int = DEFAULT_VOLUME
     expression: int = 127
     wheel: float = 0.0
-    semitones: int = 2
-    cents: int = 0
-    parameter: tuple[int, int] = (127, 127)
+    is_soft: bool = False
+    shift: int = 0
+    parameter: tuple[int, int] = NO_PARAMETER
+    registered: dict[tuple[int, int], tuple[int, int]] = field(
+        default_factory=lambda: {
+            BEND_RANGE: (2, 0),
+            FINE_TUNING: (CENTRE, 0),
+            COARSE_TUNING: (CENTRE, 0),
+        }
+    )
 
-    def press(self, key: int, velocity: int) -> None:
-        self._end(key, self.sustained.pop(key, 0))  # struck again under the pedal
+
+class Keys:
+    """Which notes sound, and why."""
+
+    def __init__(self, to: Performer, part: int) -> None:
+        self.to, self.part = to, part
+        self.down: Counter[int] = Counter()
+        self.kept: Counter[int] = Counter()
+        """Their keys are up, but a pedal holds them."""
+        self.sustain = False
+        self.caught: set[int] | None = None
+        """The keys that the sostenuto pedal holds, while it is down."""
+
+    def press(self, key: int, velocity: float) -> None:
+        self._end(key, self.kept.pop(key, 0))  # struck again under a pedal
         self.down[key] += 1
-        self.to.note_on(key, velocity / 127, self.part)
+        self.to.note_on(key, velocity, self.part)
 
     def release(self, key: int) -> None:
         if self.down[key]:
             self.down[key] -= 1
-            if self.pedal:
-                self.sustained[key] += 1
+            if self._is_held(key):
+                self.kept[key] += 1
             else:
                 self._end(key, 1)
-
-    def _end(self, key: int, count: int) -> None:
-        for _ in range(count):
-            self.to.note_off(key, self.part)
-
-    def set_pedal(self, is_down: bool) -> None:
-        self.pedal = is_down
-        while self.sustained and not is_down:
-            self._end(*self.sustained.popitem())
 
     def release_all(self) -> None:
         for key in list(self.down.elements()):
             self.release(key)
 
+    def set_sustain(self, is_down: bool) -> None:
+        self.sustain = is_down
+        self._let_go()
+
+    def set_sostenuto(self, is_down: bool) -> None:
+        if is_down != (self.caught is not None):
+            self.caught = set(self.down + self.kept) if is_down else None
+            self._let_go()
+
     def end_all(self) -> None:
-        was_down = self.pedal
-        self.set_pedal(False)
-        self.release_all()
-        self.pedal = was_down
+        for key, count in (self.down + self.kept).items():
+            self._end(key, count)
+        self.down.clear()
+        self.kept.clear()
+
+    def _is_held(self, key: int) -> bool:
+        return self.sustain or key in (self.caught or ())
+
+    def _let_go(self) -> None:
+        for key in [key for key in self.kept if not self._is_held(key)]:
+            self._end(key, self.kept.pop(key))
+
+    def _end(self, key: int, count: int) -> None:
+        for _ in range(count):
+            self.to.note_off(key, self.part)
+
+
+class Channel:
+    def __init__(self, to: Performer, part: int, master: Master) -> None:
+        self.to, self.part, self.master = to, part, master
+        self.keys, self.settings = Keys(to, part), Settings(part % 16 == DRUM_CHANNEL)
+        self.sent: dict[str, float] = dict(AT_REST)
+
+    def press(self, key: int, velocity: int) -> None:
+        self.keys.press(key, velocity / 127 * (SOFT_SHARE if self.settings.is_soft else 1))
+
+    def choose(self, program: int) -> None:
+        """A bank takes effect with the program that follows it."""
+        settings, is_xg = self.settings, self.master.standard == "XG"
+        settings.program = program
+        if settings.bank in RHYTHM_BANKS[self.master.standard]:
+            settings.is_rhythm = True
+        elif settings.bank == MELODY_BANK:
+            settings.is_rhythm = False
+        elif is_xg and settings.bank != NO_BANK:  # files choose bank 0 for channel 10's kit too
+            settings.is_rhythm = self.part % 16 == DRUM_CHANNEL
+        self.update()
 
     def bend(self, wheel: float) -> None:
-        self.wheel = wheel
-        self.to.control("bend", wheel * min(self.semitones + self.cents / 100, 128), self.part)
+        self.settings.wheel = wheel
+        self.update()
 
     def change(self, number: int, value: int) -> None:
+        settings = self.settings
         if number == SUSTAIN:
-            self.set_pedal(value >= 64)
-        elif number == MODULATION:
-            self.to.control("modulation", value / 127, self.part)
+            self.keys.set_sustain(value >= CENTRE)
+        elif number == SOSTENUTO:
+            self.keys.set_sostenuto(value >= CENTRE)
+        elif number == SOFT:
+            settings.is_soft = value >= CENTRE
+        elif number in _SHARES:
+            self._send(_SHARES[number], value / 127)
         elif number == PAN:
-            self.to.control("pan", max((value - 64) / 63, -1), self.part)
-        elif number in (VOLUME, EXPRESSION):
-            setattr(self, "volume" if number == VOLUME else "expression", value)
-            gain = self.volume / DEFAULT_VOLUME * self.expression / 127
-            self.to.control("volume", gain**2, self.part)  # General MIDI's curve
+            self._send("pan", max((value - CENTRE) / 63, -1))
+        elif number in _KEPT:
+            setattr(settings, _KEPT[number], value)
         elif number in (RPN, RPN_FINE):
-            coarse, fine = self.parameter
-            self.parameter = (value, fine) if number == RPN else (coarse, value)
+            coarse, fine = settings.parameter
+            settings.parameter = (value, fine) if number == RPN else (coarse, value)
         elif number in (NRPN, NRPN_FINE):
-            self.parameter = (127, 127)
-        elif number in (DATA, DATA_FINE) and self.parameter == (0, 0):  # the range of the bend
-            self.semitones, self.cents = (value, 0) if number == DATA else (self.semitones, value)
-            if self.wheel:
-                self.bend(self.wheel)
+            settings.parameter = NO_PARAMETER
+        elif number in (DATA, DATA_FINE) and settings.parameter in settings.registered:
+            coarse, _ = settings.registered[settings.parameter]
+            entry = (value, 0) if number == DATA else (coarse, value)
+            settings.registered[settings.parameter] = entry
         elif number == ALL_SOUND_OFF:
-            self.end_all()
+            self.keys.end_all()
             self.to.control("cut", 1, self.part)
         elif number == RESET:
-            for each in (SUSTAIN, 0), (MODULATION, 0), (EXPRESSION, 127), (NRPN, 0):
-                self.change(*each)
-            self.bend(0)
+            settings.wheel, settings.expression = 0.0, 127
+            for each in SUSTAIN, SOSTENUTO, SOFT, MODULATION, NRPN:
+                self.change(each, 0)
         elif number >= ALL_NOTES_OFF:  # as the changes of mode after it also mean
-            self.release_all()
+            self.keys.release_all()
+        self.update()
+
+    def reset(self) -> None:
+        self.keys.end_all()
+        self.keys, self.settings = (
+            Keys(self.to, self.part),
+            Settings(self.part % 16 == DRUM_CHANNEL),
+        )
+        for name, value in AT_REST.items():
+            self._send(name, value)
+
+    def update(self) -> None:
+        """Send the controls that follow from several settings."""
+        settings, master = self.settings, self.master
+        gain = master.volume * settings.volume / DEFAULT_VOLUME * settings.expression / 127
+        self._send("volume", gain**2)  # General MIDI's curve
+        semitones, cents = settings.registered[BEND_RANGE]
+        bend = settings.wheel * (semitones + cents / 100)
+        if not settings.is_rhythm:
+            coarse, fine = settings.registered[FINE_TUNING]
+            bend += (coarse - CENTRE + fine / 128) / CENTRE + master.fine + master.coarse
+            bend += settings.registered[COARSE_TUNING][0] - CENTRE + settings.shift
+        self._send("bend", min(max(bend, -128), 128))
+
+    def _send(self, name: str, value: float) -> None:
+        if self.sent[name] != value:
+            self.sent[name] = value
+            self.to.control(name, value, self.part)
 
 
-class Channels:
-    def __init__(self, to: Performer) -> None:
-        self.channels = [Channel(to, part) for part in range(16)]
-
-    def receive(self, message: Sequence[int]) -> None:
-        if len(message) < 2 or max(message[1:]) > 0x7F:
-            return
-        kind, channel = message[0] & 0xF0, self.channels[message[0] & 0x0F]
-        if kind == PROGRAM_CHANGE:
-            channel.program = message[1]
-        elif len(message) < 3:
-            return
-        elif kind == NOTE_ON and message[2]:
-            channel.press(message[1], message[2])
-        elif kind in (NOTE_ON, NOTE_OFF):
-            channel.release(message[1])
-        elif kind == CONTROL_CHANGE:
-            channel.change(message[1], message[2])
-        elif kind == PITCH_BEND:
-            channel.bend((message[2] << 7 | message[1]) / 8192 - 1)
-
-    def end_all(self) -> None:
-        for channel in self.channels:
-            channel.end_all()
+_SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
+_KEPT = {VOLUME: "volume", EXPRESSION: "expression", BANK: "bank"}

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,7 +38,9 @@ def binding() -> Any:
 
 
 def _client(api: Any) -> Any:
-    return binding().MidiIn(api, CLIENT, QUEUE)
+    client = binding().MidiIn(api, CLIENT, QUEUE)
+    client.ignore_types(sysex=False)
+    return client
 
 
 def _survey() -> dict[Any, list[str]]:
@@ -72,6 +75,13 @@ def open_ports(wanted: str) -> list[tuple[str, Any]]:
             f"there are: {', '.join(name for _, _, name in ports)}" if ports else "there are none"
         )
         raise DeviceError(f"there is no MIDI port {wanted!r}; {there}")
+    if not wanted and len(chosen) > 1 and sys.platform == "win32":
+        warnings.warn(
+            f"only the MIDI port {chosen[0][2]} is opened, as Windows gives a port to one program "
+            "at a time; name another to choose it",
+            stacklevel=2,
+        )
+        chosen = chosen[:1]
     try:
         opened = [(name, _client(api).open_port(i, "in")) for api, i, name in chosen]
     except Exception as error:

@@ -1,24 +1,35 @@
-"""Standard MIDI files, as channel messages in seconds. It keeps whatever is whole."""
+"""Standard MIDI files, as channel and system messages in seconds. It keeps whatever is whole."""
 
 import os
 import warnings
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.paths import AnyPath, to_read
+from plectra.midi.system import reset_to
 
 DEFAULT_TEMPO = 500_000
 """Microseconds in a beat."""
 LONGEST = 24 * 3600
 """Seconds. A time beyond this comes from damage."""
 META, SYSEX, ESCAPE = 0xFF, 0xF0, 0xF7
-END_OF_TRACK, TEMPO = 0x2F, 0x51
+DEVICE, PORT, END_OF_TRACK, TEMPO = 0x09, 0x21, 0x2F, 0x51
 SYSTEM_LENGTHS = {0xF1: 1, 0xF2: 2, 0xF3: 1}
+
+
+class Message(NamedTuple):
+    at: float
+    """In ticks, and then in seconds."""
+    port: int
+    data: bytes
 
 
 @dataclass
 class Song:
-    messages: list[tuple[float, bytes]] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+    devices: list[bytes] = field(default_factory=list)
+    """Ports that have a name in place of a number."""
     seconds: float = 0.0
     damage: list[str] = field(default_factory=list)
 
@@ -73,8 +84,13 @@ def parse(data: bytes, name: str) -> Song:
     tracks = [_track(chunk, number, song) for number, chunk in enumerate(chunks, 1)]
     # Format 2 has one sequence after another. In the others, a tempo in any track is for all.
     for sequence in tracks if form == 2 else [[event for track in tracks for event in track]]:
-        _add_in_seconds(sorted(sequence, key=lambda event: event[0]), division, song)
+        _add_in_seconds(sorted(sequence, key=_order), division, song)
     return song
+
+
+def _order(event: Message) -> tuple[float, bool]:
+    """A reset in a later track must not undo what the others set at the same tick."""
+    return event.at, not (event.data and event.data[0] == SYSEX and reset_to(event.data))
 
 
 def _chunks(data: bytes, at: int) -> list[bytes]:
@@ -93,10 +109,10 @@ def _chunks(data: bytes, at: int) -> list[bytes]:
     return found
 
 
-def _track(chunk: bytes, number: int, song: Song) -> list[tuple[int, bytes]]:
-    """Ticks with channel messages, with tempos, and with the empty message of its end."""
-    reader, tick, running = Reader(chunk), 0, 0
-    events: list[tuple[int, bytes]] = []
+def _track(chunk: bytes, number: int, song: Song) -> list[Message]:
+    """Its messages, its tempos, and the empty message of its end."""
+    reader, tick, running, port, is_numbered = Reader(chunk), 0, 0, 0, False
+    events: list[Message] = []
     try:
         while True:
             tick += reader.quantity()
@@ -104,11 +120,18 @@ def _track(chunk: bytes, number: int, song: Song) -> list[tuple[int, bytes]]:
             if status == META:
                 (kind,), body = reader.take(1), reader.take(reader.quantity())
                 if kind == END_OF_TRACK:
-                    return [*events, (tick, b"")]
+                    return [*events, Message(tick, port, b"")]
                 if kind == TEMPO and len(body) == 3:
-                    events.append((tick, bytes([META]) + body))
+                    events.append(Message(tick, port, bytes([META]) + body))
+                elif kind == PORT and len(body) == 1:
+                    port, is_numbered = body[0], True
+                elif kind == DEVICE and not is_numbered:
+                    song.devices += [body] * (body not in song.devices)
+                    port = song.devices.index(body)
             elif status in (SYSEX, ESCAPE):
-                reader.take(reader.quantity())
+                body = bytes([SYSEX] * (status == SYSEX)) + reader.take(reader.quantity())
+                if body[:1] == bytes([SYSEX]):
+                    events.append(Message(tick, port, body))
             elif status > SYSEX:
                 reader.take(SYSTEM_LENGTHS.get(status, 0))
             else:  # running status lasts across the events above, as real files need
@@ -119,27 +142,27 @@ def _track(chunk: bytes, number: int, song: Song) -> list[tuple[int, bytes]]:
                 body = reader.take(1 if running & 0xE0 == 0xC0 else 2)
                 if not running or max(body) > 0x7F:
                     raise Damaged("a message makes no sense")
-                events.append((tick, bytes([running]) + body))
+                events.append(Message(tick, port, bytes([running]) + body))
     except Damaged as error:
         song.damage.append(f"in track {number}, {error}")
     return events
 
 
-def _add_in_seconds(events: list[tuple[int, bytes]], division: int, song: Song) -> None:
+def _add_in_seconds(events: list[Message], division: int, song: Song) -> None:
     if division & 0x8000:  # SMPTE: frames a second, of which 29 means 29.97, and ticks a frame
         frames = 256 - (division >> 8)
         tick_seconds = 1 / ((30 / 1.001 if frames == 29 else frames) * (division & 0xFF))
     else:
         tick_seconds = DEFAULT_TEMPO / 1e6 / division
-    base_tick, base_seconds = 0, song.seconds
-    for tick, message in events:
+    base_tick, base_seconds = 0.0, song.seconds
+    for tick, port, message in events:
         now = base_seconds + (tick - base_tick) * tick_seconds
         if now > LONGEST:
             song.damage.append("it runs for more than a day")
             return
         song.seconds = now
         if message and message[0] != META:
-            song.messages.append((now, message))
+            song.messages.append(Message(now, port, message))
         elif message and not division & 0x8000:
             base_tick, base_seconds = tick, now
             tick_seconds = int.from_bytes(message[1:]) / 1e6 / division

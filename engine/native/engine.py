@@ -151,7 +151,7 @@ def take_over(engine: Engine, new: Program) -> None:
 def carry_notes(old: Pool, new: Pool, event: Event) -> None:
     for v in range(old.top * WIDTH):
         voice = old.voices[v]
-        if voice.state == HELD and holder(new, voice.note) < 0:
+        if voice.state == HELD and not voice.due and holder(new, voice.note) < 0:
             event.key, event.part = voice.note, voice.part
             event.value, event.freq, event.velocity = voice.pitch, voice.freq, old.velocity[v]
             note_on(new, event)

@@ -11,7 +11,9 @@ from plectra.native.target import QUANTUM
 # Events at one frame take effect in this order, and then by `order`.
 SET, JUMP, CONTROL, NOTE_ON, NOTE_OFF, DROPPED = range(6)
 # What a CONTROL sets for a part. CUT ends its voices at once.
-BEND, VOLUME, PAN, MODULATION, CUT = range(5)
+BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS = range(7)
+DEFAULT_REVERB = 40 / 127
+"""General MIDI's."""
 CONTROLLED_PARTS = 256
 NEVER = 1 << 62
 

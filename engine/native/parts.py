@@ -2,7 +2,16 @@
 
 import math
 
-from plectra.native.events import BEND, CONTROLLED_PARTS, MODULATION, PAN, VOLUME, Event
+from plectra.native.events import (
+    BEND,
+    CHORUS,
+    CONTROLLED_PARTS,
+    MODULATION,
+    PAN,
+    REVERB,
+    VOLUME,
+    Event,
+)
 from plectra.native.pool import FREE, Part, Pool
 from plectra.native.target import WIDTH
 
@@ -25,6 +34,7 @@ def follow_part(pool: Pool, v: int) -> None:
     voice, part = pool.voices[v], part_of(pool, v)
     pool.pitch[v], pool.freq[v] = voice.pitch + part.bend, voice.freq * part.ratio
     pool.aim[v], pool.pan[v], pool.modulation[v] = part.volume, part.pan, part.modulation
+    pool.key[v], pool.reverb[v], pool.chorus[v] = voice.pitch, part.reverb, part.chorus
     pool.has_vibrato |= part.modulation * pool.vibrato_step > 0.0
 
 
@@ -37,6 +47,10 @@ def set_control(part: Part, event: Event) -> None:
         part.pan = event.value
     elif event.key == MODULATION:
         part.modulation = event.value
+    elif event.key == REVERB:
+        part.reverb = event.value
+    elif event.key == CHORUS:
+        part.chorus = event.value
 
 
 def vibrate(pool: Pool) -> None:

@@ -6,6 +6,7 @@ from plectra.native.tape import Port, Step
 
 FREE, HELD, RELEASED, STOLEN = range(4)
 
+KEYS = 128
 IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
 """What a lane computes on while it has no note."""
 
@@ -22,6 +23,10 @@ class Voice(Record):
     pitch: float
     freq: float
     """Before any bend."""
+    due: int
+    """For a note that was released as it began: when that takes effect. Otherwise 0."""
+    envelope: float
+    """The sum of the envelopes' states, at the last look."""
 
 
 class Group(Record):
@@ -55,6 +60,8 @@ class Part(Record):
     volume: float
     pan: float
     modulation: float
+    reverb: float
+    chorus: float
 
 
 class Pool(Record):
@@ -94,6 +101,15 @@ class Pool(Record):
     """Frames for which a voice must stay silent to be freed."""
     lasts: int
     """Frames for which a voice that is not faded is kept in any case."""
+    shortest: int
+    """Frames for which a note of no length is held."""
+    has_due: int
+    has_gaps: int
+    """Whether a silent voice may sound again, and so is kept while its envelopes run."""
+    envelopes: Row
+    envelope_count: int
+    chokes: Words
+    """For each of the KEYS, its group, or 0. A note ends the others of its group and part."""
     rows: Row
     row_count: int
     seeds: Row
@@ -108,6 +124,9 @@ class Pool(Record):
     gate: Floats
     pan: Floats
     modulation: Floats
+    key: Floats
+    reverb: Floats
+    chorus: Floats
     volume: Floats
     aim: Floats
     """Where the volume is going."""

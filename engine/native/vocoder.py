@@ -1,32 +1,24 @@
 """The phase vocoder (Primer, ch. 14, sections 5 and 6), with no trigonometry.
 
 Each frame is turned so that it carries on from the last. The turn is the phase by which the last
-frame differs from one taken a hop before this one. It is found at the peaks of all channels
-together and given to the bins around each, which keeps partials whole and sounds in their places.
+frame differs from one taken a hop before this one. `locking` says which bins share one.
 """
 
 import math
 
 from plectra.native.arrays import clear, copy
-from plectra.native.cubic import catmull_rom
 from plectra.native.fft import Transform, forward, inverse
-from plectra.native.primitives import flush_denormals, restore_denormals
+from plectra.native.locking import Bin, lock_phases
+from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
 from plectra.native.records import Floats, Record, Words
 from plectra.native.tape import Step
-from plectra.native.target import QUANTUM
+from plectra.native.target import QUANTUM, VECTOR
 
 OVERLAP = 4
 WINDOW_POWER = 1.5
 """The sum of squared Hann windows at that overlap."""
 MOST_SEMITONES = 24.0
-
-
-class Bin(Record):
-    power: float
-    drift_re: float
-    drift_im: float
-    turn_re: float
-    turn_im: float
+SETS_TO_AN_OCTAVE = 12
 
 
 class Vocoder(Record):
@@ -37,6 +29,7 @@ class Vocoder(Record):
     window: Floats
     channels: int
     bins: Bin
+    """Of each channel in turn."""
     spectra: Floats
     """Each channel's last frame, as pairs."""
     sums: Floats
@@ -50,6 +43,13 @@ class Vocoder(Record):
     served: int
     waiting: int
     """Frames to compute before the first sample is whole."""
+    weights: Floats
+    choices: Floats
+    """The tables of `units.sinc`."""
+    stretch: Floats
+    """A frame and the hop before it, at the new pitch."""
+    nearby: Floats
+    """The part of the source that those come from."""
 
 
 def read(v: Vocoder, frame: int, channel: int) -> float:
@@ -57,71 +57,66 @@ def read(v: Vocoder, frame: int, channel: int) -> float:
     return v.source[at * v.channels + channel] if 0 <= at < v.length else 0.0
 
 
-def take_frame(v: Vocoder, into: Floats, centre: float, ratio: float, channel: int) -> None:
-    size, window = v.fft.size, v.window
-    start = centre - ratio * (size // 2)
+def sinc_for(v: Vocoder, ratio: float) -> Floats:
+    """Its start, its taps and its fractions."""
+    octaves = math.log(max(ratio, 1.0)) / math.log(2.0)
+    return v.choices + 3 * math.ceil(SETS_TO_AN_OCTAVE * octaves - 1e-9)
+
+
+def take(v: Vocoder, start: float, ratio: float, count: int, channel: int) -> None:
+    out, nearby, first = v.stretch, v.nearby, math.floor(start)
     if ratio == 1.0:
-        first = math.floor(start)
-        for i in range(size):
-            into[i] = window[i] * read(v, first + i, channel)
+        first = math.floor(start + 0.5)
+        for i in range(count):
+            out[i] = read(v, first + i, channel)
         return
-    for i in range(size):
-        at = math.floor(start + ratio * i)
-        f = start + ratio * i - at
-        a, b = read(v, at - 1, channel), read(v, at, channel)
-        c, d = read(v, at + 1, channel), read(v, at + 2, channel)
-        into[i] = window[i] * catmull_rom(a, b, c, d, f)
+    sinc = sinc_for(v, ratio)
+    weights, taps, fractions = v.weights + int(sinc[0]), int(sinc[1]), sinc[2]
+    for i in range(int(ratio * count) + taps + 2):
+        nearby[i] = read(v, first + 1 - taps // 2 + i, channel)
+    for i in range(count):
+        position = (start - first) + ratio * i
+        at = (position - int(position)) * fractions
+        x, row = nearby + int(position), weights + int(at) * taps
+        near = far = 0.0 * load_vector(row)
+        for k in range(0, taps, VECTOR):
+            samples = load_vector(x + k)
+            near, far = (
+                near + samples * load_vector(row + k),
+                far + samples * load_vector(row + (taps + k)),
+            )
+        out[i] = total(near + (at - int(at)) * (far - near))
 
 
-def analyse(v: Vocoder, centre: float, ratio: float, channel: int) -> None:
+def analyse(v: Vocoder, ratio: float, channel: int) -> None:
     """One transform does for two real frames: this one, and the one a hop before it."""
-    fft, n = v.fft, v.fft.size
-    take_frame(v, fft.data, centre, ratio, channel)
-    take_frame(v, fft.data + n, centre - ratio * (n // OVERLAP), ratio, channel)
+    fft, n, hop = v.fft, v.fft.size, v.fft.size // OVERLAP
+    take(v, v.position - ratio * (n // 2 + hop), ratio, n + hop, channel)
+    z, window, source = fft.data, v.window, v.stretch
+    for i in range(n):
+        z[i], z[n + i] = window[i] * source[hop + i], window[i] * source[i]
     forward(fft)
-    z, last, places, bins = fft.data, v.spectra + channel * (n + 2), v.places, v.bins
+    z, last, places, bins = fft.data, v.spectra + channel * (n + 2), v.places, bins_of(v, channel)
     for k in range(n // 2 + 1):
         i, j, each = places[k], places[(n - k) & (n - 1)], bins[k]
-        re, im, before_re, before_im = (
-            z[i] + z[j],
-            z[n + i] - z[n + j],
-            z[n + i] + z[n + j],
-            z[j] - z[i],
-        )
-        each.power += re * re + im * im
-        each.drift_re += last[2 * k] * before_re + last[2 * k + 1] * before_im
-        each.drift_im += last[2 * k + 1] * before_re - last[2 * k] * before_im
+        re, im = z[i] + z[j], z[n + i] - z[n + j]
+        before_re, before_im = z[n + i] + z[n + j], z[j] - z[i]
+        each.power = power = re * re + im * im
+        each.drift_re = last[2 * k] * before_re + last[2 * k + 1] * before_im
+        each.drift_im = last[2 * k + 1] * before_re - last[2 * k] * before_im
+        each.advance_re = re * before_re + im * before_im
+        each.advance_im = im * before_re - re * before_im
+        each.speed = math.sqrt(power * (before_re * before_re + before_im * before_im))
         last[2 * k], last[2 * k + 1] = re, im
 
 
-def lock_phases(bins: Bin, count: int) -> None:
-    """Each hill of the spectrum, from one valley to the next, takes the turn of its peak."""
-    start = 0
-    while start < count:
-        peak = start
-        while peak + 1 < count and bins[peak + 1].power > bins[peak].power:
-            peak += 1
-        end = peak + 1
-        while end < count and bins[end].power <= bins[end - 1].power:
-            end += 1
-        top = bins[peak]
-        re = top.turn_re * top.drift_re - top.turn_im * top.drift_im
-        im = top.turn_re * top.drift_im + top.turn_im * top.drift_re
-        size = math.sqrt(re * re + im * im)
-        if 0.0 < size < math.inf and 0 < peak < count - 1:
-            re, im = re / size, im / size
-        else:
-            re, im = 1.0, 0.0
-        for k in range(start, end):
-            each = bins[k]
-            each.turn_re, each.turn_im = re, im
-            each.power = each.drift_re = each.drift_im = 0.0
-        start = end
+def bins_of(v: Vocoder, channel: int) -> Bin:
+    return v.bins[channel * (v.fft.size // 2 + 1)]
 
 
 def synthesise(v: Vocoder, channel: int) -> None:
     fft, n, hop = v.fft, v.fft.size, v.fft.size // OVERLAP
-    z, frame, places, bins = fft.data, v.spectra + channel * (n + 2), v.places, v.bins
+    z, frame, places, bins = fft.data, v.spectra + channel * (n + 2), v.places, bins_of(v, channel)
     clear(z, 2 * n)
     for k in range(n // 2 + 1):  # the real part of a one-sided spectrum's transform is the sound
         each, share = bins[k], 1.0 if 0 < k < n // 2 else 0.5
@@ -136,17 +131,21 @@ def synthesise(v: Vocoder, channel: int) -> None:
         sums[i] += scale * window[i] * z[i]
 
 
-def next_hop(v: Vocoder, speed: float, ratio: float) -> None:
+def one_hop(v: Vocoder, ratio: float, is_attack: int) -> None:
     """Afterwards the first hop of `sums` is ready."""
+    for channel in range(v.channels):
+        analyse(v, ratio, channel)
+        before = bins_of(v, channel - 1) if channel else Bin(0)
+        lock_phases(bins_of(v, channel), before, v.fft.size // 2 + 1, is_attack)
+        synthesise(v, channel)
+
+
+def next_hop(v: Vocoder, speed: float, ratio: float) -> None:
     hop = v.fft.size // OVERLAP
     if v.waiting:
         v.position -= speed * hop * (OVERLAP // 2 - 1)
     for _ in range(1 + v.waiting):
-        for channel in range(v.channels):
-            analyse(v, v.position + 0.5 * (ratio == 1.0), ratio, channel)
-        lock_phases(v.bins, v.fft.size // 2 + 1)
-        for channel in range(v.channels):
-            synthesise(v, channel)
+        one_hop(v, ratio, 0)
         v.position = min(max(-1e15, v.position + speed * hop), 1e15)
     v.waiting = v.served = 0
 
@@ -160,7 +159,8 @@ def run_vocoder(step: Step, start: int, end: int, lanes: int) -> None:
             semitones = min(max(-MOST_SEMITONES, value(step, 0, t)), MOST_SEMITONES)
             ratio = math.exp(semitones * (math.log(2.0) / 12))
             if v.mask != -1:
-                v.position = -max(ratio, 1.0) * (n // 2) - 3 * (ratio != 1.0)
+                reach = 0.0 if ratio == 1.0 else sinc_for(v, ratio)[1] / 2 + 1
+                v.position = -ratio * (n // 2) - reach
             next_hop(v, value(step, 1, t) if v.mask == -1 else 0.0, ratio)
         for channel in range(v.channels):
             v.out[channel * QUANTUM + t] = v.sums[channel * n + v.served]
@@ -176,12 +176,14 @@ def value(step: Step, port: int, t: int) -> float:
     return wire.data[t * wire.stride]
 
 
-def stretch_hops(v: Vocoder, out: Floats, speed: Floats, count: int) -> None:
-    """For sounds and files, which need no tape."""
+def stretch_hops(v: Vocoder, out: Floats, course: Floats, count: int) -> None:
+    """For sounds and files, which need no tape. `course` has a position for each hop, and
+    whether an attack is in view."""
     mode = flush_denormals()
     n, hop, channels = v.fft.size, v.fft.size // OVERLAP, v.channels
     for i in range(count):
-        next_hop(v, speed[0], 1.0)
+        v.position = course[2 * i]
+        one_hop(v, 1.0, int(course[2 * i + 1]))
         for channel in range(channels):
             for t in range(hop):
                 out[(i * hop + t) * channels + channel] = v.sums[channel * n + t]

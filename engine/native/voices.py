@@ -19,6 +19,7 @@ from plectra.native.pool import (
     IDLE_FREQ,
     IDLE_PITCH,
     IDLE_VELOCITY,
+    KEYS,
     RELEASED,
     STOLEN,
     Pool,
@@ -31,6 +32,8 @@ WINDOW = 256
 """Frames between looks at each voice's level."""
 SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
+STILL = 1e-8
+"""How much an envelope of 10 s falls in a window, at -110 dB."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
 
@@ -40,6 +43,8 @@ def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
     pool.prepared = 0
     if pool.has_vibrato:
         vibrate(pool)
+    if pool.has_due:
+        release_due(pool)
     event = pool.timeline.due
     while event:
         if event.kind == NOTE_ON:
@@ -78,6 +83,7 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
                 free(pool, v)
                 # The lane still runs beside the others, and on these values a loop may not end.
                 pool.freq[v], pool.pitch[v], pool.velocity[v] = IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY
+                pool.key[v] = IDLE_PITCH
                 reset(pool, g, v % WIDTH)
     if group.fading:
         gain, slope = load(pool.gain + g * WIDTH), load(pool.slope + g * WIDTH)
@@ -95,12 +101,24 @@ def review(pool: Pool) -> None:
             if energy > SILENT:
                 voice.heard = now
             ended = now - voice.heard > pool.hold and now - voice.started > pool.lasts
+            if pool.has_gaps and is_running(pool, v):
+                ended = False
             if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
                 free(pool, v)
     for g in range(pool.top):
         close_up(pool, g)
     while pool.top and not pool.groups[pool.top - 1].sounding:
         pool.top -= 1
+
+
+def is_running(pool: Pool, v: int) -> bool:
+    """Whether a voice is fading, or its envelopes have moved since the last look."""
+    voice, before = pool.voices[v], pool.voices[v].envelope
+    voice.envelope = 0.0
+    for i in range(pool.envelope_count):
+        row = pool.envelopes[i]
+        voice.envelope += row.data[v // WIDTH * row.stride + v % WIDTH]
+    return pool.slope[v] > 0.0 or abs(voice.envelope - before) > STILL
 
 
 def free(pool: Pool, v: int) -> None:
@@ -140,6 +158,7 @@ def note_on(pool: Pool, event: Event) -> None:
     if not hears(pool, event.part):
         return
     now = pool.timeline.clock + event.frame
+    choke(pool, event)
     if pool.playing >= pool.limit:
         steal(pool, event.frame)
     v = vacant_lane(pool, event.frame)
@@ -149,6 +168,7 @@ def note_on(pool: Pool, event: Event) -> None:
     pool.groups[g].lanes = max(pool.groups[g].lanes, lanes_for(pool, v % WIDTH))
     voice = pool.voices[v]
     voice.state, voice.note, voice.part = HELD, event.key, event.part
+    voice.due = 0
     voice.started, voice.serial, voice.heard, voice.level = now, pool.notes, now, 0.0
     voice.pitch, voice.freq, pool.velocity[v] = event.value, event.freq, event.velocity
     follow_part(pool, v)
@@ -164,9 +184,43 @@ def note_off(pool: Pool, event: Event) -> None:
     v = holder(pool, event.key)
     if v >= 0:
         catch_up(pool, v // WIDTH, event.frame)
-        if pool.voices[v].state == HELD:  # unless it has just blown up
-            pool.voices[v].state, pool.gate[v], pool.keys[v] = RELEASED, 0.0, -1
-            fade(pool, v, pool.release_slope)
+        if pool.voices[v].started == pool.timeline.clock + event.frame:
+            pool.voices[v].due, pool.has_due = pool.voices[v].started + pool.shortest, 1
+        else:
+            release(pool, v)
+
+
+def release(pool: Pool, v: int) -> None:
+    if pool.voices[v].state == HELD:  # unless it has been stolen, or has blown up
+        pool.voices[v].state, pool.gate[v], pool.keys[v] = RELEASED, 0.0, -1
+        fade(pool, v, pool.release_slope)
+
+
+def release_due(pool: Pool) -> None:
+    pool.has_due = 0
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.due > pool.timeline.clock:
+            pool.has_due = 1
+        elif voice.due:
+            release(pool, v)
+
+
+def choke_group(pool: Pool, pitch: float) -> int:
+    return pool.chokes[int(pitch + 0.5)] if -0.5 <= pitch < KEYS - 0.5 else 0
+
+
+def choke(pool: Pool, event: Event) -> None:
+    group = choke_group(pool, event.value)
+    for v in range(pool.top * WIDTH if group else 0):
+        voice = pool.voices[v]
+        if (
+            voice.state != FREE
+            and voice.part == event.part
+            and choke_group(pool, voice.pitch) == group
+        ):
+            catch_up(pool, v // WIDTH, event.frame)
+            cut(pool, v)
 
 
 def holder(pool: Pool, key: int) -> int:
@@ -178,17 +232,21 @@ def holder(pool: Pool, key: int) -> int:
 
 
 def steal(pool: Pool, frame: int) -> None:
-    """Fade out the least audible voice. A new note's level is not known yet, so it goes last."""
+    """Fade out the least audible voice that is released, or failing that, held.
+
+    A new note's level is not known yet, so it goes last.
+    """
     now = pool.timeline.clock + frame
-    chosen, least, oldest = 0, math.inf, pool.notes + 1
+    chosen, least, oldest, state = 0, math.inf, pool.notes + 1, HELD
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state == HELD or voice.state == RELEASED:
             loudness = pool.gain[v] * pool.volume[v]
             is_new = voice.state == HELD and now - voice.started < pool.attack
             level = math.inf if is_new else voice.level * loudness * loudness
-            if level < least or (level == least and voice.serial < oldest):
-                chosen, least, oldest = v, level, voice.serial
+            is_less = level < least or (level == least and voice.serial < oldest)
+            if is_less if voice.state == state else voice.state == RELEASED:
+                chosen, least, oldest, state = v, level, voice.serial, voice.state
     catch_up(pool, chosen // WIDTH, frame)
     voice = pool.voices[chosen]
     if voice.started == now:  # it has not sounded

@@ -6,7 +6,7 @@ from functools import cached_property
 from plectra import collector
 from plectra.compiler import library
 from plectra.compiler.fusion import Fusion
-from plectra.graph.nodes import Apply, Input, Node, NoteValue, Param, Previous, walk
+from plectra.graph.nodes import Apply, Input, Node, NoteValue, Param, Poly, Previous, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
 from plectra.plan.arena import Arena
@@ -15,6 +15,7 @@ from plectra.plan.chains import Chaining
 from plectra.plan.contract import contract
 from plectra.plan.cut import Graph, cut
 from plectra.plan.firs import widen_firs
+from plectra.plan.gaps import envelopes
 from plectra.plan.limits import check_limits
 from plectra.plan.lower import Lowering
 from plectra.plan.matrix import find_matrices
@@ -91,7 +92,14 @@ class Build:
             own = in_voice(nodes, poly.voice)
             reads = {node.name for node in own if isinstance(node, NoteValue)}
             plan.set_times(rate, reads, *memory_and_plan(own, rate))
-            plan.set_lanes([op for op in ops if op.voice is poly.voice], paces)
+            inside = [op for op in ops if op.voice is poly.voice]
+            plan.set_lanes(inside, paces)
+            node = next(x for x in nodes if isinstance(x, Poly) and x.voice is poly.voice)
+            if (found := envelopes(node)) is not None:
+                copies = dict(zip(nodes, graph.nodes, strict=True))
+                watched = {copies[each] for each in found}
+                ending = (op for op in inside if op.parts and op.parts[0][0] in watched)
+                plan.watch([row for op in ending for row in self.states.moving_rows(op)])
 
     @cached_property
     def times(self) -> Times:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plectra.graph.nodes import Voice
-from plectra.native.events import CONTROLLED_PARTS
-from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, Group, Part, Pool, Row
+from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB
+from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, KEYS, Group, Part, Pool, Row
 from plectra.native.pool import Voice as Lane
 from plectra.native.records import WORD, Floats, Words, dtype_of
 from plectra.native.tape import Port, Step
@@ -15,21 +15,24 @@ from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
 from plectra.plan.arena import Arena
 from plectra.plan.ops import Op
 from plectra.plan.paces import Pace, Paces
-from plectra.plan.state import Resets
+from plectra.plan.state import Resets, Rows
 from plectra.plan.tape import Address, Spaced, Tape, fill
 
 STEAL_SECONDS = 0.008
 ATTACK_SECONDS = 0.1
+SHORTEST_SECONDS = 0.02
 SILENCE_SECONDS = 0.02
 """How long a released voice must be silent to be freed, beyond what its delay lines can hide."""
 IDLE_NOTE = {
     "freq": IDLE_FREQ,
     "pitch": IDLE_PITCH,
+    "key": IDLE_PITCH,
+    "reverb": DEFAULT_REVERB,
     "velocity": IDLE_VELOCITY,
     "volume": 1.0,
     "aim": 1.0,
 }
-AT_ZERO = ("gate", "pan", "modulation", "gain", "slope", "energy")
+AT_ZERO = ("gate", "pan", "modulation", "chorus", "gain", "slope", "energy")
 VIBRATO_HZ, VOLUME_SECONDS = 5.5, 0.02
 
 
@@ -41,6 +44,7 @@ def groups_for(voice: Voice) -> int:
 def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
+    table["reverb"] = DEFAULT_REVERB
     return Part(address)
 
 
@@ -76,6 +80,7 @@ class PoolPlan:
         pool.vibrato_step = 0.0 if "modulation" in reads else VIBRATO_HZ / rate
         pool.volume_slope = 1 / (VOLUME_SECONDS * rate)
         pool.attack = round(ATTACK_SECONDS * rate)
+        pool.shortest = round(SHORTEST_SECONDS * rate)
         pool.hold = round((SILENCE_SECONDS + memory) * rate)
         pool.lasts = round((lasts + memory) * rate)
 
@@ -90,6 +95,10 @@ class PoolPlan:
         for g in range(self.tape.groups if is_apart else 0):
             self.record.groups[g].lanes = WIDTH
 
+    def watch(self, envelopes: list[Rows]) -> None:
+        self.record.has_gaps, self.record.envelope_count = 1, len(envelopes)
+        self.record.envelopes = self.arena.records(Row, envelopes)
+
     def complete(self) -> None:
         pool, arena, groups, channels = self.record, self.arena, self.tape.groups, len(self.outputs)
         pool.limit, pool.channels = self.voice.voices, channels
@@ -99,6 +108,8 @@ class PoolPlan:
             Words(address),
             -1 if self.voice.parts is None else len(hears),
         )
+        groups_of = {key: i for i, keys in enumerate(self.voice.choke, 1) for key in keys}
+        pool.chokes = Words(arena.packed("q", [groups_of.get(key, 0) for key in range(KEYS)]))
         pool.parts = resting_parts(arena)
         pool.prelude, pool.prelude_count = Step(self.prelude.address), self.prelude.count
         pool.group_count, pool.step_count = groups, self.tape.count

@@ -118,6 +118,13 @@ class States:
             else:
                 resets.carried.append(rows(f"{name}.address"))
 
+    def moving_rows(self, op: Op) -> list[Rows]:
+        """Of an op in a voice: the fields that `tick` changes."""
+        layout, state = layout_of(op.definition), self.rows[op]
+        names = library.template(self.kernels[op.definition].key).tick.writes
+        firsts = (state[0, layout.rows[x]].ctypes.data for x in names if x in layout.first)
+        return [(first, state[0].size, 1, 0.0, 0) for first in firsts]
+
     def longest(self, op: Op, line: str, rate: int) -> list[tuple[Any, range]]:
         return [
             (np.minimum(np.maximum(np.ceil(x.seconds * rate) + x.samples, 1), MOST_BYTES), channels)

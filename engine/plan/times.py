@@ -7,7 +7,7 @@ from plectra.compiler.layout import layout_of
 from plectra.graph.bounds import bounds
 from plectra.graph.nodes import Apply, Block, Node, Poly, Voice
 
-VOCODER_MEMORY = 0.25
+VOCODER_MEMORY = 0.75
 LONGEST_REST = 120.0
 
 

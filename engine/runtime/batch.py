@@ -16,6 +16,7 @@ from plectra.runtime.offline import render, render_file
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
+POLL_SECONDS = 0.1
 Job = Signal | Mapping[str, Any]
 
 
@@ -89,6 +90,10 @@ def _packed(job: Job) -> bytes:
 
 
 def _outcome(future: "Future[Any]") -> Any:
+    from concurrent.futures import wait
+
+    while not wait([future], POLL_SECONDS).done:  # on Windows, Ctrl-C cannot end a wait
+        pass
     try:
         return future.result()
     except Exception as error:

@@ -1,48 +1,19 @@
-"""Sound cards, through sounddevice. No other module imports it."""
+"""Sound cards, and streams on them."""
 
-import atexit
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 from plectra.errors import DeviceError
+from plectra.runtime import portaudio, servers
+from plectra.runtime.portaudio import PortAudio
 
 CLOSING_SECONDS = 2.0
 UNAVAILABLE = -9985
 """PortAudio's paDeviceUnavailable."""
+WASAPI = "Windows WASAPI"
+"""It has a third of the latency of MME, which is PortAudio's default, and takes floats."""
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 _SEE_DEVICES = "`plectra devices` lists the sound cards"
-_RESTART = "PortAudio looks for cards only once, so start Python again"
-
-_lock = threading.RLock()
-_lost: set[int] = set()
-
-
-@contextmanager
-def _alone() -> Iterator[None]:
-    """PortAudio is not safe for two threads at once. A call that has hung keeps the lock."""
-    if not _lock.acquire(timeout=5 * CLOSING_SECONDS):
-        raise DeviceError("PortAudio has hung on a sound card that went away: start Python again")
-    try:
-        yield
-    finally:
-        _lock.release()
-
-
-def _sounddevice() -> Any:
-    try:
-        import sounddevice
-    except OSError as error:
-        raise DeviceError(
-            f"playing live needs the PortAudio library ({error}). Install it with "
-            "`sudo apt install libportaudio2`, `sudo dnf install portaudio` or "
-            "`brew install portaudio`"
-        ) from None
-    except Exception as error:
-        raise DeviceError(f"playing live needs sounddevice, which cannot start: {error}") from None
-    return sounddevice
 
 
 @dataclass(frozen=True)
@@ -52,16 +23,34 @@ class Device:
     host: str
     inputs: int
     outputs: int
-    rate: int
+    guessed_rate: int
     is_default: bool
     is_default_input: bool
+    """Of its host."""
+    library: PortAudio = field(compare=False, repr=False)
+
+    @property
+    def is_served(self) -> bool:
+        """Whether a sound server may be behind it."""
+        return self.host == "ALSA" and self.name in servers.NAMES
+
+    @property
+    def rate(self) -> int:
+        return (self.is_served and servers.rate_of(self.name)) or self.guessed_rate
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.host}"
 
 
-def devices() -> list[Device]:
-    sd = _sounddevice()
-    with _alone():
-        cards, hosts = sd.query_devices(), sd.query_hostapis()
-        default_input, default = sd.default.device
+def devices(afresh: bool = False) -> list[Device]:
+    library = portaudio.current(afresh)
+    with library.alone() as sd:
+        cards, hosts, default = sd.query_devices(), sd.query_hostapis(), sd.default.device[1]
+        is_chosen = default != sd._lib.Pa_GetDefaultOutputDevice()  # through sounddevice.default
+        chosen_input = sd.default.device[0]
+    better = [each["default_output_device"] for each in hosts if each["name"] == WASAPI]
+    default = better[0] if better and better[0] >= 0 and not is_chosen else default
+    home = cards[chosen_input]["hostapi"] if chosen_input >= 0 else None
     return [
         Device(
             index,
@@ -71,30 +60,42 @@ def devices() -> list[Device]:
             each["max_output_channels"],
             round(each["default_samplerate"]),
             index == default,
-            index == default_input,
+            index == chosen_input
+            if each["hostapi"] == home
+            else index == hosts[each["hostapi"]]["default_input_device"],
+            library,
         )
         for index, each in enumerate(cards)
     ]
 
 
-def find(wanted: int | str | None) -> Device:
-    """By number, by part of its name, or the default."""
-    present = [each for each in devices() if each.outputs]
+def matching(wanted: int | str | None, present: list[Device]) -> list[Device]:
     if wanted is None:
-        found = [each for each in present if each.is_default] or present[:1]
-    elif isinstance(wanted, str):
-        found = [each for each in present if each.name == wanted][:1] or [
-            each for each in present if wanted.lower() in f"{each.name} {each.host}".lower()
-        ]
-    else:
-        found = [each for each in present if each.index == wanted]
-    if len(found) == 1:
+        return [each for each in present if each.is_default] or present[:1]
+    if not isinstance(wanted, str):
+        return [each for each in present if each.index == wanted]
+    exact = [each for each in present if wanted in (each.name, str(each))]
+    words = wanted.lower().replace(",", "")
+    found = exact or [each for each in present if words in str(each).lower().replace(",", "")]
+    found = [each for each in found if each.host == WASAPI] or found  # each host lists the card
+    return found[:1] if exact else found
+
+
+def find(wanted: int | str | None) -> Device:
+    """By number, by part of its name, or the default. If there is none, it looks again."""
+    has_looked = portaudio.has_looked()
+    present = [each for each in devices() if each.outputs]
+    if has_looked and not matching(wanted, present):
+        present = [each for each in devices(afresh=True) if each.outputs]
+    if len(found := matching(wanted, present)) == 1:
         return found[0]
-    choices = ", ".join(f"{each.index} ({each.name}, {each.host})" for each in found or present)
+    choices = ", ".join(f"{each.index} ({each})" for each in found or present)
     if found:
         raise DeviceError(f"several devices match {wanted!r}: {choices}")
     if present:
         raise DeviceError(f"there is no output device {wanted!r}; there are: {choices}")
+    if PortAudio.has_lost_a_card:
+        raise DeviceError(f"the sound card has gone, and is not back: {NO_CARD}")
     raise DeviceError(NO_CARD if wanted is None else f"there is no device {wanted!r}: {NO_CARD}")
 
 
@@ -120,12 +121,15 @@ class Stream:
         callback: int,
         data: int,
         source: tuple[Device, int] | None,
+        latency: float | None,
     ) -> None:
         """`source` is a device to record from, and how many of its channels."""
-        self.sd = sd = _sounddevice()
-        self.device = device
+        self.device, self.library, sd = device, device.library, device.library.sd
+        usual = "high" if device.is_served else "low"  # a server drops out at its low one
+        self.servers = servers.listening() if device.is_served else set()
+        converting = sd.WasapiSettings(auto_convert=True) if device.host == WASAPI else None
         try:
-            with _alone():
+            with self.library.alone():
                 # Private by name, but sounddevice documents it for libraries with a C callback.
                 self.stream = sd._StreamBase(
                     "duplex" if source else "output",
@@ -134,17 +138,17 @@ class Stream:
                     device=(source[0].index, device.index) if source else device.index,
                     channels=(source[1], channels) if source else channels,
                     dtype="float32",
-                    latency="low",
-                    clip_off=True,
+                    latency=usual if latency is None else latency,
+                    extra_settings=converting,
+                    clip_off=False,  # or in 32-bit integers, 1 becomes -1
                     dither_off=True,
                     callback=callback,
                     wrap_callback=None,
                     userdata=sd._ffi.cast("void*", data),
                 )
         except sd.PortAudioError as error:
-            if device.index in _lost:
-                raise DeviceError(f"{device.name} has gone. If it is back: {_RESTART}") from None
             if error.args[1:2] == (UNAVAILABLE,):
+                self.library.is_stale = True
                 raise DeviceError(
                     f"{device.name} is unplugged, or another program has it; {_SEE_DEVICES}"
                 ) from None
@@ -168,22 +172,29 @@ class Stream:
     def is_active(self) -> bool:
         try:
             return bool(self.stream.active)
-        except self.sd.PortAudioError:
+        except self.library.sd.PortAudioError:
             return False
+
+    @property
+    def may_resume(self) -> bool:
+        """After a stall. A server may, while it is there; a card that stops has been unplugged."""
+        if self.device.is_served:
+            return self.servers <= servers.listening()
+        return self.device.host.startswith("JACK")
 
     def start(self) -> None:
         try:
-            with _alone():
+            with self.library.alone():
                 self.stream.start()
-        except self.sd.PortAudioError as error:
+        except self.library.sd.PortAudioError as error:
             raise DeviceError(f"the sound card will not start: {error.args[0]}") from None
 
-    def close(self) -> bool:
+    def close(self, at_once: bool = False) -> bool:
         """Whether it did close. Once a JACK server has died, PortAudio never returns from this."""
 
         def stop_and_close() -> None:
-            with _lock:
-                self.stream.stop()
+            with self.library.lock:
+                (self.stream.abort if at_once else self.stream.stop)()
                 self.stream.close()
 
         closing = threading.Thread(target=stop_and_close, daemon=True)
@@ -194,6 +205,5 @@ class Stream:
         return not closing.is_alive()
 
     def abandon(self) -> None:
-        """Leave the stream open, and keep sounddevice from hanging on it at exit."""
-        _lost.add(self.device.index)
-        atexit.unregister(self.sd._exit_handler)
+        """Leave the stream open."""
+        self.library.give_up()

@@ -151,6 +151,8 @@ class Machine:
     def sound_ends(self, events_end: int) -> int | None:
         """The frame at which the patch fell silent for good, if it has."""
         build, heard = self.build, self.engine.heard
+        if any(pool.has_gaps and pool.playing for pool in build.pools):
+            return None
         end = max(events_end, self.engine.swapped + round(build.times.lasts * self.rate), heard)
         is_scored = self.tracks.count and build.pools
         quiet = build.times.memory + (

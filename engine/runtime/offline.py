@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plectra.errors import PatchError
+from plectra.errors import Advice, PatchError
 from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, number, whole
@@ -62,9 +62,8 @@ class Rendering:
             warnings.warn("the patch has a poly, but no score gives it notes", stacklevel=3)
         wanted, given = machine.build.inputs, self.input
         if wanted and given is None:
-            raise PatchError(
-                f"{self.unit}: the patch reads audio_in(), so pass input: a sound file"
-            )
+            text = "the patch reads audio_in(), so pass {}: a sound file"
+            raise PatchError(Advice.of(self.unit, "input", text))
         if given is not None and not wanted:
             warnings.warn("the input is not used, as the patch has no audio_in()", stacklevel=3)
         elif given is not None:
@@ -124,17 +123,19 @@ class Rendering:
                     return
                 peaks.append(0.0)
         if not end and self.score is None and self.input is None:
-            raise PatchError(f"{self.unit}: the patch is silent; give it a score, or pass seconds")
+            text = "the patch is silent; give it a score, or pass {}"
+            raise PatchError(Advice.of(self.unit, "seconds", text))
         yield np.concatenate(held)[: end - given]
 
     def _never_ends(self, seconds: float) -> None:
         if self.score is None and self.input is None:
-            raise PatchError(f"{self.unit}: the patch does not die away, so pass seconds")
-        warnings.warn(
+            text = "the patch does not die away, so pass {}"
+            raise PatchError(Advice.of(self.unit, "seconds", text))
+        text = (
             f"the patch does not die away, so it was cut {seconds:.0f} s after the score; "
-            "pass seconds to choose its length",
-            stacklevel=5,
+            "pass {} to choose its length"
         )
+        warnings.warn(UserWarning(Advice.of(self.unit, "seconds", text)), stacklevel=5)
 
 
 def render(

@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import threading
 import time
+import warnings
 from collections.abc import Callable
 
 from plectra.compiler import library
@@ -21,16 +22,33 @@ LEAD_IN_SECONDS = 0.03
 """Of silence, and at least three blocks, as a card can lose its first ones."""
 STOP_SECONDS = 0.01
 STALL_SECONDS = 2.0
-"""A card that asks for nothing for this long has gone."""
+"""A card that asks for nothing for this long is reported, and is not waited for at a stop."""
 POLL_SECONDS = 0.001
 
 _open: set["Output"] = set()
-"""Keeps the memory alive for as long as the audio thread may read it."""
+
+
+def _keep(output: "Output") -> None:
+    """Keep its memory, the machine code and PortAudio while the audio thread may reach them, even
+    as Python ends and clears every module. A stalled stream can wake at any time."""
+    _open.add(output)
+    for each in output, library.holdings(), output.device.library.sd._lib:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(each))
+
+
+def _let_go(output: "Output") -> None:
+    _open.remove(output)
+    ctypes.pythonapi.Py_DecRef(ctypes.py_object(output))
 
 
 class Output:
     def __init__(
-        self, machine: Machine, device: Device, block: int, record: AnyPath | None
+        self,
+        machine: Machine,
+        device: Device,
+        block: int,
+        record: AnyPath | None,
+        latency: float | None,
     ) -> None:
         self.machine, self.device = machine, device
         rate, channels = machine.rate, machine.channels
@@ -55,8 +73,10 @@ class Output:
         try:
             if record is not None:
                 self.tap.record(record, 24)
-            self.stream = Stream(device, rate, channels, block, callback, int(state), self.source)
-            _open.add(self)
+            self.stream = Stream(
+                device, rate, channels, block, callback, int(state), self.source, latency
+            )
+            _keep(self)
             atexit.unregister(_stop_all)
             atexit.register(_stop_all)  # after sounddevice's own, and so run before it
             self.stream.start()
@@ -64,7 +84,7 @@ class Output:
             self.tap.discard()
             self.stopped.set()
             if self in _open and self.stream.close():
-                _open.discard(self)
+                _let_go(self)
             raise
 
     @property
@@ -80,18 +100,22 @@ class Output:
         self._stalled = self._stalled + seconds if callbacks == self._callbacks else 0.0
         self._callbacks = callbacks
         with self.lock:
-            if not self.stopped.is_set() and (
-                self._stalled > self._patience or not self.stream.is_active
-            ):
+            if self.stopped.is_set():
+                return
+            has_stalled = self._stalled > self._patience
+            if not self.stream.is_active or (has_stalled and not self.stream.may_resume):
                 self.is_lost = True
                 self.stop()
+            elif has_stalled and self._stalled - seconds <= self._patience:
+                message = f"{self.device.name} has stalled; playing goes on when it does"
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def stop(self) -> None:
         """Fade out, finish the recording and close the stream."""
         with self.lock:
             if self.stopped.is_set():
                 return
-            state, deadline = self.card, time.monotonic() + self._patience
+            state, deadline = self.card, time.monotonic() + self._patience - self._stalled
 
             def is_alive() -> bool:
                 return not self.is_lost and self.stream.is_active and time.monotonic() < deadline
@@ -104,10 +128,12 @@ class Output:
                 time.sleep(POLL_SECONDS)
             self.tap.record(None, 0)
             self.stopped.set()
+            if self.is_lost and self.device.is_served and self.stream.is_active:
+                self.stream.close(at_once=True)  # or PortAudio goes on trying, and complaining
             if self.is_lost or not self.stream.is_active:
                 self.stream.abandon()
             elif self.stream.close():
-                _open.discard(self)
+                _let_go(self)
 
     def until(self, condition: Callable[[], bool], poll: float = POLL_SECONDS) -> None:
         """Or until it has stopped. In short sleeps, so that Ctrl-C is heard."""

@@ -10,7 +10,7 @@ import numpy as np
 from plectra.compiler.background import Background
 from plectra.errors import PatchError
 from plectra.files.paths import AnyPath
-from plectra.graph.limits import FRACTION, PART, TIME, number, whole
+from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
 from plectra.graph.nodes import Node
 from plectra.graph.signal import Value
 from plectra.native.events import CONTROLLED_PARTS
@@ -24,6 +24,7 @@ from plectra.runtime.tracks import check_change, publish, releases
 from plectra.score import Score, check_control
 
 HANDOVER_SECONDS = 0.2
+LATENCY = Limit(least=0, most=2, measure="s")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Player:
         block: int,
         seed: int,
         record: AnyPath | None,
+        latency: float | None,
     ) -> None:
         self.rate = rate
         _check_channels(root, device.outputs, f"{device.name} has")
@@ -61,7 +63,7 @@ class Player:
         self._score_end = round(score.seconds * rate) if score else 0
         self._lock, self._swapping = threading.RLock(), threading.RLock()
         self._held: dict[tuple[float, int], deque[Any]] = {}
-        self._output = output = Output(self._machine, device, block, record)
+        self._output = output = Output(self._machine, device, block, record, latency)
         self._caretaker = Caretaker(output, self._lock)
         fusing = Background(lambda: output.machine.build.fusion, output.stopped)
         try:
@@ -97,7 +99,7 @@ class Player:
                     del self._held[key]
 
     def control(self, name: str, value: float, part: int = 0) -> None:
-        """Set a part's "bend", "volume", "pan" or "modulation", or "cut" it, as a `Score` can."""
+        """Set a control of a part, such as "bend", or "cut" it, as a `Score` can."""
         control = check_control(name, value, part)
         with self._lock:
             self._send(self._machine.tracks.controls([control]))
@@ -232,17 +234,20 @@ def play(
     block: int = 256,
     seed: int = 0,
     record: AnyPath | None = None,
+    latency: float | None = None,
 ) -> Player:
     """Play a patch on a sound card, and return once it is sounding.
 
     It plays until it is stopped or Python ends, so a script calls `wait`. `device` is a number or
     part of a name from `plectra devices`, and `rate` is by default the device's own. The card gets
     the samples of `render`, clipped to ±1, and one channel goes to both sides. `record` is a file
-    for all that is played.
+    for all that is played. `latency` is the seconds of sound that the card is asked to hold: by
+    default little, but about 0.035 through PipeWire or PulseAudio, which drop out with less.
     """
     root, block = check_patch(patch, "play"), whole(block, "play", "block", BLOCK)
     rate = None if rate is None else whole(rate, "play", "rate", RATE)
     if score is not None:
         check_score(score, "play")
+    latency = None if latency is None else number(latency, "play", "latency", LATENCY)
     chosen = devices.find(device)
-    return Player(root, score, chosen, rate or chosen.rate, block, seed, record)
+    return Player(root, score, chosen, rate or chosen.rate, block, seed, record, latency)

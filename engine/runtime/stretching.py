@@ -1,5 +1,6 @@
 """The phase vocoder on whole sounds and files."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -17,6 +18,7 @@ from plectra.native.vocoder import OVERLAP, stretch_hops
 from plectra.plan.arena import Arena
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
+from plectra.runtime.attacks import Course
 from plectra.sound import Sound, as_sound, check_size
 from plectra.units.spectral import SEMITONES
 
@@ -30,22 +32,22 @@ def _stretched(
 ) -> Iterator[Floats]:
     """Pieces without end. `read` gives the next frames of the source, or fewer at its end."""
     arena = Arena()
-    v, speed = vocoder(arena, rate, channels), np.array([1 / factor])
-    run = library.entry(stretch_hops)
+    v, run = vocoder(arena, rate, channels), library.entry(stretch_hops)
     size, hop = v.fft.size, v.fft.size // OVERLAP
-    held = np.zeros((0, channels))
-    while True:
-        done = min(max(math.floor(v.position) - 2 * size - v.first, 0), len(held))
-        wanted = (
-            math.ceil(v.position + (HOPS + OVERLAP) * hop / factor) + size - v.first - len(held)
-        )
-        held = np.ascontiguousarray(np.concatenate([held[done:], read(max(wanted, 0))]))
-        if not np.isfinite(held).all():
+    course, held = Course(factor, size, channels), np.zeros((0, channels))
+    for first in itertools.count(1 - OVERLAP // 2, HOPS):
+        times = hop * np.arange(first, first + HOPS, dtype=float)
+        margin = course.lookahead + 2 * size
+        done = min(max(math.floor(times[0] / factor) - margin - v.first, 0), len(held))
+        more = read(max(math.ceil(times[-1] / factor) + margin - v.first - len(held), 0))
+        if not np.isfinite(more).all():
             raise PatchError("the sound has samples that are not finite")
+        course.hear(more)
+        held = np.ascontiguousarray(np.concatenate([held[done:], more]))
         v.source, v.first, v.length = records.Floats(held.ctypes.data), v.first + done, len(held)
-        out = np.empty((HOPS * hop, channels))
-        run(int(v), out.ctypes.data, speed.ctypes.data, HOPS)
-        yield out
+        out, positions = np.empty((HOPS * hop, channels)), course.at(times)
+        run(int(v), out.ctypes.data, positions.ctypes.data, HOPS)
+        yield out[(OVERLAP - 1) * hop * (first < 0) :]  # those are from before time zero
 
 
 def _changed(
@@ -91,6 +93,8 @@ def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: flo
 
 def stretch(sound: Sound | AnyPath, factor: float) -> Sound:
     """The sound, `factor` times as long, from 0.25 to 100, at the same pitch (Primer, ch. 14).
+
+    Attacks keep their own speed, if they are 50 ms apart or more.
 
     >>> stretch(render(pluck(220), 1), 8).seconds
     8.0

@@ -65,7 +65,7 @@ class Tap:
 
     def _finish(self) -> None:
         try:
-            if self.writer and self.writer.target.partials:
+            if self.writer and self.writer.target.is_begun:
                 self.writer.finish()
         except (OSError, PatchError) as error:
             self._give_up(error)

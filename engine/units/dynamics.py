@@ -1,7 +1,10 @@
 """Following and limiting a sound's level."""
 
 import math
+from collections.abc import Iterable
 from functools import reduce
+
+import numpy as np
 
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Limit, Time, number
@@ -9,9 +12,12 @@ from plectra.graph.memory import DelayLine
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import pole_for
+from plectra.units.filters import fir
 from plectra.units.reverbs import diffuse
 from plectra.units.shapers import clip
 
+REACH = 24
+"""Frames on each side from which the waveform between two samples is found."""
 GRAIN = 2.0**-32
 """A cut is a multiple of this, so that a running sum of cuts is exact and returns to zero."""
 
@@ -72,16 +78,48 @@ class LimiterGain(Unit):
         return 1 - self.total / self.past.length
 
 
-def limiter(x: Value, ceiling: Value = 1, release: Value = 0.2, lookahead: float = 0.003) -> Signal:
+def _greatest(signals: Iterable[Signal]) -> Signal:
+    return reduce(lambda a, b: clip(a, b, 1e300), signals)
+
+
+def _between_samples(x: Signal) -> tuple[Signal, Signal]:
+    """`x`, later by REACH frames, and the most that its waveform reaches before the next frame.
+
+    The waveform is found at four points a frame, and a parabola bounds it around each.
+    """
+    ago = np.arange(2 * REACH)
+
+    def at(lag: float) -> Signal:
+        edge = np.sqrt(np.maximum(1 - ((ago - lag) / REACH) ** 2, 0))
+        exact = ago[: int(lag) + 1] == lag
+        return fir(x, exact if lag % 1 == 0 else np.sinc(ago - lag) * np.i0(5 * edge) / np.i0(5))
+
+    points = [at(REACH - i / 4) for i in range(5)]
+    points.insert(0, fir(points[3], [0, 1]))
+    triples = zip(points, points[1:], points[2:], strict=False)
+    return points[1], _greatest(abs(1.25 * b - 0.125 * (a + c)) for a, b, c in triples)
+
+
+def limiter(
+    x: Value,
+    ceiling: Value = 1,
+    release: Value = 0.2,
+    lookahead: float = 0.003,
+    *,
+    true_peak: bool = False,
+) -> Signal:
     """`x`, turned down smoothly just before it would pass `ceiling`, which it then never does.
 
-    All channels share one gain. The sound is late by `lookahead`, rounded to a whole sample.
+    All channels share one gain. The sound is late by `lookahead`, rounded to a whole sample. With
+    `true_peak` the waveform between the samples is held too, and the sound is 24 frames later.
 
     >>> safe = limiter(mix(pluck([110, 165, 220, 277])), ceiling=0.9)
     """
     source = checked(x, "limiter", "x")
     top = clip(checked(ceiling, "limiter", "ceiling", Limit(above=0)), 0, 1e300)
     ahead = number(lookahead, "limiter", "lookahead", Limit(least=0, most=1, measure="s"))
-    peak = reduce(lambda a, b: clip(a, b, 1e300), abs(source))
+    if true_peak:
+        source, between = _between_samples(source)
+    peak = _greatest(clip(between, abs(source), 1e300) if true_peak else abs(source))
     gain = LimiterGain(peak, top, ahead, release, past=DelayLine(ahead, samples=1))
     return clip(gain * diffuse(source, ahead, gain=0), -top, top)  # the clip is for rounding

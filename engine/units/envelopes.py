@@ -60,14 +60,29 @@ class Struck(Decay):
         return y
 
 
-def decay(seconds: Value, *, trigger: Value = 1) -> Signal:
+class Swelling(Struck):
+    rise: float = 0.0
+
+    def tick(self, trigger: float, attack: Time) -> float:  # type: ignore[override]
+        fresh = (1 - self.level) / max(attack * self.rate, 1.0)
+        rise = where(has_risen(trigger, self.before), fresh, self.rise)
+        y = min(self.level + rise, 1.0)
+        self.rise = where(y < 1 - GONE, rise, 0.0)
+        self.level, self.before = where(self.rise > 0, y, y * self.pole), trigger
+        return y
+
+
+def decay(seconds: Value, *, trigger: Value = 1, attack: Value = 0) -> Signal:
     """Starts at 1, and falls 60 dB every `seconds`.
 
-    With a `trigger`, it starts each time that rises above 0, and not before.
+    With a `trigger`, it starts each time that rises above 0, and not before. With an `attack`
+    it first rises to 1 in so many seconds, in a line from where it is, and so does not click.
 
     >>> fork = sine(440) * decay(3)
     >>> ticks = noise() * decay(0.05, trigger=impulse(4))
     """
+    if not (isinstance(attack, int | float) and attack == 0):
+        return Swelling(trigger, attack, seconds)
     return Decay(seconds) if isinstance(trigger, int) and trigger == 1 else Struck(trigger, seconds)
 
 
@@ -217,7 +232,7 @@ def sample_hold(x: Value, trigger: Value) -> Signal:
     return SampleHold(x, trigger)
 
 
-OUTPUT_RANGES.update(dict.fromkeys([Struck, Decay, Adsr], (0, 1)))
+OUTPUT_RANGES.update(dict.fromkeys([Swelling, Struck, Decay, Adsr], (0, 1)))
 OUTPUT_RANGES.update(dict.fromkeys([Line, Steps], of_values))
 OUTPUT_RANGES[Smooth] = lambda node, x, seconds: x
 OUTPUT_RANGES[SampleHold] = lambda node, x, trigger: union(x, (0, 0))

@@ -7,9 +7,10 @@ import numpy as np
 
 from plectra.graph.arithmetic import where
 from plectra.graph.bounds import OUTPUT_RANGES
-from plectra.graph.limits import MOST_CHANNELS, Limit, whole
+from plectra.graph.limits import MOST_CHANNELS, Limit, check_apart, whole
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
 from plectra.graph.unit import Unit, checked
+from plectra.units.envelopes import has_risen, sample_hold
 from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
 
 MOST_HARMONICS = 1e6
@@ -17,6 +18,23 @@ PINK_GAIN = 7.0
 """Gives an RMS of about 0.2."""
 FADE_BAND = 0.05
 """The widest band below Nyquist, as a fraction of the rate, in which a top harmonic is faded."""
+
+
+class Restart(Unit):
+    """The phase that takes an oscillator of this frequency back to its start at each trigger."""
+
+    turns: float = 0.0
+    offset: float = 0.0
+    before: float = 0.0
+
+    def tick(self, freq: float, trigger: float) -> float:
+        self.offset = where(has_risen(trigger, self.before), -math.tau * self.turns, self.offset)
+        self.turns, self.before = advance(self.turns, freq * (1 / self.rate)), trigger
+        return self.offset
+
+
+def restarted(phase: Value, freq: Value, trigger: Value | None) -> Value:
+    return phase if trigger is None else Restart(freq, trigger) + phase
 
 
 class Sine(Unit):
@@ -28,12 +46,14 @@ class Sine(Unit):
         return y
 
 
-def sine(freq: Value, phase: Value = 0) -> Signal:
+def sine(freq: Value, phase: Value = 0, *, trigger: Value | None = None) -> Signal:
     """`sin(phase + 2π∫freq)`. A signal as `phase` is FM (Primer, ch. 14).
+
+    In each oscillator, a `trigger` starts the cycle again each time it rises above 0.
 
     >>> bell = sine(200, phase=5 * decay(4) * sine(280))
     """
-    return Sine(freq, phase)
+    return Sine(freq, restarted(phase, freq, trigger))
 
 
 class Operator(Unit):
@@ -49,12 +69,14 @@ class Operator(Unit):
         return self.y1
 
 
-def fm_operator(freq: Value, phase: Value = 0, feedback: Value = 0) -> Signal:
+def fm_operator(
+    freq: Value, phase: Value = 0, feedback: Value = 0, *, trigger: Value | None = None
+) -> Signal:
     """A `sine` that also modulates itself, by `feedback` radians. Near 1 it is like a sawtooth.
 
     >>> reedy = fm_operator(220, 2 * fm_operator(220, feedback=0.8))
     """
-    return Operator(freq, phase, feedback)
+    return Operator(freq, restarted(phase, freq, trigger), feedback)
 
 
 class BelowNyquist(Unit):
@@ -62,7 +84,9 @@ class BelowNyquist(Unit):
         return amplitude * min(max((0.5 - abs(freq) * (1 / self.rate)) * (1 / FADE_BAND), 0.0), 1.0)
 
 
-def additive(freq: Value, amplitudes: Value, ratios: Value | None = None) -> Signal:
+def additive(
+    freq: Value, amplitudes: Value, ratios: Value | None = None, *, trigger: Value | None = None
+) -> Signal:
     """The sum of sines at `ratios` times `freq`, or at its harmonics (Primer, ch. 7).
 
     `amplitudes` and `ratios` have a channel for each partial. One that nears Nyquist fades out.
@@ -73,7 +97,11 @@ def additive(freq: Value, amplitudes: Value, ratios: Value | None = None) -> Sig
     harmonics = np.arange(1, levels.channels + 1)
     factors = checked(harmonics if ratios is None else ratios, "additive", "ratios")
     broadcast("additive", {"amplitudes": levels.channels, "ratios": factors.channels})
-    return stack(*(mix(sine(f * factors) * BelowNyquist(f * factors, levels)) for f in base))
+    starts = [None] if trigger is None else [*checked(trigger, "additive", "trigger")]
+    count = broadcast("additive", {"freq": base.channels, "trigger": len(starts)})
+    check_apart(count)
+    pairs = ((base[c % base.channels] * factors, starts[c % len(starts)]) for c in range(count))
+    return stack(*(mix(sine(f, trigger=start) * BelowNyquist(f, levels)) for f, start in pairs))
 
 
 class Buzz(Unit):
@@ -81,7 +109,7 @@ class Buzz(Unit):
 
     turns: float = 0.0
 
-    def tick(self, freq: float, harmonics: Annotated[float, Limit(least=1)]) -> float:
+    def tick(self, freq: float, harmonics: Annotated[float, Limit(least=1)], phase: float) -> float:
         step = freq * (1 / self.rate)
         room = 0.5 / max(abs(step), 0.5 / MOST_HARMONICS)  # Nyquist, as a harmonic number
         fit = math.floor(room)
@@ -90,16 +118,17 @@ class Buzz(Unit):
         full = math.floor(count)
         part = count - full  # the strength of the harmonic above the full ones
 
-        turns = wrap(self.turns)
+        own = wrap(self.turns)
+        turns = wrap(own + phase * (1 / math.tau))
         half = 0.5 * turns + 1e-100  # never 0/0, and too little to change any other phase
         below = 2 * sin_quarter(half)
         above = sin_turns((2 * full + 1) * half)
         top = part * cos_turns((full + 1) * turns)
-        self.turns = turns + step
+        self.turns = own + step
         return (above + below * (top - 0.5)) / (below * max(count, 1.0))
 
 
-def buzz(freq: Value, harmonics: Value | None = None) -> Signal:
+def buzz(freq: Value, harmonics: Value | None = None, *, trigger: Value | None = None) -> Signal:
     """The mean of the first `harmonics` cosines of `freq`: peak 1, and no DC (Primer, ch. 7).
 
     Without `harmonics` it has all that fit. None is ever above Nyquist, and the top one fades in
@@ -107,7 +136,8 @@ def buzz(freq: Value, harmonics: Value | None = None) -> Signal:
 
     >>> vowel = 30 * reson(buzz(110), 700, 80)
     """
-    return Buzz(freq, MOST_HARMONICS if harmonics is None else harmonics)
+    most = MOST_HARMONICS if harmonics is None else harmonics
+    return Buzz(freq, most, restarted(0, freq, trigger))
 
 
 # The next two count in Hz times samples, and so are exact for a whole number of Hz.
@@ -121,12 +151,15 @@ class Ramp(Unit):
         return where((y > 0) & (y < 1), y, 0.0)  # rounding can leave it just outside
 
 
-def ramp(freq: Value) -> Signal:
+def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
     """Rises from 0 to 1, `freq` times a second. It is for control, and is not band-limited.
 
     >>> siren = sine(400 + 400 * ramp(2))
     """
-    return Ramp(freq)
+    if trigger is None:
+        return Ramp(freq)
+    free = Ramp(freq)
+    return (free - sample_hold(free, trigger)) % 1
 
 
 class Impulse(Unit, rests=True):

@@ -7,6 +7,7 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.graph.limits import FRACTION, TIME, Duration, Fraction, Limit
 from plectra.graph.memory import DelayLine
+from plectra.graph.mistakes import AS_CHANNELS
 from plectra.graph.signal import Signal, Value, mix, stack
 from plectra.graph.unit import Unit, checked, unit
 from plectra.units.delays import SNAP, delay
@@ -82,6 +83,8 @@ def one_or_two(value: Value, unit: str, argument: str, limit: Limit | None = Non
         raise PatchError(
             f"{unit}: {argument} must have one channel or two, got {found.channels}; "
             "bring them down with mix() or pan()"
+            + f". {AS_CHANNELS}"
+            * isinstance(value, np.ndarray)
         )
     return found
 

@@ -9,12 +9,9 @@ from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, stack
 from plectra.graph.unit import checked
 from plectra.sound import Sound, Source, load_source
-from plectra.units.filters import butterworth
 from plectra.units.sampler import Recording
-from plectra.units.shapers import clip
 
 SEMITONES = Limit(least=-24, most=24)
-AUDIBLE_HZ = 20000
 
 
 def _block(method: str, inputs: list[Signal], channels: int, table: Recording | None) -> Signal:
@@ -58,15 +55,13 @@ def convolve(x: Value, response: Source) -> Signal:
 def pitch_shift(x: Value, semitones: Value) -> Signal:
     """`x` up to two octaves higher or lower, by the phase vocoder.
 
-    It is 2,048 frames late at 48 kHz, and up to 5,123 when shifting up.
+    At 48 kHz it is 2,048 frames late, and up to 5,229 when shifting up. If `semitones` can reach -2
+    it needs a longer frame, and is 3,600 late at -5 and 6,350 at -24.
 
     >>> fifth = pitch_shift(pluck(220), 7)
     """
     source = checked(x, "pitch_shift", "x")
     shift = _single(semitones, "pitch_shift", "semitones", SEMITONES)
-    if not (isinstance(shift._node, Constant) and shift._node.values[0] <= 0):
-        highest = AUDIBLE_HZ * 2 ** (clip(shift, 0, 24) / -12)  # or it aliases
-        source = butterworth(source, highest, 8)
     return _block("shift", [shift, source], source.channels, None)
 
 

@@ -16,6 +16,7 @@ from plectra.graph.limits import FRACTION
 from plectra.graph.memory import Table
 from plectra.graph.signal import Signal, Value, numbers_of
 from plectra.graph.unit import Unit, checked
+from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip
 from plectra.units.turns import advance
 
@@ -82,7 +83,9 @@ def tables_for(harmonics: Any) -> dict[str, Table]:
     return {"waves": Table(np.concatenate(waves).ravel()), "choices": Table(choices.ravel())}
 
 
-def wavetable(freq: Value, cycle: ArrayLike, phase: Value = 0) -> Signal:
+def wavetable(
+    freq: Value, cycle: ArrayLike, phase: Value = 0, *, trigger: Value | None = None
+) -> Signal:
     """Repeats one `cycle` of a waveform, without its DC and without aliases.
 
     It has up to 2,048 harmonics. Those below 0.8 of Nyquist are at full strength.
@@ -94,7 +97,9 @@ def wavetable(freq: Value, cycle: ArrayLike, phase: Value = 0) -> Signal:
         raise PatchError("wavetable: cycle must have at least two samples")
     harmonics = 2 * np.fft.rfft(values)[1:] / len(values)
     harmonics[-1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
-    return Wavetable(freq, phase, **tables_for(harmonics[:MOST_HARMONICS]))
+    return Wavetable(
+        freq, restarted(phase, freq, trigger), **tables_for(harmonics[:MOST_HARMONICS])
+    )
 
 
 @cache
@@ -105,27 +110,28 @@ def _series(name: str) -> dict[str, Table]:
     return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
 
 
-def saw(freq: Value) -> Signal:
+def saw(freq: Value, *, trigger: Value | None = None) -> Signal:
     """A sawtooth that rises from -1 to 1, starting at 0. It is band-limited, so it overshoots.
 
     >>> lead = 0.3 * lowpass(saw(110), 400 + 3000 * decay(1), q=3)
     """
-    return Wavetable(freq, 0, **_series("saw"))
+    return Wavetable(freq, restarted(0, freq, trigger), **_series("saw"))
 
 
-def square(freq: Value, width: Value = 0.5) -> Signal:
+def square(freq: Value, width: Value = 0.5, *, trigger: Value | None = None) -> Signal:
     """A band-limited pulse of height 2 that is high for `width` of each period, without DC.
 
     >>> pulse = 0.3 * square(110, 0.5 + 0.4 * sine(0.3))
     """
     turn = math.tau * clip(checked(width, "square", "width", FRACTION), 0, 1)
-    falls, rises = (Wavetable(freq, at, **_series("saw")) for at in (math.pi - turn, math.pi))
+    start = restarted(math.pi, freq, trigger)
+    falls, rises = (Wavetable(freq, at, **_series("saw")) for at in (-turn + start, start))
     return falls - rises
 
 
-def triangle(freq: Value) -> Signal:
+def triangle(freq: Value, *, trigger: Value | None = None) -> Signal:
     """A band-limited triangle from -1 to 1, in phase with `sine`.
 
     >>> soft = 0.5 * triangle(220)
     """
-    return Wavetable(freq, 0, **_series("triangle"))
+    return Wavetable(freq, restarted(0, freq, trigger), **_series("triangle"))

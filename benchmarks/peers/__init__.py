@@ -1,0 +1,1 @@
+"""The same workloads for other engines, and a runner that times them."""

@@ -1,0 +1,61 @@
+"""Where a stretched sound is in its source: on a straight line, but at its own speed in attacks."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from plectra.graph.nodes import Floats
+
+BLOCKS = 16
+"""To a frame. An attack stands out from so many before it, which a low note's pulses do not."""
+RISE, QUIETEST = 3.0, 1e-12
+"""In the mean power of the difference from sample to sample, which favours the high frequencies."""
+
+
+class Course:
+    def __init__(self, factor: float, size: int, channels: int) -> None:
+        """`size` is the vocoder's frame. It has the attack in view for half of that each side."""
+        self.factor, self.half, self.block = factor, size // 2, size // BLOCKS
+        self.reach = max(0.75 * size * factor, size)
+        """Frames of output from an attack to where the straight line is met again."""
+        self.least_gap = 1.25 * size / min(factor, 1)
+        self.attacks: list[int] = []
+        self._powers, self._waiting, self._done = np.zeros(BLOCKS + 1), np.zeros((1, channels)), 0
+
+    @property
+    def lookahead(self) -> int:
+        """Frames of the source that must have been heard beyond the straight line."""
+        return round(2 * self.reach / self.factor) + 2 * self.block
+
+    def hear(self, frames: Floats) -> None:
+        """The next of the source."""
+        frames = np.concatenate([self._waiting, frames])
+        count = (len(frames) - 1) // self.block
+        self._waiting = frames[count * self.block :]
+        if not count:
+            return
+        steps = np.diff(frames[: count * self.block + 1], axis=0).reshape(count, -1)
+        powers = np.append(self._powers, np.einsum("ij,ij->i", steps, steps) / self.block)
+        before = sliding_window_view(powers, BLOCKS).max(axis=1)[:count]
+        for i in np.flatnonzero(powers[-count:] > RISE * before + QUIETEST).tolist():
+            at = self._done + i * self.block + self.block // 2
+            if not self.attacks or at >= self.attacks[-1] + self.least_gap:
+                self.attacks.append(at)
+        self._powers, self._done = powers[-BLOCKS - 1 :], self._done + count * self.block
+
+    def at(self, times: Floats) -> Floats:
+        """For frames of output, in order: that of the source, and whether an attack is in view."""
+        while len(self.attacks) > 1 and self.attacks[1] * self.factor + self.reach < times[0]:
+            del self.attacks[0]
+        corners, offsets, in_view = list[float](), list[float](), np.zeros(len(times))
+        lead = self.half * (1 - 1 / self.factor)  # of the source over the straight line
+        for centre in (each * self.factor for each in self.attacks):
+            if corners and corners[-1] > centre - self.reach:  # straight from one to the next
+                del corners[-1], offsets[-1]
+            else:
+                corners.append(centre - self.reach)
+                offsets.append(0.0)
+            corners += centre - self.half, centre + self.half, centre + self.reach
+            offsets += -lead, lead, 0.0
+            in_view[abs(times - centre) < self.half] = 1
+        ahead = np.interp(times, corners, offsets) if corners else 0
+        return np.stack([times / self.factor + ahead, in_view], axis=1)

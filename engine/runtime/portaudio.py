@@ -1,0 +1,126 @@
+"""The PortAudio library, through sounddevice. No other module imports that."""
+
+import atexit
+import contextlib
+import ctypes
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from plectra.errors import DeviceError
+
+PATIENCE = 10.0
+
+
+class PortAudio:
+    """One copy of the library. It looks for cards once, and is not safe for two threads at once."""
+
+    has_lost_a_card = False
+
+    def __init__(self, sd: Any, path: str) -> None:
+        self.sd, self.path, self.lock = sd, path, threading.RLock()
+        self.is_stale = False
+        """Whether a card has gone since it looked."""
+
+    @contextlib.contextmanager
+    def alone(self) -> Iterator[Any]:
+        """A call that has hung keeps the lock."""
+        if not self.lock.acquire(timeout=PATIENCE):
+            self.give_up()
+            raise DeviceError("PortAudio has hung on a sound card that went away: try again")
+        try:
+            yield self.sd
+        finally:
+            self.lock.release()
+
+    def give_up(self) -> None:
+        """After this it is not used for a new stream, nor shut down, which could hang."""
+        self.is_stale = PortAudio.has_lost_a_card = True
+        atexit.unregister(self.sd._exit_handler)
+
+
+_latest: PortAudio | None = None
+_lock = threading.RLock()
+
+
+def current(afresh: bool = False) -> PortAudio:
+    """To look for cards again, another copy is loaded. Restarting the first would close the streams
+    that it has open, the user's own among them, and never returns once a JACK server has died."""
+    global _latest
+    with _lock:
+        if not _latest:
+            _hush_alsa()
+            sd = _sounddevice()
+            _latest = PortAudio(sd, _path_of(sd._libname))
+        elif afresh or _latest.is_stale:
+            with contextlib.suppress(OSError, _latest.sd.PortAudioError):
+                _latest = _copy_of(_latest)
+        return _latest
+
+
+def has_looked() -> bool:
+    return _latest is not None
+
+
+def _sounddevice() -> Any:
+    try:
+        import sounddevice
+    except OSError as error:
+        raise DeviceError(
+            f"playing live needs the PortAudio library ({error}). Install it with "
+            "`sudo apt install libportaudio2`, `sudo dnf install portaudio` or "
+            "`brew install portaudio`"
+        ) from None
+    except Exception as error:
+        raise DeviceError(f"playing live needs sounddevice, which cannot start: {error}") from None
+    return sounddevice
+
+
+def _path_of(name: str) -> str:
+    """On Linux the name has no folder."""
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        files = (line.rstrip("\n").split(None, 5)[-1] for line in maps)
+        return next((each for each in files if os.path.basename(each).startswith(name)), name)
+    return name
+
+
+def _copy_of(old: PortAudio) -> PortAudio:
+    spec = importlib.util.find_spec("sounddevice")
+    assert spec and spec.loader
+    sd: Any = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sd)
+    atexit.unregister(sd._exit_handler)
+    sd._terminate()  # on the first library, which counts its users
+    with tempfile.TemporaryDirectory(prefix="plectra-", ignore_cleanup_errors=True) as folder:
+        path = shutil.copy(old.path, folder)
+        sd._lib = sd._ffi.dlopen(path)
+    sd._initialize()
+    atexit.register(sd._exit_handler)
+    return PortAudio(sd, old.path)
+
+
+def _hush_alsa() -> None:
+    """Its errors also come back as codes. The handler must be native, and `getpid` does no harm."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)
+
+
+@contextlib.contextmanager
+def hushed() -> Iterator[None]:
+    """Drop what C libraries print to `stderr`, as PortAudio does on Linux. Python's is apart."""
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+    if not (libc and hasattr(libc, "gnu_get_libc_version")):  # elsewhere it is a constant
+        yield
+        return
+    libc.fmemopen.restype, stream = ctypes.c_void_p, ctypes.c_void_p.in_dll(libc, "stderr")
+    before = stream.value
+    stream.value = libc.fmemopen(None, ctypes.c_size_t(1), b"w+") or before
+    try:
+        yield
+    finally:
+        stream.value = before

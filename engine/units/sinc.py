@@ -1,0 +1,39 @@
+"""Windowed sincs that read between a recording's frames, with no images and no aliases.
+
+There is a set for each speed, 6% apart. Each is tabulated for several fractions of a frame, and a
+straight line leads from one fraction to the next.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from plectra.graph.memory import Table
+from plectra.native.vocoder import SETS_TO_AN_OCTAVE
+
+TAPS, FRACTIONS, AT_A_TIME = 48, 128, 8
+"""Up to a speed of 1. The first two then scale with the speed, and against it."""
+SHARPNESS = 8.2
+"""Of the window, which leaves -80 dB beyond 1.11 times the cutoff, and is flat below 0.89."""
+MARGIN = 1.11
+FASTEST = 64
+
+
+@cache
+def kernels() -> dict[str, Table]:
+    """`choices` has the start, the taps and the fractions of each set."""
+    sets, choices, start = [], list[int](), 0
+    for i in range(1 + SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))):
+        width = MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) if i else 1.0
+        taps = AT_A_TIME * math.ceil(TAPS * width / AT_A_TIME)
+        fractions = math.ceil(FRACTIONS / width)
+        away = np.arange(taps) - (taps // 2 - 1) - np.arange(fractions + 1)[:, None] / fractions
+        edge = np.sqrt(np.maximum(1 - (2 * away / taps) ** 2, 0))
+        rows = np.sinc(away / width) * np.exp(SHARPNESS * (edge - 1))
+        if not i:  # so that a whole position gives its frame exactly
+            rows[[0, -1]] = away[[0, -1]] == 0
+        sets.append((rows / rows.sum(axis=1, keepdims=True)).ravel())
+        choices += start, taps, fractions
+        start += rows.size
+    return {"weights": Table(np.concatenate(sets)), "choices": Table(choices)}
