@@ -44,26 +44,29 @@ def own_cost(name: str, env: dict[str, str]) -> float:
     return float(subprocess.check_output(command, env=os.environ | env, stderr=subprocess.DEVNULL))
 
 
-def fastest_peer(name: str) -> tuple[float, str]:
-    options = f"--workload {name} --block {BLOCK} --runs {2 * RUNS} --seconds {SECONDS[name]}"
-    command = [sys.executable, str(HERE / "peers" / "run.py"), "--json", *options.split()]
-    done = subprocess.run([*command, *(f"--peer={x}" for x in PEERS)], stdout=subprocess.PIPE)
-    results = [each for each in json.loads(done.stdout) if not each["variant"].endswith(UNLIKE)]
-    if not results:
-        sys.exit(f"no peer ran {name}: see {HERE / 'peers' / 'README.md'}")
-    return min((each["ns_per_voice_sample"], each["peer"]) for each in results)
+def peer_costs(name: str, peer: str) -> list[tuple[float, str]]:
+    options = f"--workload {name} --peer {peer} --block {BLOCK} --seconds {SECONDS[name]}"
+    command = [sys.executable, str(HERE / "peers" / "run.py"), "--json", f"--runs={2 * RUNS}"]
+    results = json.loads(
+        subprocess.run([*command, *options.split()], stdout=subprocess.PIPE).stdout
+    )
+    return [(x["ns_per_voice_sample"], peer) for x in results if not x["variant"].endswith(UNLIKE)]
 
 
 def against_peers(group: str) -> None:
-    """Plectra is timed before the peers and after, as often in all as each of them."""
+    """Plectra is timed before each peer, so that all see much the same weather."""
     ours, gains = ([f"{word} {each}" for each in PROCESSORS] for word in ("Plectra", "ratio"))
     heading(group, "voices", *ours, "fastest peer", *gains)
     ratios = []
     for name in GROUPS[group]:
-        before = [own_cost(name, env) for env in PROCESSORS.values()]
-        theirs, peer = fastest_peer(name)
-        after = [own_cost(name, env) for env in PROCESSORS.values()]
-        costs = [min(pair) / VOICES[name] for pair in zip(before, after, strict=True)]
+        own, others = [], []
+        for peer in PEERS:
+            own.append([own_cost(name, env) for env in PROCESSORS.values()])
+            others += peer_costs(name, peer)
+        if not others:
+            sys.exit(f"no peer ran {name}: see {HERE / 'peers' / 'README.md'}")
+        theirs, peer = min(others)
+        costs = [min(each) / VOICES[name] for each in zip(*own, strict=True)]
         ratios.append([theirs / each for each in costs])
         row(name, VOICES[name], *costs, f"{theirs:.2f} ({peer})", *ratios[-1])
     row("geometric mean", *[""] * (len(ours) + 2), *map(geometric_mean, zip(*ratios, strict=True)))

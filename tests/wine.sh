@@ -26,8 +26,17 @@ rm -rf packages/plectra tests
 cp -r "$root/engine" packages/plectra
 cp -r "$root/instruments" "$root/patches" packages/plectra/
 cp -r "$root/tests" tests
-# Wine's C library has no complex exponential, which the tests' own measurements use.
-sed -i -E 's/np\.exp\((-?[0-9.]+j)/(lambda z: np.cos(np.imag(z)) + 1j * np.sin(np.imag(z)))(\1/g' tests/*.py
+# Wine's C library has no complex exponential, which SciPy and the tests' measurements use.
+cat >> tests/conftest.py <<'END'
+import numpy as np
+from numba.core.registry import cpu_target
+cpu_target.target_context.refresh()  # while np.exp is still a ufunc
+def exp(x, real=np.exp):
+    if not np.iscomplexobj(x):
+        return real(x)
+    return real(np.real(x)) * (np.cos(np.imag(x)) + 1j * np.sin(np.imag(x)))
+np.exp = exp
+END
 if [ $# = 0 ]; then
     set -- tests/test_{analysis,cli,control,delays,envelopes,every_unit,files,filters,fusing}.py \
         tests/test_{general_midi,instruments,midi_files,own_units,random_graphs,render}.py \
