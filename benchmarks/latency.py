@@ -95,6 +95,7 @@ def rows() -> Iterator[tuple[str, str]]:
     times = ", ".join(f"{name} {growth(work):.1f}" for name, work in tenfold.items())
     yield "the time for ten times the", times
     streaming_peak(1)
+    streaming_peak(600)  # What is loaded once must not count.
     yield "memory, streaming 600 s / 60 s", f"{streaming_peak(600) / streaming_peak(60):.2f}"
 
     kinds = {
