@@ -10,6 +10,7 @@ from test_midi_files import END, midi, notes, read
 
 from plectra import Score, instruments, poly, render, sine, stack
 from plectra.cli.band import band
+from plectra.midi.doubled import Stragglers
 from plectra.midi.scores import RHYTHM, read_score
 
 GM, GS, XG = "00 f0057e7f0901f7", "00 f00a4110421240007f0041f7", "00 f00843104c00007e00f7"
@@ -162,3 +163,22 @@ def test_a_users_kit_chokes_within_a_group_and_a_part():
 def test_the_band_follows_general_midis_velocity_curve():
     loud, soft = (rms(banded(f"00 c018 00 903c{each:02x} 60 3c00")) for each in (127, 32))
     assert decibels(loud / soft) == pytest.approx(40 * np.log10(127 / 32), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("events", "ends"),
+    [
+        ({0: 100, 1: 100, 100: 0}, [100]),  # sent twice
+        ({0: 100, 50: 100, 100: 0}, [300]),
+        ({0: 100, 50: 100, 100: 0, 200: 100}, [300]),  # and the later note is left alone
+        ({0: 100, 50: 100, 100: 0, 150: 0}, []),
+        ({0: 100, 450: 0, 460: 0}, []),
+    ],
+)
+def test_a_note_from_a_port_with_no_off_of_its_own_ends(events, ends):
+    port, added = Stragglers(), []
+    for tick in range(1000):
+        if tick in events:
+            port.hear([0x93, 60, events[tick]], tick / 100)
+        added += [(tick, off) for off in port.offs(tick / 100)]
+    assert added == [(tick, [0x83, 60, 0]) for tick in ends]

@@ -24,6 +24,7 @@ def cents_off(x, freq):
 
 WAYS = {
     "longer": (0, lambda x: stretch(Sound(x, RATE), 1.5)),
+    "much longer": (0, lambda x: stretch(Sound(x, RATE), 3)),
     "shorter": (0, lambda x: stretch(Sound(x, RATE), 0.8)),
     "transposed": (4, lambda x: transpose(Sound(x, RATE), 4)),
     "down": (-5, lambda x: render(pitch_shift(sample(x), -5), 2)),
@@ -35,15 +36,13 @@ WAYS = {
 
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
-    ("freqs", "most"),
-    [
-        ((220, 261.63, 329.63), 3),
-        ((440, 494, 659.26), 3),
-        ((130.81, 164.81, 196), 8),  # its notes beat at a third of the rate of the frames
-    ],
+    "freqs",
+    [(220, 261.63, 329.63), (440, 494, 659.26), (130.81, 164.81, 196), (110, 138.59, 164.81)],
 )
-def test_a_chord_stays_in_tune_in_each_channel(way, freqs, most):
+def test_a_chord_stays_in_tune_in_each_channel(way, freqs):
     semitones, change = WAYS[way]
+    # `pitch_shift` cannot look ahead to choose a frame that parts a low chord.
+    most = 8 if way in ("down", "up") and freqs[0] < 200 else 3
     chords = np.outer([1, 1.01], freqs)
     x = np.transpose([sum(tone(k * f, 3) / k for f in each for k in (1, 2, 3)) for each in chords])
     for side, each in zip(change(x / 8).samples.T, chords, strict=True):
@@ -92,8 +91,10 @@ def test_a_wav_files_own_loop_points_are_used():
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.3, 2, 6])
-def test_attacks_stay_sharp_and_in_their_places(factor):
-    x, starts = 0.01 * tone(200, 2), [9000, 30000, 38000, 70001]
+@pytest.mark.parametrize("freqs", [[200], [110, 138.59, 164.81]])
+@pytest.mark.parametrize("starts", [[9000, 30000, 38000, 70001], [20000, 60000]])
+def test_attacks_stay_sharp_and_in_their_places(factor, freqs, starts):
+    x = sum(0.05 * tone(freq, 2) for freq in freqs)
     for start in starts:
         x[start : start + 96] += np.random.default_rng(start).uniform(-1, 1, 96)
     y = np.diff(stretch(Sound(x, RATE), factor).samples[:, 0])

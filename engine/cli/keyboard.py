@@ -9,6 +9,7 @@ from plectra.cli.messages import say
 from plectra.errors import PatchError
 from plectra.graph.nodes import Param
 from plectra.midi import ports
+from plectra.midi.doubled import Stragglers
 from plectra.midi.system import CHANNELS, CONTROL_CHANGE, System
 from plectra.native.events import CONTROLLED_PARTS
 from plectra.runtime.player import Player
@@ -39,11 +40,15 @@ class Keyboard:
         # A patch that picks its parts hears every port in them.
         spacing = CHANNELS * all(each is None for each in live._machine.build.parts)
         systems = [System(live, spacing * i % CONTROLLED_PARTS) for i in range(len(self.ports))]
+        stragglers = [Stragglers() for _ in self.ports]
         while not finished.is_set():
             time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms
-            for (_, port), system in zip(self.ports, systems, strict=True):
+            for (_, port), system, late in zip(self.ports, systems, stragglers, strict=True):
                 while found := port.get_message():
+                    late.hear(found[0], time.monotonic())
                     self._receive(live, system, found[0])
+                for off in late.offs(time.monotonic()):
+                    system.receive(off)
 
     def _receive(self, live: Player, system: System, message: Sequence[int]) -> None:
         if len(message) == 3 and message[0] & 0xF0 == CONTROL_CHANGE and message[1] in self.mapping:

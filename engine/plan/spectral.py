@@ -1,24 +1,21 @@
 """The memory of the units that work through the FFT."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from plectra.graph.bounds import bounds
-from plectra.graph.nodes import Block, Floats, Node
+from plectra.graph.nodes import Block, Floats
 from plectra.native import records
 from plectra.native.convolution import HEAD, Convolver, Stage, run_convolver
 from plectra.native.fft import Transform
 from plectra.native.locking import Bin
 from plectra.native.target import QUANTUM, VECTOR
 from plectra.native.vocoder import OVERLAP, Vocoder, run_vocoder
+from plectra.plan import framing
 from plectra.plan.arena import Arena
 from plectra.units.sinc import kernels
 
 BLOCKS = (HEAD, 2048)
-FRAME_SECONDS = 0.04
-"""The vocoder's frame is the next power of two."""
 RING_FRAMES = 8
 """Two octaves up, a frame and the one before it span five."""
 LONGEST_SINC = 256
@@ -70,20 +67,9 @@ def convolver(arena: Arena, taps: Floats) -> Convolver:
     return made
 
 
-def frame_size(rate: int) -> int:
-    return 1 << round(FRAME_SECONDS * rate).bit_length()
-
-
-def lengthening(semitones: Node) -> int:
-    """Shifting down brings partials closer together, and it takes a longer frame to part them."""
-    lowest = bounds(semitones)[0]
-    lowest = lowest if lowest > -math.inf else bounds(semitones, at_defaults=True)[0]
-    return 1 if lowest > -2 or lowest == -math.inf else 2 if lowest > -14 else 4
-
-
 def vocoder(arena: Arena, rate: int, channels: int, times: int = 1) -> Vocoder:
     """One with no source yet, and a frame so many `times` the usual."""
-    made, size = arena.record(Vocoder), times * frame_size(rate)
+    made, size = arena.record(Vocoder), times * framing.frame_size(rate)
     made.fft, made.channels = transform(arena, size), channels
     places, address = arena.array((size,), np.int64)
     places[:] = bit_reversal(size)
@@ -101,14 +87,18 @@ def prepare(node: Block, arena: Arena, rate: int) -> tuple[Any, Convolver | Voco
     if node.method == "convolve":
         taps = node.table._at_rate(rate)[0]
         return run_convolver, convolver(arena, taps * (node.table.rate or rate) / rate)
-    made = vocoder(arena, rate, node.channels, lengthening(node.inputs[0]))
+    lowest = framing.lowest_shift(node.inputs[0])
+    frames = node.table._at_rate(rate).T if node.table else None
+    times = framing.for_shift(lowest)
+    if frames is not None:
+        times = framing.for_sound(framing.reader(frames), rate, lowest)
+    made = vocoder(arena, rate, node.channels, times)
     arena.kept.append(kernels())
     made.weights, made.choices = (
         records.Floats(kernels()[name]._columns.ctypes.data) for name in ("weights", "choices")
     )
     made.nearby = _floats(arena, RING_FRAMES * made.fft.size + LONGEST_SINC)
-    if node.table:
-        frames = node.table._at_rate(rate).T
+    if frames is not None:
         made.source, made.length = _floats(arena, frames), len(frames)
     else:
         made.length = max(RING_FRAMES * made.fft.size, 4 * LONGEST_SINC)

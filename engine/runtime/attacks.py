@@ -1,20 +1,25 @@
 """Where a stretched sound is in its source: on a straight line, but at its own speed in attacks."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from plectra.errors import PatchError
 from plectra.graph.nodes import Floats
+from plectra.plan import framing
 
 BLOCKS = 16
-"""To a frame. An attack stands out from so many before it, which a low note's pulses do not."""
+"""To the usual frame. An attack stands out from so many, which a low note's pulses do not."""
 RISE, QUIETEST = 3.0, 1e-12
 """In the mean power of the difference from sample to sample, which favours the high frequencies."""
 
 
 class Course:
-    def __init__(self, factor: float, size: int, channels: int) -> None:
-        """`size` is the vocoder's frame. It has the attack in view for half of that each side."""
-        self.factor, self.half, self.block = factor, size // 2, size // BLOCKS
+    def __init__(self, factor: float, usual: int, times: int, channels: int) -> None:
+        """The vocoder's frame is `times` the `usual`. It has an attack in view for half of that."""
+        size = times * usual
+        self.factor, self.half, self.block = factor, size // 2, usual // BLOCKS
         self.reach = max(0.75 * size * factor, size)
         """Frames of output from an attack to where the straight line is met again."""
         self.least_gap = 1.25 * size / min(factor, 1)
@@ -26,13 +31,15 @@ class Course:
         """Frames of the source that must have been heard beyond the straight line."""
         return round(2 * self.reach / self.factor) + 2 * self.block
 
-    def hear(self, frames: Floats) -> None:
-        """The next of the source."""
-        frames = np.concatenate([self._waiting, frames])
+    def hear(self, more: Floats) -> Floats:
+        """The next of the source, which is handed on."""
+        if not np.isfinite(more).all():
+            raise PatchError("the sound has samples that are not finite")
+        frames = np.concatenate([self._waiting, more])
         count = (len(frames) - 1) // self.block
         self._waiting = frames[count * self.block :]
         if not count:
-            return
+            return more
         steps = np.diff(frames[: count * self.block + 1], axis=0).reshape(count, -1)
         powers = np.append(self._powers, np.einsum("ij,ij->i", steps, steps) / self.block)
         before = sliding_window_view(powers, BLOCKS).max(axis=1)[:count]
@@ -41,6 +48,7 @@ class Course:
             if not self.attacks or at >= self.attacks[-1] + self.least_gap:
                 self.attacks.append(at)
         self._powers, self._done = powers[-BLOCKS - 1 :], self._done + count * self.block
+        return more
 
     def at(self, times: Floats) -> Floats:
         """For frames of output, in order: that of the source, and whether an attack is in view."""
@@ -59,3 +67,13 @@ class Course:
             in_view[abs(times - centre) < self.half] = 1
         ahead = np.interp(times, corners, offsets) if corners else 0
         return np.stack([times / self.factor + ahead, in_view], axis=1)
+
+
+def frame_length(read: Callable[[int], Floats], rate: int, channels: int, factor: float) -> int:
+    """Times the usual: what the sound's chords ask for, if it keeps nine in ten attacks apart."""
+    course = Course(factor, framing.frame_size(rate), 1, channels)
+    wanted = framing.for_sound(lambda count: course.hear(read(count)), rate)
+    if len(course.attacks) < 2:
+        return wanted
+    gap = np.quantile(np.diff(course.attacks), 0.1)
+    return min(wanted, 1 << int(gap / course.least_gap).bit_length() - 1)

@@ -26,6 +26,7 @@ RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
 CHUNK = 256 * QUANTUM
 """Frames that are computed at a time, unless they cost next to nothing and read no input."""
+LONGEST_STRIDE = 16 * CHUNK
 BRIEF = 1 << 15
 """Frames."""
 FIRST_LOOK = 4 * QUANTUM
@@ -58,8 +59,9 @@ class Machine:
         probe: Probe = Probe.NONE,
         passes: Pass = ALL,
         frames: int | None = None,
+        least: int = 0,
     ) -> None:
-        """`frames` is how many will be asked for, if that is known."""
+        """`frames` is how many will be asked for, if that is known, or else at `least` so many."""
         self.rate, self.seed = rate, whole(seed, "the patch", "seed")
         self.channels = channels or root.channels
         self.arena = arena = Arena()
@@ -67,6 +69,7 @@ class Machine:
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
         is_brief = frames is not None and frames < BRIEF
+        passes = passes if probe is Probe.NONE else passes & ~Pass.CHAIN  # a mark needs a step
         self.build = Build(root, rate, self.seed, self.timeline, probe, passes, is_brief)
         self.earlier: list[Build] = []
         """Patches that were swapped out, and that the audio thread may still be running."""
@@ -79,7 +82,7 @@ class Machine:
         self.input = np.zeros((0, 0))
         """What `fill` gives to `audio_in`."""
         self._rings = np.zeros((0, 0))
-        self.length = frames or 0
+        self.length = frames or least
         """How many frames `fill` is expected to give in all."""
         self._stride, self._next_look = 4 * QUANTUM, FIRST_LOOK
         self._render = library.entry(engine.render_frames)
@@ -127,7 +130,7 @@ class Machine:
             self._render(int(self.engine), piece.ctypes.data, len(piece), block)
             done += len(piece)
             pace = len(piece) / max(time.perf_counter() - began, 1e-9)
-            self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), 16 * CHUNK)
+            self._stride = min(max(round(pace * STRIDE_SECONDS), QUANTUM), LONGEST_STRIDE)
             self._fuse()
         out[done:] = 0
 

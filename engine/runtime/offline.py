@@ -13,7 +13,6 @@ from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value
 from plectra.native.events import NEVER
 from plectra.plan.ops import Probe
-from plectra.plan.passes import ALL, Pass
 from plectra.progress import Progress
 from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch, check_score
 from plectra.score import Score
@@ -53,9 +52,9 @@ class Rendering:
             self.least = max(self.least, len(self.input))
 
     def machine(self, probe: Probe = Probe.NONE) -> Machine:
-        passes = ALL if probe is Probe.NONE else ALL & ~Pass.CHAIN  # a mark needs a step
-        machine = Machine(self.root, self.rate, self.seed, None, probe, passes, self.frames)
-        machine.length = self.frames or self.least
+        machine = Machine(
+            self.root, self.rate, self.seed, probe=probe, frames=self.frames, least=self.least
+        )
         if self.score:
             machine.schedule(self.score)
         if machine.build.pools and self.score is None and self.frames:

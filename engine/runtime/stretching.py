@@ -2,12 +2,12 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from plectra.compiler import library
-from plectra.errors import PatchError
 from plectra.files import reading
 from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
@@ -16,9 +16,10 @@ from plectra.graph.nodes import Floats
 from plectra.native import records
 from plectra.native.vocoder import OVERLAP, stretch_hops
 from plectra.plan.arena import Arena
+from plectra.plan.framing import reader
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
-from plectra.runtime.attacks import Course
+from plectra.runtime.attacks import Course, frame_length
 from plectra.sound import Sound, as_sound, check_size
 from plectra.units.spectral import SEMITONES
 
@@ -28,22 +29,19 @@ HOPS = 64
 
 
 def _stretched(
-    read: Callable[[int], Floats], rate: int, channels: int, factor: float
+    read: Callable[[int], Floats], rate: int, channels: int, factor: float, length: int
 ) -> Iterator[Floats]:
     """Pieces without end. `read` gives the next frames of the source, or fewer at its end."""
     arena = Arena()
-    v, run = vocoder(arena, rate, channels), library.entry(stretch_hops)
+    v, run = vocoder(arena, rate, channels, length), library.entry(stretch_hops)
     size, hop = v.fft.size, v.fft.size // OVERLAP
-    course, held = Course(factor, size, channels), np.zeros((0, channels))
+    course, held = Course(factor, size // length, length, channels), np.zeros((0, channels))
     for first in itertools.count(1 - OVERLAP // 2, HOPS):
         times = hop * np.arange(first, first + HOPS, dtype=float)
         margin = course.lookahead + 2 * size
         done = min(max(math.floor(times[0] / factor) - margin - v.first, 0), len(held))
         more = read(max(math.ceil(times[-1] / factor) + margin - v.first - len(held), 0))
-        if not np.isfinite(more).all():
-            raise PatchError("the sound has samples that are not finite")
-        course.hear(more)
-        held = np.ascontiguousarray(np.concatenate([held[done:], more]))
+        held = np.ascontiguousarray(np.concatenate([held[done:], course.hear(more)]))
         v.source, v.first, v.length = records.Floats(held.ctypes.data), v.first + done, len(held)
         out, positions = np.empty((HOPS * hop, channels)), course.at(times)
         run(int(v), out.ctypes.data, positions.ctypes.data, HOPS)
@@ -56,10 +54,11 @@ def _changed(
     rate: int,
     factor: float,
     semitones: float,
+    length: int,
 ) -> Iterator[Floats]:
-    """To transpose is to stretch, and then to play faster."""
+    """To transpose is to stretch, and then to play faster. `length` is the frame's, in usual ones."""
     ratio, (frames, channels) = 2 ** (semitones / 12), shape
-    pieces = _stretched(read, rate, channels, factor * ratio)
+    pieces = _stretched(read, rate, channels, factor * ratio, length)
     if semitones:
         import soxr
 
@@ -75,17 +74,14 @@ def _changed(
 
 def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: float) -> Sound:
     sound = as_sound(source, unit)
-    rest = sound.samples
-
-    def read(count: int) -> Floats:
-        nonlocal rest
-        taken, rest = rest[:count], rest[count:]
-        return taken
-
-    frames, channels = round(len(rest) * factor), rest.shape[1]
+    frames, channels = round(len(sound.samples) * factor), sound.samples.shape[1]
     check_size(unit, frames, channels, sound.rate, "`plectra stretch` has no such limit")
     samples, done = np.empty((frames, channels)), 0
-    for piece in _changed(read, rest.shape, sound.rate, factor, semitones):
+    read = reader(sound.samples)
+    length = frame_length(
+        reader(sound.samples), sound.rate, channels, factor * 2 ** (semitones / 12)
+    )
+    for piece in _changed(read, sound.samples.shape, sound.rate, factor, semitones, length):
         samples[done : done + len(piece)] = piece
         done += len(piece)
     return Sound(samples, sound.rate)
@@ -94,7 +90,8 @@ def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: flo
 def stretch(sound: Sound | AnyPath, factor: float) -> Sound:
     """The sound, `factor` times as long, from 0.25 to 100, at the same pitch (Primer, ch. 14).
 
-    Attacks keep their own speed, if they are 50 ms apart or more.
+    Attacks keep their own speed, if they are 50 ms apart or more. A sound whose first 20 seconds
+    have steady low chords gets a longer frame, as far as its attacks leave room for one.
 
     >>> stretch(render(pluck(220), 1), 8).seconds
     8.0
@@ -118,10 +115,13 @@ def stretch_file(
     number(factor, "stretch", "factor", FACTOR)
     number(semitones, "stretch", "semitones", SEMITONES)
     frames = reading.count_frames(source)
+    with warnings.catch_warnings(action="ignore"), reading.opened(source) as file:
+        length = frame_length(file.read, file.rate, file.channels, factor * 2 ** (semitones / 12))
     with (
         reading.opened(source) as file,
         Writer(target, file.rate, file.channels, bits, round(frames * factor)) as writer,
     ):
-        for piece in _changed(file.read, (frames, file.channels), file.rate, factor, semitones):
+        shape = frames, file.channels
+        for piece in _changed(file.read, shape, file.rate, factor, semitones, length):
             writer.write(piece)
     return writer.frames / file.rate

@@ -56,7 +56,7 @@ def pitch_shift(x: Value, semitones: Value) -> Signal:
     """`x` up to two octaves higher or lower, by the phase vocoder.
 
     At 48 kHz it is 2,048 frames late, and up to 5,229 when shifting up. If `semitones` can reach -2
-    it needs a longer frame, and is 3,600 late at -5 and 6,350 at -24.
+    it needs a longer frame, and is 3,700 late at -5 and 6,000 to 7,600 from -10 down.
 
     >>> fifth = pitch_shift(pluck(220), 7)
     """
