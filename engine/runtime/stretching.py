@@ -56,7 +56,7 @@ def _changed(
     semitones: float,
     length: int,
 ) -> Iterator[Floats]:
-    """To transpose is to stretch, and then to play faster. `length` is the frame's, in usual ones."""
+    """To transpose is to stretch, and then to play faster."""
     ratio, (frames, channels) = 2 ** (semitones / 12), shape
     pieces = _stretched(read, rate, channels, factor * ratio, length)
     if semitones:
