@@ -147,7 +147,9 @@ class Sound:
 
         frames, channels = self.samples.shape
         check_size("resampling", frames * rate / self.rate, channels, rate, "use a part of it")
-        return np.asarray(soxr.resample(self.samples, self.rate, rate, quality="VHQ"))
+        # With NumPy 1, soxr refuses a single frame that has the strides of a transpose.
+        samples = self.samples.copy() if frames == 1 else self.samples
+        return np.asarray(soxr.resample(samples, self.rate, rate, quality="VHQ"))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.samples, dtype) if copy else np.asarray(self.samples, dtype)
