@@ -34,7 +34,8 @@ def own_cache(tmp_path):
 def test_after_a_first_run_a_new_patch_compiles_nothing(python):
     first = python("from plectra import *; render(sine(1), 0.1)", PLECTRA_CACHE_DIR="new")
     assert "compiling" in first.stderr
-    assert Path("new").stat().st_mode & 0o077 == 0
+    if sys.platform != "win32":  # which has access lists in place of modes
+        assert Path("new").stat().st_mode & 0o077 == 0
     second = python(NEW_PATCH, PLECTRA_CACHE_DIR="new")
     assert (second.stdout, second.stderr) == ("[]\n", "")
 

@@ -1,15 +1,18 @@
 """Playing through real servers and ALSA's own plugins."""
 
+import itertools
 import os
 import signal
 import subprocess
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from sound_servers import missing_for, server
 
 from plectra import Sound
+from plectra.native.card import has_run_dry
 from plectra.runtime.device import WASAPI, Device, matching
 
 
@@ -141,3 +144,22 @@ def test_a_name_as_it_is_listed_is_found_and_wasapi_is_preferred():
         ("usb) windows d", 1),
     ):
         assert matching(wanted, cards) == [cards[index]]
+
+
+@pytest.mark.parametrize(
+    ("gaps", "dropouts"),
+    [
+        ([0.01 * 1.001] * 100_000, 0),  # the card's clock is slow
+        ([0.01 * 0.999] * 100_000 + [0.05], 1),  # or fast, which earns nothing
+        ([0.03, 0, 0] * 100, 0),  # blocks come in bursts
+        ([0.01, 0.5, 0, 0, 0, 0.01, 0.01] * 3, 3),
+        ([0.0125] * 130, 10),  # no one block is very late, but each adds to it
+    ],
+)
+def test_dropouts_are_found_from_the_times_of_callbacks(gaps, dropouts):
+    card = SimpleNamespace(capacity=0.04, rate=48000, runs_dry=0.0, callbacks=0)
+    found = 0
+    for now in itertools.accumulate([1000, *gaps]):
+        found += has_run_dry(card, SimpleNamespace(current=now), 480)
+        card.callbacks += 1
+    assert found == dropouts

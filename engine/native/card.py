@@ -2,7 +2,7 @@
 
 from plectra.native.engine import Engine, available, ease
 from plectra.native.primitives import call, flush_denormals, restore_denormals
-from plectra.native.records import Pointer, Record, Shared, Singles, Words
+from plectra.native.records import Record, Shared, Singles, Words
 
 DROPOUT = 2 | 4
 """PortAudio's paInputOverflow and paOutputUnderflow."""
@@ -10,6 +10,8 @@ LOAD_STEPS = 200
 """The histogram of loads has a bin for each percent below this."""
 LOAD_SECONDS = 0.25
 LOUDEST = 1e30
+DRIFT = 1.002
+"""A card's clock may be this much slower than the computer's."""
 
 
 class Time(Record):
@@ -17,6 +19,14 @@ class Time(Record):
 
     seconds: int
     nanoseconds: int
+
+
+class Times(Record):
+    """PortAudio's PaStreamCallbackTimeInfo, in seconds."""
+
+    heard: float
+    current: float
+    played: float
 
 
 class Card(Record):
@@ -37,6 +47,10 @@ class Card(Record):
     frames: Shared[int]
     callbacks: Shared[int]
     dropouts: Shared[int]
+    capacity: float
+    """The most seconds of sound that the card can hold, or 0 if it reports its own dropouts."""
+    runs_dry: float
+    """The latest time at which it can still be playing what it has been given."""
     load: float
     loads: Words
     read_clock: int
@@ -45,7 +59,7 @@ class Card(Record):
     time: Time
 
 
-def callback(heard: Singles, out: Singles, size: int, _: Pointer, flags: int, card: Card) -> int:
+def callback(heard: Singles, out: Singles, size: int, times: Times, flags: int, card: Card) -> int:
     mode = flush_denormals()
     began = now(card)
     frames = size & 0xFFFFFFFF  # an unsigned long, which has 32 bits on Windows
@@ -73,7 +87,8 @@ def callback(heard: Singles, out: Singles, size: int, _: Pointer, flags: int, ca
         card.has_stopped = stopping if faded == card.fade else 0
         engine.served += count
         done += count
-    if flags & DROPOUT and card.frames:
+    is_late = has_run_dry(card, times, frames)
+    if (is_late or flags & DROPOUT != 0) and card.frames:
         card.dropouts += 1
     if frames:
         seconds = frames / card.rate
@@ -83,6 +98,19 @@ def callback(heard: Singles, out: Singles, size: int, _: Pointer, flags: int, ca
     card.callbacks += 1
     restore_denormals(mode)
     return 0  # paContinue
+
+
+def has_run_dry(card: Card, times: Times, frames: int) -> bool:
+    """Whether more time has passed than the card had sound for."""
+    if not card.capacity:
+        return False
+    time, last = times.current, card.runs_dry
+    is_late = card.callbacks > 0 and time > last
+    full = time + card.capacity
+    # After a dropout it is taken for full, so that one is not counted again as it refills.
+    is_new = is_late or card.callbacks == 0
+    card.runs_dry = full if is_new else min(last + DRIFT * frames / card.rate, full)
+    return is_late
 
 
 def take_input(card: Card, heard: Singles, start: int, end: int) -> None:

@@ -13,7 +13,7 @@ from plectra.files.paths import AnyPath
 from plectra.native import card
 from plectra.native.records import Words
 from plectra.native.target import QUANTUM
-from plectra.runtime.device import Device, Stream, input_for
+from plectra.runtime.device import WASAPI, Device, Stream, input_for
 from plectra.runtime.machine import Machine
 from plectra.runtime.tap import Tap
 from plectra.runtime.tracks import publish
@@ -24,6 +24,8 @@ STOP_SECONDS = 0.01
 STALL_SECONDS = 2.0
 """A card that asks for nothing for this long is reported, and is not waited for at a stop."""
 POLL_SECONDS = 0.001
+MIXER_SECONDS = 0.01
+"""Windows' mixer takes this much from a stream's buffer at a time."""
 
 _open: set["Output"] = set()
 
@@ -76,6 +78,8 @@ class Output:
             self.stream = Stream(
                 device, rate, channels, block, callback, int(state), self.source, latency
             )
+            if device.host == WASAPI:  # for which PortAudio reports no dropouts
+                state.capacity = self.stream.latency + block / rate + MIXER_SECONDS
             _keep(self)
             atexit.unregister(_stop_all)
             atexit.register(_stop_all)  # after sounddevice's own, and so run before it
