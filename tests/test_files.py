@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 import soundfile
 from measure import RATE, amplitudes
+from samples import SHARED
 from scipy.io import wavfile
 
 from plectra import PatchError, Sound, noise, render, sample
 from plectra.cli import main
 
-WAVS = sorted((Path(__file__).parent.parent.parent / "shared/data/wav-formats").glob("*.wav"))
+WAVS = sorted((SHARED / "wav-formats").glob("*.wav"))
 
 
 @pytest.mark.skipif(not WAVS, reason="needs the shared collection of WAV files")

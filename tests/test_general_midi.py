@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from measure import RATE, cents, decibels, mono, pitch, rms
+from samples import END, midi, notes, read
 from scipy import signal
-from test_midi_files import END, midi, notes, read
 
 from plectra import Score, instruments, poly, render, sine, stack
 from plectra.cli.band import band

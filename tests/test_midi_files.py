@@ -1,4 +1,3 @@
-import struct
 import warnings
 from pathlib import Path
 
@@ -6,28 +5,11 @@ import mido
 import numpy as np
 import pytest
 from measure import RATE, amplitudes, key, mono, pitch, rms
+from samples import END, SHARED, midi, notes, read
 
 from plectra import PatchError, Score, Sound, poly, render, sine, stack
 from plectra.cli import main
 from plectra.cli.band import band
-
-SHARED = Path(__file__).parent.parent.parent / "shared" / "data"
-END = "00 ff2f00"
-
-
-def midi(*tracks, form=1, division=96):
-    """Tracks are in hexadecimal. At the default tempo, 60 is half a second."""
-    chunks = [b"MTrk" + len(data := bytes.fromhex(t)).to_bytes(4) + data for t in tracks]
-    return b"MThd" + struct.pack(">IHHH", 6, form, len(tracks), division) + b"".join(chunks)
-
-
-def read(data):
-    Path("a.mid").write_bytes(data)
-    return Score.from_midi("a.mid")
-
-
-def notes(data):
-    return [(round(n.at, 6), n.pitch, round(n.seconds, 6)) for n in read(data).notes]
 
 
 @pytest.mark.parametrize(

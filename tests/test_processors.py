@@ -1,7 +1,6 @@
 import platform
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -39,12 +38,11 @@ def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, py
 @pytest.mark.skipif(
     TARGET.vector < 8, reason=f"this {platform.machine()} has no AVX-512 to leave out"
 )
-def test_the_units_are_as_right_without_avx512(monkeypatch):
+def test_the_units_are_as_right_without_avx512(monkeypatch, request):
     monkeypatch.setenv("PLECTRA_CPU", "avx2")
     monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)
-    files = [
-        Path(__file__).with_name(f"test_{n}.py") for n in ("random_graphs", "delays", "control")
-    ]
+    tests = request.config.rootpath / "tests"
+    files = [next(tests.rglob(f"test_{n}.py")) for n in ("random_graphs", "delays", "control")]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]
