@@ -40,7 +40,7 @@ SECTIONS = {
     "Modulation": ["units.modulation"],
     "Space": ["units.space", "units.reverbs"],
     "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
-    "Control": ["graph.control", "score"],
+    "Control": ["graph.control", "score", "tuning"],
     "Running": ["runtime.offline", "runtime.batch", "sound", "runtime.player"],
     "Your own units": ["graph.unit", "graph.memory"],
     "Errors": ["errors"],
@@ -69,7 +69,7 @@ def prose(thing: Any) -> str:
 def entry(name: str, thing: Any) -> list[str]:
     if not inspect.isclass(thing):
         return [f"### `{call(name, thing)}`", prose(thing)]
-    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Band")
+    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Tuning", "Band")
     members = []
     for key, member in vars(thing).items():
         if not key.startswith("_") and isinstance(member, property):

@@ -16,6 +16,7 @@ from plectra.runtime.player import Player, play
 from plectra.runtime.stretching import stretch, transpose
 from plectra.score import Score
 from plectra.sound import Sound
+from plectra.tuning import Tuning
 from plectra.units.delays import allpass, comb, delay, fractional_delay, inverse_comb
 from plectra.units.dynamics import follower, limiter
 from plectra.units.envelopes import adsr, decay, line, sample_hold, smooth, steps
@@ -78,6 +79,7 @@ __all__ = [
     "Signal",
     "Sound",
     "Table",
+    "Tuning",
     "Unit",
     "additive",
     "adsr",
