@@ -50,7 +50,7 @@ def live(minutes: float) -> None:
         drift = cents(path, "A4")
         stuck, taken = sum(pool.playing for pool in player._machine.build.pools), player.performance
     ended = sum(note.seconds < 2 for note in taken.notes)
-    lost = sent - len(taken.notes) - ended - len(taken._changes)
+    lost = sent - len(taken.notes) - ended - len(taken.changes)
     tenth = max(len(memory) // 10, 1)
     early, late = np.median(memory[tenth : 2 * tenth]), np.median(memory[-tenth:])
     print(

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING
 from plectra import starting  # noqa: F401 (first, as the others take a moment)
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.control import Note, audio_in, feedback, param, poly
+from plectra.graph.control import audio_in, feedback, param, probe
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
+from plectra.graph.voices import Note, mono, poly
+from plectra.phrases import phrase
 from plectra.runtime.batch import render_many
+from plectra.runtime.cues import Cue
 from plectra.runtime.offline import render, render_file
 from plectra.runtime.player import Player, play
+from plectra.runtime.stream import Stream
 from plectra.runtime.stretching import stretch, transpose
 from plectra.score import Score
 from plectra.sound import Sound
@@ -70,6 +74,7 @@ from plectra.units.wavetables import saw, square, triangle, wavetable
 __version__ = "0.1.0"
 
 __all__ = [
+    "Cue",
     "DelayLine",
     "DeviceError",
     "Note",
@@ -78,6 +83,7 @@ __all__ = [
     "Score",
     "Signal",
     "Sound",
+    "Stream",
     "Table",
     "Tuning",
     "Unit",
@@ -120,6 +126,7 @@ __all__ = [
     "lowpass",
     "midi_to_hz",
     "mix",
+    "mono",
     "moorer",
     "mu_compress",
     "mu_expand",
@@ -131,12 +138,14 @@ __all__ = [
     "param",
     "peaking",
     "phase_vocoder",
+    "phrase",
     "pink_noise",
     "pipe",
     "pitch_shift",
     "play",
     "pluck",
     "poly",
+    "probe",
     "quantize",
     "ramp",
     "reed",

@@ -1,32 +1,51 @@
-"""`Score`: notes and changes of params, in time."""
+"""`Score`: notes and changes of params, in time, and the ways to put scores together."""
 
-from typing import NamedTuple, Self
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from plectra.errors import PatchError
+from plectra.events import (
+    ALL_KEYS,
+    NO_ROWS,
+    ROW,
+    Contents,
+    Loop,
+    Rows,
+    check_control,
+    check_values,
+    joined,
+)
+from plectra.events import CONTROLS as CONTROLS
 from plectra.files.paths import AnyPath
 from plectra.graph.limits import FRACTION, PART, Limit, number, whole
-from plectra.native.events import CONTROLLED_PARTS
+from plectra.graph.mistakes import shown
+from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
 from plectra.pitch import pitch_of
 
-_TIME = Limit(least=0, most=1e9, measure="s")
-CONTROLS = {
-    "bend": Limit(least=-128, most=128, measure="semitones"),
-    "volume": Limit(least=0, most=16),
-    "pan": Limit(least=-1, most=1),
-    "modulation": FRACTION,
-    "cut": Limit(),
-    "reverb": FRACTION,
-    "chorus": FRACTION,
-}
-"""In the order of their numbers in `native.events`."""
+LONGEST = 1e9
+_TIME = Limit(least=0, most=LONGEST, measure="s")
+MOST_EVENTS = 1 << 25
+DENSEST = 1e6
+"""Events or rounds in a second of an endless score."""
+TAIL = 4096
+"""So many events wait as tuples before they become an array."""
 
 
-class ScoreNote(NamedTuple):
+class _Note(NamedTuple):
     at: float
     pitch: float
     seconds: float
     velocity: float
     part: int
+
+
+class ScoreNote(_Note):
+    values: Mapping[str, float] = MappingProxyType({})
 
 
 class Change(NamedTuple):
@@ -41,73 +60,163 @@ class Control(NamedTuple):
     name: str
     value: float
     part: int
+    key: float | None = None
 
 
-def check_control(name: str, value: float, part: int) -> tuple[str, float, int]:
-    if name not in CONTROLS:
-        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {name!r}")
-    parts = Limit(least=0, below=CONTROLLED_PARTS)
-    return (
-        name,
-        number(value, "control", name, CONTROLS[name]),
-        whole(part, "control", "part", parts),
-    )
+class _Pair:
+    """Two runs of rows, the second so many seconds later. They are copied only when they are read,
+    so that a score can be built up a piece at a time."""
+
+    __slots__ = "delay", "first", "second", "size"
+
+    def __init__(self, first: "Rows | _Pair", second: "Rows | _Pair", delay: float) -> None:
+        self.first, self.second, self.delay = first, second, delay
+        self.size: int = first.size + second.size
+
+    def rows(self) -> Rows:
+        runs, delays, waiting = list[Rows](), list[float](), [(self, 0.0)]
+        while waiting:
+            each, delay = waiting.pop()
+            if isinstance(each, _Pair) and each.size:
+                waiting += (each.second, delay + each.delay), (each.first, delay)
+            elif each.size:
+                runs.append(each)
+                delays.append(delay)
+        rows = joined(runs)
+        if any(delays):
+            rows = rows.copy() if len(runs) == 1 else rows
+            rows["at"] += np.repeat(delays, [len(each) for each in runs])
+        return rows
 
 
 class Score:
     """Notes for `poly` and values for `param`. Each takes effect at sample `round(at * rate)`.
 
+    `note`, `set` and `control` add to a score. All else gives a new one, and `a + b` or
+    `sum(scores)` plays them together. Wherever a score is played, so is a list or a generator of
+    scores, end to end.
+
     >>> score = Score().note(0, "C4", 1).note(0.5, 64, 0.5).set(1, "wet", 0.5)
-    >>> score.seconds
-    1.0
+    >>> score.then(score.transpose(7)).repeat(4).seconds
+    8.0
     """
 
     def __init__(self) -> None:
-        # In the order given, which settles the order of events that fall on one sample.
-        self._notes: list[ScoreNote] = []
-        self._changes: list[Change] = []
-        self._controls: list[Control] = []
-        self._seconds = 0.0
+        self._rows: Rows | _Pair = NO_ROWS
+        self._tail: list[tuple[Any, ...]] = []
+        self._loops: tuple[Loop, ...] = ()
+        self._seconds = self._period = 0.0
 
     def note(
-        self, at: float, pitch: float | str, seconds: float, velocity: float = 0.8, part: int = 0
+        self,
+        at: float,
+        pitch: float | str,
+        seconds: float,
+        velocity: float = 0.8,
+        part: int = 0,
+        **values: float,
     ) -> Self:
         """Add a note. `pitch` is a MIDI number, fractions allowed, or a name such as "F#3".
 
-        A note of no length is struck, and released 20 ms later.
+        Further keywords are for `note.value`. A note of no length is struck, and released 20 ms
+        later.
         """
-        note = ScoreNote(
-            number(at, "note", "at", _TIME),
-            pitch_of(pitch, "note"),
-            number(seconds, "note", "seconds", _TIME),
-            number(velocity, "note", "velocity", FRACTION),
-            whole(part, "note", "part", PART),
-        )
-        self._notes.append(note)
-        self._seconds = max(self._seconds, note.at + note.seconds)
-        return self
+        at, pitch = number(at, "note", "at", _TIME), pitch_of(pitch, "note")
+        seconds = number(seconds, "note", "seconds", _TIME)
+        velocity = number(velocity, "note", "velocity", FRACTION)
+        part, own = whole(part, "note", "part", PART), values and check_values(values, "note")
+        return self._add(at, seconds, pitch, velocity, part, NOTE_ON, own or ())
 
     def set(self, at: float, name: str, value: float, *, glide: bool = True) -> Self:
         """Send a param to a value, or with `glide=False` put it there at once."""
         if not isinstance(name, str):
             raise TypeError(f"set: name must be the name of a param, got {name!r}")
         at, value = number(at, "set", "at", _TIME), number(value, "set", "value")
-        self._changes.append(Change(at, name, value, bool(glide)))
-        self._seconds = max(self._seconds, at)
-        return self
+        return self._add(at, 0.0, value, 0.0, 0, SET if glide else JUMP, name)
 
-    def control(self, at: float, name: str, value: float, part: int = 0) -> Self:
+    def control(
+        self, at: float, name: str, value: float, part: int = 0, *, key: float | str | None = None
+    ) -> Self:
         """Set a control for all notes of a part, from 0 to 255.
 
-        "bend" is in semitones, "volume" is a gain, and "pan" is from -1 to 1. "modulation" and the
-        sends "reverb" and "chorus" are from 0 to 1. "cut" ends the part's notes and their tails at
-        once, whatever its value.
+        "bend" is in semitones, "volume" is a gain, and "pan" is from -1 to 1. "modulation",
+        "pressure", which may be for one `key`, and the sends "reverb" and "chorus" are from 0 to
+        1. "glide" is the seconds in which a note slides from the last one's pitch, or -1 for the
+        voice's own. With "mono" at 1, a `poly` plays the part as `mono` would. "cut" ends the
+        part's notes and their tails at once, whatever its value.
         """
-        self._controls.append(
-            Control(number(at, "control", "at", _TIME), *check_control(name, value, part))
-        )
-        self._seconds = max(self._seconds, self._controls[-1].at)
-        return self
+        at = number(at, "control", "at", _TIME)
+        name, value, part, key = check_control(name, value, part, key)
+        return self._add(at, 0.0, value, key, part, CONTROL, name)
+
+    def __add__(self, other: "Score") -> "Score":
+        if not isinstance(other, Score):
+            return NotImplemented
+        both = self._with(other, 0.0, "+")
+        longer = max(self, other, key=lambda each: each._period or each._seconds)
+        both._period = longer._period
+        return both
+
+    def __radd__(self, other: int) -> "Score":
+        return self + Score() if type(other) is int and other == 0 else NotImplemented
+
+    def then(self, other: "Score | Sequence[Score]") -> "Score":
+        """This score, and from its end on `other`, or each of a list."""
+        if isinstance(other, Sequence) and not isinstance(other, str):
+            return reduce(Score.then, other, self + Score())
+        if not isinstance(other, Score):
+            advice = "; itertools.chain([score], generator) plays one after a score"
+            raise TypeError(
+                f"then: other must be a Score or a list of them, got {shown(other)}"
+                + advice * isinstance(other, Iterator)
+            )
+        self._check_end("then", "nothing can come after it; repeat it so many times, or use +")
+        return self._with(other, self._seconds, "then")
+
+    def repeat(self, n: int | None = None) -> "Score":
+        """`n` times over, or for ever. Each round is timed from the start, so nothing drifts."""
+        self._check_end("repeat", "it cannot come round again")
+        rows, period = contents(self).rows, self._seconds
+        if n is None:
+            if not period:
+                raise PatchError("repeat: a score of no length cannot go round for ever")
+            body = rows[np.argsort(rows["at"], kind="stable")]
+            return _checked(Contents(NO_ROWS, math.inf, (Loop(0.0, period, body),)), "repeat")
+        n = whole(n, "repeat", "n", Limit(least=0))
+        _check_size(n * len(rows), n * period, "repeat")
+        rounds = np.arange(n if len(rows) else 0)
+        repeated = np.tile(rows, len(rounds))
+        repeated["at"] += np.repeat(rounds * period, len(rows))
+        return score_of(Contents(repeated, n * period, (), period))
+
+    def shift(self, seconds: float) -> "Score":
+        """So much later, after a rest."""
+        return Score()._with(self, number(seconds, "shift", "seconds", _TIME), "shift")
+
+    def transpose(self, semitones: float) -> "Score":
+        """So much higher, in every part."""
+        semitones = number(semitones, "transpose", "semitones")
+
+        def change(rows: Rows) -> None:
+            is_note = rows["kind"] == NOTE_ON
+            rows["value"][is_note] += semitones
+            rows["velocity"][rows["kind"] == CONTROL] += semitones
+            for end in (np.min, np.max) if is_note.any() else ():
+                pitch_of(float(end(rows["value"][is_note])), "transpose")
+
+        return score_of(self._changed(change))
+
+    def stretch(self, factor: float) -> "Score":
+        """So many times as long."""
+        factor = number(factor, "stretch", "factor", Limit(above=0))
+
+        def change(rows: Rows) -> None:
+            rows["at"] *= factor
+            rows["seconds"] *= factor
+
+        rows, seconds, loops, period = self._changed(change)
+        loops = tuple(Loop(x.start * factor, x.period * factor, x.body) for x in loops)
+        return _checked(Contents(rows, seconds * factor, loops, period * factor), "stretch")
 
     @classmethod
     def from_midi(cls, path: AnyPath) -> "Score":
@@ -118,26 +227,135 @@ class Score:
         """
         from plectra.midi.scores import read_score
 
-        return read_score(path)[0]
+        return score_of(read_score(path)[0])
 
-    def _from(self, start: float) -> "Score":
-        """A copy of what begins at `start` or later, with that as its time zero."""
-        rest = Score()
-        for name in "_notes", "_changes", "_controls":
-            later = (each for each in getattr(self, name) if each.at >= start)
-            setattr(rest, name, [each._replace(at=each.at - start) for each in later])
-        rest._seconds = max(self._seconds - start, 0)
-        return rest
+    def save(self, path: AnyPath) -> None:
+        """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params."""
+        from plectra.midi.writing import write_score
+
+        self._check_end("save", "no file can hold it; repeat it so many times")
+        write_score(contents(self), path)
 
     @property
     def notes(self) -> list[ScoreNote]:
-        """In time order, each with `at`, `pitch`, `seconds`, `velocity` and `part`."""
-        return sorted(self._notes, key=lambda note: note.at)
+        """In time order, each with `at`, `pitch`, `seconds`, `velocity`, `part` and `values`."""
+        notes = []
+        for at, seconds, pitch, velocity, part, _, values in self._listed("notes", NOTE_ON):
+            notes.append(ScoreNote(at, pitch, seconds, velocity, part))
+            if values:
+                notes[-1].values = dict(values)
+        return notes
+
+    @property
+    def changes(self) -> list[Change]:
+        """Of params, in time order, each with `at`, `name`, `value` and `glide`."""
+        rows = self._listed("changes", SET, JUMP)
+        return [Change(at, name, value, kind == SET) for at, _, value, _, _, kind, name in rows]
+
+    @property
+    def controls(self) -> list[Control]:
+        """In time order, each with `at`, `name`, `value`, `part` and `key`."""
+        return [
+            Control(at, name, value, part, None if key == ALL_KEYS else key)
+            for at, _, value, key, part, _, name in self._listed("controls", CONTROL)
+        ]
 
     @property
     def seconds(self) -> float:
-        """When the last event ends."""
+        """When the last event or rest ends, which for an endless score is infinity."""
         return self._seconds
 
     def __repr__(self) -> str:
-        return f"<Score of {len(self._notes)} notes, {self.seconds:g} s>"
+        rows, _, loops, _ = contents(self)
+        count = sum(np.sum(each["kind"] == NOTE_ON) for each in (rows, *(x.body for x in loops)))
+        rounds = " and ".join(dict.fromkeys(f"{each.period:g}" for each in loops))
+        length = f"endless, in rounds of {rounds}" if loops else f"{self._seconds:g}"
+        return f"<Score of {count} notes, {length} s>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Flat, as pickle cannot go deep."""
+        return vars(self) | {"_rows": contents(self).rows, "_tail": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 pickled a list of each kind of event."""
+        vars(self).update(vars(Score()))
+        for at, name, value, glide in state.pop("_changes", ()):
+            self.set(at, name, value, glide=glide)
+        for control in state.pop("_controls", ()):
+            self.control(*control[:4])
+        for note in state.pop("_notes", ()):
+            self.note(*note)
+        vars(self).update(state)
+
+    def _add(self, *row: Any) -> Self:
+        self._tail.append(row)
+        self._seconds = max(self._seconds, row[0] + row[1])
+        if len(self._tail) >= TAIL:
+            self._rows, self._tail = self._all(), []
+        return self
+
+    def _all(self) -> "Rows | _Pair":
+        """It changes nothing, so that threads may share a score."""
+        return _Pair(self._rows, np.array(self._tail, ROW), 0.0) if self._tail else self._rows
+
+    def _with(self, other: "Score", delay: float, unit: str) -> "Score":
+        both = Score()
+        both._rows = _Pair(self._all(), other._all(), delay)
+        both._loops = (*self._loops, *(x._replace(start=delay + x.start) for x in other._loops))
+        both._seconds = max(self._seconds, delay + other._seconds)
+        _check_size(both._rows.size, delay if both._loops else both._seconds, unit)
+        return both
+
+    def _changed(self, change: Callable[[Rows], None]) -> Contents:
+        old = contents(self)
+        loops = tuple(each._replace(body=each.body.copy()) for each in old.loops)
+        new = old._replace(rows=old.rows.copy(), loops=loops)
+        for rows in new.rows, *(each.body for each in loops):
+            change(rows)
+        return new
+
+    def _listed(self, what: str, *kinds: int) -> list[Any]:
+        self._check_end(what, "they cannot be listed")
+        rows = contents(self).rows
+        rows = rows[np.isin(rows["kind"], kinds)]
+        return list(rows[np.argsort(rows["at"], kind="stable")].tolist())
+
+    def _check_end(self, unit: str, so: str) -> None:
+        if self._loops:
+            raise PatchError(f"{unit}: the score is endless, so {so}")
+
+
+def contents(score: Score) -> Contents:
+    """With `score_of`, how other modules see a score."""
+    rows = score._all()
+    if isinstance(rows, _Pair):
+        rows = rows.rows()
+        if not score._tail:
+            score._rows = rows
+    return Contents(rows, score._seconds, score._loops, score._period)
+
+
+def score_of(contents: Contents) -> Score:
+    score = Score()
+    score._rows, score._seconds, score._loops, score._period = contents
+    return score
+
+
+def _check_size(count: int, seconds: float, unit: str) -> None:
+    if count > MOST_EVENTS or seconds > 2 * LONGEST:
+        raise PatchError(
+            f"{unit}: the score would have {count} events in {seconds:g} s, and the most are "
+            f"{MOST_EVENTS} and {2 * LONGEST:g} s. repeat() with no number takes no memory"
+        )
+
+
+def _checked(made: Contents, unit: str) -> Score:
+    ends = [x.start + x.period for x in made.loops] or [made.seconds]
+    _check_size(len(made.rows), max(*ends, made.rows["at"].max(initial=0)), unit)
+    for _, period, body in made.loops:
+        if max(len(body), 1) > DENSEST * period:
+            raise PatchError(
+                f"{unit}: a round of {period:g} s with {len(body)} events is too short to go on "
+                f"for ever; the most is {DENSEST:.0f} events a second"
+            )
+    return score_of(made)

@@ -1,7 +1,6 @@
 """A patch for a MIDI file: an instrument for each General MIDI family, a reverb and a limiter."""
 
 import bisect
-from collections import defaultdict
 
 from plectra import (
     Note,
@@ -17,8 +16,10 @@ from plectra import (
     smooth,
     stack,
 )
+from plectra.events import Contents, joined
 from plectra.midi.scores import RHYTHM, read_score
-from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB
+from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
+from plectra.score import score_of
 
 VOICES = 128
 HEADROOM = 0.8
@@ -51,21 +52,21 @@ FAMILIES = {
 def band(path: str) -> tuple[Signal, Score]:
     """A channel that changes its program gets a part for each instrument."""
     original, programs = read_score(path)
-    starts, score = list(FAMILIES), Score()
+    starts, rows = list(FAMILIES), original.rows
+    notes, controls = rows[rows["kind"] == NOTE_ON], rows[rows["kind"] == CONTROL]
     parts: dict[tuple[str, int], int] = {}
-    for note, program in zip(original._notes, programs, strict=True):
-        name = (
-            "drums" if program == RHYTHM else FAMILIES[starts[bisect.bisect(starts, program) - 1]]
-        )
-        part = parts.setdefault((name, note.part), len(parts))
-        score._notes.append(note._replace(part=part))
-    controlled: dict[int, list[int]] = defaultdict(list)
-    for (_, channel), part in parts.items():
-        controlled[channel] += [part] * (part < CONTROLLED_PARTS)
-    for control in original._controls:
-        score._controls += (control._replace(part=part) for part in controlled[control.part])
-    score._seconds = original.seconds
-    sends = {each.name for each in score._controls} & {"reverb", "chorus"}
+    names = (
+        "drums" if each == RHYTHM else FAMILIES[starts[bisect.bisect(starts, each) - 1]]
+        for each in programs
+    )
+    channels = notes["part"].tolist()
+    notes["part"] = [parts.setdefault(x, len(parts)) for x in zip(names, channels, strict=True)]
+    pieces = [notes]
+    for (_, channel), part in list(parts.items())[:CONTROLLED_PARTS]:
+        pieces.append(controls[controls["part"] == channel])
+        pieces[-1]["part"] = part
+    score = score_of(Contents(joined(pieces), original.seconds))
+    sends = {name for each in pieces[1:] for name in each["label"]} & {"reverb", "chorus"}
 
     def section(name: str) -> Signal:
         instrument = getattr(instruments, name)

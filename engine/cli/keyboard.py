@@ -12,8 +12,8 @@ from plectra.midi import ports
 from plectra.midi.doubled import Stragglers
 from plectra.midi.system import CHANNELS, CONTROL_CHANGE, System
 from plectra.native.events import CONTROLLED_PARTS
+from plectra.runtime.offer import Offer
 from plectra.runtime.player import Player
-from plectra.runtime.tracks import check_change
 
 POLL_SECONDS = 0.0005
 
@@ -31,7 +31,7 @@ class Keyboard:
 
     def check(self, params: dict[str, Param]) -> None:
         for number, name in self.mapping.items():
-            check_change(params, name, params[name].default if name in params else 0)
+            Offer(params, (), []).check_change(name, params[name].default if name in params else 0)
             if not math.isfinite(params[name].high - params[name].low):
                 raise PatchError(f"--cc {number}={name}: give the param a low and a high")
 

@@ -13,9 +13,8 @@ from plectra.cli.phrases import phrase
 from plectra.errors import PatchError
 from plectra.files.paths import expanded
 from plectra.files.reading import SUFFIXES
-from plectra.graph.control import poly
 from plectra.graph.signal import Signal, node_of
-from plectra.runtime.machine import check_score
+from plectra.graph.voices import poly
 from plectra.score import Score
 from plectra.sound import Sound
 from plectra.units.sampler import sample
@@ -34,7 +33,7 @@ class Piece:
 
     def start_at(self, settings: list[tuple[str, float]]) -> None:
         if settings:
-            self.score = self.score._from(0) if self.score else Score()
+            self.score = self.score + Score() if self.score else Score()
             for name, value in settings:
                 self.score.set(0, name, value, glide=False)
 
@@ -80,8 +79,8 @@ def _piece(name: str, defined: dict[str, Any]) -> Piece:
     if "patch" not in defined:
         raise PatchError(f"{name} does not define `patch`; add a line such as: patch = sine(440)")
     patch, score = defined["patch"], defined.get("score")
-    if score is not None:
-        check_score(score, name)
+    if not isinstance(score, Score | None):
+        raise TypeError(f"{name}: score must be a Score, got {score!r}")
     is_stock = callable(patch) and score is None
     if callable(patch):
         patch, score = poly(patch), score or phrase(name)

@@ -70,7 +70,7 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
             live.wait(0)  # raises if the card has gone
         else:
             build = live._machine.build
-            awaits_notes = build.pools and not (piece.score and piece.score._notes)
+            awaits_notes = build.pools and not (piece.score and piece.score.notes)
             endless = is_played_from_outside(args) or bool(build.inputs or awaits_notes)
             _show_status(live, piece.seconds, endless)
 
@@ -90,7 +90,7 @@ def _show_status(live: Player, seconds: float | None, endless: bool) -> None:
             stats = live.stats
             played = stats.frames / live.rate
             left = STATUS_SECONDS if seconds is None else seconds - played
-            if left <= 0 or (seconds is None and not endless and live._has_ended()):
+            if left <= 0 or (seconds is None and not endless and live.has_ended):
                 return
             if sys.stdout.isatty():
                 line = f"{played:6.1f} s  load {stats.load:4.0%}  dropouts {stats.dropouts}"

@@ -22,10 +22,6 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     return found.st_mtime_ns, found.st_size, found.st_ino
 
 
-def _events(score: Score | None) -> object:
-    return score and vars(score)
-
-
 class Watcher:
     def __init__(self, piece: Piece, load: Callable[[], Piece]) -> None:
         self.piece, self.load = piece, load
@@ -46,9 +42,8 @@ class Watcher:
         try:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
-            live.swap(piece.patch)
-            if _events(piece.score) != _events(self.piece.score):
-                live._replace_score(piece.score)
+            live.swap(piece.patch, keep=True)
+            live.cue.revise(piece.score or Score())
         except (Exception, SystemExit) as error:
             if not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")

@@ -7,10 +7,8 @@ import numpy as np
 
 from plectra.graph.definition import Definition
 from plectra.graph.memory import DelayLine, Table
-from plectra.native.target import QUANTUM, VECTOR
+from plectra.native.target import QUANTUM
 
-RING_GUARD = 2 * QUANTUM + VECTOR
-"""Samples after a ring that repeat its start, so that a quantum can be read without wrapping."""
 RING_ROWS = ("address", "size", "position", "longest", "spacing")
 RING_SLACK = QUANTUM
 """Samples in a ring beyond the longest delay, as a quantum may be written before any is read."""

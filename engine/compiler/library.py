@@ -22,11 +22,11 @@ from plectra.native import (
     engine,
     fft,
     fir,
+    notes,
     params,
     regions,
     tape,
     vocoder,
-    voices,
 )
 
 RUNTIME: dict[str, list[Any]] = {
@@ -43,7 +43,7 @@ RUNTIME: dict[str, list[Any]] = {
         *(tape.recall, tape.remember, tape.watch, tape.mark),
         *(bundles.section, bundles.loop, bundles.chain, bundles.settled),
         *(regions.run_region, regions.interleave, regions.deinterleave),
-        *(params.run_param, params.run_input, fir.run_fir, voices.run_pool),
+        *(params.run_param, params.run_input, params.run_probe, fir.run_fir, notes.run_pool),
     ],
 }
 
@@ -175,7 +175,10 @@ def address(function: Callable[..., Any]) -> int:
 
 
 @once
-def entry(function: Callable[..., Any]) -> Callable[..., None]:
-    """A function of the runtime, for Python to call with words. It runs without the GIL."""
+def entry(function: Callable[..., Any], is_quick: bool = False) -> Callable[..., None]:
+    """A function of the runtime, for Python to call with words.
+
+    It runs without the GIL, unless it is so quick that getting that back would take longer.
+    """
     words = [ctypes.c_int64] * function.__code__.co_argcount
-    return ctypes.CFUNCTYPE(None, *words)(address(function))
+    return (ctypes.PYFUNCTYPE if is_quick else ctypes.CFUNCTYPE)(None, *words)(address(function))

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 
-from plectra.graph.nodes import Apply, Constant, Node, Param, Pick, Stack, walk
+from plectra.graph.nodes import Apply, Constant, Node, Param, Pick, Probe, Stack, walk
 
 Range = tuple[float, float]
 UNKNOWN: Range = (-math.inf, math.inf)
@@ -23,7 +23,7 @@ def bounds(root: Node, at_defaults: bool = False) -> Range:
                 ranges[node] = float(node.values.min()), float(node.values.max())
             case Param():
                 ranges[node] = (node.default,) * 2 if at_defaults else (node.low, node.high)
-            case Stack() | Pick():
+            case Stack() | Pick() | Probe():
                 ranges[node] = union(*inputs)
             case Apply() if node.unit in OUTPUT_RANGES:
                 known = OUTPUT_RANGES[node.unit]

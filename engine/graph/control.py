@@ -1,23 +1,11 @@
-"""The parts of a patch that are not units: params, voices, input and feedback loops."""
+"""The parts of a patch that are not units: params, probes, input and feedback loops."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
 
 from plectra.errors import PatchError
-from plectra.graph.limits import PART, TIME, Limit, number, whole
-from plectra.graph.nodes import (
-    Input,
-    NoteValue,
-    Param,
-    Poly,
-    Previous,
-    Voice,
-    current_region,
-    current_voice,
-)
+from plectra.graph.limits import TIME, Limit, number, whole
+from plectra.graph.nodes import Input, Param, Previous, Probe
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 
@@ -64,86 +52,6 @@ def value_for(node: Param, value: float, what: str = "the value") -> float:
     return value
 
 
-@dataclass(frozen=True)
-class Note:
-    """What a voice knows of the note that it plays, as signals.
-
-    `freq` is in Hz, with A4 at 440, `pitch` is the MIDI number, and `velocity` is from 0 to 1.
-    `gate` is 1 until the note is released, and then 0. `freq` and `pitch` follow the part's bend,
-    and `key` is the pitch without it. `pan`, `modulation`, `reverb` and `chorus` are the part's
-    controls. A voice that never reads `modulation` gets a vibrato from it.
-    """
-
-    freq: Signal
-    pitch: Signal
-    velocity: Signal
-    gate: Signal
-    pan: Signal
-    modulation: Signal
-    key: Signal
-    reverb: Signal
-    chorus: Signal
-
-
-def poly(
-    voice: Callable[[Note], Value],
-    voices: int = 32,
-    *,
-    part: int | Iterable[int] | None = None,
-    release: float | None = 0.05,
-    choke: Iterable[Iterable[int]] | None = None,
-) -> Signal:
-    """The sum of up to `voices` notes, each played by what `voice(note)` builds.
-
-    The function is called once. What it creates starts afresh with each note; what was made outside
-    it is shared. A voice that never reads `note.gate` fades over `release` seconds at note-off, or
-    rings on if that is None. A voice is freed once it is released and silent, and not in a gap that
-    a clock makes while its envelope runs. When none is free, the least audible one is faded out,
-    released before held. `part` is a number or several, and None hears them all.
-
-    `choke` is groups of keys, such as `[(42, 44, 46)]` for the hi-hats: a note ends the others of
-    its group and part. By default it is the function's own attribute `choke`, which `drums` has.
-
-    >>> harp = poly(lambda note: note.velocity * pluck(note.freq), release=None)
-    """
-    if not callable(voice):
-        raise TypeError(f"poly: voice must be a function of a note, got {voice!r}")
-    if current_voice.get():
-        raise PatchError("poly: a voice cannot hold another poly; make that one outside it")
-    if current_region.get():
-        raise PatchError("poly: cannot be made inside oversample; call oversample inside the voice")
-    parts = part if isinstance(part, Iterable) and not isinstance(part, str) else [part]
-    settings = Voice(
-        whole(voices, "poly", "voices", Limit(least=1)),
-        None if part is None else tuple(whole(each, "poly", "part", PART) for each in parts),
-        None if release is None else number(release, "poly", "release", TIME),
-        caller("poly"),
-        _choke_groups(getattr(voice, "choke", ()) if choke is None else choke),
-    )
-    note = Note(*(Signal(NoteValue((), 1, name, settings)) for name in Note.__annotations__))
-    token = current_voice.set(settings)
-    try:
-        body = node_of(voice(note), "poly", "what the voice returns")
-    finally:
-        current_voice.reset(token)
-    return Signal(Poly((body,), body.channels, settings))
-
-
-def _choke_groups(choke: Any) -> tuple[tuple[int, ...], ...]:
-    try:
-        groups = [list(each) for each in choke]
-    except TypeError:
-        raise TypeError(
-            f"poly: choke must be groups of keys, such as [(42, 44, 46)], got {choke!r}"
-        ) from None
-    key = Limit(least=0, most=127)
-    found = tuple(tuple(whole(x, "poly", "a key in choke", key) for x in each) for each in groups)
-    counts = Counter(x for each in found for x in set(each))
-    if twice := [x for x, count in counts.items() if count > 1]:
-        raise PatchError(f"poly: the key {twice[0]} is in two groups of choke")
-    return found
-
-
 def audio_in(channels: int = 1) -> Signal:
     """The sound card's input when live, and the `input` of `render` offline.
 
@@ -154,6 +62,17 @@ def audio_in(channels: int = 1) -> Signal:
     """
     count = whole(channels, "audio_in", "channels", Limit(least=1, most=256))
     return Signal(Input((), count, caller("audio_in")))
+
+
+def probe(x: Value, name: str) -> Signal:
+    """`x` unchanged. A `Player` or a `Stream` can then read its latest frames, by name.
+
+    >>> tone = sine(440) * probe(decay(2), "level")
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"probe: name must be a string with something in it, got {name!r}")
+    node = node_of(x, "probe", "x")
+    return Signal(Probe((node,), node.channels, name, caller("probe")))
 
 
 def feedback(loop: Callable[[Signal], Value], channels: int | None = None) -> Signal:

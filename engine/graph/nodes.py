@@ -28,6 +28,11 @@ class Voice:
     release: float | None
     origin: Origin
     choke: tuple[tuple[int, ...], ...] = ()
+    tuning: tuple[float, ...] = ()
+    """The Hz of every key, if it is not equal temperament."""
+    is_mono: bool = False
+    is_legato: bool = True
+    glide: float = 0.0
 
 
 current_voice: ContextVar[Voice | None] = ContextVar("current_voice", default=None)
@@ -104,6 +109,14 @@ class Input(Node):
 class NoteValue(Node):
     name: str
     voice: Voice
+    own: str | None = None
+    """The name of a value of the note's own. `name` is then "value" or "is_given"."""
+
+
+@dataclass(eq=False, repr=False)
+class Probe(Node):
+    name: str
+    origin: Origin
 
 
 @dataclass(eq=False, repr=False)

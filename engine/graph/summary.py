@@ -49,7 +49,11 @@ def _call(node: Node, names: dict[Node, str]) -> str:
         case nodes.Param():
             return f"param({node.name!r}, {node.default:g}, {node.low:g}, {node.high:g})"
         case nodes.NoteValue():
-            return f"note.{node.name}"
+            return f"note.{node.name}" + f"({node.own!r})" * (node.own is not None)
+        case nodes.Probe():
+            return f"probe({inputs[0]}, {node.name!r})"
+        case nodes.Poly() if node.voice.is_mono:
+            return f"mono({inputs[0]}, glide={node.voice.glide:g})"
         case nodes.Poly():
             return f"poly({inputs[0]}, voices={node.voice.voices})"
         case nodes.Pick():

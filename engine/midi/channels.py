@@ -4,12 +4,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from plectra.native.events import DEFAULT_REVERB
+from plectra.native.events import DEFAULT_REVERB, OWN_GLIDE
 
 BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE = 0, 1, 6, 7, 10, 11, 38
 SUSTAIN, SOSTENUTO, SOFT, REVERB, CHORUS = 64, 66, 67, 91, 93
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
-ALL_SOUND_OFF, RESET, ALL_NOTES_OFF = 120, 121, 123
+ALL_SOUND_OFF, RESET, ALL_NOTES_OFF, MONO, POLY = 120, 121, 123, 126, 127
+PORTAMENTO_TIME, PORTAMENTO = 5, 65
+LONGEST_GLIDE = 2.0
+"""Seconds. MIDI leaves the curve open; here it is the square of the controller."""
 BEND_RANGE, FINE_TUNING, COARSE_TUNING, NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
 DRUM_CHANNEL, DEFAULT_VOLUME, CENTRE = 9, 100, 64
 SOFT_SHARE = 0.75
@@ -17,6 +20,8 @@ SOFT_SHARE = 0.75
 RHYTHM_BANKS = {"GM": (120,), "GS": (), "XG": (120, 126, 127)}
 MELODY_BANK, NO_BANK = 121, -1
 AT_REST = {"bend": 0, "volume": 1, "pan": 0, "modulation": 0, "reverb": DEFAULT_REVERB, "chorus": 0}
+AT_REST |= {"pressure": 0, "glide": OWN_GLIDE, "mono": 0}
+SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
 
 
 class Performer(Protocol):
@@ -24,7 +29,7 @@ class Performer(Protocol):
 
     def note_on(self, pitch: float, velocity: float, part: int) -> None: ...
     def note_off(self, pitch: float, part: int) -> None: ...
-    def control(self, name: str, value: float, part: int) -> None: ...
+    def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None: ...
 
 
 @dataclass
@@ -50,6 +55,10 @@ class Settings:
     wheel: float = 0.0
     is_soft: bool = False
     shift: int = 0
+    glide_time: int | None = None
+    glides: bool | None = None
+    """Both are None until they are sent, which leaves a voice its own glide."""
+    is_mono: bool = False
     parameter: tuple[int, int] = NO_PARAMETER
     registered: dict[tuple[int, int], tuple[int, int]] = field(
         default_factory=lambda: {
@@ -137,6 +146,11 @@ class Channel:
             settings.is_rhythm = self.part % 16 == DRUM_CHANNEL
         self.update()
 
+    def lean(self, pressure: int, key: int | None = None) -> None:
+        """Aftertouch. That of a key leaves the channel's unknown, so the next is always sent."""
+        self.sent["pressure"] = pressure / 127 if key is None else -1
+        self.to.control("pressure", pressure / 127, self.part, key=key)
+
     def bend(self, wheel: float) -> None:
         self.settings.wheel = wheel
         self.update()
@@ -149,8 +163,10 @@ class Channel:
             self.keys.set_sostenuto(value >= CENTRE)
         elif number == SOFT:
             settings.is_soft = value >= CENTRE
-        elif number in _SHARES:
-            self._send(_SHARES[number], value / 127)
+        elif number == PORTAMENTO:
+            settings.glides = value >= CENTRE
+        elif number in SHARES:
+            self._send(SHARES[number], value / 127)
         elif number == PAN:
             self._send("pan", max((value - CENTRE) / 63, -1))
         elif number in _KEPT:
@@ -168,11 +184,13 @@ class Channel:
             self.keys.end_all()
             self.to.control("cut", 1, self.part)
         elif number == RESET:
-            settings.wheel, settings.expression = 0.0, 127
+            settings.wheel, settings.expression, settings.glides = 0.0, 127, None
+            self._send("pressure", 0)
             for each in SUSTAIN, SOSTENUTO, SOFT, MODULATION, NRPN:
                 self.change(each, 0)
         elif number >= ALL_NOTES_OFF:  # as the changes of mode after it also mean
             self.keys.release_all()
+            settings.is_mono = number == MONO if number >= MONO else settings.is_mono
         self.update()
 
     def reset(self) -> None:
@@ -196,6 +214,11 @@ class Channel:
             bend += (coarse - CENTRE + fine / 128) / CENTRE + master.fine + master.coarse
             bend += settings.registered[COARSE_TUNING][0] - CENTRE + settings.shift
         self._send("bend", min(max(bend, -128), 128))
+        glide = OWN_GLIDE if settings.glides is not False else 0.0
+        if settings.glides and settings.glide_time is not None and not settings.is_rhythm:
+            glide = LONGEST_GLIDE * (settings.glide_time / 127) ** 2
+        self._send("glide", glide)
+        self._send("mono", float(settings.is_mono and not settings.is_rhythm))
 
     def _send(self, name: str, value: float) -> None:
         if self.sent[name] != value:
@@ -203,5 +226,4 @@ class Channel:
             self.to.control(name, value, self.part)
 
 
-_SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
-_KEPT = {VOLUME: "volume", EXPRESSION: "expression", BANK: "bank"}
+_KEPT = {VOLUME: "volume", EXPRESSION: "expression", BANK: "bank", PORTAMENTO_TIME: "glide_time"}

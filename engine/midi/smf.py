@@ -12,7 +12,7 @@ from plectra.midi.system import reset_to
 DEFAULT_TEMPO = 500_000
 """Microseconds in a beat."""
 LONGEST = 24 * 3600
-"""Seconds. A time beyond this comes from damage."""
+"""Seconds, and ten more for each message so far. A time beyond this comes from damage."""
 META, SYSEX, ESCAPE = 0xFF, 0xF0, 0xF7
 DEVICE, PORT, END_OF_TRACK, TEMPO = 0x09, 0x21, 0x2F, 0x51
 SYSTEM_LENGTHS = {0xF1: 1, 0xF2: 2, 0xF3: 1}
@@ -157,7 +157,7 @@ def _add_in_seconds(events: list[Message], division: int, song: Song) -> None:
     base_tick, base_seconds = 0.0, song.seconds
     for tick, port, message in events:
         now = base_seconds + (tick - base_tick) * tick_seconds
-        if now > LONGEST:
+        if now > LONGEST + 10 * len(song.messages):
             song.damage.append("it runs for more than a day")
             return
         song.seconds = now

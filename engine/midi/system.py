@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from plectra.midi.channels import CENTRE, DRUM_CHANNEL, NO_BANK, Channel, Master, Performer
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
-SYSEX, CHANNELS = 0xF0, 16
+KEY_PRESSURE, CHANNEL_PRESSURE, SYSEX, CHANNELS = 0xA0, 0xD0, 0xF0, 16
 # After SYSEX, 0x7E and 0x7F are for all makers, 0x41 is Roland's GS, and 0x43 is Yamaha's XG.
 GS_BLOCKS = (DRUM_CHANNEL, *range(DRUM_CHANNEL), *range(DRUM_CHANNEL + 1, CHANNELS))
 """The channel of each of GS's parts."""
@@ -37,6 +37,8 @@ class System:
         kind, channel = message[0] & 0xF0, self.channels[message[0] & 0x0F]
         if kind == PROGRAM_CHANGE:
             channel.choose(message[1])
+        elif kind == CHANNEL_PRESSURE:
+            channel.lean(message[1])
         elif len(message) < 3:
             return
         elif kind == NOTE_ON and message[2]:
@@ -45,6 +47,8 @@ class System:
             channel.keys.release(message[1])
         elif kind == CONTROL_CHANGE:
             channel.change(message[1], message[2])
+        elif kind == KEY_PRESSURE:
+            channel.lean(message[2], message[1])
         elif kind == PITCH_BEND:
             channel.bend((message[2] << 7 | message[1]) / 8192 - 1)
 

@@ -2,27 +2,27 @@
 
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import copy
-from plectra.native.events import (
-    CONTROL,
-    CONTROLLED_PARTS,
-    Event,
-    Timeline,
-    collect,
-    note_fault,
-    receive,
+from plectra.native.events import CONTROL, Event, Timeline, collect, note_fault, receive
+from plectra.native.handover import (
+    PARTS_SIZE,
+    Handover,
+    adopt,
+    blend,
+    carry_knob,
+    carry_notes,
+    hand_over,
 )
 from plectra.native.params import Knob
 from plectra.native.parts import set_control
-from plectra.native.pool import HELD, Part, Pool
+from plectra.native.pool import Part, Pool
 from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
-from plectra.native.records import Floats, Record, Shared, Words, slots
+from plectra.native.records import Floats, Record, Shared, Words
 from plectra.native.tape import Port, Step, run
-from plectra.native.target import QUANTUM, VECTOR, WIDTH
-from plectra.native.voices import holder, note_on
+from plectra.native.target import QUANTUM, VECTOR
 
-PART_SIZE = len(slots(Part))
 AUDIBLE = 1e-5
 """-100 dB: a tail has ended once it stays below this."""
+CLEAR, WILD = 1e-3, 1e3
 
 
 class Program(Record):
@@ -38,6 +38,8 @@ class Program(Record):
     pool_count: int
     fade: int
     """Frames over which it takes over from the program before."""
+    handover: Handover
+    """If it keeps that one's state."""
 
 
 class Engine(Record):
@@ -54,6 +56,9 @@ class Engine(Record):
     """How many of its frames have been given out."""
     heard: Shared[int]
     """The end of the last quantum that was audible."""
+    clear: Shared[int]
+    wild: Shared[int]
+    """The same for the levels of these names."""
     spare: Event
     parts: Part
     """The controls as they stand, for the next program. Each pool keeps its own."""
@@ -61,7 +66,7 @@ class Engine(Record):
 
 def next_quantum(engine: Engine) -> None:
     timeline = engine.timeline
-    incoming = engine.incoming
+    incoming, timeline.due = engine.incoming, Event(0)
     if incoming and not engine.outgoing:
         take_over(engine, incoming)
     receive(timeline)
@@ -87,6 +92,11 @@ def next_quantum(engine: Engine) -> None:
                 note_fault(timeline, i // engine.channels)
     if total(where(peak > AUDIBLE, 1.0, 0.0)):
         engine.heard = timeline.clock + QUANTUM
+        levels = total(where(peak > WILD, WILD, where(peak > CLEAR, 1.0, 0.0)))
+        if levels:
+            engine.clear = timeline.clock + QUANTUM
+        if levels >= WILD:
+            engine.wild = timeline.clock + QUANTUM
     timeline.clock += QUANTUM
     engine.served = 0
 
@@ -118,7 +128,10 @@ def crossfade(engine: Engine, outgoing: Program) -> None:
         share = ease(min((elapsed + t + 1) / fade, 1.0))
         for i in range(t * channels, (t + 1) * channels):
             old = out[i] if out[i] * 0.0 == 0.0 else 0.0  # a swap cures a patch that blew up
-            out[i] = (1.0 - share) * old + share * new[i]
+            out[i] = old + share * (new[i] - old) if share < 1.0 else new[i]
+    if engine.program.handover:
+        before, after = ease(elapsed / fade), ease(min((elapsed + QUANTUM) / fade, 1.0))
+        blend(engine.program.handover, before, after)
     if elapsed + QUANTUM >= fade:
         engine.outgoing = Program(0)
 
@@ -130,31 +143,24 @@ def ease(x: float) -> float:
 
 def take_over(engine: Engine, new: Program) -> None:
     """Start a program, with the params that were set and the notes that are held."""
-    old = engine.program
+    old, handover = engine.program, new.handover
     for i in range(new.knob_count):
         for j in range(old.knob_count):
-            knob, before = new.knobs[i], old.knobs[j]
-            if before.was_set and before.key == knob.key:
-                knob.value = knob.target = min(max(before.target, knob.low), knob.high)
-                knob.was_set = 1
+            if old.knobs[j].was_set and old.knobs[j].key == new.knobs[i].key:
+                carry_knob(old.knobs[j], new.knobs[i], bool(handover))
     for i in range(new.pool_count):
-        size = CONTROLLED_PARTS * PART_SIZE
-        copy(Floats(new.pools[i].parts), Floats(engine.parts), size)
-        for j in range(old.pool_count):
-            carry_notes(old.pools[j], new.pools[i], engine.spare)
+        if handover and handover.partners[i]:
+            adopt(Pool(handover.partners[i]), new.pools[i])
+        else:
+            copy(Floats(new.pools[i].parts), Floats(engine.parts), PARTS_SIZE)
+            for j in range(old.pool_count):
+                carry_notes(old.pools[j], new.pools[i], engine.spare)
+    if handover:
+        hand_over(handover, engine.timeline.clock)
     engine.swapped = engine.timeline.clock
     engine.outgoing = old
     engine.program = new
     engine.incoming = Program(0)
-
-
-def carry_notes(old: Pool, new: Pool, event: Event) -> None:
-    for v in range(old.top * WIDTH):
-        voice = old.voices[v]
-        if voice.state == HELD and not voice.due and holder(new, voice.note) < 0:
-            event.key, event.part = voice.note, voice.part
-            event.value, event.freq, event.velocity = voice.pitch, voice.freq, old.velocity[v]
-            note_on(new, event)
 
 
 def available(engine: Engine, wanted: int) -> int:

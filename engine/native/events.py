@@ -1,27 +1,34 @@
 """Events, and how they reach the audio thread.
 
 The control side hands over tracks: arrays of events in time order, on a linked list that cannot
-fill up. The audio thread stamps each with the frame at which it started, which is all that is
-needed to play a performance again.
+fill up. The audio thread stamps each with its start and with how much of it was played, which is
+all that is needed to play a performance again.
 """
 
-from plectra.native.records import Floats, Record, Shared
+from plectra.native.records import Floats, Record, Shared, Words
 from plectra.native.target import QUANTUM
 
-# Events at one frame take effect in this order, and then by `order`.
-SET, JUMP, CONTROL, NOTE_ON, NOTE_OFF, DROPPED = range(6)
+# Events at one frame take effect in this order, and then by `rank` and by `order`.
+SET, JUMP, CONTROL, NOTE_ON, NOTE_OFF = range(5)
 # What a CONTROL sets for a part. CUT ends its voices at once.
-BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS = range(7)
+BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS, PRESSURE, GLIDE, MONO = range(10)
+# What has become of a track.
+WAITING, MISSED, PLAYING, ENDED = range(4)
 DEFAULT_REVERB = 40 / 127
 """General MIDI's."""
+OWN_GLIDE = -1.0
 CONTROLLED_PARTS = 256
 NEVER = 1 << 62
 
 
 class Event(Record):
+    time: int
+    """In frames from the start of its track."""
     frame: int
-    """From the start of its track, until it is due, and then from the start of the quantum."""
+    """Once it is due, from the start of the quantum."""
     kind: int
+    rank: int
+    """The same for all the events of one cue, however late they are handed over."""
     order: int
     key: int
     """Which note, param or control."""
@@ -31,17 +38,24 @@ class Event(Record):
     freq: float
     """Of a note, or for a bend, the ratio."""
     velocity: float
+    """Or the pitch that a pressure is for, which is infinite for all."""
+    values: Words
+    """A note's own, or none: how many, and then the key and the value of each."""
     next: "Event"
 
 
 class Track(Record):
     events: Event
     count: int
-    earliest: int
     start: Shared[int]
+    deadline: int
+    """If it arrives after this frame, none of it is played. With NEVER it starts as it arrives."""
+    rank: int
+    takes_over: int
+    """Whether it ends the other tracks of its rank at its deadline."""
+    state: Shared[int]
     played: Shared[int]
-    until: Shared[int]
-    """From this frame on, only its note-offs count."""
+    until: int
     following: Shared["Track"]
     """The track that was handed over after this one."""
     next_active: "Track"
@@ -71,59 +85,77 @@ def note_fault(timeline: Timeline, frame: int) -> None:
 def receive(timeline: Timeline) -> None:
     track = timeline.newest.following
     while track:
-        track.next_active = timeline.active
-        timeline.active = track
-        track.start = max(timeline.clock, track.earliest)
+        if timeline.clock > track.deadline:
+            track.state = MISSED
+        else:
+            admit(timeline, track)
         timeline.newest = track
         track = track.following
 
 
+def admit(timeline: Timeline, track: Track) -> None:
+    other = timeline.active
+    while other and track.takes_over:
+        after = other.next_active
+        if other.rank == track.rank:
+            other.until = min(other.until, track.deadline)
+            retire_if_done(timeline, other)
+        other = after
+    if track.deadline == NEVER:
+        track.start = timeline.clock
+    track.next_active = timeline.active
+    timeline.active = track
+    track.state = PLAYING
+    retire_if_done(timeline, track)
+
+
 def collect(timeline: Timeline) -> None:
     """Link this quantum's events, from all tracks, into `due`."""
-    timeline.due = Event(0)
     last = Event(0)
     track = earliest(timeline)
     while track:
         event = track.events[track.played]
-        if track.start + event.frame >= track.until and event.kind != NOTE_OFF:
-            event.kind = DROPPED
-        event.frame += track.start - timeline.clock
+        event.frame = track.start + event.time - timeline.clock
         event.next = Event(0)
         if last:
             last.next = event
         else:
             timeline.due = event
         last = event
-        if track.played + 1 == track.count:
-            retire(timeline, track)
         track.played += 1
+        retire_if_done(timeline, track)
         track = earliest(timeline)
 
 
 def earliest(timeline: Timeline) -> Track:
     """The track with the first of the events that are left in this quantum."""
-    best = Track(0)
-    best_key = (timeline.clock + QUANTUM, 0, 0)
+    best, first = Track(0), timeline.clock + QUANTUM
     track = timeline.active
     while track:
         event = track.events[track.played]
-        key = (track.start + event.frame, max(event.kind, JUMP), event.order)
-        if precedes(key, best_key):
-            best, best_key = track, key
+        time = track.start + event.time
+        if time < first or (time == first and bool(best) and precedes(event, best)):
+            best, first = track, time
         track = track.next_active
     return best
 
 
-def precedes(a: tuple[int, int, int], b: tuple[int, int, int]) -> bool:
-    return a[0] < b[0] if a[0] != b[0] else a[1] < b[1] if a[1] != b[1] else a[2] < b[2]
+def precedes(event: Event, track: Track) -> bool:
+    other = track.events[track.played]
+    if max(event.kind, JUMP) != max(other.kind, JUMP):
+        return event.kind < other.kind
+    return event.rank < other.rank if event.rank != other.rank else event.order < other.order
 
 
-def retire(timeline: Timeline, done: Track) -> None:
+def retire_if_done(timeline: Timeline, done: Track) -> None:
+    if done.played < done.count and done.start + done.events[done.played].time < done.until:
+        return
     track = timeline.active
-    if track and int(track) == int(done):
+    if int(track) == int(done):
         timeline.active = done.next_active
     while track:
         after = track.next_active
         if after and int(after) == int(done):
             track.next_active = done.next_active
         track = after
+    done.state = ENDED

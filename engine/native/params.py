@@ -1,4 +1,4 @@
-"""What comes into a patch: params, which glide to where events send them, and audio input."""
+"""A patch's ways in and out: params, which glide to where events send them, input, and probes."""
 
 import math
 
@@ -48,6 +48,13 @@ def run_input(step: Step, start: int, end: int, lanes: int) -> None:
     timeline = Timeline(step.state)
     ring = timeline.input + step.count % timeline.input_channels * timeline.input_size
     step.data, step.stride = ring + timeline.clock % timeline.input_size, 1
+
+
+def run_probe(step: Step, start: int, end: int, lanes: int) -> None:
+    """Write to the ring in `buffer`, of `count` frames."""
+    ring, wire = step.buffer + Timeline(step.state).clock % step.count, step.inputs.wire
+    for t in range(QUANTUM):
+        ring[t] = wire.data[t * wire.stride]
 
 
 def aim(knob: Knob, target: float, frames: int) -> None:

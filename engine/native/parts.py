@@ -6,8 +6,12 @@ from plectra.native.events import (
     BEND,
     CHORUS,
     CONTROLLED_PARTS,
+    GLIDE,
     MODULATION,
+    MONO,
+    NEVER,
     PAN,
+    PRESSURE,
     REVERB,
     VOLUME,
     Event,
@@ -26,8 +30,12 @@ def hears(pool: Pool, part: int) -> bool:
     return found
 
 
+def controls_of(pool: Pool, part: int) -> Part:
+    return pool.parts[min(part, CONTROLLED_PARTS)]
+
+
 def part_of(pool: Pool, v: int) -> Part:
-    return pool.parts[min(pool.voices[v].part, CONTROLLED_PARTS)]
+    return controls_of(pool, pool.voices[v].part)
 
 
 def follow_part(pool: Pool, v: int) -> None:
@@ -51,6 +59,12 @@ def set_control(part: Part, event: Event) -> None:
         part.reverb = event.value
     elif event.key == CHORUS:
         part.chorus = event.value
+    elif event.key == PRESSURE and event.velocity > NEVER:
+        part.pressure = event.value
+    elif event.key == GLIDE:
+        part.glide = event.value
+    elif event.key == MONO:
+        part.mono = event.value
 
 
 def vibrate(pool: Pool) -> None:

@@ -1,14 +1,20 @@
 """The records of a `poly`."""
 
-from plectra.native.events import Timeline
+from plectra.native.events import Event, Timeline
 from plectra.native.records import Floats, Record, Words
-from plectra.native.tape import Port, Step
+from plectra.native.tape import Port, Step, Wire
 
 FREE, HELD, RELEASED, STOLEN = range(4)
 
 KEYS = 128
 IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
 """What a lane computes on while it has no note."""
+LOWEST_KEY, HIGHEST_KEY = -128, 160
+LANE_ROWS = (
+    *("freq", "pitch", "velocity", "gate", "pan", "modulation", "key", "reverb", "chorus"),
+    *("pressure", "volume", "aim", "gain", "slope", "energy", "keys"),
+)
+"""The fields of a pool that have a value for each lane. They lie one after another."""
 
 
 class Voice(Record):
@@ -23,6 +29,15 @@ class Voice(Record):
     pitch: float
     freq: float
     """Before any bend."""
+    untuned: float
+    values: Words
+    slide: int
+    """The frames that its last slide takes."""
+    slide_end: int
+    pitch_gap: float
+    log_gap: float
+    velocity_gap: float
+    """How far each was from its aim when the slide began. The frequency's is a logarithm."""
     due: int
     """For a note that was released as it began: when that takes effect. Otherwise 0."""
     envelope: float
@@ -40,6 +55,8 @@ class Group(Record):
     fading: int
     lanes: int
     """How many are computed."""
+    slide_end: int
+    """When its last slide ends, or 0 once its wires are steady again."""
 
 
 class Row(Record):
@@ -62,6 +79,20 @@ class Part(Record):
     modulation: float
     reverb: float
     chorus: float
+    pressure: float
+    glide: float
+    mono: float
+    last_pitch: float
+    last_freq: float
+    """Of the note that it last began, or 0."""
+
+
+class Own(Record):
+    """One name that a voice reads with `note.value`, and its two rows."""
+
+    key: int
+    values: Floats
+    is_given: Floats
 
 
 class Pool(Record):
@@ -110,6 +141,23 @@ class Pool(Record):
     envelope_count: int
     chokes: Words
     """For each of the KEYS, its group, or 0. A note ends the others of its group and part."""
+    tuning: Floats
+    """The Hz of each key from LOWEST_KEY on, if it is not equal temperament."""
+    owns: Own
+    own_count: int
+    is_mono: int
+    is_legato: int
+    down: Event
+    """The notes of mono lines whose keys are down, the latest last."""
+    down_count: int
+    rate: float
+    glide: float
+    least_slide: int
+    sliding: Floats
+    freq_wires: Wire
+    pitch_wires: Wire
+    velocity_wires: Wire
+    """One for each group."""
     rows: Row
     row_count: int
     seeds: Row
@@ -117,7 +165,7 @@ class Pool(Record):
     carried: Row
     """What else goes with a voice to another lane."""
     carried_count: int
-    # One value for each lane:
+    # The LANE_ROWS:
     freq: Floats
     pitch: Floats
     velocity: Floats
@@ -127,6 +175,7 @@ class Pool(Record):
     key: Floats
     reverb: Floats
     chorus: Floats
+    pressure: Floats
     volume: Floats
     aim: Floats
     """Where the volume is going."""

@@ -47,3 +47,5 @@ SIZES = QUARTER, HALF, _ = WIDTH // 4, WIDTH // 2, WIDTH
 """How many of a group's lanes a kernel computes: the least of these that covers those in use."""
 QUANTUM = 32
 """Frames that the engine computes at a time. A few buffers of a group must fit the L1 cache."""
+RING_GUARD = 2 * QUANTUM + VECTOR
+"""Samples after a ring that repeat its start, so that a quantum can be read without wrapping."""

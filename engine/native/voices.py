@@ -2,17 +2,10 @@
 
 import math
 
-from plectra.native.events import (
-    CONTROL,
-    CUT,
-    NOTE_OFF,
-    NOTE_ON,
-    Event,
-    note_fault,
-)
+from plectra.native.events import Event, note_fault
 from plectra.native.lanes import close_up, lanes_for, reset
-from plectra.native.output import LOUDEST, collect, deliver
-from plectra.native.parts import follow_part, hears, set_control, vibrate
+from plectra.native.output import LOUDEST, collect
+from plectra.native.parts import controls_of, follow_part, part_of
 from plectra.native.pool import (
     FREE,
     HELD,
@@ -20,12 +13,15 @@ from plectra.native.pool import (
     IDLE_PITCH,
     IDLE_VELOCITY,
     KEYS,
+    LOWEST_KEY,
     RELEASED,
     STOLEN,
     Pool,
 )
 from plectra.native.primitives import load, store
-from plectra.native.tape import Step, run
+from plectra.native.records import Floats
+from plectra.native.slides import begin_slide, slide
+from plectra.native.tape import run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 WINDOW = 256
@@ -36,29 +32,6 @@ STILL = 1e-8
 """How much an envelope of 10 s falls in a window, at -110 dB."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
-
-
-def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
-    pool = Pool(step.state)
-    pool.prepared = 0
-    if pool.has_vibrato:
-        vibrate(pool)
-    if pool.has_due:
-        release_due(pool)
-    event = pool.timeline.due
-    while event:
-        if event.kind == NOTE_ON:
-            note_on(pool, event)
-        elif event.kind == NOTE_OFF:
-            note_off(pool, event)
-        elif event.kind == CONTROL and hears(pool, event.part):
-            control(pool, event)
-        event = event.next
-    for g in range(pool.top):
-        catch_up(pool, g, QUANTUM)
-    deliver(pool)
-    if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
-        review(pool)
 
 
 def catch_up(pool: Pool, g: int, end: int) -> None:
@@ -75,6 +48,8 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
     if not pool.prepared:
         pool.prepared = 1
         run(pool.prelude, pool.prelude_count, 0, QUANTUM, 1)
+    if group.slide_end:
+        slide(pool, g, start, end)
     run(group.steps, pool.step_count, start, end, group.lanes)
     while not collect(pool, g, start, end):  # a voice blew up: do without it
         note_fault(pool.timeline, start)
@@ -136,16 +111,6 @@ def fade(pool: Pool, v: int, slope: float) -> None:
         pool.slope[v] = slope
 
 
-def control(pool: Pool, event: Event) -> None:
-    set_control(pool.parts[event.part], event)
-    for v in range(pool.top * WIDTH):
-        if pool.voices[v].state != FREE and pool.voices[v].part == event.part:
-            catch_up(pool, v // WIDTH, event.frame)
-            follow_part(pool, v)
-            if event.key == CUT:
-                cut(pool, v)
-
-
 def cut(pool: Pool, v: int) -> None:
     voice = pool.voices[v]
     if voice.state == HELD or voice.state == RELEASED:
@@ -154,56 +119,85 @@ def cut(pool: Pool, v: int) -> None:
         fade(pool, v, pool.steal_slope)
 
 
-def note_on(pool: Pool, event: Event) -> None:
-    if not hears(pool, event.part):
-        return
-    now = pool.timeline.clock + event.frame
-    choke(pool, event)
+def dismiss(pool: Pool, v: int, frame: int) -> None:
+    catch_up(pool, v // WIDTH, frame)
+    voice = pool.voices[v]
+    if voice.state != FREE and voice.started == pool.timeline.clock + frame:  # it has not sounded
+        free(pool, v)
+    else:
+        cut(pool, v)
+
+
+def begin(pool: Pool, event: Event, frame: int) -> int:
+    """Give a note a voice."""
+    now = pool.timeline.clock + frame
     if pool.playing >= pool.limit:
-        steal(pool, event.frame)
-    v = vacant_lane(pool, event.frame)
+        steal(pool, frame)
+    v = vacant_lane(pool, frame)
     g = v // WIDTH
-    catch_up(pool, g, event.frame)
+    catch_up(pool, g, frame)
     reset(pool, g, v % WIDTH)
     pool.groups[g].lanes = max(pool.groups[g].lanes, lanes_for(pool, v % WIDTH))
     voice = pool.voices[v]
-    voice.state, voice.note, voice.part = HELD, event.key, event.part
-    voice.due = 0
+    voice.state, voice.slide_end, voice.velocity_gap = HELD, 0, 0.0
     voice.started, voice.serial, voice.heard, voice.level = now, pool.notes, now, 0.0
-    voice.pitch, voice.freq, pool.velocity[v] = event.value, event.freq, event.velocity
+    assign(pool, v, event)
     follow_part(pool, v)
     pool.volume[v] = pool.aim[v]
     pool.gate[v] = pool.gain[v] = 1.0
-    pool.keys[v] = event.key
     pool.groups[g].sounding += 1
     pool.playing += 1
     pool.top = max(pool.top, g + 1)
+    return v
 
 
-def note_off(pool: Pool, event: Event) -> None:
-    v = holder(pool, event.key)
-    if v >= 0:
-        catch_up(pool, v // WIDTH, event.frame)
-        if pool.voices[v].started == pool.timeline.clock + event.frame:
-            pool.voices[v].due, pool.has_due = pool.voices[v].started + pool.shortest, 1
-        else:
-            release(pool, v)
+def assign(pool: Pool, v: int, event: Event) -> None:
+    voice = pool.voices[v]
+    voice.note, voice.part, voice.values, voice.due = event.key, event.part, event.values, 0
+    voice.pitch, voice.freq, voice.untuned = event.value, tuned(pool, event), event.freq
+    pool.keys[v], pool.velocity[v] = event.key, event.velocity
+    pool.pressure[v] = part_of(pool, v).pressure
+    load_values(pool, v)
+
+
+def load_values(pool: Pool, v: int) -> None:
+    given = pool.voices[v].values
+    for i in range(pool.own_count):
+        own = pool.owns[i]
+        own.values[v] = own.is_given[v] = 0.0
+        for j in range(1, 2 * given[0] if given else 0, 2):
+            if given[j] == own.key:
+                own.values[v], own.is_given[v] = Floats(given)[j + 1], 1.0
+
+
+def tuned(pool: Pool, event: Event) -> float:
+    """A note's frequency, as `Tuning.freq` gives it."""
+    if not pool.tuning:
+        return event.freq
+    key = math.floor(event.value)
+    row, fraction = pool.tuning + (int(key) - LOWEST_KEY), event.value - key
+    if row[0] and row[1]:
+        return row[0] * math.exp(fraction * math.log(row[1] / row[0]))
+    return row[0] if fraction < 0.5 else row[1]
+
+
+def glide_of(pool: Pool, part: int) -> int:
+    seconds = controls_of(pool, part).glide
+    return int((seconds if seconds >= 0.0 else pool.glide) * pool.rate + 0.5)
+
+
+def slide_from_last(pool: Pool, v: int, now: int, may_slide: bool) -> None:
+    """Portamento, from the part's last note. The voice's own is then the last."""
+    voice, part = pool.voices[v], part_of(pool, v)
+    if may_slide and part.glide > 0.0 and part.last_freq:
+        begin_slide(pool, v, now, glide_of(pool, voice.part), part.last_pitch, part.last_freq)
+    part.last_pitch, part.last_freq = voice.pitch, voice.freq
 
 
 def release(pool: Pool, v: int) -> None:
     if pool.voices[v].state == HELD:  # unless it has been stolen, or has blown up
         pool.voices[v].state, pool.gate[v], pool.keys[v] = RELEASED, 0.0, -1
         fade(pool, v, pool.release_slope)
-
-
-def release_due(pool: Pool) -> None:
-    pool.has_due = 0
-    for v in range(pool.top * WIDTH):
-        voice = pool.voices[v]
-        if voice.due > pool.timeline.clock:
-            pool.has_due = 1
-        elif voice.due:
-            release(pool, v)
 
 
 def choke_group(pool: Pool, pitch: float) -> int:
@@ -247,12 +241,7 @@ def steal(pool: Pool, frame: int) -> None:
             is_less = level < least or (level == least and voice.serial < oldest)
             if is_less if voice.state == state else voice.state == RELEASED:
                 chosen, least, oldest, state = v, level, voice.serial, voice.state
-    catch_up(pool, chosen // WIDTH, frame)
-    voice = pool.voices[chosen]
-    if voice.started == now:  # it has not sounded
-        free(pool, chosen)
-    else:
-        cut(pool, chosen)
+    dismiss(pool, chosen, frame)
 
 
 def vacant_lane(pool: Pool, frame: int) -> int:

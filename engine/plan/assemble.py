@@ -9,20 +9,21 @@ from plectra.native import bundles
 from plectra.native import tape as native
 from plectra.native.engine import Program
 from plectra.native.events import Timeline
+from plectra.native.notes import run_pool
 from plectra.native.params import Knob
 from plectra.native.pool import Pool
 from plectra.native.records import Floats
 from plectra.native.tape import Port, Step
 from plectra.native.target import SIZES, WIDTH
-from plectra.native.voices import run_pool
 from plectra.plan.buffers import Output
-from plectra.plan.ops import Kind, Op, Probe
+from plectra.plan.ops import Kind, Op, Trace
 from plectra.plan.pools import PoolPlan, groups_for
-from plectra.plan.probes import Probes
+from plectra.plan.probes import Rings
 from plectra.plan.schedule import Section, all_ops
 from plectra.plan.state import States
 from plectra.plan.steps import Steps, Workshop
 from plectra.plan.tape import Place, Tape, resolve
+from plectra.plan.tracing import Tracing
 from plectra.plan.wiring import Wiring
 
 
@@ -36,14 +37,15 @@ class Assembly:
         states: States,
         rate: int,
         timeline: Timeline,
-        probe: Probe,
+        trace: Trace,
+        rings: Rings,
     ) -> None:
         self.arena = arena = states.arena
         self.program = program = arena.record(Program)
         home = {op: section for section in sections for op in all_ops(section)}
-        self.wiring, self.probes = Wiring(arena, home, readers), Probes(probe, arena, timeline)
+        self.wiring, self.tracing = Wiring(arena, home, readers), Tracing(trace, arena, timeline)
         self.shop = shop = Workshop(
-            arena, program, timeline, states, kernels, readers, self.wiring, self.probes
+            arena, program, timeline, states, kernels, readers, self.wiring, self.tracing, rings
         )
         self.pools: dict[Op, PoolPlan] = {}
         self.main = shop.tape(1, (1, 1), rate, is_whole=True)
@@ -57,7 +59,7 @@ class Assembly:
                 self.add_wide(section)
             else:
                 Steps(shop, section).add_all(section.items, self.main)
-        self.probes.mark(None, self.main)
+        self.tracing.mark(None, self.main)
         wires = [self.wiring.wire(op, 1) for op in outputs]
         for each in shop.tapes:
             each.allocate(arena)
@@ -82,11 +84,11 @@ class Assembly:
             self.main.add(run, state=Place(tape, 0, full), count=tape.count, lanes=size)
         self.end_section(section, borrowed)
         for op, sums in steps.sums.items():
-            self.probes.mark(op, self.main)
+            self.tracing.mark(op, self.main)
             output = self.wiring.output(op, 1, 1)
             wire = self.main.add(address(native.finish_sum), output=output, state=sums)
             self.wiring.wires[op] = wire
-            self.probes.watch(op, wire, self.main)
+            self.tracing.watch(op, wire, self.main)
 
     def add_poly(self, section: Section, op: Op) -> None:
         assert op.voice
@@ -99,8 +101,8 @@ class Assembly:
         borrowed = self.add_spreads(section, prelude, WIDTH)
         steps = Steps(self.shop, section, plan)
         steps.add_all(section.items, tape)
-        self.probes.mark(op, tape)
-        self.probes.mark(op, self.main)
+        self.tracing.mark(op, tape)
+        self.tracing.mark(op, self.main)
         plan.outputs = steps.inputs(op.inputs[:channels])
         self.wiring.release(op.inputs, section)
         pool.outlets = outlets = self.arena.record(Step, channels)
@@ -118,7 +120,7 @@ class Assembly:
             for source in op.inputs if op.kind not in (Kind.GATHER, Kind.MATRIX) else ():
                 is_narrow = source.lanes == 1 and not source.voice
                 if is_narrow and source.kind is not Kind.CONSTANT and source not in wiring.spreads:
-                    self.probes.mark(source, tape)
+                    self.tracing.mark(source, tape)
                     borrowed.append(wiring.buffers.take(WIDTH))
                     wiring.spreads[source] = tape.add(
                         address(native.spread),

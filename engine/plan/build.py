@@ -19,10 +19,11 @@ from plectra.plan.gaps import envelopes
 from plectra.plan.limits import check_limits
 from plectra.plan.lower import Lowering
 from plectra.plan.matrix import find_matrices
-from plectra.plan.ops import Kind, Op, Probe
+from plectra.plan.ops import Kind, Op, Trace
 from plectra.plan.paces import Paces
 from plectra.plan.pack import pack
 from plectra.plan.passes import ALL, EXACT, Pass
+from plectra.plan.probes import Rings
 from plectra.plan.schedule import all_ops, schedule
 from plectra.plan.settle import settle
 from plectra.plan.state import States
@@ -38,11 +39,15 @@ class Build:
         rate: int,
         seed: int,
         timeline: Timeline,
-        probe: Probe = Probe.NONE,
+        trace: Trace = Trace.NONE,
         passes: Pass = ALL,
         is_brief: bool = False,
+        rings: Rings | None = None,
     ) -> None:
-        """For a brief sound it leaves out the passes that would take longer than they save."""
+        """For a brief sound it leaves out the passes that would take longer than they save.
+
+        `rings` are the probes of the patch before it.
+        """
         self.root, self.rate, self.channels = root, rate, root.channels
         nodes = walk(root)
         check_limits(nodes, rate)
@@ -78,8 +83,9 @@ class Build:
         self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
         random = [n for n in graph.nodes if isinstance(n, Apply) and n.unit._definition.is_random]
         self.states = States(Arena(), seed, random, kernels)
+        self.rings = Rings(rings)
         self.assembly = Assembly(
-            sections, self.outputs, readers, kernels, self.states, rate, timeline, probe
+            sections, self.outputs, readers, kernels, self.states, rate, timeline, trace, self.rings
         )
         self.program, self.fusion = self.assembly.program, Fusion(self.assembly.shop.shapes)
         self.pools = [plan.record for plan in self.assembly.pools.values()]
@@ -87,7 +93,11 @@ class Build:
         self.parts = [poly.voice.parts for poly in self.assembly.pools if poly.voice]
         """What each poly hears."""
 
-        self.nodes = nodes
+        self.values = {name for plan in self.assembly.pools.values() for name in plan.owns}
+        """The names that voices read with `note.value`."""
+
+        self.nodes, self.copies = nodes, dict(zip(nodes, graph.nodes, strict=True))
+        self.lowered = lowering.done
         for poly, plan in self.assembly.pools.items():
             own = in_voice(nodes, poly.voice)
             reads = {node.name for node in own if isinstance(node, NoteValue)}
@@ -96,8 +106,7 @@ class Build:
             plan.set_lanes(inside, paces)
             node = next(x for x in nodes if isinstance(x, Poly) and x.voice is poly.voice)
             if (found := envelopes(node)) is not None:
-                copies = dict(zip(nodes, graph.nodes, strict=True))
-                watched = {copies[each] for each in found}
+                watched = {self.copies[each] for each in found}
                 ending = (op for op in inside if op.parts and op.parts[0][0] in watched)
                 plan.watch([row for op in ending for row in self.states.moving_rows(op)])
 
@@ -107,7 +116,7 @@ class Build:
 
     def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""
-        watches = self.assembly.probes.watches
+        watches = self.assembly.tracing.watches
         if not watches:
             return next((op.parts[0][0].origin for op in self.states.broken()), None)
 

@@ -51,7 +51,8 @@ def cut(graph: Graph, rate: int) -> Graph:
             polys[delay.voice].inputs += (kept,)
         else:
             roots.append(kept)
-    return Graph(_without_open_loops(roots), True, nodes)
+    replaced = _open_loops(roots)
+    return Graph([replaced.get(x, x) for x in roots], True, [replaced.get(x, x) for x in nodes])
 
 
 def _delays(roots: list[Node], rate: int) -> list[Apply]:
@@ -73,7 +74,7 @@ def _least(delay: Apply) -> float:
     return min(bounds(delay.inputs[1])[0], float(delay.settings["past"].seconds.min()))
 
 
-def _without_open_loops(roots: list[Node]) -> list[Node]:
+def _open_loops(roots: list[Node]) -> dict[Node, Node]:
     """The start of a loop that is now open is just a delay of one sample."""
     replaced: dict[Node, Node] = {}
     for members in components(roots, INPUTS):
@@ -84,4 +85,4 @@ def _without_open_loops(roots: list[Node]) -> list[Node]:
         for node in members:
             node = replaced.get(node, node)
             node.inputs = tuple(replaced.get(each, each) for each in node.inputs)
-    return [replaced.get(root, root) for root in roots]
+    return replaced

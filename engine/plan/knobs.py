@@ -1,6 +1,7 @@
 """The records of params."""
 
 import hashlib
+from functools import lru_cache
 
 from plectra.graph.nodes import Param
 from plectra.native.engine import Program
@@ -10,8 +11,9 @@ from plectra.native.params import Knob
 LEAST_LOG_VALUE = 1e-300
 
 
+@lru_cache(1024)
 def key_of(name: str) -> int:
-    """A param's number in events, which is the same in every patch."""
+    """The number of a param or of a note's value in events, which is the same in every patch."""
     return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
 
 

@@ -20,6 +20,7 @@ class Lowering:
         self.picked: dict[Op, list[Op]] = {}
         self.regions = Regions()
         self.params: dict[str, Op] = {}
+        self.probes: dict[str, list[Op]] = {}
         self.has_gathers = False
 
     def lower(self, graph: Graph) -> list[Op]:
@@ -34,7 +35,8 @@ class Lowering:
         _check_voice(outputs, None, "the patch's output")
         outputs = self.regions.bring(outputs, None)
         self.regions.close()
-        return outputs + [op for each in roots[1:] for op in self.done[each]]
+        others = [*(self.done[each] for each in roots[1:]), *self.probes.values()]
+        return outputs + [op for ops in others for op in ops]
 
     def split(self, node: Node) -> list[Op]:
         ops = self.done[node]
@@ -80,6 +82,8 @@ class Lowering:
                 return [Op(Kind.RECALL, voice=node.voice) for _ in range(node.channels)]
             case nodes.Recall():
                 return [Op(Kind.RECALL, lanes=node.channels)]
+            case nodes.Probe():
+                return self.probe(node)
             case nodes.Stack():
                 return [op for each in node.inputs for op in self.done[each]]
             case nodes.Pick():
@@ -141,6 +145,22 @@ class Lowering:
                 f"{node.origin}. Make them equal, or give one another name"
             )
         return op
+
+    def probe(self, node: nodes.Probe) -> list[Op]:
+        channels = self.split(node.inputs[0])
+        if any(op.voice or op.region for op in channels):
+            raise PatchError(
+                f"{node.origin}: the probe {node.name!r} is inside a voice or an oversample, where "
+                "a signal is one for each note or has another rate. Probe what comes out of it"
+            )
+        ops = [Op(Kind.PROBE, [each], node=node, index=c) for c, each in enumerate(channels)]
+        known = self.probes.setdefault(node.name, ops)
+        if [op.inputs for op in known] != [op.inputs for op in ops]:
+            raise PatchError(
+                f"two signals have the probe {node.name!r}: {known[0].node.origin} and "
+                f"{node.origin}. Give one another name"
+            )
+        return self.done[node.inputs[0]]
 
     def loop(self, members: list[Node]) -> None:
         """A loop is all in lanes or all narrow, since it runs a frame at a time."""

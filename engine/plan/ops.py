@@ -21,6 +21,8 @@ class Kind(Enum):
     CONSTANT = auto()
     PARAM = auto()
     INPUT = auto()
+    PROBE = auto()
+    """Keeps channel `index` of its node for Python to read. It has no output."""
     NOTE = auto()
     PREVIOUS = auto()
     RECALL = auto()
@@ -46,7 +48,7 @@ class Kind(Enum):
     """Interleaves the inputs of its region that start at `index`."""
 
 
-class Probe(Enum):
+class Trace(Enum):
     """Extra steps, which make a tape slower."""
 
     NONE = auto()

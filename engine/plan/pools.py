@@ -5,14 +5,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plectra.graph.nodes import Voice
-from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB
-from plectra.native.pool import IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY, KEYS, Group, Part, Pool, Row
+from plectra.graph.nodes import NoteValue, Voice
+from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB, OWN_GLIDE, Event
+from plectra.native.pool import (
+    IDLE_FREQ,
+    IDLE_PITCH,
+    IDLE_VELOCITY,
+    KEYS,
+    LANE_ROWS,
+    Group,
+    Own,
+    Part,
+    Pool,
+    Row,
+)
 from plectra.native.pool import Voice as Lane
-from plectra.native.records import WORD, Floats, Words, dtype_of
-from plectra.native.tape import Port, Step
+from plectra.native.records import WORD, Floats, Words, dtype_of, size_of
+from plectra.native.tape import Port, Step, Wire
 from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
 from plectra.plan.arena import Arena
+from plectra.plan.knobs import key_of
 from plectra.plan.ops import Op
 from plectra.plan.paces import Pace, Paces
 from plectra.plan.state import Resets, Rows
@@ -32,8 +44,10 @@ IDLE_NOTE = {
     "volume": 1.0,
     "aim": 1.0,
 }
-AT_ZERO = ("gate", "pan", "modulation", "chorus", "gain", "slope", "energy")
+_FIRSTS = [struct.pack("d", IDLE_NOTE.get(name, 0.0)) for name in LANE_ROWS[:-1]]
+_FIRSTS.append(struct.pack("q", -1))
 VIBRATO_HZ, VOLUME_SECONDS = 5.5, 0.02
+LEAST_SLIDE_SECONDS = 0.01
 
 
 def groups_for(voice: Voice) -> int:
@@ -44,7 +58,7 @@ def groups_for(voice: Voice) -> int:
 def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
-    table["reverb"] = DEFAULT_REVERB
+    table["reverb"], table["glide"] = DEFAULT_REVERB, OWN_GLIDE
     return Part(address)
 
 
@@ -59,17 +73,36 @@ class PoolPlan:
     prelude: Tape
     resets: Resets = field(default_factory=Resets)
     outputs: list[Address] = field(default_factory=list)
+    owns: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The rows of each name that the voice reads with `note.value`."""
 
     def __post_init__(self) -> None:
-        lanes, firsts = self.tape.groups * WIDTH, IDLE_NOTE | dict.fromkeys(AT_ZERO, 0.0)
-        rows = {name: struct.pack("d", idle) for name, idle in firsts.items()}
-        for name, first in (rows | {"keys": struct.pack("q", -1)}).items():
-            address = self.arena.copy(first * lanes)
-            setattr(self.record, name, address)
-            self.resets.carried.append((address, WIDTH, 1, 0.0, 0))
+        lanes = self.tape.groups * WIDTH
+        first = self.arena.copy(b"".join(each * lanes for each in _FIRSTS))
+        for i, name in enumerate(LANE_ROWS):
+            setattr(self.record, name, self._carried(first + WORD * lanes * i))
+        self.wires = {
+            name: self._wires(int(getattr(self.record, name)))
+            for name in ("freq", "pitch", "velocity")
+        }
+        for name, wires in self.wires.items():
+            setattr(self.record, f"{name}_wires", wires.first)
 
-    def note_rows(self, name: str) -> Spaced:
-        return Spaced(int(getattr(self.record, name)), WORD * WIDTH)
+    def note_wires(self, node: NoteValue) -> Spaced:
+        if node.own is None:
+            return self.wires.get(node.name) or self._wires(int(getattr(self.record, node.name)))
+        if node.own not in self.owns:
+            a, b = (self._carried(self.arena.floats(self.tape.groups * WIDTH)) for _ in range(2))
+            self.owns[node.own] = a, b
+        return self._wires(self.owns[node.own][node.name == "is_given"])
+
+    def _carried(self, row: int) -> int:
+        self.resets.carried.append((row, WIDTH, 1, 0.0, 0))
+        return row
+
+    def _wires(self, row: int) -> Spaced:
+        words = [x for g in range(self.tape.groups) for x in (row + WORD * WIDTH * g, 0)]
+        return Spaced(self.arena.packed("q", words), size_of(Wire))
 
     def set_times(self, rate: int, reads: set[str], memory: float, lasts: float) -> None:
         pool, release = self.record, self.voice.release
@@ -81,6 +114,7 @@ class PoolPlan:
         pool.volume_slope = 1 / (VOLUME_SECONDS * rate)
         pool.attack = round(ATTACK_SECONDS * rate)
         pool.shortest = round(SHORTEST_SECONDS * rate)
+        pool.rate, pool.least_slide = rate, round(LEAST_SLIDE_SECONDS * rate)
         pool.hold = round((SILENCE_SECONDS + memory) * rate)
         pool.lasts = round((lasts + memory) * rate)
 
@@ -111,6 +145,12 @@ class PoolPlan:
         groups_of = {key: i for i, keys in enumerate(self.voice.choke, 1) for key in keys}
         pool.chokes = Words(arena.packed("q", [groups_of.get(key, 0) for key in range(KEYS)]))
         pool.parts = resting_parts(arena)
+        voice, owns = self.voice, [(key_of(name), *rows) for name, rows in self.owns.items()]
+        pool.owns, pool.own_count = arena.records(Own, owns), len(owns)
+        pool.tuning = Floats(arena.packed("d", voice.tuning) if voice.tuning else 0)
+        pool.is_mono, pool.is_legato, pool.glide = voice.is_mono, voice.is_legato, voice.glide
+        pool.down = arena.record(Event, KEYS)
+        pool.sliding = Floats(arena.floats(len(self.wires) * QUANTUM * WIDTH))
         pool.prelude, pool.prelude_count = Step(self.prelude.address), self.prelude.count
         pool.group_count, pool.step_count = groups, self.tape.count
         pool.voices = arena.record(Lane, groups * WIDTH)

@@ -1,34 +1,25 @@
-"""Extra steps that show which op is running, or where values first failed to be finite."""
+"""The memory of a patch's probes."""
 
-from plectra.compiler import library
-from plectra.native import tape as steps
-from plectra.native.events import NEVER, Timeline
-from plectra.native.records import Words, slots
-from plectra.native.tape import Watch
+from typing import Any
+
+from plectra.graph.nodes import Probe
 from plectra.plan.arena import Arena
-from plectra.plan.ops import Op, Probe
-from plectra.plan.tape import Address, Tape
+
+REACH = 1.25
+"""Seconds: one to read, and some that the audio thread may write meanwhile."""
 
 
-class Probes:
-    def __init__(self, kind: Probe, arena: Arena, timeline: Timeline) -> None:
-        self.kind, self.arena, self.timeline = kind, arena, timeline
-        self.watches: dict[Op, Watch] = {}
-        self.marks: list[Op | None] = [None]
-        self.marker = Words(arena.floats(1))
+class Rings:
+    """One for each name, of the shape (channels, frames), and indexed by the clock."""
 
-    @property
-    def running(self) -> Op | None:
-        return self.marks[self.marker[0]]
+    def __init__(self, before: "Rings | None") -> None:
+        self.before = before.by_name if before else {}
+        self.by_name: dict[str, Any] = {}
 
-    def mark(self, op: Op | None, tape: Tape) -> None:
-        if self.kind is Probe.TIME:
-            tape.add(library.address(steps.mark), state=int(self.marker), count=len(self.marks))
-            self.marks.append(op)
-
-    def watch(self, op: Op, wire: Address, tape: Tape) -> None:
-        if self.kind is Probe.FAULTS and not op.region:
-            record = self.watches[op] = self.arena.record(Watch)
-            record.clock = Words(int(self.timeline) + slots(Timeline)["clock"].offset)
-            record.frame = NEVER
-            tape.add(library.address(steps.watch), state=int(record), inputs=[wire])
+    def of(self, node: Probe, rate: int) -> Any:
+        if node.name not in self.by_name:
+            ring = self.before.get(node.name, ())
+            if len(ring) != node.channels:
+                ring, _ = Arena().array((node.channels, 1 << round(REACH * rate).bit_length()))
+            self.by_name[node.name] = ring
+        return self.by_name[node.name]

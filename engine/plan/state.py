@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plectra.compiler import library
-from plectra.compiler.layout import MOST_IN_WINDOW, RING_GUARD, RING_SLACK, layout_of
+from plectra.compiler.layout import MOST_IN_WINDOW, RING_SLACK, layout_of
 from plectra.compiler.library import Kernels
 from plectra.graph.definition import Definition
 from plectra.graph.memory import Table
-from plectra.graph.nodes import Apply
+from plectra.graph.nodes import Apply, Node
 from plectra.native.records import WORD
-from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.target import QUANTUM, RING_GUARD, WIDTH
 from plectra.plan.arena import LINE, MOST_BYTES, Arena
 from plectra.plan.ops import Op, per_lane
 from plectra.plan.tape import Address, Spaced
@@ -24,6 +24,18 @@ WORDS = 1 << 64
 
 Rows = tuple[int, int, int, float, int]
 """The fields of a `Row` record."""
+
+
+class Home(NamedTuple):
+    """Where an op keeps what it must remember: so many rows in each group."""
+
+    start: Spaced
+    width: int
+    rows: int
+
+    def at(self, row: int, lane: int) -> int:
+        group, lane = divmod(lane, self.width)
+        return self.start.first + group * self.start.spacing + WORD * (row * self.width + lane)
 
 
 @dataclass
@@ -58,6 +70,9 @@ class States:
         self.small: dict[Any, Table] = {}
         self.rows: dict[Op, Any] = {}
         """The state of each op, by group, row and lane."""
+        self.homes: dict[Op, Home] = {}
+        self.blocks: dict[Node, Any] = {}
+        """The record of each unit that uses the FFT."""
 
     def make(self, op: Op, rate: int, groups: int, width: int, resets: Resets | None) -> Address:
         """Allocate an op's state, and return its address in each group."""
@@ -67,6 +82,7 @@ class States:
         state, address = self.arena.array((groups, len(row), width))
         words, stride = state.view(np.int64), len(row) * width
         self.rows[op] = state
+        self.homes[op] = Home(Spaced(address, WORD * stride), width, len(row))
 
         def each_lane(pieces: Iterable[tuple[Any, range]]) -> Any:
             values = per_lane(pieces)

@@ -15,7 +15,7 @@ from plectra.native import tape as native
 from plectra.native.engine import Program
 from plectra.native.events import Timeline
 from plectra.native.fir import run_fir
-from plectra.native.params import run_input, run_param
+from plectra.native.params import run_input, run_param, run_probe
 from plectra.native.records import WORD
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.plan import spectral
@@ -24,10 +24,11 @@ from plectra.plan.buffers import Output
 from plectra.plan.knobs import add_knob
 from plectra.plan.ops import Kind, Op
 from plectra.plan.pools import PoolPlan
-from plectra.plan.probes import Probes
+from plectra.plan.probes import Rings
 from plectra.plan.schedule import Bundle, Item, Section, Way, ops_in
-from plectra.plan.state import States, padded
+from plectra.plan.state import Home, States, padded
 from plectra.plan.tape import Address, Place, Spaced, Tape, in_group
+from plectra.plan.tracing import Tracing
 from plectra.plan.wiring import Wiring
 
 
@@ -42,7 +43,8 @@ class Workshop:
     kernels: Mapping[Definition, Kernels]
     readers: Counter[Op]
     wiring: Wiring
-    probes: Probes
+    tracing: Tracing
+    rings: Rings
     tapes: list[Tape] = field(default_factory=list)
     shapes: list[fusion.Shape] = field(default_factory=list)
     places: dict[Op, Output] = field(default_factory=dict)
@@ -56,7 +58,7 @@ class Workshop:
 class Steps:
     def __init__(self, shop: Workshop, section: Section, pool: PoolPlan | None = None) -> None:
         self.shop, self.section, self.pool = shop, section, pool
-        self.arena, self.wiring, self.probes = shop.arena, shop.wiring, shop.probes
+        self.arena, self.wiring, self.tracing = shop.arena, shop.wiring, shop.tracing
         self.wires, self.buffers = shop.wiring.wires, shop.wiring.buffers
         self.width = WIDTH if section.is_wide else 1
         self.resets = pool.resets if pool else None
@@ -122,10 +124,10 @@ class Steps:
         for op in ops:
             if op.kind is Kind.PREVIOUS:
                 kept[op] = row = self.buffers.rows(width, tape.groups)
-                self.clear_for_each_note(row)
+                self.settle_in(op, row, 1)
                 output, recall = self.output(op, tape), address(native.recall)
                 self.wires[op] = tape.add(recall, output=output, state=row, count=width)
-                self.probes.watch(op, self.wires[op], tape)
+                self.tracing.watch(op, self.wires[op], tape)
             else:
                 self.add(op, tape)
         for op, row in kept.items():
@@ -133,7 +135,9 @@ class Steps:
         for op in ops:
             self.wiring.release(op.inputs, self.section)
 
-    def clear_for_each_note(self, rows: Spaced, count: int = 1) -> None:
+    def settle_in(self, op: Op, rows: Spaced, count: int) -> None:
+        """Note the samples that an op remembers, which each note clears."""
+        self.shop.states.homes[op] = Home(rows, self.width, count)
         if self.resets:
             self.resets.rows.append((rows.first, rows.spacing // WORD, count, 0.0, 0))
 
@@ -143,7 +147,7 @@ class Steps:
         self.inside[op.node] = pace, self.inputs(op.inputs)
         tape = self.shop.tape(outer.groups, outer.lanes, outer.rate * factor, outer.is_whole)
         self.add_all(op.items, tape)
-        self.probes.mark(op, tape)
+        self.tracing.mark(op, tape)
         self.wiring.outlets[op] = [
             tape.add(
                 address(regions.deinterleave),
@@ -160,7 +164,7 @@ class Steps:
 
     def add_block(self, op: Op, tape: Tape) -> None:
         function, record = spectral.prepare(op.node, self.arena, tape.rate)
-        channels = op.node.channels
+        channels, self.shop.states.blocks[op.node] = op.node.channels, record
         wires = self.buffers.wires(Spaced(int(record.out), WORD * QUANTUM), 1, channels)
         self.wiring.outlets[op] = [in_group(wires, c) for c in range(channels)]
         tape.add(library.address(function), state=int(record), inputs=self.inputs(op.inputs))
@@ -177,16 +181,25 @@ class Steps:
         )
 
     def add(self, op: Op, tape: Tape) -> None:
-        self.probes.mark(op, tape)
+        self.tracing.mark(op, tape)
         if op.kind is Kind.BLOCK:
             self.add_block(op, tape)
         elif op.kind is Kind.REGION:
             self.add_region(op, tape)
+        elif op.kind is Kind.PROBE:
+            ring = self.shop.rings.of(op.node, tape.rate)[op.index]
+            tape.add(
+                address(run_probe),
+                output=(ring.ctypes.data, 0),
+                state=int(self.shop.timeline),
+                inputs=self.inputs(op.inputs),
+                count=len(ring),
+            )
         elif op.kind is Kind.SUM:
             self.add_sum(op, tape)
         else:
             self.wires[op] = self.wire_for(op, tape)
-            self.probes.watch(op, self.wires[op], tape)
+            self.tracing.watch(op, self.wires[op], tape)
 
     def wire_for(self, op: Op, tape: Tape) -> Address:
         shop, width = self.shop, self.width
@@ -205,17 +218,17 @@ class Steps:
                 return tape.add(address(run_input), state=int(shop.timeline), count=op.index)
             case Kind.NOTE:
                 assert self.pool
-                return self.buffers.wires(self.pool.note_rows(op.node.name), 0, tape.groups)
+                return self.pool.note_wires(op.node)
             case Kind.OUTLET:
                 return self.wiring.outlets[op.inputs[0]][op.index]
             case Kind.RECALL:
                 shop.places[op] = rows, _ = self.buffers.new(width, tape.groups)
-                self.clear_for_each_note(rows, QUANTUM)
+                self.settle_in(op, rows, QUANTUM)
                 return self.buffers.wires(rows, width, tape.groups)
             case Kind.FIR:
                 count, weights = len(op.values), self.arena.copy(op.values.tobytes())
                 rows = self.buffers.rows(width, tape.groups, count + QUANTUM)
-                self.clear_for_each_note(rows, count + QUANTUM)
+                self.settle_in(op, rows, count + QUANTUM)
                 inputs, output = self.inputs(op.inputs), (self.output(op, tape)[0], weights)
                 return tape.add(
                     address(run_fir), output=output, state=rows, inputs=inputs, count=count

@@ -1,14 +1,13 @@
-"""A player's work in the background: watching the device, reporting faults, freeing memory."""
+"""The chores of an engine that plays on: freeing memory, and reporting faults."""
 
-import threading
 import warnings
 
+from plectra.graph.origin import depth_of_caller
 from plectra.native.target import QUANTUM
 from plectra.plan.build import Build
-from plectra.runtime.output import Output
+from plectra.runtime.machine import Machine
 from plectra.runtime.tracks import Sent
 
-ROUND_SECONDS = 0.05
 BLAME_SECONDS = 1.0
 """How long to spend on playing a patch again, to find the unit that blew up."""
 RECENT_SECONDS = 2.0
@@ -16,29 +15,21 @@ RECENT_SECONDS = 2.0
 
 
 class Caretaker:
-    def __init__(self, output: Output, lock: threading.RLock) -> None:
-        """`lock` guards the machine."""
-        self.output, self.machine, self.lock = output, output.machine, lock
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self.lock = machine, machine.agenda.lock
         self.blamed: Build | None = None
         self.ended: list[Sent] = []
         self.clock = -1
 
-    def run(self) -> None:
-        while not self.output.stopped.wait(ROUND_SECONDS):
-            self.output.watch(ROUND_SECONDS)
-            self.output.tap.drain()
-            with self.lock:
-                self.free_memory()
-            self.report_fault()
-
     def free_memory(self) -> None:
         machine, engine = self.machine, self.machine.engine
-        if machine.timeline.clock > self.clock:  # the quantum in which they ended has passed
-            machine.tracks.forget(self.ended)
-            self.ended, self.clock = machine.tracks.ended(), machine.timeline.clock
-        # Read in the order in which a program passes through them.
-        in_use = int(engine.incoming), int(engine.program), int(engine.outgoing)
-        machine.earlier = [each for each in machine.earlier if int(each.program) in in_use]
+        with self.lock:
+            if machine.timeline.clock > self.clock:  # the quantum in which they ended has passed
+                machine.tracks.forget(self.ended)
+                self.ended, self.clock = machine.tracks.ended(), machine.timeline.clock
+            # Read in the order in which a program passes through them.
+            in_use = int(engine.incoming), int(engine.program), int(engine.outgoing)
+            machine.earlier = [each for each in machine.earlier if int(each.program) in in_use]
 
     def report_fault(self) -> None:
         """Once for each patch."""
@@ -46,15 +37,19 @@ class Caretaker:
         with self.lock:
             is_swapping, start = engine.incoming or engine.outgoing, engine.swapped
             fading = machine.build.program.fade + 2 * QUANTUM if start else 0
-            fault = machine.timeline.last_fault
+            fault, now = machine.timeline.last_fault, machine.timeline.clock
             if is_swapping or fault < start + fading or self.blamed is machine.build:
                 return
             self.blamed = machine.build
             recent = max(start, fault - round(RECENT_SECONDS * machine.rate))
-            takes = {since: machine.tracks.performance(since) for since in sorted({start, recent})}
+            takes = {x: machine.tracks.performance(now, x) for x in sorted({start, recent})}
         for since, score in takes.items():
             culprit, frame = machine.replay(score, fault - since, BLAME_SECONDS)
             if culprit:
                 break
         message = machine.blame(culprit, since + frame - start)
-        warnings.warn(f"{message}. Silence is played in its place", RuntimeWarning, stacklevel=1)
+        warnings.warn(
+            f"{message}. Silence is played in its place",
+            RuntimeWarning,
+            stacklevel=depth_of_caller(),
+        )

@@ -1,7 +1,7 @@
 """An engine with its patch and its events: all that offline and live have in common."""
 
 import time
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,16 +11,19 @@ from plectra.graph.nodes import Floats, Node
 from plectra.graph.origin import Origin
 from plectra.graph.signal import Value, node_of
 from plectra.native import engine, records
-from plectra.native.engine import Engine
+from plectra.native.engine import Engine, Program
 from plectra.native.events import NEVER, Event, Timeline
 from plectra.native.target import QUANTUM
 from plectra.plan.arena import Arena
 from plectra.plan.build import Build
-from plectra.plan.ops import Probe
+from plectra.plan.handover import plan_handover
+from plectra.plan.ops import Trace
 from plectra.plan.passes import ALL, PLAIN, Pass
 from plectra.plan.pools import resting_parts
-from plectra.runtime.tracks import Sent, Tracks
-from plectra.score import Score
+from plectra.runtime.agenda import Agenda, Strand
+from plectra.runtime.offer import Offer
+from plectra.runtime.tracks import Tracks, publish
+from plectra.score import Score, contents
 
 RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
@@ -44,11 +47,6 @@ def check_patch(patch: Value, unit: str) -> Node:
     return root
 
 
-def check_score(score: object, unit: str) -> None:
-    if not isinstance(score, Score):
-        raise TypeError(f"{unit}: score must be a Score, got {score!r}")
-
-
 class Machine:
     def __init__(
         self,
@@ -56,7 +54,7 @@ class Machine:
         rate: int,
         seed: int,
         channels: int | None = None,
-        probe: Probe = Probe.NONE,
+        trace: Trace = Trace.NONE,
         passes: Pass = ALL,
         frames: int | None = None,
         least: int = 0,
@@ -69,8 +67,11 @@ class Machine:
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, rate)
         is_brief = frames is not None and frames < BRIEF
-        passes = passes if probe is Probe.NONE else passes & ~Pass.CHAIN  # a mark needs a step
-        self.build = Build(root, rate, self.seed, self.timeline, probe, passes, is_brief)
+        passes = passes if trace is Trace.NONE else passes & ~Pass.CHAIN  # a mark needs a step
+        self.agenda = Agenda(self.tracks, Offer({}, (), []))
+        self._adopt(Build(root, rate, self.seed, self.timeline, trace, passes, is_brief))
+        self.origin, self.last = 0, frames or NEVER
+        """The frames at which the patch last started afresh, and at which it will end."""
         self.earlier: list[Build] = []
         """Patches that were swapped out, and that the audio thread may still be running."""
         self.engine = arena.record(Engine)
@@ -95,21 +96,30 @@ class Machine:
         timeline.input, timeline.input_size = records.Floats(address), size
         timeline.input_channels = channels
 
-    def schedule(self, score: Score, earliest: int = 0) -> Sent | None:
-        if score._notes and not self.build.pools:
-            warnings.warn(
-                "the score has notes, but the patch has no poly to play them", stacklevel=4
-            )
-        elif score._notes and None not in self.build.parts:
-            played = {note.part for note in score._notes}
-            heard = {part for parts in self.build.parts for part in parts or ()}
-            if not played & heard:
-                warnings.warn(
-                    f"the score's notes are in parts {sorted(played)}, but the patch hears only "
-                    f"{sorted(heard)}. MIDI's channel 1 is part 0",
-                    stacklevel=4,
-                )
-        return self.tracks.send_score(score, self.build.params, earliest)
+    def schedule(self, score: Score | Iterator[Score]) -> Strand:
+        """From time zero, before any frame is computed."""
+        return self.agenda.start(self.agenda.prepare(score), self.agenda.on_grid(None))
+
+    def swap(self, build: Build, keep: bool) -> None:
+        """No other swap may be waiting."""
+        if self.build.program.fade and not self.build.program.handover:
+            self.origin = self.engine.swapped
+        if keep:
+            plan_handover(self.build, build, self.engine, self.origin)
+        with self.agenda.lock:
+            self.earlier.append(self.build)
+            self._adopt(build)
+            publish(self.engine, "incoming", build.program)
+
+    def withdraw(self) -> None:
+        """Take back a swap that is waiting, while the engine is not running."""
+        if self.engine.incoming:
+            self.engine.incoming = Program(0)
+            self._adopt(self.earlier.pop())
+
+    def _adopt(self, build: Build) -> None:
+        self.build, self.agenda.offer = build, Offer(build.params, build.values, build.parts)
+        self.tracks.has_mono |= any(pool.is_mono for pool in build.pools)
 
     @property
     def chunk(self) -> int:
@@ -122,9 +132,16 @@ class Machine:
         A heavy patch goes in short strides, so that Ctrl-C and a fault are seen soon. After a
         fault the rest is silence.
         """
+        done, clock = 0, self.timeline.clock
         if self.build.inputs:
-            self._give_input(len(out))
-        done = 0
+            if not self._rings.size:
+                self.open_input(self.build.inputs, CHUNK)
+            self.give_input(
+                clock, len(out) + QUANTUM, self.input[clock : clock + len(out) + QUANTUM]
+            )
+        while self.agenda.due < (horizon := min(clock + len(out) + QUANTUM, self.last)):
+            self.agenda.feed(horizon)
+            self.tracks.forget(self.tracks.ended())
         while done < len(out) and self.timeline.first_fault == NEVER:
             piece, began = out[done : done + self._stride], time.perf_counter()
             self._render(int(self.engine), piece.ctypes.data, len(piece), block)
@@ -141,14 +158,12 @@ class Machine:
             self.build.fusion.compile(max(self.length - clock, 0) / clock)
             self._next_look = clock + min(clock, self.rate)
 
-    def _give_input(self, count: int) -> None:
-        if not self._rings.size:
-            self.open_input(self.build.inputs, CHUNK)
-        frames = self.timeline.clock + np.arange(count + QUANTUM)
-        known = self.input[frames[0] : frames[-1] + 1]
-        places = frames % self._rings.shape[1]
-        self._rings[:, places] = 0
-        if len(known):
+    def give_input(self, first: int, count: int, known: Floats | None) -> None:
+        """Input for so many frames, which is silent past what is known."""
+        places = np.arange(first, first + count) % self._rings.shape[1]
+        if known is None or len(known) < count:
+            self._rings[:, places] = 0
+        if known is not None and len(known):
             self._rings[:, places[: len(known)]] = known.T
 
     def sound_ends(self, events_end: int) -> int | None:
@@ -167,12 +182,10 @@ class Machine:
         self, score: Score | None, frame: int, patience: float = np.inf
     ) -> tuple[Origin | None, int]:
         """Play the patch again up to a frame, watching every unit: which blew up, and when."""
-        again = Machine(self.build.root, self.rate, self.seed, probe=Probe.FAULTS, passes=PLAIN)
+        again = Machine(self.build.root, self.rate, self.seed, trace=Trace.FAULTS, passes=PLAIN)
         again.input = self.input
         if score:
-            known = score._from(0)
-            known._changes = [each for each in score._changes if each.name in again.build.params]
-            again.tracks.send_score(known, again.build.params)
+            again.agenda.start(contents(score), again.agenda.on_grid(None))  # unchecked
         out, deadline = np.empty((QUANTUM, again.channels)), time.monotonic() + patience
         while again.timeline.clock <= frame and time.monotonic() < deadline:
             again.fill(out, QUANTUM)

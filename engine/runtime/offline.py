@@ -1,5 +1,6 @@
 """Rendering, into memory or into a file."""
 
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -12,12 +13,17 @@ from plectra.graph.limits import Limit, number, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value
 from plectra.native.events import NEVER
-from plectra.plan.ops import Probe
+from plectra.plan.ops import Trace
 from plectra.progress import Progress
-from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch, check_score
+from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch
+from plectra.runtime.supply import Scores, checked, gathered
 from plectra.score import Score
 from plectra.sound import Sound, Source, check_size, joined, load_source
 
+LONGEST_GENERATED = 3 * 3600
+"""Seconds. With no length given, a generator that goes past this is taken to be endless."""
+HISTORY_BYTES = 8 << 20
+"""So much of a generator's events is kept, to play them again if a unit blows up."""
 TAIL_WINDOW = 5.0
 TAIL_FALL = 0.9
 """A tail's peak must fall to this from one window of seconds to the next, or it is no tail."""
@@ -29,33 +35,42 @@ class Rendering:
         unit: str,
         patch: Value,
         seconds: float | None,
-        score: Score | None,
+        score: Scores | None,
         rate: int,
         block: int,
         seed: int,
         input: Source | None = None,
     ) -> None:
-        self.unit, self.score, self.seed = unit, score, seed
+        self.unit, self.seed = unit, seed
         self.root = check_patch(patch, unit)
         self.rate, self.block = whole(rate, unit, "rate", RATE), whole(block, unit, "block", BLOCK)
-        if score is not None:
-            check_score(score, unit)
+        self.score = None if score is None else checked(score, unit)
         self.frames: int | None = None
         if seconds is not None:
             limit = Limit(least=0, most=1e9, measure="s")
             self.frames = round(number(seconds, unit, "seconds", limit) * self.rate)
-        self.least = round(score.seconds * self.rate) if score else 0
+        elif isinstance(self.score, Iterator):
+            whole_score, is_all = gathered(self.score, LONGEST_GENERATED)
+            self.score = whole_score if is_all else self.score
+        length = (
+            self.score.seconds if isinstance(self.score, Score) else math.inf if self.score else 0
+        )
+        if length == math.inf and seconds is None:
+            cause = "is endless" if isinstance(self.score, Score) else "goes on past three hours"
+            raise PatchError(Advice.of(unit, "seconds", f"the score {cause}, so pass {{}}"))
+        self.least = self.frames or 0 if length == math.inf else round(length * self.rate)
         self.input = None
         if input is not None:
             source = load_source(input, unit, "input")
             self.input = source._at_rate(self.rate) if isinstance(source, Sound) else source
             self.least = max(self.least, len(self.input))
 
-    def machine(self, probe: Probe = Probe.NONE) -> Machine:
+    def machine(self, trace: Trace = Trace.NONE) -> Machine:
         machine = Machine(
-            self.root, self.rate, self.seed, probe=probe, frames=self.frames, least=self.least
+            self.root, self.rate, self.seed, trace=trace, frames=self.frames, least=self.least
         )
         if self.score:
+            machine.tracks.room = -1 if isinstance(self.score, Score) else HISTORY_BYTES
             machine.schedule(self.score)
         if machine.build.pools and self.score is None and self.frames:
             warnings.warn("the patch has a poly, but no score gives it notes", stacklevel=3)
@@ -89,8 +104,12 @@ class Rendering:
     def fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
         if machine.timeline.first_fault < (self.frames or NEVER):
-            found = machine.replay(self.score, machine.timeline.first_fault)
-            raise PatchError(machine.blame(*found))
+            score, frame, tracks = self.score, machine.timeline.first_fault, machine.tracks
+            if isinstance(score, Iterator):
+                if tracks.room < 0:
+                    raise PatchError(machine.blame(None, frame))
+                score = tracks.performance(machine.timeline.clock)
+            raise PatchError(machine.blame(*machine.replay(score, frame)))
         return chunk
 
     def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
@@ -141,7 +160,7 @@ def render(
     patch: Value,
     seconds: float | None = None,
     *,
-    score: Score | None = None,
+    score: Scores | None = None,
     input: Source | None = None,
     rate: int = 48000,
     block: int = 256,
@@ -149,8 +168,9 @@ def render(
 ) -> Sound:
     """Compute a patch's sound. Without `seconds`, to the end of the score and of the tail.
 
-    The samples do not depend on `block`. Random values follow from `seed` and the patch.
-    `input` is what `audio_in` gives: a `Sound`, a file or an array, as for `sample`.
+    An endless score needs `seconds`. The samples do not depend on `block`. Random values follow
+    from `seed` and the patch. `input` is what `audio_in` gives: a `Sound`, a file or an array, as
+    for `sample`.
 
     >>> render(sine(440), seconds=0.5).samples.shape
     (24000, 1)
@@ -177,7 +197,7 @@ def render_file(
     path: AnyPath,
     seconds: float | None = None,
     *,
-    score: Score | None = None,
+    score: Scores | None = None,
     input: Source | None = None,
     rate: int = 48000,
     block: int = 256,

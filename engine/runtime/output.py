@@ -51,6 +51,7 @@ class Output:
         block: int,
         record: AnyPath | None,
         latency: float | None,
+        stopped: threading.Event,
     ) -> None:
         self.machine, self.device = machine, device
         rate, channels = machine.rate, machine.channels
@@ -59,7 +60,7 @@ class Output:
             heard = input_for(device)
             self.source = heard, min(machine.build.inputs, heard.inputs)
             machine.open_input(self.source[1], block)
-        self.lock, self.stopped, self.is_lost = threading.RLock(), threading.Event(), False
+        self.lock, self.stopped, self.is_lost = threading.RLock(), stopped, False
         self._patience = STALL_SECONDS + 4 * block / rate
         self._callbacks, self._stalled = -1, 0.0
 

@@ -8,13 +8,15 @@ import os
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from plectra.plan.ops import Kind, Op, Probe
+from plectra.plan.ops import Kind, Op, Trace
 from plectra.runtime.machine import CHUNK, Machine
 from plectra.runtime.offline import Rendering
+from plectra.runtime.supply import gathered
 
 DEFAULT_SECONDS = 5.0
 LOOKS = 4000
@@ -33,11 +35,13 @@ class Profile:
 def profile(job: Rendering) -> Profile:
     rate = job.rate
     frames = job.frames or job.least or round(DEFAULT_SECONDS * rate)
+    if isinstance(job.score, Iterator):  # it is played several times
+        job.score, _ = gathered(job.score, frames / rate)
     chunk = np.empty((CHUNK, job.root.channels))
     running: list[Machine] = []
 
-    def run(probe: Probe) -> float:
-        machine = job.machine(probe)
+    def run(trace: Trace) -> float:
+        machine = job.machine(trace)
         start = time.thread_time()
         running.append(machine)
         for done in range(0, frames, CHUNK):
@@ -45,21 +49,21 @@ def profile(job: Rendering) -> Profile:
         running.clear()
         return time.thread_time() - start
 
-    load = run(Probe.NONE) * rate / frames
+    load = run(Trace.NONE) * rate / frames
     seen: Counter[tuple[str, str]] = Counter()
     finished = threading.Event()
 
     def look() -> None:
         while not finished.wait(LOOK_SECONDS):
             for machine in running[:]:
-                seen[_label(machine.build.assembly.probes.running)] += 1
+                seen[_label(machine.build.assembly.tracing.running)] += 1
 
     looker = threading.Thread(target=look, daemon=True)
     looker.start()
     try:
         deadline = time.monotonic() + 5
         while not seen or (seen.total() < LOOKS and time.monotonic() < deadline):
-            run(Probe.TIME)
+            run(Trace.TIME)
     finally:
         finished.set()
         looker.join()

@@ -1,55 +1,62 @@
 """The control side of the event queue, and the record of what was played."""
 
-import difflib
-from collections.abc import Mapping
+import itertools
+import math
+import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from plectra.compiler import library
-from plectra.errors import PatchError
-from plectra.graph.control import value_for
-from plectra.graph.nodes import Param
+from plectra.events import CONTROLS, ROW, Contents, Rows, Values
 from plectra.native import engine
 from plectra.native.events import (
+    BEND,
     CONTROL,
     CUT,
+    ENDED,
     JUMP,
+    MISSED,
+    MONO,
     NEVER,
     NOTE_OFF,
     NOTE_ON,
+    PLAYING,
     SET,
+    WAITING,
     Event,
     Timeline,
     Track,
 )
-from plectra.native.records import Pointer, Record, dtype_of, slots
+from plectra.native.records import Floats, Pointer, Record, Words, dtype_of, slots
+from plectra.plan.arena import Arena
 from plectra.plan.knobs import key_of
-from plectra.score import CONTROLS, Score
+from plectra.score import Score, score_of
+
+Events = Any
+NO_EVENTS = np.zeros(0, dtype_of(Event))
+_CONTROLS = list(CONTROLS)
+TIE = 1e-6
+"""Of a frame: the most by which sums of the same times in another order differ."""
+MOST_SHARED = 4096
+"""So many sets of values are remembered, for later notes with the same."""
 
 
 def publish(record: Record, field: str, value: int | Pointer) -> None:
     """Set a field that the audio thread reads."""
-    library.entry(engine.publish)(int(record) + slots(type(record))[field].offset, int(value))
+    address = int(record) + slots(type(record))[field].offset
+    library.entry(engine.publish, True)(address, int(value))
 
 
-def check_change(params: Mapping[str, Param], name: str, value: float) -> float:
-    if name not in params:
-        close = difflib.get_close_matches(str(name), params, 1)
-        choices = f"it has {', '.join(sorted(params))}" if params else "it has none"
-        hint = f" (did you mean {close[0]!r}?)" if close else ""
-        raise PatchError(f"the patch has no param {name!r}{hint}; {choices}")
-    return value_for(params[name], value)
-
-
-@dataclass
+@dataclass(eq=False)
 class Sent:
     track: Track
-    events: Any
-    frames: Any
-    """A copy, as the audio thread rewrites each event's own."""
+    events: Events
     memory: Any
+    until: int = NEVER
+    """The track's own, from the moment that it is certain."""
 
 
 class Tracks:
@@ -57,80 +64,87 @@ class Tracks:
 
     def __init__(self, timeline: Timeline, rate: int) -> None:
         self.timeline, self.rate = timeline, rate
-        self.sent = [self._track(np.zeros(0, dtype_of(Event)))]
-        self.sent[0].track.start = 0
+        self.sent = [_track(NO_EVENTS)]
+        self.sent[0].track.state = ENDED
         timeline.newest = self.sent[0].track
-        self.count = 0
-        self.forgotten_end = 0
+        self.count, self.ranks = 0, itertools.count()
+        self.has_mono = False
         self.names: dict[int, str] = {}
+        self.arena, self.shared = Arena(), dict[Values, int]({(): 0})
+        self.forgotten_end = 0
         self.history = bytearray()
         """The events of tracks that have ended, at their true frames."""
+        self.room = math.inf
+        """Bytes for the history. Below 0, some of it has been left out."""
 
-    def events(self, count: int, kind: Any) -> Any:
-        """New events, each with a number of its own."""
-        events = np.zeros(count, dtype_of(Event))
-        events["kind"] = kind
-        events["order"] = events["key"] = self.count + np.arange(count)
-        self.count += count
+    def events(self, rows: Rows) -> Events:
+        """One for each row, with a number of its own. A note is not released yet."""
+        events, kinds = np.zeros(len(rows), NO_EVENTS.dtype), rows["kind"]
+        for name in "kind", "part", "value", "velocity":
+            events[name] = rows[name]
+        events["time"] = np.rint(rows["at"] * self.rate)
+        events["order"] = events["key"] = np.arange(self.count, self.count + len(rows))
+        self.count += len(rows)
+        for kind in set(kinds.tolist()):
+            chosen = kinds == kind
+            labels, values = rows["label"][chosen].tolist(), rows["value"][chosen].tolist()
+            if kind == NOTE_ON:
+                # Not NumPy's power, whose last bit can depend on the length of the array.
+                events["freq"][chosen] = [440 * 2 ** ((each - 69) / 12) for each in values]
+                if any(labels):
+                    events["values"][chosen] = list(map(self._address, labels))
+            elif kind == CONTROL:
+                events["key"][chosen] = keys = list(map(_CONTROLS.index, labels))
+                pairs = zip(keys, values, strict=True)
+                events["freq"][chosen] = [2 ** (x / 12) if key == BEND else 0 for key, x in pairs]
+                self.has_mono |= MONO in keys
+            else:
+                known = {name: self._key(name) for name in set(labels)}
+                events["key"][chosen] = [known[name] for name in labels]
         return events
 
-    def notes(self, pitch: Any, velocity: Any, part: Any) -> Any:
-        events = self.events(len(pitch), NOTE_ON)
-        events["value"], events["velocity"], events["part"] = pitch, velocity, part
-        # Not NumPy's power, whose last bit can depend on the length of the array.
-        events["freq"] = [440 * 2 ** ((each - 69) / 12) for each in events["value"].tolist()]
-        return events
+    def whole_notes(self, rows: Rows) -> Events:
+        """The events of some rows with the releases of their notes, in order."""
+        events, is_note = self.events(rows), rows["kind"] == NOTE_ON
+        offs = releases(events[is_note])
+        ends = (rows["at"][is_note] + rows["seconds"][is_note]) * self.rate
+        # Two notes that touch half way through a frame must not be rounded into a legato.
+        ends = np.rint(ends - TIE if self.has_mono else ends)
+        offs["time"] = np.maximum(ends, offs["time"])
+        return in_order(events, offs)
 
-    def changes(self, names: list[str], values: Any, glides: Any) -> Any:
-        events = self.events(len(names), np.where(glides, SET, JUMP))
-        keys = {name: key_of(name) for name in set(names)}
-        self.names |= {key: name for name, key in keys.items()}
-        events["key"], events["value"] = [keys[name] for name in names], values
-        return events
-
-    def controls(self, controls: list[tuple[str, float, int]]) -> Any:
-        events = self.events(len(controls), CONTROL)
-        names, events["value"], events["part"] = (
-            zip(*controls, strict=True) if controls else [()] * 3
-        )
-        events["key"] = [list(CONTROLS).index(name) for name in names]
-        events["freq"] = [2 ** (value / 12) if name == "bend" else 0 for name, value, _ in controls]
-        return events
-
-    def send_score(
-        self, score: Score, params: Mapping[str, Param], earliest: int = 0
-    ) -> Sent | None:
-        for change in score._changes:
-            check_change(params, change.name, change.value)
-        at, pitch, seconds, velocity, part = np.array(score._notes, float).reshape(-1, 5).T
-        ons = self.notes(pitch, velocity, part)
-        offs = releases(ons)
-        ons["frame"], offs["frame"] = np.rint(at * self.rate), np.rint((at + seconds) * self.rate)
-        times, names, values, glides = (
-            zip(*score._changes, strict=True) if score._changes else [()] * 4
-        )
-        changes = self.changes(list(names), values, glides)
-        changes["frame"] = np.rint(np.array(times) * self.rate)
-        controls = self.controls([each[1:] for each in score._controls])
-        controls["frame"] = np.rint(np.array([each.at for each in score._controls]) * self.rate)
-        return self.send(np.concatenate([changes, controls, ons, offs]), earliest)
-
-    def send(self, events: Any, earliest: int = 0) -> Sent | None:
-        if not len(events):
-            return None
-        order = np.lexsort((events["order"], np.maximum(events["kind"], JUMP), events["frame"]))
-        sent = self._track(events[order])
-        sent.track.earliest = earliest
+    def send(
+        self,
+        events: Events,
+        rank: int | None = None,
+        start: int = 0,
+        deadline: int = NEVER,
+        takes_over: bool = False,
+    ) -> Sent:
+        """Hand over events that are in order. With no deadline they start as they arrive."""
+        sent = _track(events)
+        track = sent.track
+        events["rank"] = track.rank = next(self.ranks) if rank is None else rank
+        track.start, track.deadline, track.takes_over = start, deadline, takes_over
         self.sent.append(sent)
-        publish(self.sent[-2].track, "following", sent.track)
+        publish(self.sent[-2].track, "following", track)
         return sent
 
-    def _track(self, events: Any) -> Sent:
-        memory = np.zeros(1, dtype_of(Track))
-        track = Track(memory.ctypes.data)
-        track.events, track.count, track.start = Event(events.ctypes.data), len(events), -1
-        track.until = NEVER
-        return Sent(track, events, events["frame"].copy(), memory)
+    def cut_off(self, rank: int, frame: int) -> Events:
+        """The releases, at their true frames, that are lost if a rank's tracks end at a frame."""
+        lost = [NO_EVENTS]
+        for each in self._of_rank(rank):
+            bounds = frame - each.track.start, each.until - each.track.start
+            first, end = np.searchsorted(each.events["time"], bounds)
+            lost.append(_from(each.events[first:end], each.track.start))
+        events = np.concatenate(lost)
+        offs, ons = (events[events["kind"] == kind] for kind in (NOTE_OFF, NOTE_ON))
+        return offs[~np.isin(offs["key"], ons["key"])]
+
+    def has_taken_over(self, sent: Sent) -> None:
+        for each in self._of_rank(sent.track.rank):
+            if each is not sent:
+                each.until = min(each.until, sent.track.deadline)
 
     def ended(self) -> list[Sent]:
         """The tracks that the audio thread will not read again, once its quantum has passed."""
@@ -138,58 +152,102 @@ class Tracks:
         return [
             each
             for each in self.sent[:-1]
-            if each.track.played == each.track.count and int(each.track) != newest
+            if each.track.state in (MISSED, ENDED) and int(each.track) != newest
         ]
 
     def forget(self, ended: list[Sent]) -> None:
-        gone = set(map(id, ended))
+        gone = set(ended)
         self.forgotten_end = max([self.forgotten_end, *map(_end, ended)])
-        self.history += b"".join(_played(each).tobytes() for each in ended)
-        self.sent = [each for each in self.sent if id(each) not in gone]
+        for each in ended if self.room >= 0 else ():
+            played = _played(each).tobytes()
+            self.history += played
+            self.room -= len(played)
+        self.sent = [each for each in self.sent if each not in gone]
 
     def end(self) -> int | None:
-        """The frame of the last event, or None while a track has not started."""
-        if any(each.track.start < 0 for each in self.sent):
+        """The frame of the last event, or None while a track has not arrived."""
+        if any(each.track.state == WAITING for each in self.sent):
             return None
         return max([self.forgotten_end, *map(_end, self.sent)])
 
-    def performance(self, since: int = 0) -> Score:
+    def performance(self, now: int, since: int = 0) -> Score:
         """What took effect, with frame `since` as time zero. Notes that are still held end now."""
-        now = self.timeline.clock
-        past = np.frombuffer(bytes(self.history), dtype_of(Event))
+        past = np.frombuffer(bytes(self.history), NO_EVENTS.dtype)
         events = np.concatenate([past, *map(_played, self.sent)])
-        events = events[events["frame"] < now]
-        offs = events[events["kind"] == NOTE_OFF]
-        ends = dict(zip(offs["key"].tolist(), offs["frame"].tolist(), strict=True))
-        score = Score()
-        fields = ["frame", "kind", "key", "value", "velocity", "part"]
-        for frame, kind, key, value, velocity, part in np.sort(events, order="order")[
-            fields
-        ].tolist():
+        events = events[events["time"] < now]
+        is_off = events["kind"] == NOTE_OFF
+        offs, events = events[is_off], events[~is_off]
+        ends = dict(zip(offs["key"].tolist(), offs["time"].tolist(), strict=True))
+        events = events[np.lexsort((events["order"], events["rank"]))]
+        if since:  # what came before then is all at one frame, and the last of it must stand
+            events = events[np.argsort(np.minimum(events["time"], since), kind="stable")]
+        rows: list[tuple[Any, ...]] = []
+        fields = ["time", "kind", "key", "value", "velocity", "part", "values"]
+        for frame, kind, key, value, velocity, part, values in events[fields].tolist():
             start = max(frame, since)
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
-                score.set(at, self.names[key], value, glide=kind == SET and frame >= since)
+                kind = kind if frame >= since else JUMP
+                rows.append((at, 0.0, value, 0.0, 0, kind, self.names[key]))
             elif kind == CONTROL and (frame >= since or key != CUT):
-                score.control(at, list(CONTROLS)[key], value, part)
-            elif kind == NOTE_ON and ends.get(key, now) >= since:
-                score.note(at, value, (ends.get(key, now) - start) / self.rate, velocity, part)
-        score._seconds = max(now - since, 0) / self.rate
-        return score
+                rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key]))
+            elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
+                seconds = (end - start) / self.rate
+                rows.append((at, seconds, value, velocity, part, kind, self._values(values)))
+        return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate))
+
+    def _of_rank(self, rank: int) -> Iterable[Sent]:
+        return (x for x in self.sent if x.track.rank == rank and x.track.state != MISSED)
+
+    def _key(self, name: str) -> int:
+        self.names[key := key_of(name)] = name
+        return key
+
+    def _address(self, values: Values) -> int:
+        """They are kept for good, as a voice may read them again after any swap."""
+        if values not in self.shared:
+            if len(self.shared) > MOST_SHARED:
+                self.shared = {(): 0}
+            words = (x for name, value in values for x in (self._key(name), value))
+            packed = struct.pack("q" + "qd" * len(values), len(values), *words)
+            self.shared[values] = self.arena.copy(packed)
+        return self.shared[values]
+
+    def _values(self, address: int) -> Values:
+        words, floats = Words(address), Floats(address)
+        places = range(1, 2 * words[0] if address else 0, 2)
+        return tuple((self.names[words[i]], floats[i + 1]) for i in places)
 
 
-def releases(notes: Any) -> Any:
+def releases(notes: Events) -> Events:
     offs = notes.copy()
-    offs["kind"], offs["frame"] = NOTE_OFF, 0
+    offs["kind"] = NOTE_OFF
     return offs
 
 
-def _played(sent: Sent) -> Any:
-    count = sent.track.played
-    events = sent.events[:count].copy()
-    events["frame"] = sent.frames[:count] + sent.track.start
+def in_order(*pieces: Events) -> Events:
+    events = np.concatenate(pieces, dtype=NO_EVENTS.dtype)
+    return events[np.lexsort((events["order"], np.maximum(events["kind"], JUMP), events["time"]))]
+
+
+def _track(events: Events) -> Sent:
+    memory = np.zeros(1, dtype_of(Track))
+    track = Track(memory.ctypes.data)
+    track.events, track.count, track.until = Event(events.ctypes.data), len(events), NEVER
+    return Sent(track, events, memory)
+
+
+def _from(events: Events, start: int) -> Events:
+    events = events.copy()
+    events["time"] += start
     return events
 
 
+def _played(sent: Sent) -> Events:
+    return _from(sent.events[: sent.track.played], sent.track.start)
+
+
 def _end(sent: Sent) -> int:
-    return min(sent.track.start + int(sent.frames.max(initial=0)), sent.track.until)
+    if sent.track.state not in (PLAYING, ENDED) or not len(sent.events):
+        return 0
+    return min(sent.track.start + int(sent.events["time"][-1]), sent.until)

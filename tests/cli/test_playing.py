@@ -172,7 +172,7 @@ def test_the_panel_with_a_pilot(card):
         with play(patch) as live:
             asyncio.run(drive(live))
         print([note.pitch for note in live.performance.notes])
-        print([(name, round(value, 2)) for _, name, value, _ in live.performance._changes])
+        print([(name, round(value, 2)) for _, name, value, _ in live.performance.changes])
     """)
     *screen, pitches, changes = out.splitlines()
     assert len(screen) == 24

@@ -158,7 +158,10 @@ FILES = sorted(SHARED.glob("midi-*/*.mid"))
 def test_files_that_others_made(path):
     with warnings.catch_warnings(action="error"):
         patch, score = band(str(path))
-        ending = score._from(max(score.seconds - 8, 0))
+        start, ending = max(score.seconds - 8, 0), Score()
+        for add, events in (ending.note, score.notes), (ending.control, score.controls):
+            for at, *rest in (each for each in events if each.at >= start):
+                add(at - start, *rest[: 4 if add == ending.note else 3])
         sound = render(patch, score=ending)
     assert np.abs(sound.samples).max(initial=0) <= 0.95
     assert sound.seconds < ending.seconds + 12

@@ -227,7 +227,7 @@ def test_two_players_and_several_threads(card):
         threads = [threading.Thread(target=meddle) for _ in range(4)]
         [thread.start() for thread in threads], [thread.join() for thread in threads]
         first.wait(1)
-        assert len(first.performance._changes) == 100
+        assert len(first.performance.changes) == 100
         second.stop(), second.stop()
     """)
     left = card.recording()[:, 0]

@@ -1,0 +1,125 @@
+"""What a score holds, as the engine and the MIDI files see it: rows of events, and loops."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph.limits import FRACTION, Limit, number, whole
+from plectra.native.events import CONTROLLED_PARTS, OWN_GLIDE
+from plectra.pitch import pitch_of
+
+ROW = np.dtype(
+    [
+        *((name, "f8") for name in ("at", "seconds", "value", "velocity")),
+        *((name, "i8") for name in ("part", "kind")),
+        ("label", "O"),
+    ]
+)
+"""A note's `value` is its pitch, and its `label` is its own values. A change or a control has its
+name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS."""
+Rows = Any
+Values = tuple[tuple[str, float], ...]
+NO_ROWS = np.zeros(0, ROW)
+ALL_KEYS = math.inf
+
+CONTROLS = {
+    "bend": Limit(least=-128, most=128, measure="semitones"),
+    "volume": Limit(least=0, most=16),
+    "pan": Limit(least=-1, most=1),
+    "modulation": FRACTION,
+    "cut": Limit(),
+    "reverb": FRACTION,
+    "chorus": FRACTION,
+    "pressure": FRACTION,
+    "glide": Limit(least=0, most=3600, measure="s"),
+    "mono": FRACTION,
+}
+"""In the order of their numbers in `native.events`."""
+_CONTROLLED = Limit(least=0, below=CONTROLLED_PARTS)
+
+
+def check_control(
+    name: str, value: float, part: int, key: float | str | None
+) -> tuple[str, float, int, float]:
+    if name not in CONTROLS:
+        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {name!r}")
+    if key is not None and name != "pressure":
+        raise PatchError(f'control: only "pressure" can be for one key, not {name!r}')
+    limit = None if name == "glide" and value == OWN_GLIDE else CONTROLS[name]
+    return (
+        name,
+        number(value, "control", name, limit),
+        whole(part, "control", "part", _CONTROLLED),
+        ALL_KEYS if key is None else pitch_of(key, "control"),
+    )
+
+
+def check_values(values: Mapping[str, float], unit: str) -> Values:
+    return tuple((name, number(value, unit, name)) for name, value in values.items())
+
+
+def joined(pieces: Iterable[Rows]) -> Rows:
+    found = [each for each in pieces if len(each)] or [NO_ROWS]
+    return found[0] if len(found) == 1 else np.concatenate(found, dtype=ROW)
+
+
+def later(rows: Rows, seconds: float) -> Rows:
+    if not seconds:
+        return rows
+    rows = rows.copy()
+    rows["at"] += seconds
+    return rows
+
+
+class Loop(NamedTuple):
+    """Round k of `body` has its time zero at `start + k * period`."""
+
+    start: float
+    period: float
+    body: Rows
+    """In time order."""
+
+    def window(self, first: int, end: int, rate: int) -> Rows:
+        """The events that begin from one frame up to another."""
+        times, slack = self.body["at"], 2 / rate
+        early, late = first / rate - self.start - slack, end / rate - self.start + slack
+        rounds = np.arange(max(math.floor(early / self.period) - 1, 0), late // self.period + 1)
+        zeros = rounds * self.period
+        lows, highs = np.searchsorted(times, [early - zeros, late - zeros])
+        counts = highs - lows
+        rows = self.body[np.arange(counts.sum()) + np.repeat(highs - counts.cumsum(), counts)]
+        rows["at"] = self.start + (np.repeat(zeros, counts) + rows["at"])
+        frames = np.rint(rows["at"] * rate)
+        return rows[(frames >= first) & (frames < end)]
+
+
+class Contents(NamedTuple):
+    """None of its arrays is ever written to."""
+
+    rows: Rows
+    """In the order given, which settles the order of events that fall on one sample."""
+    seconds: float
+    loops: tuple[Loop, ...] = ()
+    period: float = 0.0
+    """The length of a round, if the rows are several."""
+
+    def round_end(self, time: float) -> float:
+        """When the round ends that is playing at a time, or that has just ended then."""
+        start, period = 0.0, self.period or self.seconds
+        if self.loops:
+            begun = [each for each in self.loops if each.start < time]
+            if not begun:
+                return min(each.start for each in self.loops)
+            start, period, _ = max(begun, key=lambda each: each.period)
+        rounds = math.ceil((time - start) / period) if period else 0
+        return min(start + rounds * period, self.seconds)
+
+    def is_alike_after(self, time: float, other: "Contents") -> bool:
+        def ahead(contents: Contents) -> list[Any]:
+            loops = [(start, period, body.tolist()) for start, period, body in contents.loops]
+            return [contents.seconds, contents.rows[contents.rows["at"] >= time].tolist(), loops]
+
+        return ahead(self) == ahead(other)

@@ -1,0 +1,98 @@
+"""The step of a `poly` or a `mono`: what each event does to its voices."""
+
+from plectra.native.events import CONTROL, CUT, NEVER, NOTE_OFF, NOTE_ON, PRESSURE, Event
+from plectra.native.mono import go_back, is_mono, lift, place_of, press
+from plectra.native.output import deliver
+from plectra.native.parts import follow_part, hears, set_control, vibrate
+from plectra.native.pool import FREE, HELD, Pool
+from plectra.native.tape import Step
+from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.voices import (
+    WINDOW,
+    begin,
+    catch_up,
+    choke,
+    cut,
+    holder,
+    release,
+    review,
+    slide_from_last,
+    tuned,
+)
+
+
+def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
+    pool = Pool(step.state)
+    pool.prepared = 0
+    if pool.has_vibrato:
+        vibrate(pool)
+    if pool.has_due:
+        release_due(pool)
+    event = pool.timeline.due
+    while event:
+        if event.kind == NOTE_ON:
+            note_on(pool, event)
+        elif event.kind == NOTE_OFF:
+            note_off(pool, event)
+        elif event.kind == CONTROL and hears(pool, event.part):
+            control(pool, event)
+        event = event.next
+    for g in range(pool.top):
+        catch_up(pool, g, QUANTUM)
+    deliver(pool)
+    if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
+        review(pool)
+
+
+def control(pool: Pool, event: Event) -> None:
+    set_control(pool.parts[event.part], event)
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.state != FREE and voice.part == event.part:
+            catch_up(pool, v // WIDTH, event.frame)
+            follow_part(pool, v)
+            if event.key == CUT:
+                cut(pool, v)
+            elif event.key == PRESSURE and (event.velocity > NEVER or is_on_key(pool, v, event)):
+                pool.pressure[v] = event.value
+    for i in range(pool.down_count - 1 if event.key == CUT else -1, -1, -1):
+        if pool.down[i].part == event.part:
+            lift(pool, i)
+
+
+def is_on_key(pool: Pool, v: int, event: Event) -> bool:
+    return pool.voices[v].state == HELD and abs(pool.voices[v].pitch - event.velocity) < 1e-6
+
+
+def note_on(pool: Pool, event: Event) -> None:
+    if not (hears(pool, event.part) and tuned(pool, event) > 0.0):
+        return
+    choke(pool, event)
+    if is_mono(pool, event.part):
+        press(pool, event)
+    else:
+        v = begin(pool, event, event.frame)
+        slide_from_last(pool, v, pool.timeline.clock + event.frame, True)
+
+
+def note_off(pool: Pool, event: Event) -> None:
+    v, place = holder(pool, event.key), place_of(pool, event.key)
+    if place >= 0:
+        lift(pool, place)
+    if v < 0 or (place >= 0 and is_mono(pool, event.part) and go_back(pool, v, event.frame)):
+        return
+    catch_up(pool, v // WIDTH, event.frame)
+    if pool.voices[v].started == pool.timeline.clock + event.frame:
+        pool.voices[v].due, pool.has_due = pool.voices[v].started + pool.shortest, 1
+    else:
+        release(pool, v)
+
+
+def release_due(pool: Pool) -> None:
+    pool.has_due = 0
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.due > pool.timeline.clock:
+            pool.has_due = 1
+        elif voice.due:
+            release(pool, v)

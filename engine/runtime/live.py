@@ -1,0 +1,220 @@
+"""What a `Player` and a `Stream` share: every way to steer a patch while it plays."""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.events import ROW, check_control, check_values
+from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
+from plectra.graph.nodes import Floats, Node, Param
+from plectra.graph.origin import depth_of_caller
+from plectra.graph.signal import Value
+from plectra.native.events import CONTROL, NOTE_ON, SET, WAITING
+from plectra.pitch import pitch_of
+from plectra.plan.build import Build
+from plectra.plan.knobs import key_of
+from plectra.runtime.caretaker import Caretaker
+from plectra.runtime.cues import Cue
+from plectra.runtime.machine import Machine, check_patch
+from plectra.runtime.offer import hint
+from plectra.runtime.supply import Scores, checked
+from plectra.runtime.tracks import Events, Sent, releases
+from plectra.score import LONGEST, Score
+
+_AT = Limit(least=-LONGEST, most=LONGEST, measure="s")
+_GRID = Limit(least=1e-6, most=LONGEST, measure="s")
+
+
+class Setting(float):
+    """A param's value, with the `default`, `low`, `high` and `scale` that it was made with."""
+
+    default: float
+    low: float
+    high: float
+    scale: str
+
+    @classmethod
+    def of(cls, param: Param, value: float) -> Self:
+        made = cls(min(max(value, param.low), param.high))
+        made.default, made.low, made.high = param.default, param.low, param.high
+        made.scale = param.scale
+        return made
+
+
+class Live:
+    rate: int
+    cue: Cue
+
+    def __init__(self, machine: Machine, score: Score | Iterator[Score] | None) -> None:
+        self.rate, self._machine, self._agenda = machine.rate, machine, machine.agenda
+        self._lock, self._swapping = machine.agenda.lock, threading.RLock()
+        self._caretaker, self._agenda.is_strict = Caretaker(machine), False
+        self._held: dict[tuple[float, int], deque[Events]] = {}
+        self._sets: dict[str, Sent] = {}
+        self.cue = Cue(self._agenda, machine.schedule(score or Score()))
+
+    @property
+    def now(self) -> float:
+        """The clock, in seconds: how much has been played."""
+        return self._frames / self.rate
+
+    def set(self, name: str, value: float) -> None:
+        """Send a param gliding to a value."""
+        with self._lock:
+            value = self._agenda.offer.check_change(name, value)
+            self._sets[name] = self._send(self._event(SET, name, value))
+
+    def note_on(
+        self, pitch: float | str, velocity: float = 0.8, part: int = 0, **values: float
+    ) -> None:
+        """Start a note. `pitch` is a MIDI number or a name. Keywords are for `note.value`."""
+        key = pitch_of(pitch, "note_on"), whole(part, "note_on", "part", PART)
+        velocity = number(velocity, "note_on", "velocity", FRACTION)
+        own = check_values(values, "note_on")
+        with self._lock:
+            self._agenda.offer.check_values(values)
+            note = self._event(NOTE_ON, own, key[0], velocity, key[1])
+            self._held.setdefault(key, deque()).append(releases(note))
+            self._send(note)
+
+    def note_off(self, pitch: float | str, part: int = 0) -> None:
+        """Release the oldest held note of this pitch, if there is one."""
+        key = pitch_of(pitch, "note_off"), whole(part, "note_off", "part", PART)
+        with self._lock:
+            if key in self._held:
+                self._send(self._held[key].popleft())
+                if not self._held[key]:
+                    del self._held[key]
+
+    def control(
+        self, name: str, value: float, part: int = 0, *, key: float | str | None = None
+    ) -> None:
+        """Set a control of a part, such as "bend", or "cut" it, as a `Score` can."""
+        name, value, part, keys = check_control(name, value, part, key)
+        with self._lock:
+            self._send(self._event(CONTROL, name, value, keys, part))
+
+    def schedule(
+        self, score: Scores, *, at: float | None = None, quantize: float | None = None
+    ) -> Cue:
+        """Play a score beside whatever else is playing, each event on its exact sample.
+
+        It starts now, or at the time `at` on the clock, or at the next multiple of `quantize`
+        seconds that can still be met. A time that has passed means now, with a warning.
+
+        A generator is asked for its next score about a second ahead. If it raises, a warning says
+        so and the rest plays on. If it is late, so is its score, or it waits for the next multiple.
+        """
+        given, agenda = checked(score, "schedule"), self._agenda
+        least = 0.0 if at is None else number(at, "schedule", "at", _AT)
+        grid = None if quantize is None else number(quantize, "schedule", "quantize", _GRID)
+        agenda.check_playing()
+        prepared, now = agenda.prepare(given), self.now
+        if at is not None and round(least * self.rate) < round(now * self.rate):
+            warnings.warn(
+                f"schedule: at={least:g} has passed, as the clock is at {now:.3f} s, so the score "
+                f"starts {'at the next multiple' if grid else 'now'}",
+                stacklevel=depth_of_caller(),
+            )
+        least = max(least, 0.0 if at is not None else now * bool(grid))
+        return Cue(agenda, agenda.start(prepared, agenda.on_grid(grid, least), grid))
+
+    def swap(self, patch: Value, fade: float = 0.05, *, keep: bool = False) -> None:
+        """Crossfade to another patch. Params that were set, held notes and the score carry on.
+
+        With `keep`, so do the units that the edit left in place: tails ring on, and clocks and
+        oscillators stay in phase. An edited one-shot is heard again. A player returns when the
+        fade has begun. If the patch is bad, the old one plays on.
+        """
+        machine = self._machine
+        root, fade = check_patch(patch, "swap"), number(fade, "swap", "fade", TIME)
+        check_channels(root, machine.channels, f"the {type(self).__name__.lower()} was opened with")
+        with self._swapping:
+            build = Build(
+                root, self.rate, machine.seed, machine.timeline, rings=machine.build.rings
+            )
+            if build.inputs and not machine.timeline.input_channels:
+                raise PatchError(
+                    "swap: the patch reads audio_in(), but playing began without input"
+                )
+            build.program.fade = max(round(fade * self.rate), 1)
+            self._agenda.check_playing()
+            self._take_turns(lambda: machine.swap(build, bool(keep)))
+
+    def probe(self, name: str, frames: int = 1) -> Floats:
+        """The latest frames of `probe(x, name)`, up to a second's worth, as (frames, channels)."""
+        frames = whole(frames, "probe", "frames", Limit(least=0, most=self.rate))
+        rings = self._machine.build.rings.by_name
+        if name not in rings:
+            raise PatchError(
+                f"the patch has no probe {name!r}{hint(name, rings)}; "
+                f"it has {', '.join(sorted(rings)) or 'none'}"
+            )
+        end = self._computed
+        return np.asarray(rings[name].T[np.arange(end - frames, end) % rings[name].shape[1]])
+
+    @property
+    def params(self) -> dict[str, Setting]:
+        """Each param's value, or where it is going, with its `default`, `low`, `high`, `scale`."""
+        with self._lock:
+            machine = self._machine
+            clock, program = machine.timeline.clock, machine.engine.program
+            knobs = (program.knobs[i] for i in range(program.knob_count))
+            values = {knob.key: knob.target for knob in knobs if knob.was_set}
+            for name, sent in self._sets.items():
+                if sent.track.state == WAITING or sent.track.start >= clock:
+                    values[key_of(name)] = float(sent.events["value"][0])
+            params = machine.build.params.items()
+            return {x: Setting.of(each, values.get(key_of(x), each.default)) for x, each in params}
+
+    @property
+    def performance(self) -> Score:
+        """Everything played so far, at the sample where it took effect.
+
+        `render(patch, score=live.performance)` gives the same samples again, if there was no swap.
+        """
+        with self._lock:
+            return self._machine.tracks.performance(self._computed)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether every score has ended, no note is held, and the sound has died away."""
+        with self._lock:
+            end = self._agenda.end()
+            return not (end is None or self._held or self._machine.sound_ends(end) is None)
+
+    @property
+    def _frames(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def _computed(self) -> int:
+        """The frames of the patch's own time that are done."""
+        raise NotImplementedError
+
+    def _take_turns(self, swap: Callable[[], None]) -> None:
+        """Call `swap` when no other is waiting."""
+        raise NotImplementedError
+
+    def _event(
+        self, kind: int, label: Any, value: float, velocity: float = 0.0, part: int = 0
+    ) -> Events:
+        row = 0.0, 0.0, value, velocity, part, kind, label
+        return self._machine.tracks.events(np.array([row], ROW))
+
+    def _send(self, events: Events) -> Sent:
+        self._agenda.check_playing()
+        return self._machine.tracks.send(events)
+
+
+def check_channels(root: Node, most: int, whose: str) -> None:
+    if root.channels > most:
+        raise PatchError(
+            f"the patch has {root.channels} channels, but {whose} {most}; "
+            "bring them down with mix() or pan()"
+        )

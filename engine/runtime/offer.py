@@ -1,0 +1,65 @@
+"""What a patch offers to a score, and the errors of a score that asks for more."""
+
+import difflib
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.events import Contents, joined
+from plectra.graph.control import value_for
+from plectra.graph.nodes import Param
+from plectra.graph.origin import depth_of_caller
+from plectra.native.events import JUMP, NOTE_ON
+
+
+class Offer(NamedTuple):
+    params: Mapping[str, Param]
+    values: Collection[str]
+    parts: list[tuple[int, ...] | None]
+    """What each poly hears."""
+
+    def check_change(self, name: str, value: float) -> float:
+        if name not in self.params:
+            choices = f"it has {', '.join(sorted(self.params)) or 'none'}"
+            raise PatchError(f"the patch has no param {name!r}{hint(name, self.params)}; {choices}")
+        return value_for(self.params[name], value)
+
+    def check_values(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.values:
+                raise PatchError(
+                    f"no voice of the patch reads note.value({name!r}){hint(name, self.values)}; "
+                    f"they read {', '.join(sorted(self.values)) or 'none'}"
+                )
+
+    def check(self, contents: Contents) -> None:
+        rows = joined([contents.rows, *(each.body for each in contents.loops)])
+        is_change, is_note = rows["kind"] <= JUMP, rows["kind"] == NOTE_ON
+        changes = rows["label"][is_change].tolist(), rows["value"][is_change].tolist()
+        for name, value in dict.fromkeys(zip(*changes, strict=True)):
+            self.check_change(name, value)
+        labels = dict.fromkeys(rows["label"][is_note].tolist())
+        self.check_values(dict.fromkeys(name for values in labels for name, _ in values))
+        if labels and None not in self.parts:
+            self._check_parts(set(np.unique(rows["part"][is_note]).tolist()))
+
+    def _check_parts(self, played: set[int]) -> None:
+        heard = {part for parts in self.parts for part in parts or ()}
+        if not self.parts:
+            message = "the score has notes, but the patch has no poly to play them"
+        elif not played & heard:
+            message = (
+                f"the score's notes are in parts {sorted(played)}, but the patch hears only "
+                f"{sorted(heard)}. MIDI's channel 1 is part 0"
+            )
+        else:
+            return
+        warnings.warn(message, stacklevel=depth_of_caller())
+
+
+def hint(name: object, names: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(name), list(names), 1)
+    return f" (did you mean {close[0]!r}?)" if close else ""

@@ -1,0 +1,115 @@
+"""Scores that come one after another, from a list or a generator."""
+
+import itertools
+import math
+import os
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+
+from plectra.errors import PatchError
+from plectra.events import Contents
+from plectra.graph.mistakes import shown
+from plectra.graph.origin import in_engine
+from plectra.graph.signal import Signal
+from plectra.score import Score, contents
+
+Scores = Score | Iterable[Score]
+MOST_EMPTY = 10_000
+"""After so many scores in a row that take no time, a generator is going nowhere."""
+MOST_PIECES = 1 << 20
+ROUND_SECONDS = 0.05
+
+
+def checked(score: object, unit: str) -> Score | Iterator[Score]:
+    """A list becomes one score. Any other iterable is not asked for anything yet."""
+    if isinstance(score, Score):
+        return score
+    refused = str | bytes | os.PathLike | Mapping | Set | Signal
+    if isinstance(score, refused) or not isinstance(score, Iterable):
+        advice = "; call the function" if callable(score) else ""
+        advice += "; phrase() reads notes, and Score.from_midi() a file" * isinstance(score, str)
+        raise TypeError(
+            f"{unit}: score must be a Score, or a list or a generator of them, "
+            f"got {shown(score)}{advice}"
+        )
+    if isinstance(score, Sequence):
+        return Score().then([_one(each, unit) for each in score])
+    return _pieces(iter(score), unit)
+
+
+def gathered(pieces: Iterator[Score], seconds: float) -> tuple[Score, bool]:
+    """As one score, until that is longer than `seconds`, and whether that was all of them."""
+    whole = Score()
+    for piece in itertools.islice(pieces, MOST_PIECES):
+        whole = whole.then(piece)
+        if whole.seconds > seconds:
+            return whole, False
+    return whole, next(pieces, None) is None
+
+
+def report(error: BaseException) -> str:
+    """What has ended a generator, and its line."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    own = [each for each in frames if not in_engine(each[0].f_globals.get("__name__") or "")]
+    where = f" ({own[-1][0].f_code.co_filename}, line {own[-1][1]})" if own else ""
+    cause = f"{type(error).__name__}: {error}"
+    return f"a generator of scores has stopped{where}: {cause}. The rest plays on"
+
+
+def _one(piece: object, unit: str) -> Score:
+    if not isinstance(piece, Score):
+        raise TypeError(f"{unit}: each of the scores must be a Score, got {shown(piece)}")
+    return piece
+
+
+def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
+    empty = 0
+    for each in scores:
+        piece = _one(each, unit)
+        empty = empty + 1 if piece.seconds < 1e-6 else 0
+        if empty > MOST_EMPTY:
+            raise PatchError(
+                f"{unit}: the generator gave {MOST_EMPTY} scores of no length in a row, so time "
+                'cannot pass; a rest is phrase(".")'
+            )
+        yield piece
+
+
+class Supply:
+    """A generator, and what it has given that is not placed yet."""
+
+    def __init__(self, pieces: Iterator[Score]) -> None:
+        self.pieces = pieces
+        self.ready: deque[Contents | BaseException | None] = deque()
+        """It ends with None, or with what the generator raised."""
+        self.fetched = self.placed = 0.0
+        self.wanted = math.ulp(0.0)
+        """Seconds, counted from its start. At first just one score is wanted."""
+        self.has_ended = False
+        self.has_begun = threading.Event()
+
+    def fetch(self) -> None:
+        while self.fetched < self.wanted and not self.has_ended:
+            try:
+                piece = contents(next(self.pieces))
+            except BaseException as error:
+                self.ready.append(None if isinstance(error, StopIteration) else error)
+                self.has_ended = True
+                if isinstance(error, KeyboardInterrupt):
+                    raise
+            else:
+                self.ready.append(piece)
+                self.fetched += piece.seconds
+                self.has_ended |= bool(piece.loops)
+        self.has_begun.set()
+
+    def serve(self, feed: Callable[[], None], stopped: threading.Event) -> None:
+        """In a thread of its own, so that a generator that blocks holds up nothing else."""
+        while not (self.has_ended or stopped.is_set()):
+            self.fetch()
+            feed()
+            if self.fetched >= self.wanted:
+                time.sleep(ROUND_SECONDS)
