@@ -1,5 +1,7 @@
+import ctypes
 import math
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -8,6 +10,8 @@ import pytest
 
 from plectra import PatchError, Score, Sound, Unit, pluck, poly, render, render_many, sine, unit
 from plectra.cli import main
+
+WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 def some_jobs():
@@ -36,6 +40,8 @@ def executor(request):
     elif request.param == "processes":
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
             yield pool
+    elif WINE and sys.version_info < (3, 13):
+        pytest.skip("dask waits for five equal readings of the clock, and Wine's is too fine")
     else:
         from dask.distributed import Client
 
