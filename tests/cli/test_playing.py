@@ -232,7 +232,10 @@ def test_a_recording_survives_a_sudden_end_of_the_panel(card, how):
     assert Sound.load("take.wav").seconds > 0.9
 
 
-@pytest.mark.skipif(not Path("/proc/thread-self/sched").exists(), reason="needs Linux's report")
+@pytest.mark.skipif(
+    sys.platform != "linux" or not Path("/proc/thread-self/sched").exists(),
+    reason="needs Linux's report",
+)
 def test_a_thread_that_gives_way_has_long_slices_and_others_do_not(python):
     out = python("""
         import threading
