@@ -25,6 +25,8 @@ def test_every_kernel_compiles_for_aarch64(python):
     [("x86_64-apple-macosx14.0.0", "cffaedfe"), ("x86_64-pc-windows-msvc-elf", "7f454c46")],
 )
 def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, python):
+    if sys.platform == "win32" and "apple" in triple:
+        pytest.skip("on Windows, llvmlite makes ELF for every target")
     script = f"""
         from plectra.compiler import backend, library
         backend.TARGET = backend.TARGET._replace(triple="{triple}")
