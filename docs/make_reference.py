@@ -40,8 +40,9 @@ SECTIONS = {
     "Modulation": ["units.modulation"],
     "Space": ["units.space", "units.reverbs"],
     "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
-    "Control": ["graph.control", "score", "tuning"],
-    "Running": ["runtime.offline", "runtime.batch", "sound", "runtime.player"],
+    "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
+    "Rendering": ["runtime.offline", "runtime.batch", "sound"],
+    "Playing": ["runtime.player", "runtime.cues", "runtime.stream"],
     "Your own units": ["graph.unit", "graph.memory"],
     "Errors": ["errors"],
 }
@@ -69,9 +70,10 @@ def prose(thing: Any) -> str:
 def entry(name: str, thing: Any) -> list[str]:
     if not inspect.isclass(thing):
         return [f"### `{call(name, thing)}`", prose(thing)]
-    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Tuning", "Band")
+    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Tuning", "Stream", "Band")
     members = []
-    for key, member in vars(thing).items():
+    own = [each for each in reversed(thing.__mro__) if each.__module__.startswith("plectra")]
+    for key, member in {key: x for each in own for key, x in vars(each).items()}.items():
         if not key.startswith("_") and isinstance(member, property):
             members.append(f"- `.{key}`" + f": {prose(member)}" * bool(member.__doc__))
         elif not key.startswith("_") and callable(method := getattr(thing, key)):

@@ -22,6 +22,11 @@ OPERATORS = [
     key for key in dir(operator) if key.startswith("__") and callable(getattr(operator, key))
 ]
 MADE_BY_PLECTRA = {"Player", "Signal", "Note", "Response", "FirDesign", "FeedbackDesign", "Stats"}
+MADE_BY_PLECTRA |= {"Cue"}
+
+
+def lineage(kind):
+    return [each for each in kind.__mro__ if each.__module__.startswith("plectra")]
 
 
 def arguments(name, function):
@@ -41,7 +46,8 @@ def members(name, kind):
     is_plain = kind.__name__ in MADE_BY_PLECTRA or issubclass(kind, Exception | tuple)
     yield from [name] if is_plain else arguments(name, kind)
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else []
-    for key in dict.fromkeys([*(each.name for each in fields), *vars(kind)]):
+    keys = [key for each in lineage(kind) for key in vars(each)]
+    for key in dict.fromkeys([*(each.name for each in fields), *keys]):
         member = getattr(kind, key, None)
         if not key.startswith("_"):
             yield from arguments(f"{name}.{key}", member) if callable(member) else [f"{name}.{key}"]
@@ -51,8 +57,8 @@ def attributes():
     """Those that a class does not show."""
     yield from (f"plectra.Sound().{key}" for key in vars(plectra.Sound([0], 1)))
     yield from (f"plectra.{key}" for key in ["__version__"] if hasattr(plectra, key))
-    for name in "Player", "Unit", "DelayLine":
-        found = inspect.get_annotations(getattr(plectra, name))
+    for name in "Player", "Stream", "Cue", "Unit", "DelayLine":
+        found = [key for x in lineage(getattr(plectra, name)) for key in inspect.get_annotations(x)]
         yield from (f"plectra.{name}().{key}" for key in found if not key.startswith("_"))
     yield from (f"plectra.Signal.{key}" for key in OPERATORS if key in vars(plectra.Signal))
     yield from arguments("class X(plectra.Unit)", plectra.Unit.__init_subclass__)
