@@ -38,6 +38,7 @@ class Line(Record):
     size: int
     spacing: int
     """From sample to sample."""
+    has_guard: int
 
 
 class Rings(Record):
@@ -171,5 +172,5 @@ def pour(rings: Rings, lane: int, count: int, share: float, rise: float) -> None
             old, own, share = source[(i + k) * a.spacing], target[(j + k) * b.spacing], share + rise
             target[(j + k) * b.spacing] = old + share * (own - old) if old * 0.0 == 0.0 else own
         i, j, count = (i + run) % a.size, (j + run) % b.size, count - run
-    if b.spacing == 1:
+    if b.has_guard:
         copy(target + b.size, target, RING_GUARD)

@@ -98,6 +98,8 @@ class Build:
 
         self.nodes, self.copies = nodes, dict(zip(nodes, graph.nodes, strict=True))
         self.lowered = lowering.done
+        self.starts: dict[Node, int] = {}
+        """The frame at which each one-shot fired, if it has been through a swap that keeps."""
         for poly, plan in self.assembly.pools.items():
             own = in_voice(nodes, poly.voice)
             reads = {node.name for node in own if isinstance(node, NoteValue)}
