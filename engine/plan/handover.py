@@ -44,8 +44,8 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     ages = {node: (clock - start) / rate for node, start in starts.items()}
     fired, fresh = restarts.find(ages, is_silent=engine.clear < recently)
     new.starts = starts | dict.fromkeys(fired, clock)
-    if not matching.is_same(new.root) and (engine.wild > recently or _runs_away(moves.old)):
-        fresh |= restarts.after([node for node in new.nodes if isinstance(node, Previous)])
+    if not matching.is_unchanged and (engine.wild > recently or _runs_away(moves.old)):
+        fresh |= restarts.new.after([node for node in new.nodes if isinstance(node, Previous)])
     if fired and new.program.fade <= USUAL_FADE * rate:
         new.program.fade = min(new.program.fade, math.ceil(QUICK_FADE * rate))
 
@@ -53,7 +53,7 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     again = {getattr(x, "voice", None) for x in new.nodes if is_one_shot(x) and x not in partners}
     like = ((x.voice, moves.old.pools.get(y.voice)) for x, y in matching.polys.items())
     pools = {voice: int(pool) for voice, pool in like if pool and voice not in again}
-    abrupt = restarts.after([*fired, *fresh])
+    abrupt = restarts.new.after([*fired, *fresh])
     for node, partner in partners.items():
         if node not in fresh and getattr(node, "voice", None) in (None, *pools):
             moves.add(partner, node, matching.has_same_settings(node), node not in abrupt)

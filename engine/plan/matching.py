@@ -46,6 +46,9 @@ class Matching:
         self._numbers: dict[Hashable, int] = {}
         self._digests: dict[Any, Hashable] = {}
         self.old, self.new = self._keys(old), self._keys(new)
+        self.is_unchanged = [x.deep for x in self.old.values()] == [
+            x.deep for x in self.new.values()
+        ]
         self._before = {key for keys in self.old.values() for key in keys[:2]}
         after = {keys.deep for keys in self.new.values()}
         self._old_places, self._new_places = (

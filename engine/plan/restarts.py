@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from plectra.compiler.layout import layout_of
 from plectra.graph.arithmetic import OPERATORS
 from plectra.graph.bounds import bounds
-from plectra.graph.nodes import Apply, Block, Constant, Mix, Node, Stack, postorder
-from plectra.plan.matching import Matching, has_state
+from plectra.graph.nodes import INPUTS, Apply, Block, Constant, Mix, Node, Stack, postorder
+from plectra.plan.matching import Keys, Matching, has_state
 from plectra.units.envelopes import Adsr, Decay, Line
 from plectra.units.oscillators import Impulse
 from plectra.units.sampler import Sample
@@ -62,61 +62,65 @@ def _seconds(node: Node, rate: int) -> float:
     return max(node.lasts, most if math.isfinite(most) else 0.0, *tables)
 
 
-class Restarts:
-    def __init__(self, matching: Matching, rate: int) -> None:
-        self.matching, self.rate = matching, rate
-        self.nodes = [node for node in matching.new if not getattr(node, "voice", None)]
+class Flow:
+    """Where each node of a patch goes."""
+
+    def __init__(self, keys: Mapping[Node, Keys]) -> None:
+        self.keys, self.nodes = keys, [node for node in keys if not getattr(node, "voice", None)]
         self.readers: dict[Node, list[Node]] = defaultdict(list)
-        for node in matching.new:
+        for node in keys:
             for each in node.inputs:
                 self.readers[each].append(node)
         self.effects = {getattr(node, "origin", 0) for node in self.nodes if _is_effect(node)}
         """The calls that made one, so that all their parts count as the effect."""
 
-    def find(self, ages: Mapping[Node, float], is_silent: bool) -> tuple[list[Node], set[Node]]:
-        """The one-shots that fire, and all that starts afresh with them.
-
-        `ages` are the seconds since each one-shot that has a partner last fired.
-        """
-        is_edited = self.matching.is_edited
-        fired, fresh = [], set()
-        for shot in filter(is_one_shot, self.nodes):
-            sound = postorder([shot], self._onward)
-            if is_edited(shot) or self._fires(shot, sound, ages[shot], is_silent):
-                fired.append(shot)
-                fresh |= {shot, *filter(is_edited, sound)}
-        if is_silent:  # a unit of the user's own may be a one-shot too
-            fresh |= {node for node in self.nodes if is_edited(node)}
-        return fired, fresh
-
     def after(self, sources: list[Node]) -> set[Node]:
         return set(postorder(sources, self.readers.__getitem__))
 
-    def _fires(self, shot: Node, sound: list[Node], age: float, is_silent: bool) -> bool:
-        matching = self.matching
-        if _holds(shot):
-            return False
-        if is_silent and any(
-            matching.is_edited(x) and not self._adds(x) for x in self.after([shot])
-        ):
-            return True
-        edited = [node for node in sound if not matching.is_same(node)]
-        if not edited:
-            return False
-        seconds = max(_seconds(node, self.rate) for node in sound)
-        if age >= seconds:
-            return True
-        feeding = postorder(edited, lambda x: () if matching.is_same(x) else x.inputs)
-        is_level = not any(has_state(node) and matching.is_edited(node) for node in feeding)
-        return seconds <= LONG_SECONDS and not is_level
+    def sound(self, shot: Node) -> dict[int, Node]:
+        """By their deep keys."""
+        return {self.keys[node].deep: node for node in postorder([shot], self._onward)}
+
+    def adds(self, node: Node) -> bool:
+        if isinstance(node, Apply) and node.unit in (OPERATORS["+"], OPERATORS["-"]):
+            return not any(self.keys[each].is_steady for each in node.inputs)
+        return isinstance(node, Mix | Stack) and len(node.inputs) > 1
 
     def _onward(self, node: Node) -> list[Node]:
         readers = (x for x in self.readers[node] if not getattr(x, "voice", None))
-        return [
-            x for x in readers if not (self._adds(x) or getattr(x, "origin", 1) in self.effects)
-        ]
+        return [x for x in readers if not (self.adds(x) or getattr(x, "origin", 1) in self.effects)]
 
-    def _adds(self, node: Node) -> bool:
-        if isinstance(node, Apply) and node.unit in (OPERATORS["+"], OPERATORS["-"]):
-            return not any(self.matching.new[each].is_steady for each in node.inputs)
-        return isinstance(node, Mix | Stack) and len(node.inputs) > 1
+
+class Restarts:
+    def __init__(self, matching: Matching, rate: int) -> None:
+        self.matching, self.rate = matching, rate
+        self.old, self.new = Flow(matching.old), Flow(matching.new)
+
+    def find(self, ages: Mapping[Node, float], is_silent: bool) -> tuple[list[Node], set[Node]]:
+        """The one-shots that fire, and all that starts afresh with them.
+
+        `ages` are the seconds since each one-shot that has a partner last fired. When all is
+        silent, an edited effect is reason enough to fire, and any edited unit starts afresh, as
+        one of the user's own may be a one-shot too.
+        """
+        is_edited, new = self.matching.is_edited, self.new
+        fresh = set(filter(is_edited, new.nodes)) if is_silent else set()
+        fired, feeding = [], set(postorder([x for x in fresh if not new.adds(x)], INPUTS))
+        for shot in filter(is_one_shot, new.nodes):
+            fires = is_edited(shot)
+            if not (fires or _holds(shot) or self.matching.is_unchanged):
+                fires = shot in feeding or self._has_another_sound(shot, ages[shot])
+            if fires:
+                fired.append(shot)
+                fresh |= {shot, *filter(is_edited, new.sound(shot).values())}
+        return fired, fresh
+
+    def _has_another_sound(self, shot: Node, age: float) -> bool:
+        """Until it has ended, a change of level does not count."""
+        matching, sound = self.matching, self.new.sound(shot)
+        if sound.keys() == self.old.sound(matching.partners[shot]).keys():
+            return False
+        seconds = max(_seconds(node, self.rate) for node in sound.values())
+        changed = postorder(sound.values(), lambda x: () if matching.is_same(x) else x.inputs)
+        is_level = not any(has_state(node) and matching.is_edited(node) for node in changed)
+        return age >= seconds or (seconds <= LONG_SECONDS and not is_level)

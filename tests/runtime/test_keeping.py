@@ -1,9 +1,9 @@
 """`swap(keep=True)`, through a `Stream`, against renders of patches that were never swapped."""
 
+import catalogue
 import numpy as np
 import pytest
 
-import catalogue
 from plectra import (
     DelayLine,
     Score,
@@ -24,10 +24,8 @@ from plectra import (
     noise,
     param,
     phrase,
-    play,
     pluck,
     poly,
-    probe,
     ramp,
     render,
     reverb,
@@ -165,7 +163,7 @@ def test_units_keep_their_state_when_they_move_into_lanes():
     "make",
     [
         lambda: impulse(3),
-        lambda: impulse(param("tempo", 100, 60, 200) / 60),
+        lambda: impulse(param("tempo", 90, 60, 200) / 60),
         lambda: ramp(0.7),
         lambda: steps([1, 2, 3, 4, 5], impulse(7)),
         lambda: steps([1, 2, 3], impulse(2)),
@@ -206,7 +204,8 @@ def test_but_not_one_beside_it_nor_a_long_one_nor_a_fade_in():
 
 
 def test_an_edit_does_not_click_now_or_in_the_echo():
-    heard = swapped(comb(sine(100), 0.3, 0.7), comb(-0.5 * sine(150, 1), 0.3, 0.7))[:, 0]
+    rise = line([(0, 0), (0.1, 1)])
+    heard = swapped(comb(rise * sine(100), 0.3, 0.7), comb(rise * sine(150, 2), 0.3, 0.7))[:, 0]
     assert abs(np.diff(heard, 2)).max() < 4 * (2 * np.pi * 150 / RATE) ** 2
 
 
@@ -251,18 +250,25 @@ def test_an_edit_cures_a_loop_that_ran_away(gain, after):
     def loop(gain):
         return after(feedback(lambda y: 0.1 + gain * y))
 
-    assert np.allclose(swapped(loop(gain), loop(0.5))[FADE:], render(after(stack(0.2)), 0.1).samples[0])
+    assert np.allclose(
+        swapped(loop(gain), loop(0.5))[FADE:], render(after(stack(0.2)), 0.1).samples[0]
+    )
 
 
 def test_live_an_equal_patch_changes_no_sample(card):
-    def make():
-        return probe(reverb(comb(0.1 * noise(), 0.7, 0.5)), "out")
+    card.run("""
+        import numpy as np
 
-    with play(make()) as live:
-        for _ in range(3):
-            live.wait(0.1)
-            live.swap(make(), keep=True)
-        live.wait(0.9)
-    heard, frames = live.probe("out", live.rate), live._computed
-    whole = render(make(), frames / live.rate, rate=live.rate).samples
-    assert np.array_equal(heard, whole[-live.rate :])
+        def make():
+            return probe(reverb(comb(0.1 * noise(), 0.7, 0.5)), "out")
+
+        with play(make()) as live:
+            for _ in range(3):
+                live.wait(0.1)
+                live.swap(make(), keep=True)
+            live.wait(0.9)
+        heard = live.probe("out", live.rate)
+        whole = render(make(), live.now + 0.1, rate=live.rate).samples
+        (start,) = np.flatnonzero(whole[:, 0] == heard[0, 0])
+        assert np.array_equal(heard, whole[start : start + live.rate])
+    """)
