@@ -135,11 +135,6 @@ class Sound:
             sound._loop = file.loop[0], min(file.loop[1], len(sound.samples))
         return sound
 
-    def _played(self) -> Signal:
-        from plectra.units.sampler import sample
-
-        return sample(self)
-
     def _at_rate(self, rate: int) -> Floats:
         if rate == self.rate or not len(self.samples):
             return self.samples

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from plectra.analysis.sounds import bins
 from plectra.design import FeedbackDesign, FirDesign
 from plectra.errors import PatchError
+from plectra.graph.limits import numbers_of
 from plectra.graph.nodes import Floats
-from plectra.graph.signal import Signal, Value, numbers_of
+from plectra.graph.signal import Signal, Value
 from plectra.runtime.offline import render
 from plectra.sound import Sound
 from plectra.units.filters import fir, sos

@@ -10,42 +10,11 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
 
-from plectra.compiler import backend, cache
-from plectra.compiler.fingerprint import BUILT_IN, fingerprint, toolchain
+from plectra.compiler import cache
+from plectra.compiler.fingerprint import fingerprint
+from plectra.compiler.jobs import RUNTIME, Job, runtime_jobs, split
 from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
-from plectra.graph.unit import Unit
-from plectra.native import (
-    bundles,
-    card,
-    convolution,
-    engine,
-    fft,
-    fir,
-    notes,
-    params,
-    regions,
-    tape,
-    vocoder,
-)
-
-RUNTIME: dict[str, list[Any]] = {
-    "engine": [engine.render_frames, engine.publish, card.callback],
-    "spectral": [
-        convolution.run_convolver,
-        vocoder.run_vocoder,
-        vocoder.stretch_hops,
-        fft.forward,
-        fft.inverse,
-    ],
-    "steps": [
-        *(tape.spread, tape.gather, tape.pick, tape.combine, tape.accumulate, tape.finish_sum),
-        *(tape.recall, tape.remember, tape.watch, tape.mark),
-        *(bundles.section, bundles.loop, bundles.chain, bundles.settled),
-        *(regions.run_region, regions.interleave, regions.deinterleave),
-        *(params.run_param, params.run_input, params.run_probe, fir.run_fir, notes.run_pool),
-    ],
-}
 
 
 class Kernels(NamedTuple):
@@ -58,32 +27,6 @@ class Kernels(NamedTuple):
     key: str
 
 
-class Job(NamedTuple):
-    key: str
-    source: Definition | str
-    """A unit, or a part of the runtime."""
-
-    @property
-    def symbol(self) -> str:
-        return f"plectra_{self.key}"
-
-    def module(self) -> tuple[llvm.ModuleRef, Template | None]:
-        from plectra.compiler import compile
-
-        if isinstance(self.source, str):
-            return compile.runtime_module(RUNTIME[self.source], self.symbol), None
-        return compile.unit_module(self.source, self.key, self.symbol)
-
-    def compile(self) -> bytes:
-        """The object code, then the template, and then the length of the first."""
-        module, template = self.module()
-        code: bytes = backend.machine().emit_object(module)
-        code += zlib.compress(pickle.dumps(template)) + len(code).to_bytes(_LENGTH)
-        cache.write(self.key, code)
-        return code
-
-
-_LENGTH = 8
 _lock = threading.RLock()
 _loaded: dict[str, bytes] = {}
 """The template that came with each, still packed."""
@@ -95,21 +38,6 @@ def _linker() -> llvm.ExecutionEngine:
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-
-
-@once
-def runtime_jobs() -> dict[str, Job]:
-    return {part: Job(f"{part}_{toolchain()[:32]}", part) for part in RUNTIME}
-
-
-def built_in_jobs() -> list[Job]:
-    """The runtime, and every unit that comes with Plectra."""
-    classes = [Unit]
-    for each in classes:
-        classes += each.__subclasses__()
-    ours = [each._definition for each in classes[1:] if str(each.__module__).startswith(BUILT_IN)]
-    units = [Job(fingerprint(each), each) for each in ours if "tick" in each.methods]
-    return [*runtime_jobs().values(), *units]
 
 
 def load(
@@ -126,9 +54,9 @@ def load(
             codes |= compile_all(missing)
         for key, code in codes.items():
             assert code
-            length = int.from_bytes(code[-_LENGTH:])
-            _link(code[:length])
-            _loaded[key] = code[length:-_LENGTH]
+            machine_code, packed = split(code)
+            _link(machine_code)
+            _loaded[key] = packed
         return {definition: _kernels(job.key) for definition, job in jobs.items()}
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from plectra import collector
 from plectra.compiler import cache
-from plectra.compiler.library import Job, built_in_jobs
+from plectra.compiler.jobs import Job, built_in_jobs
 from plectra.progress import Progress
 
 MOST_HELPERS = 3

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.limits import Limit, number
-from plectra.graph.signal import numbers_of
+from plectra.graph.limits import Limit, number, numbers_of
 
 
 @dataclass(frozen=True)

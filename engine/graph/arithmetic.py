@@ -6,10 +6,8 @@ from typing import Any, overload
 import numpy as np
 
 from plectra.graph.bounds import OUTPUT_RANGES, UNKNOWN, at_corners, union
-from plectra.graph.signal import Signal, Value
+from plectra.graph.signal import OPERATORS, Signal, Value
 from plectra.graph.unit import Unit, function_unit
-
-OPERATORS: dict[str, type[Unit]] = {}
 
 
 def _operator(symbol: str, name: str) -> Callable[[Callable[..., float]], type[Unit]]:

@@ -37,7 +37,8 @@ def union(*ranges: Range) -> Range:
 
 def at_corners(node: Apply, *inputs: Range) -> Range:
     """For a function that is monotonic in each argument."""
-    corners = [node.unit.tick(*corner) for corner in itertools.product(*inputs)]
+    tick = node.unit._definition.methods["tick"]
+    corners = [tick(*corner) for corner in itertools.product(*inputs)]
     return UNKNOWN if any(map(math.isnan, corners)) else (min(corners), max(corners))
 
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plectra.errors import PatchError
 from plectra.graph.mistakes import AS_CHANNELS, shown
-from plectra.graph.nodes import Constant, Floats, Node, Stack
+
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,6 @@ class Limit:
                     f"{unit}: {argument} must be {relation} {limit}{note}, got {value:g}"
                 )
 
-    def check_node(self, node: Node, unit: str, argument: str, rate: int | None = None) -> None:
-        for part in node.inputs if isinstance(node, Stack) else [node]:
-            if isinstance(part, Constant):
-                self.check(part.values, unit, argument, rate)
-
     @property
     def needs_rate(self) -> bool:
         return self.below_rate < math.inf or self.least_samples > -math.inf
@@ -79,6 +76,24 @@ def whole(value: object, unit: str, argument: str, limit: Limit | None = None) -
     if not checked.is_integer():
         raise PatchError(f"{unit}: {argument} must be a whole number, got {value}")
     return int(value) if isinstance(value, (int, numbers.Integral)) else int(checked)
+
+
+def numbers_of(value: object, unit: str, argument: str, wanted: str) -> Floats:
+    """A copy of a number or a 1-D array, as finite floats."""
+    try:
+        array = np.array(float(value) if isinstance(value, numbers.Real) else value, ndmin=1)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{unit}: {argument} must be {wanted}, got {shown(value)}")
+    if array.ndim > 1 or not array.size:
+        raise PatchError(
+            f"{unit}: {argument} must be {wanted}, got an array of shape {array.shape}"
+        )
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise PatchError(f"{unit}: {argument} must be finite, got {array[~finite][0]}")
+    return array.astype(np.float64, copy=False)
 
 
 TIME = Limit(least=0, measure="s")

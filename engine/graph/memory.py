@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
-from plectra.graph.limits import TIME, Limit, whole
-from plectra.graph.nodes import Floats
-from plectra.graph.signal import numbers_of
+from plectra.graph.limits import TIME, Floats, Limit, numbers_of, whole
 
 
 class DelayLine:

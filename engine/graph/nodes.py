@@ -4,17 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
+from plectra.graph.definition import Definition
+from plectra.graph.limits import Floats, Limit
 from plectra.graph.origin import Origin
 
-if TYPE_CHECKING:
-    from plectra.graph.unit import Unit
-
-Floats = NDArray[np.float64]
 T = TypeVar("T")
 INPUTS = attrgetter("inputs")
 
@@ -61,17 +56,29 @@ class Node:
     inputs: tuple["Node", ...]
     channels: int
 
+    def check(self, limit: Limit, unit: str, argument: str, rate: int | None = None) -> None:
+        """Only constants can be checked before the patch runs."""
+        for part in self.inputs if isinstance(self, Stack) else [self]:
+            if isinstance(part, Constant):
+                limit.check(part.values, unit, argument, rate)
+
 
 @dataclass(eq=False, repr=False)
 class Constant(Node):
     values: Floats
 
 
+class Defined(Protocol):
+    """A `Unit`, which is itself a signal and so is made of nodes."""
+
+    _definition: ClassVar[Definition]
+
+
 @dataclass(eq=False, repr=False)
 class Apply(Node):
     """A unit at work on its inputs, which are in the order of its arguments."""
 
-    unit: type["Unit"]
+    unit: type[Defined]
     settings: dict[str, Any]
     """Fields that do not start at the class's default."""
     origin: Origin

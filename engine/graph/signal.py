@@ -1,6 +1,5 @@
 """`Signal`, its operators, and what may stand in for one."""
 
-import numbers
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from plectra.errors import PatchError
 from plectra.graph import mistakes
-from plectra.graph.limits import check_apart, check_channels
+from plectra.graph.limits import check_apart, check_channels, numbers_of
 from plectra.graph.nodes import Constant, Flat, Mix, Node, Pick, Stack, flatten, unflatten
 from plectra.graph.summary import summary
 
@@ -198,16 +197,22 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
 class Playable(Protocol):
     """A `Sound`."""
 
-    def _played(self) -> Signal: ...
+    samples: NDArray[np.float64]
+    rate: int
 
 
 Value: TypeAlias = float | Signal | Playable | Sequence[float | Signal] | NDArray[Any]
 """What a continuous argument takes. An array or a list means channels."""
 
 
-def _operate(symbol: str, *operands: Value) -> Signal:
-    from plectra.graph.arithmetic import OPERATORS  # units are themselves signals
+# Units are themselves signals, so the modules that define them fill these in.
+OPERATORS: dict[str, Any] = {}
+"""The unit behind each symbol."""
+PLAYERS: dict[type, Callable[[Any], Signal]] = {}
+"""What makes a signal of each type that is `Playable`."""
 
+
+def _operate(symbol: str, *operands: Value) -> Signal:
     return OPERATORS[symbol](*operands)
 
 
@@ -219,8 +224,9 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
     """The node for an argument of a unit. The two names are for the error message."""
     if isinstance(value, Signal):
         return value._node
-    if played := getattr(type(value), "_played", None):
-        return node_of(played(value), unit, argument)
+    for kind, player in PLAYERS.items():
+        if isinstance(value, kind):
+            return player(value)._node
     if isinstance(value, range | list | tuple) or (
         isinstance(value, np.ndarray) and value.ndim == 1
     ):
@@ -244,24 +250,6 @@ def node_of(value: Value, unit: str, argument: str) -> Node:
         return Stack(parts, len(parts))
     values = numbers_of(value, unit, argument, "a number, a signal, or a 1-D array of numbers")
     return Constant((), len(values), values)
-
-
-def numbers_of(value: object, unit: str, argument: str, wanted: str) -> NDArray[np.float64]:
-    """A copy of a number or a 1-D array, as finite floats."""
-    try:
-        array = np.array(float(value) if isinstance(value, numbers.Real) else value, ndmin=1)
-    except (ValueError, TypeError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{unit}: {argument} must be {wanted}, got {mistakes.shown(value)}")
-    if array.ndim > 1 or not array.size:
-        raise PatchError(
-            f"{unit}: {argument} must be {wanted}, got an array of shape {array.shape}"
-        )
-    finite = np.isfinite(array)
-    if not finite.all():
-        raise PatchError(f"{unit}: {argument} must be finite, got {array[~finite][0]}")
-    return array.astype(np.float64, copy=False)
 
 
 def broadcast(unit: str, counts: dict[str, int]) -> int:

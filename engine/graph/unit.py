@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from plectra.errors import PatchError
 from plectra.graph.definition import Definition, define
-from plectra.graph.limits import Limit
+from plectra.graph.limits import Limit, numbers_of
 from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
 from plectra.graph.nodes import Apply
 from plectra.graph.origin import caller
-from plectra.graph.signal import Signal, Value, broadcast, node_of, numbers_of
+from plectra.graph.signal import Signal, Value, broadcast, node_of
 from plectra.graph.slips import warn_of_slips
 
 
@@ -63,7 +63,7 @@ class Unit(Signal):
         given, settings = definition.bind(name, args, kwargs)
         inputs = {key: node_of(value, name, key) for key, value in given.items()}
         for key, limit in definition.limits.items():
-            limit.check_node(inputs[key], name, key)
+            inputs[key].check(limit, name, key)
         if str(type(self).__module__).startswith("plectra.units."):
             warn_of_slips(origin, inputs)
         counts = {key: node.channels for key, node in inputs.items()}
@@ -125,7 +125,7 @@ def checked(value: Value, unit: str, argument: str, limit: Limit | None = None) 
     """An argument that is worked on before a unit sees it, as a signal."""
     node = node_of(value, unit, argument)
     if limit:
-        limit.check_node(node, unit, argument)
+        node.check(limit, unit, argument)
     return Signal(node)
 
 

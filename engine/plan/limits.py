@@ -22,7 +22,7 @@ def check_limits(nodes: list[Node], rate: int) -> None:
             definition = node.unit._definition
             for place, name, limit in definition.limits_by_rate:
                 name, source = (node.aliases or {}).get(name, name), node.inputs[place]
-                limit.check_node(source, str(node.origin), name, rate * speed(node.region))
+                source.check(limit, str(node.origin), name, rate * speed(node.region))
             is_unrolled = node.voice or node.region
             units += node.channels if is_unrolled else 1 + node.channels / WIDTH
             if definition.is_stateless:

@@ -10,10 +10,9 @@ import numpy as np
 
 from plectra.graph import arithmetic
 from plectra.graph.definition import Definition
-from plectra.graph.nodes import INPUTS, Apply, Floats, Region, Voice, components, postorder
+from plectra.graph.nodes import INPUTS, Apply, Defined, Floats, Region, Voice, components, postorder
 from plectra.graph.origin import Origin
 from plectra.graph.plumbing import keep
-from plectra.graph.unit import Unit
 
 
 class Kind(Enum):
@@ -75,7 +74,7 @@ class Op:
     """For a region: its work, once that is scheduled."""
     parts: Sequence[tuple[Apply, range]] = ()
     """For a unit: which channels of which nodes its lanes are."""
-    unit: type[Unit] | None = field(init=False)
+    unit: type[Defined] | None = field(init=False)
 
     def __post_init__(self) -> None:
         self.unit = self.parts[0][0].unit if self.parts else None

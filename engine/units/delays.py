@@ -97,7 +97,7 @@ def line_for(time: Value, longest: float | None, unit: str, argument: str) -> De
     node = node_of(time, unit, argument)
     if longest is not None:
         longest = number(longest, unit, "longest", TIME)
-        Limit(most=longest, measure="s, which is `longest`").check_node(node, unit, argument)
+        node.check(Limit(most=longest, measure="s, which is `longest`"), unit, argument)
         return DelayLine(longest, samples=3)
     if isinstance(node, Constant):
         return DelayLine(np.maximum(node.values, 0), samples=3)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import OUTPUT_RANGES, of_values, union
-from plectra.graph.limits import TIME, Duration, Fraction, Time, number
+from plectra.graph.limits import TIME, Duration, Fraction, Time, number, numbers_of
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value, numbers_of
+from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, cycling, lasting
 
 LOG_1000 = math.log(1000)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
-from plectra.graph.limits import Frequency, Limit, whole
+from plectra.graph.limits import Frequency, Limit, numbers_of, whole
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.mistakes import shown
-from plectra.graph.signal import Signal, Value, numbers_of
+from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, checked, renamed
 from plectra.units.shapers import clip
 from plectra.units.turns import sin_quarter

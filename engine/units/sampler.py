@@ -7,7 +7,7 @@ import numpy as np
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Constant, Floats
-from plectra.graph.signal import Signal, Value, node_of
+from plectra.graph.signal import PLAYERS, Signal, Value, node_of
 from plectra.graph.unit import Unit
 from plectra.native.vocoder import SETS_TO_AN_OCTAVE
 from plectra.sound import Sound, Source, load_source
@@ -147,3 +147,6 @@ def sample(source: Source, speed: Value = 1, *, loop: bool = False, trigger: Val
     return Tape(
         speed, trigger, frames=reel, lap=end - first, own_rate=frames.rate or 0, **kernels()
     )
+
+
+PLAYERS[Sound] = sample

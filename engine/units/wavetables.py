@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
-from plectra.graph.limits import FRACTION
+from plectra.graph.limits import FRACTION, numbers_of
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value, numbers_of
+from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, checked
 from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip

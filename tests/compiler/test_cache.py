@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from plectra.compiler import cache
-from plectra.compiler.library import built_in_jobs
+from plectra.compiler.jobs import built_in_jobs
 
 NEW_PATCH = """
     import sys
@@ -143,9 +143,9 @@ def test_a_read_only_cache_is_used_and_left_alone(own_cache):
 def test_no_kernel_of_another_processor_or_version_is_taken(change, python):
     script = f"""
         import sys
-        from plectra.compiler import cache, fingerprint, library
+        from plectra.compiler import cache, fingerprint, jobs
         {change}
-        print({{cache.read(job.key) for job in library.built_in_jobs()}})
+        print({{cache.read(job.key) for job in jobs.built_in_jobs()}})
     """
     assert python(script).stdout == "{None}\n"
 

@@ -31,7 +31,7 @@ from plectra import (
     stack,
 )
 from plectra.compiler import cache, fusion
-from plectra.compiler.library import built_in_jobs
+from plectra.compiler.jobs import built_in_jobs
 from plectra.plan.passes import ALL
 
 LADDER = """

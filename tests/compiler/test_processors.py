@@ -10,8 +10,8 @@ from plectra.native.target import TARGET
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF")
 def test_every_kernel_compiles_for_aarch64(python):
     script = """
-        from plectra.compiler import library, workers
-        codes = workers.compile_all(library.built_in_jobs())
+        from plectra.compiler import jobs, workers
+        codes = workers.compile_all(jobs.built_in_jobs())
         print(len(codes), {int.from_bytes(code[18:20], "little") for code in codes.values()})
     """
     count, machines = python(script, PLECTRA_CPU="aarch64", PLECTRA_CACHE_DIR="arm").stdout.split()
@@ -28,9 +28,9 @@ def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, py
     if sys.platform == "win32" and "apple" in triple:
         pytest.skip("on Windows, llvmlite makes ELF for every target")
     script = f"""
-        from plectra.compiler import backend, library
+        from plectra.compiler import backend, jobs
         backend.TARGET = backend.TARGET._replace(triple="{triple}")
-        for job in library.built_in_jobs():
+        for job in jobs.built_in_jobs():
             if getattr(job.source, "name", job.source) in ("engine", "String"):
                 print(backend.machine().emit_object(job.module()[0])[:4].hex())
     """
