@@ -2,11 +2,29 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 import numpy as np
 from banks import pluck_bank
 
-from plectra import Signal, convolve, decay, noise, play, poly, render, reson, sine
+from plectra import (
+    Signal,
+    comb,
+    convolve,
+    decay,
+    delay,
+    feedback,
+    lowpass,
+    mix,
+    noise,
+    play,
+    poly,
+    probe,
+    render,
+    reson,
+    reverb,
+    sine,
+)
 from plectra.cli.keyboard import Keyboard
 from plectra.midi.ports import binding
 
@@ -40,15 +58,36 @@ def hundred_units(freq: float) -> Signal:
     return x
 
 
-def swap_time() -> float:
-    times = []
-    with play(hundred_units(200), block=BLOCK) as live:
+def in_a_hall(freq: float) -> Signal:
+    """With 16 lines in a network, two reverbs and a long echo: 5 s of delay in all."""
+
+    def network(y: Signal) -> Signal:
+        ends = delay(y, np.geomspace(0.03, 0.2, 16))
+        return source + lowpass(0.9 * (ends - mix(ends) / 8), 5000)
+
+    source = hundred_units(freq)
+    return 0.01 * reverb(reverb(comb(mix(feedback(network, 16)), 2, 0.5)))
+
+
+def swap_times(make: Callable[[float], Signal], keep: bool) -> str:
+    """The patch is made inside the time. A click would show in the second difference."""
+    times, bend = [], 0.0
+    with play(probe(make(200), "out"), block=BLOCK) as live:
+        live.wait(8)
+        before = live.stats.dropouts
         for freq in range(201, 241):
-            live.wait(0.1)
+            live.wait(0.2)
+            heard = live.probe("out", live.rate // 2)
+            bend = max(bend, abs(np.diff(heard, 2, axis=0)).max() / abs(heard).max())
             start = time.perf_counter()
-            live.swap(hundred_units(freq))
+            live.swap(probe(make(freq), "out"), keep=keep)
             times.append(time.perf_counter() - start)
-    return float(np.median(times))
+        dropouts = live.stats.dropouts - before
+    smooth = (2 * np.pi * 240 / live.rate) ** 2
+    return (
+        f"{1000 * np.median(times):.0f} ms, at most {1000 * max(times):.0f} ms; {dropouts} dropouts "
+        f"against {before} in as long before; the sharpest bend is {bend / smooth:.1f} of a sine's"
+    )
 
 
 def midi_delays() -> tuple[float, float, float]:
@@ -76,7 +115,8 @@ def midi_delays() -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
-    print(f"from an edit of 100 units to the start of its fade: {1000 * swap_time():.0f} ms")
+    print(f"from an edit of 100 units to the start of its fade: {swap_times(hundred_units, False)}")
+    print(f"the same in a hall, with keep: {swap_times(in_a_hall, True)}")
     middle, worst, device = (f"{1000 * each:.1f} ms" for each in midi_delays())
     print(f"from a MIDI message to its sample: {middle}, 99% within {worst}, plus {device}")
     hall = convolve(noise(2), render(noise(2) * decay(3), 3))
