@@ -85,8 +85,9 @@ def swap_times(make: Callable[[float], Signal], keep: bool) -> str:
         dropouts = live.stats.dropouts - before
     smooth = (2 * np.pi * 240 / live.rate) ** 2
     return (
-        f"{1000 * np.median(times):.0f} ms, at most {1000 * max(times):.0f} ms; {dropouts} dropouts "
-        f"against {before} in as long before; the sharpest bend is {bend / smooth:.1f} of a sine's"
+        f"{1000 * np.median(times):.0f} ms, at most {1000 * max(times):.0f} ms; "
+        f"{dropouts} dropouts, against {before} in as long before; "
+        f"the sharpest bend is {bend / smooth:.1f} times a sine's"
     )
 
 

@@ -16,6 +16,7 @@ from plectra.plan.contract import contract
 from plectra.plan.cut import Graph, cut
 from plectra.plan.firs import widen_firs
 from plectra.plan.gaps import envelopes
+from plectra.plan.keys import Keys, keys_of
 from plectra.plan.limits import check_limits
 from plectra.plan.lower import Lowering
 from plectra.plan.matrix import find_matrices
@@ -115,6 +116,10 @@ class Build:
     @cached_property
     def times(self) -> Times:
         return Times(*memory_and_plan(self.nodes, self.rate), longest_rest(self.nodes))
+
+    @cached_property
+    def keys(self) -> dict[Node, Keys]:
+        return keys_of(self.nodes)
 
     def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""

@@ -13,10 +13,11 @@ from plectra.native.engine import Engine
 from plectra.native.handover import Clock, Handover, Line, Move, Rings
 from plectra.native.records import Words
 from plectra.plan.build import Build
+from plectra.plan.keys import has_state
 from plectra.plan.knobs import key_of
-from plectra.plan.matching import Matching, has_state
+from plectra.plan.matching import Matching
 from plectra.plan.moves import Moves, Sites
-from plectra.plan.restarts import Restarts, is_one_shot
+from plectra.plan.restarts import Restarts, after, is_one_shot
 from plectra.units.envelopes import Steps
 from plectra.units.oscillators import Impulse, Ramp
 
@@ -38,14 +39,14 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     recently = max(clock - RECENT_SECONDS * rate, 0)
     if engine.timeline.last_fault >= max(recently, engine.swapped + old.program.fade):
         return
-    matching, moves = Matching(old.nodes, new.nodes), Moves(old, new)
+    matching, moves = Matching(old.keys, new.keys), Moves(old, new)
     restarts, partners = Restarts(matching, rate), matching.partners
     starts = {x: old.starts.get(partners[x], origin) for x in partners if is_one_shot(x)}
     ages = {node: (clock - start) / rate for node, start in starts.items()}
     fired, fresh = restarts.find(ages, is_silent=engine.clear < recently)
     new.starts = starts | dict.fromkeys(fired, clock)
     if not matching.is_unchanged and (engine.wild > recently or _runs_away(moves.old)):
-        fresh |= restarts.new.after([node for node in new.nodes if isinstance(node, Previous)])
+        fresh |= after((x for x in new.nodes if isinstance(x, Previous)), new.nodes)
     if fired and new.program.fade <= USUAL_FADE * rate:
         new.program.fade = min(new.program.fade, math.ceil(QUICK_FADE * rate))
 
@@ -53,7 +54,7 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     again = {getattr(x, "voice", None) for x in new.nodes if is_one_shot(x) and x not in partners}
     like = ((x.voice, moves.old.pools.get(y.voice)) for x, y in matching.polys.items())
     pools = {voice: int(pool) for voice, pool in like if pool and voice not in again}
-    abrupt = restarts.new.after([*fired, *fresh])
+    abrupt = after(fresh, new.nodes)
     for node, partner in partners.items():
         if node not in fresh and getattr(node, "voice", None) in (None, *pools):
             moves.add(partner, node, matching.has_same_settings(node), node not in abrupt)

@@ -6,19 +6,24 @@ feed, until that is added to another sound or enters an effect, with all else th
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TypeVar
 
 from plectra.compiler.layout import layout_of
 from plectra.graph.arithmetic import OPERATORS
 from plectra.graph.bounds import bounds
 from plectra.graph.nodes import INPUTS, Apply, Block, Constant, Mix, Node, Stack, postorder
-from plectra.plan.matching import Keys, Matching, has_state
+from plectra.plan.keys import Keys, has_state, inputs_of
+from plectra.plan.matching import Matching
 from plectra.units.envelopes import Adsr, Decay, Line
 from plectra.units.oscillators import Impulse
 from plectra.units.sampler import Sample
 
 LONG_SECONDS = 4.0
 """A longer one-shot, such as a recording, plays on when what is around it is edited."""
+_SUMS = OPERATORS["+"], OPERATORS["-"]
+T = TypeVar("T")
 
 
 def argument(node: Node, *names: str) -> Node | None:
@@ -54,7 +59,7 @@ def _holds(node: Node) -> bool:
 def _seconds(node: Node, rate: int) -> float:
     if isinstance(node, Block):
         return node.table._seconds(rate)
-    if not isinstance(node, Apply):
+    if not (isinstance(node, Apply) and has_state(node)):
         return 0.0
     tables = (node.setting(x)._seconds(rate) for x in layout_of(node.unit._definition).tables)
     fall = argument(node, "seconds", "decay")
@@ -63,32 +68,45 @@ def _seconds(node: Node, rate: int) -> float:
 
 
 class Flow:
-    """Where each node of a patch goes."""
+    """Where each signal outside the voices goes."""
 
     def __init__(self, keys: Mapping[Node, Keys]) -> None:
-        self.keys, self.nodes = keys, [node for node in keys if not getattr(node, "voice", None)]
-        self.readers: dict[Node, list[Node]] = defaultdict(list)
-        for node in keys:
-            for each in node.inputs:
-                self.readers[each].append(node)
-        self.effects = {getattr(node, "origin", 0) for node in self.nodes if _is_effect(node)}
-        """The calls that made one, so that all their parts count as the effect."""
-
-    def after(self, sources: list[Node]) -> set[Node]:
-        return set(postorder(sources, self.readers.__getitem__))
-
-    def sound(self, shot: Node) -> dict[int, Node]:
-        """By their deep keys."""
-        return {self.keys[node].deep: node for node in postorder([shot], self._onward)}
+        self.keys = keys
+        self.nodes = [x for x in keys if not (keys[x].is_steady or getattr(x, "voice", None))]
+        effects = {getattr(x, "origin", 0) for x in self.nodes if _is_effect(x)}  # by their calls
+        self.onward: dict[Node, list[Node]] = defaultdict(list)
+        """The readers of each that are of its sound."""
+        for node in self.nodes:
+            if not (self.adds(node) or getattr(node, "origin", 1) in effects):
+                for each in inputs_of(node):
+                    self.onward[each].append(node)
 
     def adds(self, node: Node) -> bool:
-        if isinstance(node, Apply) and node.unit in (OPERATORS["+"], OPERATORS["-"]):
+        if isinstance(node, Apply) and node.unit in _SUMS:
             return not any(self.keys[each].is_steady for each in node.inputs)
         return isinstance(node, Mix | Stack) and len(node.inputs) > 1
 
-    def _onward(self, node: Node) -> list[Node]:
-        readers = (x for x in self.readers[node] if not getattr(x, "voice", None))
-        return [x for x in readers if not (self.adds(x) or getattr(x, "origin", 1) in self.effects)]
+    def over_sounds(
+        self, value: Callable[[Node], T], join: Callable[[list[T]], T]
+    ) -> dict[Node, T]:
+        """For each node, a value of it and of all that it goes on to feed."""
+        found: dict[Node, T] = {}
+        for node in reversed(self.nodes):
+            found[node] = join([value(node), *[found[each] for each in self.onward[node]]])
+        return found
+
+    @cached_property
+    def digests(self) -> dict[Node, int]:
+        return self.over_sounds(lambda node: self.keys[node].deep, lambda x: hash(frozenset(x)))
+
+
+def after(sources: Iterable[Node], nodes: Iterable[Node]) -> set[Node]:
+    """They and all that they feed."""
+    readers: dict[Node, list[Node]] = defaultdict(list)
+    for node in nodes if (sources := list(sources)) else ():
+        for each in node.inputs:
+            readers[each].append(node)
+    return set(postorder(sources, readers.__getitem__))
 
 
 class Restarts:
@@ -105,22 +123,27 @@ class Restarts:
         """
         is_edited, new = self.matching.is_edited, self.new
         fresh = set(filter(is_edited, new.nodes)) if is_silent else set()
-        fired, feeding = [], set(postorder([x for x in fresh if not new.adds(x)], INPUTS))
-        for shot in filter(is_one_shot, new.nodes):
-            fires = is_edited(shot)
-            if not (fires or _holds(shot) or self.matching.is_unchanged):
-                fires = shot in feeding or self._has_another_sound(shot, ages[shot])
-            if fires:
-                fired.append(shot)
-                fresh |= {shot, *filter(is_edited, new.sound(shot).values())}
-        return fired, fresh
+        feeding = set(postorder([x for x in fresh if not new.adds(x)], INPUTS))
+        fired = [
+            x
+            for x in filter(is_one_shot, new.nodes)
+            if is_edited(x) or (not _holds(x) and (x in feeding or self._is_other(x, ages[x])))
+        ]
+        return fired, {*fresh, *fired, *filter(is_edited, postorder(fired, new.onward.__getitem__))}
 
-    def _has_another_sound(self, shot: Node, age: float) -> bool:
-        """Until it has ended, a change of level does not count."""
-        matching, sound = self.matching, self.new.sound(shot)
-        if sound.keys() == self.old.sound(matching.partners[shot]).keys():
+    def _is_other(self, shot: Node, age: float) -> bool:
+        """Whether its sound was edited. Until that has ended, a change of level does not count."""
+        if self.new.digests[shot] == self.old.digests[self.matching.partners[shot]]:
             return False
-        seconds = max(_seconds(node, self.rate) for node in sound.values())
-        changed = postorder(sound.values(), lambda x: () if matching.is_same(x) else x.inputs)
-        is_level = not any(has_state(node) and matching.is_edited(node) for node in changed)
-        return age >= seconds or (seconds <= LONG_SECONDS and not is_level)
+        seconds = self._lengths[shot]
+        return age >= seconds or (seconds <= LONG_SECONDS and self._reworked[shot])
+
+    @cached_property
+    def _lengths(self) -> dict[Node, float]:
+        return self.new.over_sounds(lambda node: _seconds(node, self.rate), max)
+
+    @cached_property
+    def _reworked(self) -> dict[Node, bool]:
+        """Whether a unit that has state was edited in the sound of each."""
+        edited = (x for x in self.new.nodes if has_state(x) and self.matching.is_edited(x))
+        return self.new.over_sounds(after(edited, self.matching.new).__contains__, any)
