@@ -54,7 +54,7 @@ def hundred_units(freq: float) -> Signal:
     """A chain, so that nothing in it can be put in lanes."""
     x = sine(freq)
     for i in range(33):
-        x = reson(x, freq + i, 500) * decay(100 + i)
+        x = reson(x, freq + i, 500) * decay(1e4 + i)
     return x
 
 
