@@ -13,9 +13,11 @@ from plectra.native.events import NOTE_ON
 from plectra.pitch import pitch_of
 from plectra.score import LONGEST, Score, score_of
 
-_WORD = re.compile(r"\[|\](?::[^\s\[\]|]*)?|(?:\s*,\s*|[^\s\[\]|,])+")
+_WORD = re.compile(r"\[|\](?::[^\s\[\]|]*)?|(?:[^\s\[\]|,]|(?<!\s)\s+(?=,)|,\s*)+")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
-_PITCH, _LENGTH = re.compile(f"[-+]?{_NUMBER}"), re.compile(f"({_NUMBER})(?:/({_NUMBER}))?")
+_LENGTH = re.compile(f"({_NUMBER})(?:/({_NUMBER}))?")
+_PITCH = re.compile(r"[-+]?\d+(?:\.\d+)?")
+"""Not ".60" or "60.", which are more likely a rest that has lost its space."""
 
 
 @dataclass
@@ -95,8 +97,12 @@ def _parse(words: list[str]) -> _Bracket:
 def _pitches(chord: str) -> list[float]:
     if chord == ".":
         return []
+    if not chord:
+        raise PatchError("is a length of nothing; it goes straight after its word, as in C4:2")
     pitches = []
     for name in (each.strip() for each in chord.split(",")):
+        if not name:
+            raise PatchError("must have a pitch on each side of a comma, as in C4,E4")
         try:
             pitches.append(pitch_of(float(name) if _PITCH.fullmatch(name) else name, "phrase"))
         except PatchError:
@@ -109,10 +115,14 @@ def _pitches(chord: str) -> list[float]:
 
 
 def _steps(length: str) -> float:
+    if "," in length:
+        raise PatchError("has a length inside a chord; one for all goes last, as in C4,E4:2")
     found = _LENGTH.fullmatch(length)
     over, under = (float(each or 1) for each in found.groups()) if found else (0, 0)
-    if not (over and under):
+    if not (under and over / under > 0):
         raise PatchError("must end in one number of steps above 0, such as :2, :1.5 or :2/3")
+    if over / under > LONGEST:
+        raise PatchError(f"is more than {LONGEST:g} steps long")
     return over / under
 
 

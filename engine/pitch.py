@@ -22,5 +22,5 @@ def pitch_of(pitch: float | str, unit: str) -> float:
             )
         letter, accidentals, octave = found.groups()
         shift = sum(_ACCIDENTALS.get(each, 0) for each in accidentals)
-        pitch = 12 * (int(octave.replace("\u2212", "-")) + 1) + _STEPS[letter.lower()] + shift
+        pitch = 12 * (float(octave.replace("\u2212", "-")) + 1) + _STEPS[letter.lower()] + shift
     return number(pitch, unit, "pitch", _RANGE)

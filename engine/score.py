@@ -1,7 +1,8 @@
 """`Score`: notes and changes of params, in time, and the ways to put scores together."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import reduce
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
@@ -32,6 +33,8 @@ _TIME = Limit(least=0, most=LONGEST, measure="s")
 MOST_EVENTS = 1 << 25
 DENSEST = 1e6
 """Events or rounds in a second of an endless score."""
+MOST_GENERATED = 10_000
+"""`then` takes a generator of more scores than this to be endless."""
 TAIL = 4096
 """So many events wait as tuples before they become an array."""
 
@@ -160,16 +163,10 @@ class Score:
     def __radd__(self, other: int) -> "Score":
         return self + Score() if type(other) is int and other == 0 else NotImplemented
 
-    def then(self, other: "Score | Sequence[Score]") -> "Score":
-        """This score, and from its end on `other`, or each of a list."""
-        if isinstance(other, Sequence) and not isinstance(other, str):
-            return reduce(Score.then, other, self + Score())
+    def then(self, other: "Score | Iterable[Score]") -> "Score":
+        """This score, and from its end on `other`, or each of a list or a generator that ends."""
         if not isinstance(other, Score):
-            advice = "; itertools.chain([score], generator) plays one after a score"
-            raise TypeError(
-                f"then: other must be a Score or a list of them, got {shown(other)}"
-                + advice * isinstance(other, Iterator)
-            )
+            return reduce(Score.then, _all_of(other), self + Score())
         self._check_end("then", "nothing can come after it; repeat it so many times, or use +")
         return self._with(other, self._seconds, "then")
 
@@ -210,6 +207,7 @@ class Score:
         """So many times as long."""
         factor = number(factor, "stretch", "factor", Limit(above=0))
 
+        @np.errstate(over="ignore")  # it is refused below
         def change(rows: Rows) -> None:
             rows["at"] *= factor
             rows["seconds"] *= factor
@@ -339,6 +337,24 @@ def score_of(contents: Contents) -> Score:
     score = Score()
     score._rows, score._seconds, score._loops, score._period = contents
     return score
+
+
+def _all_of(scores: Iterable[Score]) -> Sequence[Score]:
+    wanted = "then: other must be a Score, or a list or a generator of them"
+    if isinstance(scores, str | bytes | Mapping | Set) or not isinstance(scores, Iterable):
+        raise TypeError(f"{wanted}, got {shown(scores)}")
+    if not isinstance(scores, Sequence):
+        scores = list(itertools.islice(scores, MOST_GENERATED + 1))
+        if len(scores) > MOST_GENERATED:
+            raise PatchError(
+                f"then: the generator has not ended after {MOST_GENERATED} scores. To play an "
+                "endless one after a score, use itertools.chain([score], generator); if it does "
+                "end, pass list(generator)"
+            )
+    for each in scores:
+        if not isinstance(each, Score):
+            raise TypeError(f"{wanted}, and one of these is {shown(each)}")
+    return scores
 
 
 def _check_size(count: int, seconds: float, unit: str) -> None:
