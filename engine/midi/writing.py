@@ -4,13 +4,16 @@ import math
 import struct
 import warnings
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from plectra.errors import PatchError
 from plectra.events import ALL_KEYS, Contents, Rows
 from plectra.files.paths import AnyPath
 from plectra.files.replacement import Replacement
+from plectra.files.writing import FORMATS
 from plectra.midi import channels as cc
 from plectra.midi.smf import DEFAULT_TEMPO, END_OF_TRACK, META, PORT, TEMPO
 from plectra.midi.system import (
@@ -30,28 +33,36 @@ LONGEST_DELTA = (1 << 28) - 1
 NO_BYTE, TEXT = -1, 0x01
 ENDS, CONTROLS, BEGINS, ENDS_AT_ONCE = range(4)
 """The order of the messages of one tick."""
+ROUNDING = 0.5 + 1 / 997
+"""Off the half, where music does fall: a note's end and the next one's start may differ in the last
+bit, and an off that came after that on would end both in most programs."""
+Message = tuple[int, int, int, int]
+"""A tick and three bytes."""
 
 
 def write_score(score: Contents, path: AnyPath) -> None:
     target, rows, lost = Replacement(path), score.rows, Counter[str]()
+    if Path(path).suffix.lower() in FORMATS:
+        raise PatchError(
+            f"{path}: a score is saved as MIDI, in a .mid file; render_file(patch, path, "
+            "score=score) writes its sound"
+        )
     is_change, is_high = rows["kind"] <= events.JUMP, rows["part"] >= events.CONTROLLED_PARTS
     lost["changes of params are left out"] = is_change.sum()
     lost[f"notes of parts from {events.CONTROLLED_PARTS} up are left out"] = is_high.sum()
     rows, end = rows[~(is_change | is_high)], int(_ticks(score.seconds))
     parts = set(np.unique(rows["part"]).tolist())
+    beyond = sum(part >= CHANNELS for part in parts)
+    lost["parts above 15 are on further ports, which some programs play as the first"] = beyond
     # A reader numbers the ports that have a message, so none below the highest may lack one.
     ports = {part // CHANNELS for part in parts}
     parts |= {CHANNELS * port for port in range(max(ports, default=0)) if port not in ports}
     tempo = bytes([0, META, TEMPO, 3]) + DEFAULT_TEMPO.to_bytes(3)
     tracks = [tempo + _encoded(np.zeros((0, 5), np.int64), end)]
     for part in sorted(parts):
-        own = rows[rows["part"] == part]
-        is_note = own["kind"] == events.NOTE_ON
-        controls = _controls(own[~is_note], lost) if len(own) else [(0, *_change(cc.RESET, 0))]
-        table = np.array([(at, CONTROLS, *data) for at, *data in controls], np.int64)
-        messages = np.vstack([table.reshape(-1, 5), _notes(own[is_note], lost)])
+        messages = _track(rows[rows["part"] == part], lost)
         messages[:, 2] |= part % CHANNELS
-        port = bytes([0, META, PORT, 1, part // CHANNELS]) * (max(parts) >= CHANNELS)
+        port = bytes([0, META, PORT, 1, part // CHANNELS]) * bool(beyond)
         tracks.append(port + _encoded(messages, end))
     header = b"MThd" + struct.pack(">IHHH", 6, 1, len(tracks), DIVISION)
     target.write_bytes(header + b"".join(b"MTrk" + len(x).to_bytes(4) + x for x in tracks))
@@ -60,34 +71,57 @@ def write_score(score: Contents, path: AnyPath) -> None:
 
 
 def _ticks(seconds: Any) -> Any:
-    return np.rint(seconds * TICKS_A_SECOND).astype(np.int64)
+    return np.floor(seconds * TICKS_A_SECOND + ROUNDING).astype(np.int64)
 
 
-def _notes(rows: Rows, lost: Counter[str]) -> Any:
-    """Messages: each a tick, a place in its order, and three bytes."""
+def _track(rows: Rows, lost: Counter[str]) -> Any:
+    """A part's messages, at least one: each a tick, a place in its order, and three bytes."""
+    rows = rows[np.argsort(rows["at"], kind="stable")]
+    is_note = rows["kind"] == events.NOTE_ON
+    controls = _controls(rows[~is_note], lost)
+    notes = _notes(rows[is_note], controls, lost)
+    if not (controls or len(notes)):
+        controls = [(0, *_change(cc.RESET, 0))]
+    table = np.array([(at, CONTROLS, *data) for at, *data in controls], np.int64)
+    return np.vstack([table.reshape(-1, 5), notes])
+
+
+def _notes(rows: Rows, controls: list[Message], lost: Counter[str]) -> Any:
     keys = np.rint(rows["value"])
     fits = (keys >= 0) & (keys <= 127)
     rows, keys = rows[fits], keys[fits].astype(np.int64)
     ons, offs = _ticks(rows["at"]), _ticks(rows["at"] + rows["seconds"])
-    order = np.lexsort((ons, keys))
-    is_inside = (np.diff(keys[order]) == 0) & (np.diff(offs[order]) < 0)
+    # These end all notes, so an off that came after one would end some later note of its key.
+    offs = _ended(ons, offs, controls, cc.ALL_SOUND_OFF)
+    whole, offs = offs, _ended(ons, offs, controls, cc.MONO, cc.POLY)
+    # An off ends the oldest note of its key, so of two that begin together the shorter goes first.
+    by_key, order = np.lexsort((offs, ons, keys)), np.empty(len(keys), np.int64)
+    order[np.lexsort((ons, keys))] = by_key
+    is_inside = (np.diff(keys[by_key]) == 0) & (np.diff(offs[by_key]) < 0)
     lost["notes outside the keys 0 to 127 are left out"] += (~fits).sum()
     lost["pitches between keys are rounded"] += (abs(rows["value"] - keys) > 1e-6).sum()
     lost["notes lose their own values"] += int(np.count_nonzero(rows["label"]))
     lost["notes within a longer one of their key change ends with it"] += is_inside.sum()
+    lost['notes end where the control "mono" changes'] += (offs < whole).sum()
     lost["notes of velocity 0 get the least above it"] += (rows["velocity"] == 0).sum()
     velocities = np.maximum(np.rint(127 * rows["velocity"]), 1).astype(np.int64)
-    begins = ons, BEGINS, NOTE_ON, keys, velocities
+    begins = ons, BEGINS, NOTE_ON, keys, velocities[order]
     ends = offs, np.where(offs > ons, ENDS, ENDS_AT_ONCE), NOTE_OFF, keys, cc.CENTRE
     return np.vstack([np.column_stack(np.broadcast_arrays(*each)) for each in (begins, ends)])
+
+
+def _ended(ons: Any, offs: Any, controls: list[Message], *numbers: int) -> Any:
+    """Each off, or the first of these controllers after its on if that comes sooner."""
+    ticks = [at for at, status, x, _ in controls if status == CONTROL_CHANGE and x in numbers]
+    stops = np.array([*ticks, events.NEVER])
+    return np.minimum(offs, stops[np.searchsorted(stops, ons, side="right")])
 
 
 def _change(number: int, value: float) -> tuple[int, int, int]:
     return CONTROL_CHANGE, number, round(value)
 
 
-def _controls(rows: Rows, lost: Counter[str]) -> list[tuple[int, int, int, int]]:
-    """Each a tick and three bytes."""
+def _controls(rows: Rows, lost: Counter[str]) -> list[Message]:
     widest = abs(rows["value"][rows["label"] == "bend"]).max(initial=0)
     reach, found = min(max(math.ceil(widest), 2), 127), []
     if reach > 2:
@@ -95,11 +129,24 @@ def _controls(rows: Rows, lost: Counter[str]) -> list[tuple[int, int, int, int]]
         setting = [*choice]
         setting[2:2] = (cc.DATA, reach), (cc.DATA_FINE, 0)
         found = [(0, *_change(*each)) for each in setting]
-    for at, _, value, key, _, _, name in rows.tolist():
+    is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
+    ticks = _ticks(rows["at"]).tolist()
+    for tick, (_, _, value, key, _, _, name) in zip(ticks, rows.tolist(), strict=True):
+        if name == "mono":
+            if is_mono == (value >= 0.5):  # it would end the notes, and change nothing
+                continue
+            is_mono = not is_mono
+        elif name == "glide":
+            if glide == value:
+                continue
+            if value == events.OWN_GLIDE and has_glide_time:
+                lost["returns to a voice's own glide become no glide"] += 1
+                value = 0
+            glide, has_glide_time = value, has_glide_time or value > 0
         for status, *data in _messages(name, value, key, reach):
             held = [min(max(each, 0), 127) for each in data]
             lost["controls are held within MIDI's range"] += held != data
-            found.append((round(at * TICKS_A_SECOND), status, held[0], [*held, NO_BYTE][1]))
+            found.append((tick, status, held[0], [*held, NO_BYTE][1]))
     return found
 
 
@@ -122,7 +169,7 @@ def _messages(name: str, value: float, key: float, reach: int) -> list[tuple[int
             time = 127 * math.sqrt(value / cc.LONGEST_GLIDE)
             return [_change(cc.PORTAMENTO_TIME, time), _change(cc.PORTAMENTO, 127)]
         case "glide":
-            return [_change(cc.PORTAMENTO, 0)]
+            return [_change(cc.PORTAMENTO, 127 if value == events.OWN_GLIDE else 0)]
         case "mono":
             return [_change(cc.MONO, 1) if value >= 0.5 else _change(cc.POLY, 0)]
     return [_change(number, 127 * value) for number, own in cc.SHARES.items() if own == name]
