@@ -46,6 +46,8 @@ def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
 
 def control(pool: Pool, event: Event) -> None:
     set_control(pool.parts[event.part], event)
+    if event.key == PRESSURE:
+        pool.pressed = pool.timeline.clock + event.frame + 1
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state != FREE and voice.part == event.part:
@@ -53,15 +55,17 @@ def control(pool: Pool, event: Event) -> None:
             follow_part(pool, v)
             if event.key == CUT:
                 cut(pool, v)
-            elif event.key == PRESSURE and (event.velocity > NEVER or is_on_key(pool, v, event)):
-                pool.pressure[v] = event.value
+            elif event.key == PRESSURE:
+                apply_pressure(pool, v, event)
     for i in range(pool.down_count - 1 if event.key == CUT else -1, -1, -1):
         if pool.down[i].part == event.part:
             lift(pool, i)
 
 
-def is_on_key(pool: Pool, v: int, event: Event) -> bool:
-    return pool.voices[v].state == HELD and abs(pool.voices[v].pitch - event.velocity) < 1e-6
+def apply_pressure(pool: Pool, v: int, event: Event) -> None:
+    voice = pool.voices[v]
+    if event.velocity > NEVER or (voice.state == HELD and abs(voice.pitch - event.velocity) < 1e-6):
+        pool.pressure[v] = event.value
 
 
 def note_on(pool: Pool, event: Event) -> None:
@@ -73,6 +77,18 @@ def note_on(pool: Pool, event: Event) -> None:
     else:
         v = begin(pool, event, event.frame)
         slide_from_last(pool, v, pool.timeline.clock + event.frame, True)
+    if pool.pressed == pool.timeline.clock + event.frame + 1:
+        press_again(pool, event)
+
+
+def press_again(pool: Pool, note: Event) -> None:
+    """Controls come before the notes of their frame, too soon for the pressure of a new key."""
+    v, event = holder(pool, note.key), pool.timeline.due
+    while event.frame < note.frame or event.kind <= CONTROL:
+        is_pressure = event.kind == CONTROL and event.key == PRESSURE
+        if is_pressure and event.frame == note.frame and event.part == note.part:
+            apply_pressure(pool, v, event)
+        event = event.next
 
 
 def note_off(pool: Pool, event: Event) -> None:

@@ -150,6 +150,8 @@ class Pool(Record):
     down: Event
     """The notes of mono lines whose keys are down, the latest last."""
     down_count: int
+    pressed: int
+    """The frame after that of the last change of pressure."""
     rate: float
     glide: float
     least_slide: int
