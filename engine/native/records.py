@@ -105,6 +105,11 @@ def slots(record: type) -> dict[str, Slot]:
     }
 
 
+def word_of(record: Record, field: str) -> ctypes.c_int64:
+    """Its `value` is the field's, and is many times quicker to read."""
+    return _word_at(record.address + slots(type(record))[field].offset)
+
+
 def size_of(record: type) -> int:
     return WORD * len(slots(record))
 

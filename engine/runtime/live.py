@@ -79,8 +79,8 @@ class Live:
         with self._lock:
             self._agenda.offer.check_values(values)
             note = self._event(NOTE_ON, own, key[0], velocity, key[1])
-            self._held.setdefault(key, deque()).append(releases(note))
             self._send(note)
+            self._held.setdefault(key, deque()).append(releases(note))
 
     def note_off(self, pitch: float | str, part: int = 0) -> None:
         """Release the oldest held note of this pitch, if there is one."""
@@ -115,14 +115,17 @@ class Live:
         grid = None if quantize is None else number(quantize, "schedule", "quantize", _GRID)
         agenda.check_playing()
         prepared, now = agenda.prepare(given), self.now
-        if at is not None and round(least * self.rate) < round(now * self.rate):
+        place = agenda.on_grid(grid, now * bool(grid) if at is None else max(least, 0.0))
+        cue = Cue(agenda, agenda.start(prepared, place, grid))
+        asked, present, start = (round(x * self.rate) for x in (least, now, cue.at))
+        # The engine is a little ahead of `now`, so a time just after it may be gone too.
+        if at is not None and (asked < present or (present < asked < start and not grid)):
             warnings.warn(
                 f"schedule: at={least:g} has passed, as the clock is at {now:.3f} s, so the score "
                 f"starts {'at the next multiple' if grid else 'now'}",
                 stacklevel=depth_of_caller(),
             )
-        least = max(least, 0.0 if at is not None else now * bool(grid))
-        return Cue(agenda, agenda.start(prepared, agenda.on_grid(grid, least), grid))
+        return cue
 
     def swap(self, patch: Value, fade: float = 0.05, *, keep: bool = False) -> None:
         """Crossfade to another patch. Params that were set, held notes and the score carry on.
@@ -155,8 +158,9 @@ class Live:
                 f"the patch has no probe {name!r}{hint(name, rings)}; "
                 f"it has {', '.join(sorted(rings)) or 'none'}"
             )
-        end = self._computed
-        return np.asarray(rings[name].T[np.arange(end - frames, end) % rings[name].shape[1]])
+        with self._lock:  # another thread may be half way through a stream's read
+            end = self._computed
+            return np.asarray(rings[name].T[np.arange(end - frames, end) % rings[name].shape[1]])
 
     @property
     def params(self) -> dict[str, Setting]:

@@ -65,7 +65,7 @@ class Machine:
         self.arena = arena = Arena()
         self.timeline = arena.record(Timeline)
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
-        self.tracks = Tracks(self.timeline, rate)
+        self.tracks = Tracks(self.timeline, rate, arena)
         is_brief = frames is not None and frames < BRIEF
         passes = passes if trace is Trace.NONE else passes & ~Pass.CHAIN  # a mark needs a step
         self.agenda = Agenda(self.tracks, Offer({}, (), []))
@@ -160,11 +160,15 @@ class Machine:
 
     def give_input(self, first: int, count: int, known: Floats | None) -> None:
         """Input for so many frames, which is silent past what is known."""
-        places = np.arange(first, first + count) % self._rings.shape[1]
+        size = self._rings.shape[1]
+        place = first % size
+        room, ring = size - place, self._rings[:, place : place + count]
         if known is None or len(known) < count:
-            self._rings[:, places] = 0
+            ring[:] = 0
         if known is not None and len(known):
-            self._rings[:, places[: len(known)]] = known.T
+            ring[:, : len(known)] = known[:room].T
+        if count > room:
+            self.give_input(0, count - room, None if known is None else known[room:])
 
     def sound_ends(self, events_end: int) -> int | None:
         """The frame at which the patch fell silent for good, if it has."""

@@ -56,7 +56,8 @@ class Rendering:
             self.score.seconds if isinstance(self.score, Score) else math.inf if self.score else 0
         )
         if length == math.inf and seconds is None:
-            cause = "is endless" if isinstance(self.score, Score) else "goes on past three hours"
+            too_long = "is endless, or goes on past three hours or a million scores"
+            cause = "is endless" if isinstance(self.score, Score) else too_long
             raise PatchError(Advice.of(unit, "seconds", f"the score {cause}, so pass {{}}"))
         self.least = self.frames or 0 if length == math.inf else round(length * self.rate)
         self.input = None

@@ -16,6 +16,7 @@ from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value
 from plectra.native.engine import render_frames
+from plectra.native.records import word_of
 from plectra.native.target import QUANTUM
 from plectra.runtime.live import Live
 from plectra.runtime.machine import CHUNK, FIRST_LOOK, RATE, Machine, check_patch
@@ -55,7 +56,8 @@ class Stream(Live):
             machine.open_input(machine.build.inputs, CHUNK)
         self._out, self._address = machine.arena.array((CHUNK, self.channels))
         self._render, self._engine = library.entry(render_frames), int(machine.engine)
-        self._timeline, self._given, self._is_reading = machine.timeline, 0, False
+        self._inputs, self._given, self._is_reading = machine.timeline.input_channels, 0, False
+        self._last_fault = word_of(machine.timeline, "last_fault")
         self._next_look, self._began, self._fuses = FIRST_LOOK, 0.0, True
         super().__init__(machine, given)
 
@@ -77,7 +79,10 @@ class Stream(Live):
         They are those of `render` with the same input, `latency` frames late. As there, one
         channel is repeated for a patch that reads more, and two are averaged for one.
         """
-        shape, wanted = np.shape(samples), self._timeline.input_channels
+        try:
+            shape, wanted = np.shape(samples), self._inputs
+        except ValueError:
+            raise PatchError("process: samples must have as many channels in every frame") from None
         if len(shape) not in (1, 2) or shape[1:] not in ((), (1,), (wanted,), (max(wanted, 2),)):
             advice = "; .T turns it round" * (len(shape) == 2 and shape[0] in (1, 2, wanted))
             raise PatchError(
@@ -109,26 +114,29 @@ class Stream(Live):
     def _compute(self, frames: int, heard: Floats | None) -> Floats:
         if self._is_reading:
             raise RuntimeError("a stream cannot be read by the generator of its own score")
-        end, silent = self._given + frames, 0
+        end, silent, address = self._given + frames, 0, self._address
         if self.latency:
             self._machine.give_input(self._given, frames, heard)
-            silent = min(max(self.latency - self._given, 0), frames)
-            self._out[:silent] = 0
-        horizon = end - self.latency + (self.latency - end) % QUANTUM
-        while self._agenda.due < horizon:
-            self._is_reading = True
-            try:
-                self._agenda.feed(horizon)
-            finally:
-                self._is_reading = False
+            if self._given < self.latency:
+                silent = min(self.latency - self._given, frames)
+                self._out[:silent], address = 0, address + silent * self._out.strides[0]
+        if self._agenda.due < end + QUANTUM:
+            self._feed(end - self.latency + -end % QUANTUM)
         self._given = end
-        address = self._address + silent * self._out.strides[0] if silent else self._address
         self._render(self._engine, address, frames - silent, CHUNK)
         if end >= self._next_look:
             self._do_chores()
-        if self._timeline.last_fault >= 0:
+        if self._last_fault.value >= 0:
             self._caretaker.report_fault()
         return self._out[:frames]
+
+    def _feed(self, horizon: int) -> None:
+        self._is_reading = True
+        try:
+            while self._agenda.due < horizon:
+                self._agenda.feed(horizon)
+        finally:
+            self._is_reading = False
 
     def _do_chores(self) -> None:
         self._next_look = self._given + min(self._given, self.rate // 2)

@@ -1,7 +1,6 @@
 """Scores that come one after another, from a list or a generator."""
 
 import itertools
-import math
 import os
 import threading
 import time
@@ -21,6 +20,8 @@ MOST_EMPTY = 10_000
 """After so many scores in a row that take no time, a generator is going nowhere."""
 MOST_PIECES = 1 << 20
 ROUND_SECONDS = 0.05
+LEAD = 0.25
+"""Live, a generator begins with so many seconds in hand, which last until it is asked again."""
 
 
 def checked(score: object, unit: str) -> Score | Iterator[Score]:
@@ -86,8 +87,8 @@ class Supply:
         self.ready: deque[Contents | BaseException | None] = deque()
         """It ends with None, or with what the generator raised."""
         self.fetched = self.placed = 0.0
-        self.wanted = math.ulp(0.0)
-        """Seconds, counted from its start. At first just one score is wanted."""
+        self.wanted = LEAD
+        """Seconds, counted from its start."""
         self.has_ended = False
         self.has_begun = threading.Event()
 

@@ -62,15 +62,16 @@ class Sent:
 class Tracks:
     """Not for two threads at once."""
 
-    def __init__(self, timeline: Timeline, rate: int) -> None:
-        self.timeline, self.rate = timeline, rate
+    def __init__(self, timeline: Timeline, rate: int, arena: Arena) -> None:
+        """`arena` holds the timeline, which a cue can still read once its machine has gone."""
+        self.timeline, self.rate, self.arena = timeline, rate, arena
         self.sent = [_track(NO_EVENTS)]
         self.sent[0].track.state = ENDED
         timeline.newest = self.sent[0].track
         self.count, self.ranks = 0, itertools.count()
         self.has_mono = False
         self.names: dict[int, str] = {}
-        self.arena, self.shared = Arena(), dict[Values, int]({(): 0})
+        self.shared: dict[Values, int] = {(): 0}
         self.forgotten_end = 0
         self.history = bytearray()
         """The events of tracks that have ended, at their true frames."""
@@ -121,10 +122,14 @@ class Tracks:
         deadline: int = NEVER,
         takes_over: bool = False,
     ) -> Sent:
-        """Hand over events that are in order. With no deadline they start as they arrive."""
+        """Hand over events that are in order. With no deadline they start as they arrive.
+
+        With no rank they get a new one, but a release keeps its note's, as it does in a score.
+        """
         sent = _track(events)
         track = sent.track
-        events["rank"] = track.rank = next(self.ranks) if rank is None else rank
+        track.rank = next(self.ranks) if rank is None else rank
+        events["rank"][events["kind"] != NOTE_OFF if rank is None else ...] = track.rank
         track.start, track.deadline, track.takes_over = start, deadline, takes_over
         self.sent.append(sent)
         publish(self.sent[-2].track, "following", track)

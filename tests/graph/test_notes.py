@@ -204,6 +204,19 @@ def test_the_control_mono_is_for_one_part_and_can_be_undone():
     assert np.array_equal(heard(poly(pitch), score, 6), held(17, 50, 48, 49, 51, 0))
 
 
+@pytest.mark.parametrize("keep", [False, True])
+def test_a_line_keeps_its_keys_values_and_pressure_across_a_swap(keep):
+    def patch(gain):
+        return mono(lambda n: gain * n.gate * (n.pitch + n.value("x", 0) + n.pressure))
+
+    score = notes((40, 0, 5), x=100) + notes((50, 1, 4), x=200)
+    stream = Stream(patch(1), score=score.control(1.5 * T, "pressure", 0.5, key=50))
+    stream.read(2 * STEP)
+    stream.swap(patch(2), 0.01, keep=keep)
+    stream.read(STEP)
+    assert np.array_equal(stream.read(3 * STEP)[:, 0], held(501, 280, 0))
+
+
 def test_a_cut_makes_a_line_forget_its_keys():
     score = notes((40, 0, 5), (50, 1, 3)).control(2 * T, "cut", 1)
     assert not heard(mono(pitch), score, 5)[2 * STEP + FADE :].any()
