@@ -1,25 +1,52 @@
-"""The params that instruments share. One name is one control, for all in a patch that have it."""
+"""The params that instruments share. One name is one control, for all in a patch that have it.
 
-from plectra import Note, Signal, clip, param
+Each is also a keyword of its instruments, whose default of None means the param.
+"""
 
+from dataclasses import dataclass
 
-def tone(note: Note) -> Signal:
-    """From 0 to 1: the param `brightness`, and more of it for a harder note."""
-    return clip(param("brightness", 0.5, 0, 1) + 0.6 * (note.velocity - 0.7), 0, 1)
+import numpy as np
 
+from plectra import Note, PatchError, Signal, clip, param, stack
 
-def position() -> Signal:
-    """Where a string is plucked: from near the bridge to the middle."""
-    return param("position", 0.2, 0.05, 0.5)
-
-
-def drive() -> Signal:
-    return param("drive", 0.5, 0, 1)
+Given = Signal | float | None
 
 
-def vowel() -> Signal:
-    """0 to 4 are a, e, i, o and u, and what lies between is a blend."""
-    return param("vowel", 0, 0, 4, smooth=0.15)
+@dataclass(frozen=True)
+class Control:
+    name: str
+    default: float
+    low: float
+    high: float
+    smooth: float = 0.02
+
+    def __call__(self, given: Given) -> Signal:
+        """The param, or what was given in its place. A signal is held in the param's range."""
+        if given is None:
+            return param(self.name, self.default, self.low, self.high, smooth=self.smooth)
+        try:
+            signal = stack(given)
+        except (TypeError, PatchError):
+            raise TypeError(f"{self.name} must be a number or a signal, got {given!r}") from None
+        for each in np.ravel(np.array(given, object)) if not isinstance(given, Signal) else ():
+            if not isinstance(each, Signal) and not self.low <= each <= self.high:
+                raise PatchError(
+                    f"{self.name} must be from {self.low:g} to {self.high:g}, got {each:g}"
+                )
+        return clip(signal, self.low, self.high)
+
+
+BRIGHTNESS = Control("brightness", 0.5, 0, 1)
+POSITION = Control("position", 0.2, 0.05, 0.5)
+"""Where a string is plucked: from near the bridge to the middle."""
+DRIVE = Control("drive", 0.5, 0, 1)
+VOWEL = Control("vowel", 0, 0, 4, smooth=0.15)
+"""0 to 4 are a, e, i, o and u, and what lies between is a blend."""
+
+
+def tone_of(note: Note, brightness: Given) -> Signal:
+    """From 0 to 1: the brightness, and more of it for a harder note."""
+    return clip(BRIGHTNESS(brightness) + 0.6 * (note.velocity - 0.7), 0, 1)
 
 
 def level(note: Note, gain: float, tilt: float = 0) -> Signal:

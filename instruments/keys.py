@@ -1,7 +1,7 @@
 """Struck metal and an organ: sums of sines, and FM (Primer, ch. 1, 7 and 14)."""
 
 from plectra import Note, Signal, additive, adsr, clip, decay, sine, stack
-from plectra.instruments.controls import level, tone
+from plectra.instruments.controls import Given, level, tone_of
 
 CLANG = 6.267
 """The second mode of a clamped bar, over its first."""
@@ -17,31 +17,34 @@ def room_for_sidebands(note: Note) -> Signal:
     return clip(700 / note.freq, 0, 1)
 
 
-def fork(note: Note) -> Signal:
+def fork(note: Note, *, brightness: Given = None) -> Signal:
     """A tuning fork, whose clang tone soon dies. Params: brightness."""
-    modes = additive(note.freq, [decay(12), 0.8 * tone(note) * decay(0.6)], ratios=[1, CLANG])
+    tone = tone_of(note, brightness)
+    modes = additive(note.freq, [decay(12), 0.8 * tone * decay(0.6)], ratios=[1, CLANG])
     return level(note, 0.0703) * struck(note, 0.3) * modes
 
 
-def bell(note: Note) -> Signal:
+def bell(note: Note, *, brightness: Given = None) -> Signal:
     """Chowning's bell: FM at 1 to 1.4, with an index that dies away. Params: brightness."""
-    index = (0.5 + 4 * tone(note)) * room_for_sidebands(note) * decay(5)
+    tone = tone_of(note, brightness)
+    index = (0.5 + 4 * tone) * room_for_sidebands(note) * decay(5)
     metal = sine(note.freq, index * sine(1.4 * note.freq))
     return level(note, 0.0778) * struck(note, 1.5) * decay(7) * metal
 
 
-def electric_piano(note: Note) -> Signal:
+def electric_piano(note: Note, *, brightness: Given = None) -> Signal:
     """A tine and its pickup, by FM, which barks when struck hard. Params: brightness."""
-    index = 3 * tone(note) * room_for_sidebands(note) * (0.25 + 0.75 * decay(2))
+    tone = tone_of(note, brightness)
+    index = 3 * tone * room_for_sidebands(note) * (0.25 + 0.75 * decay(2))
     bark = sine(note.freq, index * sine(note.freq))
-    tine = additive(note.freq, [0.5, 0.4 * tone(note) * decay(0.25)], ratios=[1, 7])
+    tine = additive(note.freq, [0.5, 0.4 * tone * decay(0.25)], ratios=[1, 7])
     fading = decay(9 * (110 / note.freq) ** 0.35)
     return level(note, 0.0656, tilt=0.04) * struck(note, 0.25) * fading * (bark + tine)
 
 
-def organ(note: Note) -> Signal:
+def organ(note: Note, *, brightness: Given = None) -> Signal:
     """Drawbars, with a percussive third harmonic. Params: brightness."""
-    upper = tone(note)
-    bars = stack(1, 0.6, 0.3 + upper * decay(0.8), 0.6 * upper, 0.4 * upper**2, 0.4 * upper**2)
+    tone = tone_of(note, brightness)
+    bars = stack(1, 0.6, 0.3 + tone * decay(0.8), 0.6 * tone, 0.4 * tone**2, 0.4 * tone**2)
     pipes = additive(note.freq, bars, ratios=[1, 2, 3, 4, 6, 8])
     return level(note, 0.0478) * adsr(note.gate, 0.008, 0, 1, 0.08) * pipes

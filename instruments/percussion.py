@@ -14,7 +14,7 @@ from plectra import (
     stack,
     where,
 )
-from plectra.instruments.controls import tone
+from plectra.instruments.controls import Given, tone_of
 
 # A drum is a skin and a rattle. For each: its frequency in Hz, its decay in seconds, and its level.
 # The last number is how much of the rattle is ringing metal rather than noise.
@@ -41,16 +41,15 @@ def settings(note: Note) -> Signal:
     return found
 
 
-def drums(note: Note) -> Signal:
+def drums(note: Note, *, brightness: Given = None) -> Signal:
     """A kit on the General MIDI keys. Any other key is a tom. Params: brightness."""
+    tone = tone_of(note, brightness)
     pitch, boom, body, centre, sizzle, snap, metallic = settings(note)
     bend = 2 ** ((note.pitch - note.key) / 12)
-    skin = sine(pitch * bend * (1 + (0.3 + tone(note)) * decay(0.12))) * decay(boom)
+    skin = sine(pitch * bend * (1 + (0.3 + tone) * decay(0.12))) * decay(boom)
     metal = 0.6 * sine(centre, 4 * metallic * sine(0.2871 * centre, 2 * sine(0.1137 * centre)))
-    rattle = bandpass(
-        noise() * (1 - metallic) + metallic * metal, centre * (0.7 + 0.6 * tone(note))
-    )
-    hit = dc_block(body * skin + snap * (0.5 + tone(note)) * decay(sizzle) * rattle, 20)
+    rattle = bandpass(noise() * (1 - metallic) + metallic * metal, centre * (0.7 + 0.6 * tone))
+    hit = dc_block(body * skin + snap * (0.5 + tone) * decay(sizzle) * rattle, 20)
     return 0.127 * note.velocity * adsr(note.gate, 0.0005, 0, 1, 4) * hit  # it rings past note-off
 
 

@@ -14,14 +14,14 @@ from plectra import (
     soft_clip,
     string,
 )
-from plectra.instruments.controls import drive, level, position, tone
+from plectra.instruments.controls import DRIVE, POSITION, Given, level, tone_of
 
 
-def pick(note: Note, place: Signal | float, edge: float) -> Signal:
+def pick(note: Note, tone: Signal, place: Signal | float, edge: float) -> Signal:
     """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
     later = decay(place / note.freq) < 0.001
     pulse = decay(3 / note.freq) - decay(3 / note.freq, trigger=later)
-    return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone(note) - 0.5), q=0.5)
+    return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone - 0.5), q=0.5)
 
 
 def ring(note: Note, seconds: float) -> Signal:
@@ -33,30 +33,37 @@ def damper(note: Note, seconds: float) -> Signal:
     return adsr(note.gate, 0, 0, 1, seconds)
 
 
-def guitar(note: Note) -> Signal:
+def guitar(note: Note, *, brightness: Given = None, position: Given = None) -> Signal:
     """A steel-string guitar with a body. Params: brightness, position."""
-    wire = string(pick(note, position(), 3000), note.freq, ring(note, 6), 0.25 + 0.5 * tone(note))
+    tone = tone_of(note, brightness)
+    plucked = pick(note, tone, POSITION(position), 3000)
+    wire = string(plucked, note.freq, ring(note, 6), 0.25 + 0.5 * tone)
     body = 0.4 * reson_z(wire, 105, 40) + 0.3 * reson_z(wire, 210, 80)  # the air, and the top
     return level(note, 0.166, tilt=0.25) * damper(note, 0.2) * (wire + body)
 
 
-def harp(note: Note) -> Signal:
+def harp(note: Note, *, brightness: Given = None) -> Signal:
     """A soft string, plucked near its middle. Params: brightness."""
-    gut = string(pick(note, 0.42, 1000), note.freq, ring(note, 8), 0.1 + 0.4 * tone(note))
+    tone = tone_of(note, brightness)
+    gut = string(pick(note, tone, 0.42, 1000), note.freq, ring(note, 8), 0.1 + 0.4 * tone)
     return level(note, 0.143, tilt=0.15) * damper(note, 1) * gut
 
 
-def bass(note: Note) -> Signal:
+def bass(note: Note, *, brightness: Given = None, position: Given = None) -> Signal:
     """A bass guitar, played with the fingers. Params: brightness, position."""
-    wire = string(pick(note, position(), 600), note.freq, ring(note, 5), 0.3 * tone(note))
+    tone = tone_of(note, brightness)
+    wire = string(pick(note, tone, POSITION(position), 600), note.freq, ring(note, 5), 0.3 * tone)
     return level(note, 0.216, tilt=0.25) * damper(note, 0.15) * wire
 
 
-def electric_guitar(note: Note) -> Signal:
+def electric_guitar(
+    note: Note, *, brightness: Given = None, position: Given = None, drive: Given = None
+) -> Signal:
     """Sullivan's: distortion, and feedback that sustains. Params: brightness, position, drive."""
-    plucked, gain = note.velocity * pick(note, position(), 2000), 2 * 12 ** drive()
-
-    coupling, seconds, bright = 0.4 / note.freq, ring(note, 6), 0.3 + 0.4 * tone(note)
+    tone = tone_of(note, brightness)
+    plucked = note.velocity * pick(note, tone, POSITION(position), 2000)
+    gain = 2 * 12 ** DRIVE(drive)
+    coupling, seconds, bright = 0.4 / note.freq, ring(note, 6), 0.3 + 0.4 * tone
 
     def through_the_air(wire: Signal) -> Signal:
         push = coupling * dc_block(soft_clip(gain * wire))
@@ -64,5 +71,5 @@ def electric_guitar(note: Note) -> Signal:
 
     wire = feedback(through_the_air)
     amplified = dc_block(oversample(soft_clip, gain * wire, 2))
-    speaker = one_pole(lowpass(amplified, 2500 + 3000 * tone(note)), 6000)
+    speaker = one_pole(lowpass(amplified, 2500 + 3000 * tone), 6000)
     return level(note, 0.0673, tilt=0.04) * damper(note, 0.15) * speaker

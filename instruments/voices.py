@@ -1,7 +1,7 @@
 """Sung vowels: buzz through formant resons (Primer, ch. 7)."""
 
 from plectra import Note, Signal, adsr, buzz, clip, line, mix, reson, sine, stack
-from plectra.instruments.controls import level, tone, vowel
+from plectra.instruments.controls import VOWEL, Given, level, tone_of
 
 # The first three formants in Hz: round figures for an adult voice.
 VOWELS = {
@@ -14,16 +14,17 @@ VOWELS = {
 WIDTHS = [110, 130, 180]
 
 
-def formants() -> Signal:
+def formants(vowel: Signal) -> Signal:
     """Three channels, on the straight lines from one vowel to the next."""
     found = stack([0, 0, 0])
     for i, freqs in enumerate(VOWELS.values()):
-        found += clip(1 - abs(vowel() - i), 0, 1) * freqs
+        found += clip(1 - abs(vowel - i), 0, 1) * freqs
     return found
 
 
-def choir(note: Note) -> Signal:
+def choir(note: Note, *, brightness: Given = None, vowel: Given = None) -> Signal:
     """Two singers on a vowel that can morph. Params: brightness, vowel."""
+    tone = tone_of(note, brightness)
     vibrato = sine([5.4, 4.7] + note.pitch / 200) * line([(0.1, 0), (0.7, 0.006)])
     count = 6000 / note.freq + 1
     strength = (
@@ -31,6 +32,7 @@ def choir(note: Note) -> Signal:
     )  # on a low note, more harmonics share a formant
     singers = strength * mix(buzz(note.freq * (1 + vibrato), count) * [1, 0.6])
     # As singers do, a high note opens the formants up to itself. They widen to catch a harmonic.
-    peaks, widths = clip(formants(), note.freq * [1, 2, 3], 12000), WIDTHS + 0.5 * note.freq
-    sung = mix(reson(singers, peaks, widths) * [1, 0.3 + 0.7 * tone(note), 0.8 * tone(note)])
+    peaks = clip(formants(VOWEL(vowel)), note.freq * [1, 2, 3], 12000)
+    widths = WIDTHS + 0.5 * note.freq
+    sung = mix(reson(singers, peaks, widths) * [1, 0.3 + 0.7 * tone, 0.8 * tone])
     return level(note, 0.036, tilt=-0.05) * adsr(note.gate, 0.1, 0, 1, 0.4) * sung
