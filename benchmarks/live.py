@@ -1,13 +1,11 @@
 """On the default sound card: `python benchmarks/live.py`."""
 
-import threading
 import time
 
 import numpy as np
 from banks import pluck_bank
 
-from plectra import Signal, convolve, decay, noise, play, poly, render, reson, sine
-from plectra.cli.keyboard import Keyboard
+from plectra import MidiIn, Signal, convolve, decay, noise, play, poly, render, reson, sine
 from plectra.midi.ports import binding
 
 SECONDS, BLOCK = 30, 256
@@ -56,9 +54,9 @@ def midi_delays() -> tuple[float, float, float]:
     percentile, and the device's own latency, in seconds."""
     midi = binding()
     out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "bench").open_virtual_port("out")
-    keyboard, finished, delays = Keyboard("bench", {}), threading.Event(), []
+    delays = []
     with play(poly(lambda note: note.gate), block=BLOCK) as live:
-        threading.Thread(target=keyboard.run, args=(live, finished)).start()
+        live.listen(MidiIn("bench"))
         for i in range(200):
             time.sleep(0.03 + i % 17 / 3000)
             heard, start = live._machine.engine.heard, time.perf_counter()
@@ -67,7 +65,6 @@ def midi_delays() -> tuple[float, float, float]:
                 time.sleep(1e-4)
             delays.append(time.perf_counter() - start)
             out.send_message([0x80, 60, 0])
-        finished.set()
         return (
             float(np.median(delays)),
             float(np.percentile(delays, 99)),

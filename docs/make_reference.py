@@ -8,6 +8,7 @@ from typing import Any
 import plectra
 import plectra.analysis
 import plectra.design
+import plectra.host
 import plectra.instruments
 
 HEAD = """\
@@ -30,6 +31,13 @@ and broadcasts as in NumPy. A constant outside its range is an error. A signal o
 at the edge. Chapters are those of Ken Steiglitz, *A Digital Signal Processing Primer* (1996).
 """
 
+INSTRUMENTS = """\
+Voices for `poly`, in `plectra.instruments`, and a band of them. A voice's params are also its
+keywords, which take a number or a signal in the param's place, so that two can differ:
+`poly(lambda note: guitar(note, brightness=param("lead", 0.5, 0, 1)))`. Around `drums`, such a
+function needs `poly(..., choke=drums.choke)`.
+"""
+
 SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
     "Sources": ["units.oscillators", "units.wavetables", "units.sampler"],
@@ -43,9 +51,12 @@ SECTIONS = {
     "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
     "Rendering": ["runtime.offline", "runtime.batch", "sound"],
     "Playing": ["runtime.player", "runtime.cues", "runtime.stream"],
+    "MIDI ports and OSC": ["runtime.midi_in", "runtime.osc_in"],
     "Your own units": ["graph.unit", "graph.memory"],
     "Errors": ["errors"],
 }
+MADE_BY_USERS = {"Score", "Sound", "DelayLine", "Table", "Tuning", "Stream", "Band"}
+MADE_BY_USERS |= {"MidiIn", "OscIn"}
 
 
 def call(name: str, function: Any) -> str:
@@ -70,7 +81,7 @@ def prose(thing: Any) -> str:
 def entry(name: str, thing: Any) -> list[str]:
     if not inspect.isclass(thing):
         return [f"### `{call(name, thing)}`", prose(thing)]
-    is_made_by_users = name in ("Score", "Sound", "DelayLine", "Table", "Tuning", "Stream", "Band")
+    is_made_by_users = name in MADE_BY_USERS
     members = []
     own = [each for each in reversed(thing.__mro__) if each.__module__.startswith("plectra")]
     for key, member in {key: x for each in own for key, x in vars(each).items()}.items():
@@ -94,13 +105,13 @@ def reference() -> str:
             for name in sorted(names, key=lambda name: inspect.getsourcelines(public[name])[1]):
                 parts += entry(name, public.pop(name))
     assert not public, f"no section has {list(public)}"
-    for package in plectra.design, plectra.analysis:
+    for package in plectra.design, plectra.analysis, plectra.host:
         parts.append(f"## `{package.__name__}`")
         for name in package.__all__:
             parts += entry(name, getattr(package, name))
-    parts += ["## Instruments", "Voices for `poly`, in `plectra.instruments`."]
-    for name in plectra.instruments.__all__:
-        parts += [f"### `{name}`", prose(getattr(plectra.instruments, name))]
+    parts += ["## Instruments", INSTRUMENTS.strip()]
+    for name in *plectra.instruments.__all__, "band":
+        parts += entry(name, getattr(plectra.instruments, name))
     return "\n\n".join(parts) + "\n"
 
 

@@ -14,7 +14,9 @@ from plectra.graph.voices import Note, mono, poly
 from plectra.phrases import phrase
 from plectra.runtime.batch import render_many
 from plectra.runtime.cues import Cue
+from plectra.runtime.midi_in import MidiIn
 from plectra.runtime.offline import render, render_file
+from plectra.runtime.osc_in import OscIn
 from plectra.runtime.player import Player, play
 from plectra.runtime.stream import Stream
 from plectra.runtime.stretching import stretch, transpose
@@ -77,7 +79,9 @@ __all__ = [
     "Cue",
     "DelayLine",
     "DeviceError",
+    "MidiIn",
     "Note",
+    "OscIn",
     "PatchError",
     "Player",
     "Score",
@@ -180,6 +184,6 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """`import plectra` is enough for these, which it does not load until they are used."""
-        if name in ("analysis", "design", "instruments", "patches"):
+        if name in ("analysis", "design", "host", "instruments", "patches"):
             return importlib.import_module(f"plectra.{name}")
         raise AttributeError(f"module 'plectra' has no attribute {name!r}")

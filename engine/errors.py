@@ -22,6 +22,5 @@ class Advice(str):
         advice.argument, advice._text = argument, text
         return advice
 
-    @property
-    def with_flag(self) -> str:
-        return self._text.format(f"--{self.argument}")
+    def naming(self, form: str) -> str:
+        return self._text.format(form.format(self.argument))

@@ -1,11 +1,16 @@
-"""Voices for `poly`, built from the public API: `poly(guitar)`."""
+"""Voices for `poly`, built from the public API: `poly(guitar)`.
 
+A voice's params are also its keywords: `poly(lambda note: guitar(note, brightness=0.8))`.
+"""
+
+from plectra.instruments.general_midi import band as band
 from plectra.instruments.keys import bell, electric_piano, fork, organ
 from plectra.instruments.percussion import drums
 from plectra.instruments.strings import bass, electric_guitar, guitar, harp
 from plectra.instruments.voices import choir
 from plectra.instruments.winds import brass, clarinet
 
+# The voices alone, as programs go through this list and play each.
 __all__ = [
     "bass",
     "bell",

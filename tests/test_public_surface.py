@@ -11,18 +11,21 @@ from pathlib import Path
 import plectra
 import plectra.analysis
 import plectra.design
+import plectra.host
 import plectra.instruments
 from plectra.cli import pieces
 from plectra.cli.arguments import parser
 from plectra.graph.nodes import Param, walk
+from plectra.runtime.live import Setting, Voices
 from plectra.runtime.player import Stats
+from plectra.runtime.profiler import Profile
 from plectra.score import CONTROLS, ScoreNote
 
 OPERATORS = [
     key for key in dir(operator) if key.startswith("__") and callable(getattr(operator, key))
 ]
 MADE_BY_PLECTRA = {"Player", "Signal", "Note", "Response", "FirDesign", "FeedbackDesign", "Stats"}
-MADE_BY_PLECTRA |= {"Cue"}
+MADE_BY_PLECTRA |= {"Cue", "Profile"}
 
 
 def lineage(kind):
@@ -57,7 +60,7 @@ def attributes():
     """Those that a class does not show."""
     yield from (f"plectra.Sound().{key}" for key in vars(plectra.Sound([0], 1)))
     yield from (f"plectra.{key}" for key in ["__version__"] if hasattr(plectra, key))
-    for name in "Player", "Stream", "Cue", "Unit", "DelayLine":
+    for name in "Player", "Stream", "Cue", "Unit", "DelayLine", "MidiIn", "OscIn":
         found = [key for x in lineage(getattr(plectra, name)) for key in inspect.get_annotations(x)]
         yield from (f"plectra.{name}().{key}" for key in found if not key.startswith("_"))
     yield from (f"plectra.Signal.{key}" for key in OPERATORS if key in vars(plectra.Signal))
@@ -67,11 +70,16 @@ def attributes():
 
 
 def surface():
-    for package in plectra, plectra.design, plectra.analysis, plectra.instruments:
+    for package in plectra, plectra.design, plectra.analysis, plectra.host, plectra.instruments:
         for key in package.__all__:
             thing, name = getattr(package, key), f"{package.__name__}.{key}"
             yield from members(name, thing) if inspect.isclass(thing) else arguments(name, thing)
+    yield from arguments("plectra.instruments.band", plectra.instruments.band)
     yield from members("Player.stats", Stats)
+    yield from members("Player.voices[]", Voices)
+    yield from (f"Player.params[].{key}" for key in inspect.get_annotations(Setting))
+    yield from members("host.profile()", Profile)
+    yield from members("host.sound_cards()[]", plectra.host.SoundCard)
     yield from members("Score.notes[]", ScoreNote)
     yield from attributes()
     for key in [*plectra.instruments.__all__, *pieces.patch_names()]:

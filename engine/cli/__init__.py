@@ -4,8 +4,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from plectra import host
 from plectra.cli.arguments import parser
-from plectra.cli.commands import WORKERS, finish_compiling
 from plectra.cli.interrupts import Interrupts
 from plectra.cli.messages import describe, in_flags, say
 
@@ -22,15 +22,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), Interrupts() as interrupts:
         warnings.showwarning = _show_warning
         try:
-            args.run(args)
-            print(end="", flush=True)
-            finish_compiling()
+            with host.compiling():
+                args.run(args)
+                print(end="", flush=True)
             interrupts.check()
         except BrokenPipeError:
             sys.stdout = None  # or Python would flush it again, and complain
         except (Exception, KeyboardInterrupt) as error:
-            if workers := sys.modules.get(WORKERS):
-                workers.abandon()
             if isinstance(error, KeyboardInterrupt) or interrupts.has_hung_up:
                 say("interrupted")
                 return interrupts.status

@@ -79,6 +79,10 @@ def parser() -> argparse.ArgumentParser:
             "`patch`, and perhaps `score` and `seconds`",
         )
         sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
+        sub.add_argument(
+            "--tuning", metavar="FILE.scl", help="a Scala scale, for voices with none of their own"
+        )
+        sub.add_argument("--keymap", metavar="FILE.kbm", help="a Scala keyboard map for --tuning")
     for sub in render, profile, plot:
         sub.add_argument("--input", metavar="FILE", help="the sound for audio_in()")
     play.add_argument("--record", metavar="FILE", help="write what is played to a sound file")
@@ -105,7 +109,9 @@ def parser() -> argparse.ArgumentParser:
         help="listen for OSC, on this computer only unless HOST says otherwise",
     )
     demo.set_defaults(patch="demo", output="demo.wav", bits=24, plain=True, cc=[])
-    demo.set_defaults(**dict.fromkeys(["midi", "input", "record", "midi_in", "osc"]))
+    demo.set_defaults(
+        **dict.fromkeys(["midi", "input", "record", "midi_in", "osc", "tuning", "keymap"])
+    )
     for sub in demo, play, render, profile, plot:
         sub.add_argument("--seconds", type=decimal, help="the length (default: until it ends)")
         sub.add_argument(

@@ -1,47 +1,30 @@
 """What each subcommand does. The first line of its docstring is its help."""
 
-import io
-import sys
+import math
+import numbers
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from plectra import DeviceError, PatchError, Score, Sound, Tuning, host, render, render_file
 from plectra.cli import pieces, playing
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
-from plectra.errors import DeviceError, PatchError
-from plectra.extras import require
-from plectra.files.reading import SUFFIXES
-from plectra.files.replacement import Replacement
-from plectra.graph.limits import TIME, number
-from plectra.midi import ports
-from plectra.runtime import device
-from plectra.runtime.offline import Rendering, render, render_file
-from plectra.runtime.profiler import profile
-from plectra.runtime.stretching import stretch_file
-from plectra.score import Score
-from plectra.sound import Sound
 
-WORKERS = "plectra.compiler.workers"
-"""It is loaded only if there has been something to compile."""
+NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 
 
 def demo(args: Namespace) -> None:
     """Write demo.wav, and play it if there is a sound card."""
-    render_patch(args)
-    finish_compiling()  # or it would take the time that playing needs
+    with host.compiling():  # or it would take the time that playing needs
+        render_patch(args)
     try:
         play_patch(args)
     except DeviceError as error:
         if args.device is not None:
             raise
         say(f"not playing it live, as {error}. Any audio player can open demo.wav")
-
-
-def finish_compiling() -> None:
-    if workers := sys.modules.get(WORKERS):
-        workers.finish()
 
 
 def list_bundled(args: Namespace) -> None:
@@ -55,14 +38,14 @@ def list_bundled(args: Namespace) -> None:
 
 def list_devices(args: Namespace) -> None:
     """List the sound cards and the MIDI ports."""
-    found = device.devices()
-    print("sound cards, for --device:" if found else device.NO_CARD)
+    found = host.sound_cards()
+    print("sound cards, for --device:" if found else NO_CARD)
     for each in found:
         channels = f"{each.inputs} in, {each.outputs} out"
         mark = " (default)" * each.is_default
-        print(f"{each.index:>3}  {each}: {channels}, {each.rate} Hz{mark}")
+        print(f"{each.number:>3}  {each.name}: {channels}, {each.rate} Hz{mark}")
     try:
-        names = ports.names()
+        names = host.midi_ports()
     except ImportError as error:
         print(error)
         return
@@ -88,9 +71,9 @@ def render_patch(args: Namespace) -> None:
 def profile_patch(args: Namespace) -> None:
     """Show where a patch's time goes."""
     piece = load(args)
-    job = Rendering("profile", piece.patch, **render_options(piece, args))
-    found = profile(job)
-    print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {job.rate} Hz")
+    options = render_options(piece, args)
+    found, rate = host.profile(piece.patch, **options), options["rate"]
+    print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {rate} Hz")
     print(f"{'share':>6}  {'unit':<18} where")
     for (name, place), share in found.shares.most_common():
         print(f"{share:6.1%}  {name:<18} {place}".rstrip())
@@ -98,47 +81,55 @@ def profile_patch(args: Namespace) -> None:
 
 def plot(args: Namespace) -> None:
     """Draw a patch or a sound file: its waveform, spectrogram and spectrum."""
-    from plectra.analysis.plots import page
 
-    require("matplotlib", "plot", "drawing")
-    kind, target = Path(args.output).suffix[1:].lower(), Replacement(args.output)
-    if kind not in ("png", "svg", "pdf"):
-        raise PatchError(f"{args.output}: the name must end in .png, .svg or .pdf")
-    if Path(args.patch).suffix.lower() in SUFFIXES:
-        sound = Sound.load(args.patch)
-        if args.seconds is not None:
-            frames = round(number(args.seconds, "plot", "seconds", TIME) * sound.rate)
-            sound = Sound(sound.samples[:frames], sound.rate)
-    else:
-        piece = load(args)
-        sound = render(piece.patch, **render_options(piece, args))
-    figure, picture = page(sound, Path(args.patch).name), io.BytesIO()
-    figure.savefig(picture, format=kind)
-    target.write_bytes(picture.getvalue())
+    def sound() -> Sound:
+        if not host.is_sound_file(args.patch):
+            piece = load(args)
+            return render(piece.patch, **render_options(piece, args))
+        whole = Sound.load(args.patch)
+        if args.seconds is None:
+            return whole
+        return Sound(whole.samples[: round(length(args.seconds, "plot") * whole.rate)], whole.rate)
+
+    host.plot_file(sound, args.output, Path(args.patch).name)
     print(f"wrote {args.output}")
 
 
 def stretch(args: Namespace) -> None:
     """Change a sound file's length or its pitch, each apart from the other."""
-    seconds = stretch_file(args.source, args.output, args.factor, args.semitones, args.bits)
+    seconds = host.stretch_file(
+        args.source, args.output, args.factor, args.semitones, bits=args.bits
+    )
     print(f"wrote {args.output}: {seconds:.1f} s")
 
 
 def load(args: Namespace, is_by_hand: bool = False) -> Piece:
+    if args.keymap is not None and args.tuning is None:
+        raise PatchError("--keymap lays a scale on the keys, so it needs --tuning FILE.scl")
+    tuning = None if args.tuning is None else Tuning.load(args.tuning, args.keymap)
     piece = pieces.load(args.patch)
+    if tuning:
+        piece.patch = host.retuned(piece.patch, tuning)
     if is_by_hand and piece.has_stock_phrase:
         piece.score = None
     if args.midi:
         piece.score, piece.seconds = Score.from_midi(args.midi), None
-    piece.start_at(args.set)
     if args.seconds is not None:
         piece.seconds = args.seconds
     if piece.seconds is not None:
-        piece.seconds = number(piece.seconds, args.patch, "seconds", TIME)
+        piece.seconds = length(piece.seconds, args.patch)
     return piece
+
+
+def length(seconds: object, whose: str) -> float:
+    if not isinstance(seconds, numbers.Real):
+        raise TypeError(f"{whose}: seconds must be a number, got {seconds!r}")
+    if not 0 <= float(seconds) < math.inf:
+        raise PatchError(f"{whose}: seconds must be finite and at least 0 s, got {seconds}")
+    return float(seconds)
 
 
 def render_options(piece: Piece, args: Namespace) -> dict[str, Any]:
     rate = 48000 if args.rate is None else args.rate
     options = {name: getattr(args, name) for name in ("block", "seed", "input")}
-    return {"seconds": piece.seconds, "score": piece.score, "rate": rate, **options}
+    return {"seconds": piece.seconds, "score": piece.starting_at(args.set), "rate": rate, **options}

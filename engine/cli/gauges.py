@@ -4,9 +4,8 @@ import math
 from collections.abc import Container
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.text import Text
-
-from plectra.graph.nodes import Floats
 
 ACCENT, DIM, WARM, HOT = "#5fd7af", "#585858", "#ffd75f", "#ff5f5f"
 BLOCKS = " ▁▂▃▄▅▆▇█"
@@ -45,7 +44,7 @@ def meter(peak: float, is_clipping: bool, width: int) -> Text:
     return text
 
 
-def spectrum(samples: Floats, rate: int, width: int, height: int) -> Text:
+def spectrum(samples: NDArray[np.float64], rate: int, width: int, height: int) -> Text:
     """On a logarithmic axis of frequency, with a full-scale sine at the top."""
     levels = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))) * 4 / len(samples)
     top = min(HIGHEST, 0.49 * rate)

@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable
 
-from plectra.errors import Advice, DeviceError, PatchError
+from plectra import DeviceError, PatchError, host
 
 PATCH_MODULE = "__patch__"
 listeners: list[Callable[[str], None]] = []
@@ -48,8 +48,7 @@ def describe(error: BaseException) -> str:
 
 def in_flags(error: BaseException | str) -> str | None:
     """Advice about an argument of `render`, as advice about the command's flag."""
-    message = error if isinstance(error, str) else next(iter(error.args), None)
-    return message.with_flag if isinstance(message, Advice) else None
+    return None if isinstance(error, str) else host.advice(error, "--{}")
 
 
 def _at(file: str, line: int, cause: str) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -12,30 +13,16 @@ from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
+from plectra import PatchError, Player
 from plectra.cli import gauges, messages
-from plectra.cli.keyboard import along
-from plectra.errors import PatchError
-from plectra.graph.nodes import Param
-from plectra.plan.knobs import key_of
-from plectra.runtime.player import Player
+from plectra.cli.sliders import Slider, sliders_of
 
 FRAME_SECONDS = 0.05
 NOTE_SECONDS, REPEAT_SECONDS = 0.55, 0.12
 """A terminal reports no key going up. A note outlasts the wait for its key's first repeat."""
 CLIP_SECONDS = 1.5
 STEP, SPECTRUM_FRAMES, MOST_SLIDERS = 0.02, 4096, 7
-HELP = "↑↓ choose   ←→ adjust   letters play   z x octave   space silence   q quit"
-
-
-def span(param: Param) -> tuple[float, float]:
-    """The slider's ends, which stand around the default where the param has none."""
-    reach = abs(param.default) or 1.0
-    if param.scale == "log":
-        low, high = param.default / 8, param.default * 8
-    else:
-        low, high = param.default - reach, param.default + reach
-    has_low = math.isfinite(param.low) and (param.low > 0 or param.scale != "log")
-    return param.low if has_low else low, param.high if math.isfinite(param.high) else high
+HELP = "↑↓ choose  ←→ adjust  letters play  z x octave  space mute  r afresh  q quit"
 
 
 class Panel(App[None]):
@@ -60,11 +47,18 @@ class Panel(App[None]):
         Binding("z", "shift(-12)"),
         Binding("x", "shift(12)"),
         Binding("space", "silence"),
+        Binding("r", "restart"),
     ]
 
-    def __init__(self, live: Player, name: str, seconds: float | None = None) -> None:
+    def __init__(
+        self,
+        live: Player,
+        name: str,
+        seconds: float | None = None,
+        restart: Callable[[], None] | None = None,
+    ) -> None:
         super().__init__()
-        self.live, self.piece, self.seconds = live, name, seconds
+        self.live, self.piece, self.seconds, self.restart = live, name, seconds, restart
         self.chosen, self.lowest, self.is_muted = 0, 48, False
         self.held: dict[float, tuple[float, int]] = {}
         """When each note of the piano ends, and its part."""
@@ -91,43 +85,27 @@ class Panel(App[None]):
     def hear(self, message: str) -> None:
         self.message = message
 
-    @property
-    def params(self) -> list[Param]:
-        return list(self.live._machine.build.params.values())
-
-    def value(self, param: Param) -> float:
-        build = self.live._machine.build
-        knobs = (build.program.knobs[i] for i in range(build.program.knob_count))
-        key = key_of(param.name)
-        return next((knob.target for knob in knobs if knob.key == key), param.default)
-
-    def share(self, param: Param) -> float:
-        (low, high), value = span(param), self.value(param)
-        if param.scale == "log":
-            low, high, value = math.log(low), math.log(high), math.log(value)
-        return (value - low) / (high - low) if high > low else 0.0
-
-    def shown(self) -> range:
-        count = len(self.params)
+    def shown(self, count: int) -> range:
         first = min(max(self.chosen - MOST_SLIDERS // 2, 0), max(count - MOST_SLIDERS, 0))
         return range(first, min(first + MOST_SLIDERS, count))
 
     def draw(self) -> None:
         live, stats, now = self.live, self.live.stats, time.monotonic()
         played = stats.frames / live.rate
-        if live._output.stopped.is_set() or (self.seconds is not None and played >= self.seconds):
+        if not live.is_playing or (self.seconds is not None and played >= self.seconds):
             self.exit()
             return
         for pitch, (end, part) in list(self.held.items()):
             if now >= end:
                 live.note_off(pitch, part)
                 del self.held[pitch]
-        fresh = live._output.tap.frames(max(self.metered, stats.frames - live.rate), stats.frames)
-        self.metered, self.peak = stats.frames, max(np.abs(fresh).max(initial=0), 0.8 * self.peak)
-        self.clipped = now if np.abs(fresh).max(initial=0) > 1 else self.clipped
+        # All since the last drawing, and as the card has gone on meanwhile, a little more.
+        fresh = live.latest(min(stats.frames - self.metered + live.rate // 50, live.rate))
+        self.clipped = now if np.abs(fresh).max() > 1 else self.clipped
+        self.metered, self.peak = stats.frames, max(live.levels.max(), 0.8 * self.peak)
 
-        build, params = live._machine.build, self.params
-        voices = f"{sum(p.playing for p in build.pools)}/{sum(p.limit for p in build.pools)}"
+        pools, params = live.voices, sliders_of(live)
+        voices = f"{sum(each.sounding for each in pools)}/{sum(each.most for each in pools)}"
         status = Text.assemble(
             (f"{self.piece[-24:]}  ", f"bold {gauges.ACCENT}"),
             f"{played // 60:.0f}:{played % 60:04.1f}   voices {voices}   load {stats.load:.0%}   ",
@@ -136,11 +114,11 @@ class Panel(App[None]):
         )
         width = self.parts["sliders"].size.width
         sliders = [
-            gauges.slider(each.name, self.share(each), self.value(each), width, i == self.chosen)
+            gauges.slider(each.name, each.share, each.value, width, i == self.chosen)
             for i, each in enumerate(params)
-            if i in self.shown()
+            if i in self.shown(len(params))
         ]
-        recent = live._output.tap.frames(stats.frames - SPECTRUM_FRAMES, stats.frames).mean(axis=1)
+        recent = live.latest(min(SPECTRUM_FRAMES, live.rate)).mean(axis=1)
         height = max(self.parts["spectrum"].size.height - 1, 1)
         for name, text in {
             "status": status,
@@ -154,16 +132,16 @@ class Panel(App[None]):
                 self.drawn[name] = text
                 self.parts[name].update(text)
 
-    def move(self, param: Param, share: float) -> None:
+    def move(self, param: Slider, share: float) -> None:
         with contextlib.suppress(PatchError):  # an edit may just have taken the param away
-            self.live.set(param.name, along(param, *span(param), min(max(share, 0), 1)))
+            self.live.set(param.name, param.at(share))
 
     def action_choose(self, step: int) -> None:
-        self.chosen = (self.chosen + step) % max(len(self.params), 1)
+        self.chosen = (self.chosen + step) % max(len(self.live.params), 1)
 
     def action_adjust(self, steps: float) -> None:
-        for param in self.params[self.chosen :][:1]:
-            self.move(param, self.share(param) + STEP * steps)
+        for param in sliders_of(self.live)[self.chosen :][:1]:
+            self.move(param, param.share + STEP * steps)
 
     def action_shift(self, semitones: int) -> None:
         self.lowest = min(max(self.lowest + semitones, 12), 96)
@@ -171,15 +149,23 @@ class Panel(App[None]):
     def action_silence(self) -> None:
         self.is_muted = not self.is_muted
         self.held.clear()
-        self.live._silence(self.is_muted)
+        self.live.mute(self.is_muted)
+        if self.is_muted:
+            self.live.panic()
+
+    def action_restart(self) -> None:
+        if self.restart:
+            self.restart()
+            self.hear("the patch has started afresh, without its tails and phases")
 
     def on_mouse_down(self, event: events.MouseEvent) -> None:
-        area, rows = self.parts["sliders"].content_region, self.shown()
+        params = sliders_of(self.live)
+        area, rows = self.parts["sliders"].content_region, self.shown(len(params))
         if area.contains(event.screen_x, event.screen_y) and rows:
             self.chosen = rows[min(event.screen_y - area.y, len(rows) - 1)]
             at = event.screen_x - area.x - gauges.LABEL
             if at >= -1:
-                self.move(self.params[self.chosen], at / (gauges.track_width(area.width) - 1))
+                self.move(params[self.chosen], at / (gauges.track_width(area.width) - 1))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
@@ -198,7 +184,7 @@ class Panel(App[None]):
                 self.held[pitch] = max(end, now + REPEAT_SECONDS), part  # the key is being held
                 return
             self.live.note_off(pitch, part)
-        pools = self.live._machine.build.pools
-        part = pools[0].hears[0] if pools and pools[0].hears_count > 0 else 0
+        pools = self.live.voices
+        part = pools[0].parts[0] if pools and pools[0].parts else 0
         self.live.note_on(pitch, 0.8, part)
         self.held[pitch] = now + NOTE_SECONDS, part

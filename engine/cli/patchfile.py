@@ -10,9 +10,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from plectra import PatchError, host
 from plectra.cli.messages import PATCH_MODULE
-from plectra.errors import PatchError
-from plectra.files.paths import also_looking_in
 
 _neighbours: dict[str, Path] = {}
 
@@ -67,7 +66,7 @@ def run(path: Path) -> tuple[dict[str, Any], list[Path]]:
     module.__file__ = str(path)
     sys.meta_path.insert(sys.meta_path.index(PathFinder), finder := _Finder(folder))
     try:
-        with also_looking_in(folder):
+        with host.looking_in(folder):
             exec(_code(path), vars(module))
     finally:
         sys.meta_path.remove(finder)

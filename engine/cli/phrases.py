@@ -1,6 +1,6 @@
 """What the command plays on a voice that comes with no score."""
 
-from plectra.score import Score
+from plectra import Score
 
 RUN = [52, 55, 57, 59, 62, 64, 67, 64]
 CHORD = [40, 47, 52, 55, 59, 64]

@@ -2,22 +2,19 @@
 
 import difflib
 import importlib
+import importlib.util
+import os
 import pkgutil
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from plectra import PatchError, Score, Signal, Sound, host, poly, sample, stack
 from plectra.cli import patchfile
 from plectra.cli.phrases import phrase
-from plectra.errors import PatchError
-from plectra.files.paths import expanded
-from plectra.files.reading import SUFFIXES
-from plectra.graph.signal import Signal, node_of
-from plectra.graph.voices import poly
-from plectra.score import Score
-from plectra.sound import Sound
-from plectra.units.sampler import sample
 
 MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
 
@@ -25,17 +22,33 @@ MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
 @dataclass
 class Piece:
     patch: Signal
-    score: Score | None = None
+    score: Score | Iterator[Score] | None = None
     seconds: float | None = None
     files: list[Path] = field(default_factory=list)
     """The patch file, and the neighbours that it imports."""
     has_stock_phrase: bool = False
 
-    def start_at(self, settings: list[tuple[str, float]]) -> None:
-        if settings:
-            self.score = self.score + Score() if self.score else Score()
-            for name, value in settings:
-                self.score.set(0, name, value, glide=False)
+    def starting_at(self, settings: list[tuple[str, float]]) -> Score | Iterator[Score] | None:
+        """The score, with params put at these values as it begins."""
+        if not settings:
+            return self.score
+        jumps = Score()
+        for name, value in settings:
+            jumps.set(0, name, value, glide=False)
+        host.check(self.patch, jumps)  # live, a generator's mistake would only be a warning
+        if isinstance(self.score, Iterator):
+            return _with_the_first(self.score, jumps)
+        return (self.score or Score()) + jumps
+
+
+def _with_the_first(scores: Iterator[Score], jumps: Score) -> Iterator[Score]:
+    try:
+        first = next(scores, Score())
+    except Exception:
+        yield jumps  # for the save that mends it
+        raise
+    yield from [first + jumps] if isinstance(first, Score) else [jumps, first]
+    yield from scores
 
 
 def instruments() -> dict[str, Any]:
@@ -49,7 +62,11 @@ def patch_names() -> list[str]:
 
 
 def bundled_patch(name: str) -> ModuleType:
-    return importlib.import_module(f"plectra.patches.{name}")
+    """Run afresh, as a generator can be played only once."""
+    spec = importlib.util.find_spec(f"plectra.patches.{name}")
+    assert spec and spec.loader
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
 def load(name: str) -> Piece:
@@ -57,31 +74,67 @@ def load(name: str) -> Piece:
         return _piece(name, vars(bundled_patch(name)))
     if name in instruments():
         return _piece(name, {"patch": instruments()[name]})
-    path = expanded(name)
+    path = Path(os.path.expanduser(name))
     if not path.is_file():
         files = [str(each) for each in path.parent.glob("*.py")]
         close = difflib.get_close_matches(name, [*files, *patch_names(), *instruments()], 1)
         hint = f"did you mean {close[0]}?" if close else "`plectra list` shows those"
         raise PatchError(f"{name} is not a file, nor a bundled patch or instrument: {hint}")
-    if path.suffix.lower() in SUFFIXES:
+    if host.is_sound_file(path):
         sound = Sound.load(path)
         return Piece(sample(sound), seconds=sound.seconds)
     with path.open("rb") as file:
         if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
-            from plectra.cli.band import band
+            from plectra.instruments import band
 
             return Piece(*band(name))
     defined, files_read = patchfile.run(path)
-    return replace(_piece(name, defined), files=files_read)
+    folder = path.resolve().parent
+    with host.looking_in(folder):
+        piece = replace(_piece(name, defined), files=files_read)
+    if isinstance(piece.score, Iterator):
+        piece.score = _looking_in(folder, piece.score)
+    return piece
+
+
+def _looking_in(folder: Path, scores: Iterator[Score]) -> Iterator[Score]:
+    """A generator runs later than its file, and still finds what lies beside that."""
+    while True:
+        with host.looking_in(folder):
+            try:
+                score = next(scores)
+            except StopIteration:
+                return
+        yield score
 
 
 def _piece(name: str, defined: dict[str, Any]) -> Piece:
     if "patch" not in defined:
         raise PatchError(f"{name} does not define `patch`; add a line such as: patch = sine(440)")
-    patch, score = defined["patch"], defined.get("score")
-    if not isinstance(score, Score | None):
-        raise TypeError(f"{name}: score must be a Score, got {score!r}")
+    patch, score = defined["patch"], _score(name, defined.get("score"))
     is_stock = callable(patch) and score is None
     if callable(patch):
         patch, score = poly(patch), score or phrase(name)
-    return Piece(Signal(node_of(patch, name, "patch")), score, defined.get("seconds"), [], is_stock)
+    try:
+        signal = patch if isinstance(patch, Signal) else stack(patch)
+    except (TypeError, PatchError) as error:
+        raise type(error)(str(error).replace("stack: argument 1", f"{name}: patch")) from None
+    return Piece(signal, score, defined.get("seconds"), [], is_stock)
+
+
+def _score(name: str, given: Any) -> Score | Iterator[Score] | None:
+    """A list becomes one score, and a function is called for what it gives."""
+    score = given() if callable(given) else given
+    if given is None or isinstance(score, Score):
+        return score
+    if isinstance(score, Iterable) and not isinstance(score, str | bytes | Mapping | Set | Signal):
+        if not isinstance(score, Sequence):
+            return iter(score)
+        if all(isinstance(each, Score) for each in score):
+            return Score().then(score)
+    raise TypeError(
+        f"{name}: score must be a Score, a list or a generator of them, or a function that gives "
+        f"one of those, got {reprlib.repr(score)}"
+        + "; phrase() reads notes"
+        * isinstance(score, str)
+    )

@@ -4,11 +4,10 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from plectra import Player, Score, host
 from plectra.cli.messages import describe, say
 from plectra.cli.pieces import Piece
 from plectra.cli.scheduling import give_way
-from plectra.runtime.player import Player
-from plectra.score import Score
 
 POLL_SECONDS = 0.02
 
@@ -26,6 +25,12 @@ class Watcher:
     def __init__(self, piece: Piece, load: Callable[[], Piece]) -> None:
         self.piece, self.load = piece, load
         self.seen = {path: _stamp(path) for path in piece.files}
+        self.swapping = threading.Lock()
+
+    def restart(self, live: Player) -> None:
+        """Start the last good patch afresh."""
+        with self.swapping:
+            live.swap(self.piece.patch)
 
     def run(self, live: Player, finished: threading.Event) -> None:
         give_way()
@@ -42,11 +47,15 @@ class Watcher:
         try:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
-            live.swap(piece.patch, keep=True)
+            if isinstance(piece.score, Score):
+                host.check(piece.patch, piece.score)
+            with self.swapping:
+                live.swap(piece.patch, keep=True)
+                self.piece = piece
+            # Without --set: a swap carries its values over, unless the panel has since moved them.
             live.cue.revise(piece.score or Score())
         except (Exception, SystemExit) as error:
-            if not finished.is_set():
+            if live.is_playing and not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")
         else:
-            self.piece = piece
             say(f"reloaded {piece.files[0].name}")

@@ -20,8 +20,9 @@ def expanded(path: AnyPath) -> Path:
 
 
 @contextmanager
-def also_looking_in(folder: Path) -> Iterator[None]:
-    token = _elsewhere.set(folder)
+def looking_in(folder: AnyPath) -> Iterator[None]:
+    """A context in which a file to read is also looked for in this folder, such as a patch's."""
+    token = _elsewhere.set(expanded(folder))
     try:
         yield
     finally:

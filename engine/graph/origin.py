@@ -3,7 +3,7 @@
 import sys
 from typing import NamedTuple
 
-_WRITTEN_AS_A_USER_WOULD = ("plectra.instruments", "plectra.patches", "plectra.cli.band")
+_WRITTEN_AS_A_USER_WOULD = ("plectra.instruments", "plectra.patches")
 
 
 class Origin(NamedTuple):

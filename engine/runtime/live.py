@@ -4,30 +4,32 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ROW, check_control, check_values
+from plectra.events import ALL_KEYS, ROW, check_control, check_values
 from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
 from plectra.graph.nodes import Floats, Node, Param
 from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import Value
-from plectra.native.events import CONTROL, NOTE_ON, SET, WAITING
+from plectra.native.events import CONTROL, CONTROLLED_PARTS, NOTE_ON, SET, WAITING
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build
 from plectra.plan.knobs import key_of
 from plectra.runtime.caretaker import Caretaker
 from plectra.runtime.cues import Cue
+from plectra.runtime.listening import Listener
 from plectra.runtime.machine import Machine, check_patch
 from plectra.runtime.offer import hint
 from plectra.runtime.supply import Scores, checked
-from plectra.runtime.tracks import Events, Sent, releases
+from plectra.runtime.tracks import Events, Sent, in_order, releases
 from plectra.score import LONGEST, Score
 
 _AT = Limit(least=-LONGEST, most=LONGEST, measure="s")
 _GRID = Limit(least=1e-6, most=LONGEST, measure="s")
+_Listener = TypeVar("_Listener", bound=Listener)
 
 
 class Setting(float):
@@ -46,6 +48,12 @@ class Setting(float):
         return made
 
 
+class Voices(NamedTuple):
+    sounding: int
+    most: int
+    parts: tuple[int, ...] | None
+
+
 class Live:
     rate: int
     cue: Cue
@@ -56,6 +64,7 @@ class Live:
         self._caretaker, self._agenda.is_strict = Caretaker(machine), False
         self._held: dict[tuple[float, int], deque[Events]] = {}
         self._sets: dict[str, Sent] = {}
+        self._listeners: list[Listener] = []
         self.cue = Cue(self._agenda, machine.schedule(score or Score()))
 
     @property
@@ -98,6 +107,28 @@ class Live:
         name, value, part, keys = check_control(name, value, part, key)
         with self._lock:
             self._send(self._event(CONTROL, name, value, keys, part))
+
+    def panic(self) -> None:
+        """End every note and its tail at once. Scores play on, and effects ring out."""
+        with self._lock:
+            offs = [each for notes in self._held.values() for each in notes]
+            self._held.clear()
+            cuts = [self._event(CONTROL, "cut", 1, ALL_KEYS, p) for p in range(CONTROLLED_PARTS)]
+            self._send(in_order(*cuts, *offs))
+
+    def listen(self, source: _Listener) -> _Listener:
+        """Be played by a `MidiIn` or an `OscIn`, which is returned.
+
+        It is closed when the player stops or the stream is dropped, or by its own `close`.
+        """
+        if not isinstance(source, Listener):
+            raise TypeError(f"listen: source must be a MidiIn or an OscIn, got {source!r}")
+        with self._lock:
+            self._agenda.check_playing()
+            source._check(self._agenda.offer)
+            source._start(self)
+            self._listeners.append(source)
+        return source
 
     def schedule(
         self, score: Scores, *, at: float | None = None, quantize: float | None = None
@@ -171,6 +202,18 @@ class Live:
                     values[key_of(name)] = float(sent.events["value"][0])
             params = machine.build.params.items()
             return {x: Setting.of(each, values.get(key_of(x), each.default)) for x, each in params}
+
+    @property
+    def voices(self) -> list[Voices]:
+        """For each `poly` and `mono`: how many are `sounding`, the `most`, and its `parts`."""
+        build = self._machine.build
+        pairs = zip(build.pools, build.parts, strict=True)
+        return [Voices(pool.playing, pool.limit, parts) for pool, parts in pairs]
+
+    @property
+    def inputs(self) -> int:
+        """How many channels of `audio_in` the patch reads."""
+        return self._machine.build.inputs
 
     @property
     def performance(self) -> Score:

@@ -5,22 +5,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from plectra.compiler.background import Background
-from plectra.events import ALL_KEYS
 from plectra.files.paths import AnyPath
 from plectra.graph.limits import TIME, Limit, number, whole
-from plectra.graph.nodes import Node
+from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value
-from plectra.native.events import CONTROL, CONTROLLED_PARTS
 from plectra.runtime import device as devices
 from plectra.runtime.live import Live, check_channels
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_patch
 from plectra.runtime.output import POLL_SECONDS, Output
 from plectra.runtime.supply import Scores, checked
-from plectra.runtime.tracks import in_order, publish
+from plectra.runtime.tracks import publish
 from plectra.score import Score
 
 ROUND_SECONDS = 0.05
+LEVEL_SECONDS = 0.1
 LATENCY = Limit(least=0, most=2, measure="s")
 
 
@@ -94,9 +95,35 @@ class Player(Live):
             self._output.until(lambda: card.frames >= end)
 
     def stop(self) -> None:
-        """Fade out and close the device."""
+        """Fade out, and close the device and all that it listens to."""
         self._output.stop()
+        self._close_listeners()
         self._caretaker.report_fault()
+
+    def mute(self, is_muted: bool = True) -> None:
+        """Fade the card and the recording to silence, or back. The patch runs on meanwhile."""
+        publish(self._output.card, "is_muted", bool(is_muted))
+
+    def latest(self, frames: int) -> Floats:
+        """What was just played, up to a second's worth, as (frames, channels) and not clipped."""
+        frames = whole(frames, "latest", "frames", Limit(least=0, most=self.rate))
+        end = self._frames
+        return self._output.tap.frames(end - frames, end)
+
+    @property
+    def levels(self) -> Floats:
+        """Each channel's peak over the last 0.1 s. Above 1, the card has clipped it."""
+        return np.asarray(np.abs(self.latest(round(LEVEL_SECONDS * self.rate))).max(axis=0))
+
+    @property
+    def is_playing(self) -> bool:
+        """False once it has been stopped, or the card has gone."""
+        return not (self._output.stopped.is_set() or self._output.is_lost)
+
+    @property
+    def recording_error(self) -> str | None:
+        """Why the last recording ended early and where it is kept, or None."""
+        return self._output.tap.failure or None
 
     @property
     def stats(self) -> Stats:
@@ -139,18 +166,13 @@ class Player(Live):
             output.tap.drain()
             self._caretaker.free_memory()
             self._caretaker.report_fault()
+        self._close_listeners()  # the card may have gone
 
-    def _silence(self, is_muted: bool) -> None:
-        """Mute the card and end every note, or let the sound through again."""
-        publish(self._output.card, "is_muted", is_muted)
-        if is_muted:
-            with self._lock:
-                offs = [each for notes in self._held.values() for each in notes]
-                self._held.clear()
-                cuts = [
-                    self._event(CONTROL, "cut", 1, ALL_KEYS, p) for p in range(CONTROLLED_PARTS)
-                ]
-                self._send(in_order(*cuts, *offs))
+    def _close_listeners(self) -> None:
+        with self._lock:
+            listeners = list(self._listeners)
+        for each in listeners:
+            each.close()
 
 
 def play(

@@ -6,7 +6,6 @@ import ctypes
 import importlib.util
 import os
 import shutil
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -108,19 +107,3 @@ def _hush_alsa() -> None:
     """Its errors also come back as codes. The handler must be native, and `getpid` does no harm."""
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)
-
-
-@contextlib.contextmanager
-def hushed() -> Iterator[None]:
-    """Drop what C libraries print to `stderr`, as PortAudio does on Linux. Python's is apart."""
-    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
-    if not (libc and hasattr(libc, "gnu_get_libc_version")):  # elsewhere it is a constant
-        yield
-        return
-    libc.fmemopen.restype, stream = ctypes.c_void_p, ctypes.c_void_p.in_dll(libc, "stderr")
-    before = stream.value
-    stream.value = libc.fmemopen(None, ctypes.c_size_t(1), b"w+") or before
-    try:
-        yield
-    finally:
-        stream.value = before

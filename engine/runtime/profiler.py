@@ -4,6 +4,7 @@ The tape leaves a mark before each step, and another thread looks at the mark no
 a clock at each step would take longer than many of the steps do.
 """
 
+import math
 import os
 import threading
 import time
@@ -13,10 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plectra.graph.signal import Value
 from plectra.plan.ops import Kind, Op, Trace
 from plectra.runtime.machine import CHUNK, Machine
 from plectra.runtime.offline import Rendering
-from plectra.runtime.supply import gathered
+from plectra.runtime.supply import Scores, checked, gathered
+from plectra.sound import Source
 
 DEFAULT_SECONDS = 5.0
 LOOKS = 4000
@@ -32,7 +35,29 @@ class Profile:
     """By unit, and the line that made it."""
 
 
-def profile(job: Rendering) -> Profile:
+def profile(
+    patch: Value,
+    seconds: float | None = None,
+    *,
+    score: Scores | None = None,
+    input: Source | None = None,
+    rate: int = 48000,
+    block: int = 256,
+    seed: int = 0,
+) -> Profile:
+    """Render a patch several times, and see where the time goes.
+
+    Without `seconds` it takes the score's length, or 5 s if that has none or comes from a longer
+    generator. The result has those `seconds`, the `load` as a share of real time on one core, and
+    `shares` of the load: a `Counter` by the unit's name and the line that made it.
+    """
+    score = None if score is None else checked(score, "profile")
+    if seconds is None and isinstance(score, Iterator):
+        score, is_all = gathered(score, DEFAULT_SECONDS)
+        seconds = None if is_all else DEFAULT_SECONDS
+    if seconds is None and getattr(score, "seconds", 0) == math.inf:
+        seconds = DEFAULT_SECONDS
+    job = Rendering("profile", patch, seconds, score, rate, block, seed, input)
     rate = job.rate
     frames = job.frames or job.least or round(DEFAULT_SECONDS * rate)
     if isinstance(job.score, Iterator):  # it is played several times

@@ -109,9 +109,9 @@ def transpose(sound: Sound | AnyPath, semitones: float) -> Sound:
 
 
 def stretch_file(
-    source: AnyPath, target: AnyPath, factor: float, semitones: float, bits: int
+    source: AnyPath, target: AnyPath, factor: float = 1, semitones: float = 0, *, bits: int = 24
 ) -> float:
-    """In constant memory. Returns the new length in seconds."""
+    """`stretch` and `transpose` from file to file, in constant memory. Returns the new seconds."""
     number(factor, "stretch", "factor", FACTOR)
     number(semitones, "stretch", "semitones", SEMITONES)
     frames = reading.count_frames(source)

@@ -164,7 +164,7 @@ def test_the_panel_with_a_pilot(card):
                 await pilot.click("#sliders", offset=(65, 2))
                 await pilot.press("space")
                 assert "SILENCED" in await screen()
-                assert not live._output.tap.frames(live.stats.frames - 999, live.stats.frames).any()
+                assert not live.latest(999).any()
                 await pilot.press("q")
 
         hum = 0.01 * sine(param("freq", 100, 50, 200, scale="log"))

@@ -9,7 +9,7 @@ from samples import END, midi, notes, read
 from scipy import signal
 
 from plectra import Score, instruments, poly, render, sine, stack
-from plectra.cli.band import band
+from plectra.instruments import band
 from plectra.midi.doubled import Stragglers
 from plectra.midi.scores import RHYTHM, read_score
 

@@ -9,7 +9,7 @@ from samples import END, SHARED, midi, notes, read
 
 from plectra import PatchError, Score, Sound, poly, render, sine, stack
 from plectra.cli import main
-from plectra.cli.band import band
+from plectra.instruments import band
 
 
 @pytest.mark.parametrize(
