@@ -108,6 +108,40 @@ def test_a_saved_file_is_reloaded_and_a_mistake_is_shown(card):
     assert before < 1e-3 < 0.2 < after
 
 
+@pytest.mark.parametrize("score", ["%s.repeat()", "(%s for _ in range(999))"])
+def test_a_save_replaces_an_endless_score_on_its_round_and_keeps_what_was_set(card, score):
+    def save(words):
+        voice = "poly(lambda note: note.gate * note.pitch / 100)"
+        text = f"patch = param('a', 0.1, 0, 1) * param('b', 0.1, 0, 1) * {voice}\nscore = {score}"
+        Path("loop.py").write_text("from plectra import *\n" + text % f"phrase({words}, bpm=300)")
+
+    save("'10 20 .'")
+    process = play(card, "loop.py", "--set", "a=0.5", "--set", "b=0.5", "--osc", "0")
+    port = int(re.search(r":(\d+)", told(process, "OSC"))[1])
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        sender.sendto(build_msg("/set/b", [1.0]).dgram, ("127.0.0.1", port))
+    if "repeat" in score:
+        save("'90', unread=1")
+        assert "reads note.value('unread')" in told(process, "unread")
+    save("'30 40 .'")
+    told(process, "reloaded")
+    ending(card, process)
+    played = card.recording()[4800::9600, 0].astype(float)
+    rounds = played[3 : (len(played) - 1) // 3 * 3].reshape(-1, 3).round(4).tolist()
+    assert rounds == sorted(rounds)
+    assert rounds[-1] == [0.15, 0.2, 0]
+    assert all(each in ([0.05, 0.1, 0], rounds[-1]) for each in rounds)
+
+
+def test_a_generator_plays_to_its_end_and_a_bad_set_stops_it_first(card):
+    Path("song.py").write_text(ORGAN % 1 + "def score():\n    yield phrase('69', bpm=200)\n")
+    bad = card.start("-m", "plectra", "play", "song.py", "--set", "levle=1")
+    assert "did you mean 'level'" in bad.communicate()[1]
+    assert bad.returncode == 1
+    assert play(card, "song.py", "--set", "level=0.4").wait(10) == 0
+    assert amplitudes(card.recording()[2400:12000, 0], 440) == pytest.approx(0.4, abs=1e-4)
+
+
 def test_a_midi_keyboard(card):
     Path("organ.py").write_text(ORGAN % 1)
     card.keyboard("keys", "b04a7f 903040 803000 b0407f 904540 904500 e00060 913c40")
@@ -215,6 +249,28 @@ def test_the_panel_in_a_real_terminal(card):
     read_until(b"the end")
     assert process.poll() == 0
     assert amplitudes(card.recording()[2400:20000, 0], 220) > 0.02
+
+
+def test_a_save_keeps_a_tail_and_a_key_of_the_panel_starts_afresh(card):
+    text = (
+        "from plectra import *\npatch = line([(0, 0.01), (100, 1)])\nscore = Score().set(1, 'x', 1)"
+    )
+    text += ".repeat()\npatch *= param('x', 1)\n"
+    Path("rise.py").write_text(text)
+    process, terminal, read_until = in_a_terminal(card, "rise.py")
+    assert b"r afresh" in read_until(b"0:00.")
+    Path("rise.py").write_text(text + "# saved\n")
+    assert b"reloaded" in read_until(b"reloaded")
+    os.write(terminal, b"r")
+    assert b"started afresh" in read_until(b"started afresh")
+    read_until(b"the end", 0.3)
+    os.write(terminal, b"q")
+    read_until(b"the end")
+    assert process.poll() == 0
+    left = card.recording()[:, 0]
+    left = left[: np.flatnonzero(left)[-1] - 1000]
+    falls = np.flatnonzero(np.diff(left) < 0)
+    assert 0 < falls[-1] - falls[0] <= 0.05 * RATE  # one crossfade
 
 
 @pytest.mark.parametrize("how", ["SIGTERM", "unplug", "close the terminal"])

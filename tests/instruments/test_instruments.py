@@ -1,11 +1,12 @@
 import functools
+import inspect
 
 import numpy as np
 import pytest
 from measure import RATE, above, amplitudes, cents, decibels, key, mono, partial, pitch, rms
 
 import plectra.instruments
-from plectra import Score, poly
+from plectra import PatchError, Score, Stream, param, poly
 
 NAMES = plectra.instruments.__all__
 PITCHED = [name for name in NAMES if name != "drums"]
@@ -108,3 +109,28 @@ def test_every_key_is_a_drum_and_the_kit_is_laid_out():
     assert min(np.abs(note("drums", number, seconds=0.01)).max() for number in range(128)) > 0.05
     kick, snare, hat = (centroid(note("drums", number)[:4800]) for number in (36, 38, 42))
     assert kick < 1500 < snare < hat
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_param_is_a_keyword_that_takes_its_place(name):
+    voice, score = getattr(plectra.instruments, name), Score().note(0, 50, 0.1)
+    params = Stream(poly(voice)).params
+    assert set(params) == set(list(inspect.signature(voice).parameters)[1:])
+    plain = mono(poly(voice), 0.1, score=score)
+    for word, setting in params.items():
+        turned = Score().set(0, word, setting.high, glide=False) + score
+        wanted = mono(poly(voice), 0.1, score=turned)
+        assert rms(wanted - plain) > 0.01 * rms(plain)
+        for given in setting.high, param("own", 99):  # a signal is held at the edge
+            patch = poly(functools.partial(voice, **{word: given}))
+            assert word not in Stream(patch).params
+            assert mono(patch, 0.1, score=score) == pytest.approx(wanted, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [(2, "position must be from 0.05 to 0.5, got 2"), ("near", "position must be a number")],
+)
+def test_a_bad_keyword_is_named(given, message):
+    with pytest.raises((PatchError, TypeError), match=message):
+        poly(lambda note: plectra.instruments.guitar(note, position=given))
