@@ -1,7 +1,8 @@
 """Reloading a patch file when it is saved."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from pathlib import Path
 
 from plectra import Player, Score, host
@@ -10,6 +11,8 @@ from plectra.cli.pieces import Piece
 from plectra.cli.scheduling import give_way
 
 POLL_SECONDS = 0.02
+PATIENCE = 0.25
+"""Seconds to wait for a generator's first score, before taking it on trust."""
 
 
 def _stamp(path: Path) -> tuple[int, ...] | None:
@@ -19,6 +22,31 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     except OSError:
         return None
     return found.st_mtime_ns, found.st_size, found.st_ino
+
+
+def _tried(piece: Piece) -> Score | Iterator[Score]:
+    """Its score, if that suits its patch. Most mistakes in a generator show in what comes first."""
+    scores, first = piece.score, Future[Score]()
+    if not isinstance(scores, Iterator):
+        host.check(piece.patch, score := scores or Score())
+        return score
+
+    def fetch() -> None:
+        try:
+            if isinstance(score := next(scores, Score()), Score):
+                host.check(piece.patch, score)
+            first.set_result(score)
+        except BaseException as error:
+            first.set_exception(error)
+
+    def whole() -> Iterator[Score]:
+        yield first.result()
+        yield from scores
+
+    threading.Thread(target=fetch, daemon=True).start()  # as it may block
+    if wait([first], PATIENCE).done and not isinstance(first.result(), Score):
+        raise TypeError(f"each of the scores must be a Score, got {first.result()!r}")
+    return whole()
 
 
 class Watcher:
@@ -47,13 +75,12 @@ class Watcher:
         try:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
-            if isinstance(piece.score, Score):
-                host.check(piece.patch, piece.score)
+            score = _tried(piece)
             with self.swapping:
                 live.swap(piece.patch, keep=True)
                 self.piece = piece
             # Without --set: a swap carries its values over, unless the panel has since moved them.
-            live.cue.revise(piece.score or Score())
+            live.cue.revise(score)
         except (Exception, SystemExit) as error:
             if live.is_playing and not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")

@@ -120,9 +120,10 @@ def test_a_save_replaces_an_endless_score_on_its_round_and_keeps_what_was_set(ca
     port = int(re.search(r":(\d+)", told(process, "OSC"))[1])
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
         sender.sendto(build_msg("/set/b", [1.0]).dgram, ("127.0.0.1", port))
-    if "repeat" in score:
-        save("'90', unread=1")
-        assert "reads note.value('unread')" in told(process, "unread")
+    for mistake, words in ("'90', unread=1", "note.value('unread')"), ("'H4'", "loop.py, line 3"):
+        save(mistake)
+        told(process, words)
+        told(process, "the last good patch plays on")
     save("'30 40 .'")
     told(process, "reloaded")
     ending(card, process)
