@@ -13,7 +13,6 @@ from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
 from plectra.graph.nodes import NoteValue, Param, walk
-from plectra.graph.retuning import retuned
 from plectra.graph.signal import Value
 from plectra.midi import ports
 from plectra.runtime import device
@@ -21,6 +20,7 @@ from plectra.runtime.listening import Listener
 from plectra.runtime.machine import check_patch
 from plectra.runtime.offer import Offer
 from plectra.runtime.profiler import profile
+from plectra.runtime.retuning import retuned
 from plectra.runtime.stretching import stretch_file
 from plectra.score import Score, contents
 from plectra.sound import Sound
