@@ -99,7 +99,8 @@ def test_the_examples_in_a_docstring_run_and_sound(name):
     assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
     for made in examples.globs.values():
         if isinstance(made, plectra.Signal):
-            score = plectra.Score().note(0, 60, 1) if "poly(" in thing.__doc__ else None
+            has_voices = re.search(r"(poly|mono)\(", thing.__doc__)
+            score = plectra.Score().note(0, 60, 1) if has_voices else None
             assert plectra.render(made, 0.5, score=score).samples.any()
 
 
