@@ -1,6 +1,5 @@
 """On the default sound card: `python benchmarks/live.py`."""
 
-import threading
 import time
 from collections.abc import Callable
 
@@ -8,6 +7,7 @@ import numpy as np
 from banks import pluck_bank
 
 from plectra import (
+    MidiIn,
     Signal,
     comb,
     convolve,
@@ -25,7 +25,6 @@ from plectra import (
     reverb,
     sine,
 )
-from plectra.cli.keyboard import Keyboard
 from plectra.midi.ports import binding
 
 SECONDS, BLOCK = 30, 256
@@ -96,9 +95,9 @@ def midi_delays() -> tuple[float, float, float]:
     percentile, and the device's own latency, in seconds."""
     midi = binding()
     out = midi.MidiOut(midi.RtMidiAPI.UNIX_JACK, "bench").open_virtual_port("out")
-    keyboard, finished, delays = Keyboard("bench", {}), threading.Event(), []
+    delays = []
     with play(poly(lambda note: note.gate), block=BLOCK) as live:
-        threading.Thread(target=keyboard.run, args=(live, finished)).start()
+        live.listen(MidiIn("bench"))
         for i in range(200):
             time.sleep(0.03 + i % 17 / 3000)
             heard, start = live._machine.engine.heard, time.perf_counter()
@@ -107,7 +106,6 @@ def midi_delays() -> tuple[float, float, float]:
                 time.sleep(1e-4)
             delays.append(time.perf_counter() - start)
             out.send_message([0x80, 60, 0])
-        finished.set()
         return (
             float(np.median(delays)),
             float(np.percentile(delays, 99)),
