@@ -172,14 +172,14 @@ def read(options: argparse.Namespace) -> None:
         )
 
 
-def reader(name: str, seconds: float, barrier: Any, counts: Any, place: int) -> None:
-    """How many reads it gets done in so many seconds on the wall."""
+def reader(name: str, frames: int, barrier: Any, counts: Any, place: int) -> None:
+    """How many reads it gets done in a second on the wall."""
     patch, score = PATCHES[name]()
     read_for(stream := Stream(patch, score=score), 60)
     barrier.wait()
-    count, end = 0, time.perf_counter() + seconds
+    count, end = 0, time.perf_counter() + 1
     while time.perf_counter() < end:
-        stream.read(BLOCK)
+        stream.read(frames)
         count += 1
     counts[place] = count
 
@@ -187,22 +187,23 @@ def reader(name: str, seconds: float, barrier: Any, counts: Any, place: int) -> 
 def threads(options: argparse.Namespace) -> None:
     context = multiprocessing.get_context("spawn")
 
-    def reads(kind: Any, name: str, workers: int) -> int:
+    def reads(kind: Any, name: str, frames: int, workers: int) -> int:
         barrier, counts = context.Barrier(workers), context.Array("q", workers)
-        all_ = [kind(target=reader, args=(name, 1, barrier, counts, i)) for i in range(workers)]
+        given = name, frames, barrier, counts
+        all_ = [kind(target=reader, args=(*given, i)) for i in range(workers)]
         for each in all_:
             each.start()
         for each in all_:
             each.join()
         return sum(counts)
 
-    for name in PATCHES:
+    for name, frames in itertools.product(PATCHES, (BLOCK, 16 * BLOCK)):
         ways = (threading.Thread, 1), (threading.Thread, 2), (context.Process, 2)
-        runs = [[reads(kind, name, count) for kind, count in ways] for _ in range(options.runs)]
+        runs = [[reads(kind, name, frames, n) for kind, n in ways] for _ in range(options.runs)]
         one, two, processes = np.max(runs, axis=0)
         print(
-            f"reads a second of {name}: {one} on one thread, {two} on two, and {processes} in two "
-            f"processes; threads / processes {two / processes:.2f}"
+            f"read({frames}) a second of {name}: {one} on one thread, {two} on two, and "
+            f"{processes} in two processes; threads / processes {two / processes:.2f}"
         )
 
 

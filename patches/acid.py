@@ -11,7 +11,7 @@ tide = 2 ** (0.7 * sine(BPM / 60 / 32))  # made outside the voice, so it goes on
 def acid(note: Note) -> Signal:
     sweep = 1 + note.value("accent", 2) * decay(0.5)
     cutoff = param("cutoff", 350, 100, 2000, scale="log") * sweep * tide
-    squelch = soft_clip(lowpass(saw(note.freq), cutoff, 5))
+    squelch = dc_block(soft_clip(lowpass(saw(note.freq), cutoff, 5)), 20)
     return 0.2 * adsr(note.gate, 0.003, release=0.1) * squelch
 
 

@@ -12,7 +12,7 @@ from plectra.native.handover import (
     carry_notes,
     hand_over,
 )
-from plectra.native.params import Knob
+from plectra.native.params import Knob, faded
 from plectra.native.parts import set_control
 from plectra.native.pool import Part, Pool
 from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
@@ -51,7 +51,7 @@ class Engine(Record):
     """The frame at which `program` started."""
     channels: int
     frames: Floats
-    """The current quantum, interleaved."""
+    """The current quantum, interleaved, and then room for a crossfade."""
     served: int
     """How many of its frames have been given out."""
     heard: Shared[int]
@@ -122,13 +122,15 @@ def crossfade(engine: Engine, outgoing: Program) -> None:
     channels, fade = engine.channels, engine.program.fade
     out, new = engine.frames, engine.frames + QUANTUM * engine.channels
     copy(new, out, QUANTUM * channels)
-    perform(engine, outgoing)
-    elapsed = engine.timeline.clock - engine.swapped
+    shares, elapsed = new + QUANTUM * channels, engine.timeline.clock - engine.swapped
     for t in range(QUANTUM):
-        share = ease(min((elapsed + t + 1) / fade, 1.0))
+        shares[t] = ease(min((elapsed + t + 1) / fade, 1.0))
+    engine.timeline.shares = shares
+    perform(engine, outgoing)
+    engine.timeline.shares = Floats(0)
+    for t in range(QUANTUM):
         for i in range(t * channels, (t + 1) * channels):
-            old = out[i] if out[i] * 0.0 == 0.0 else 0.0  # a swap cures a patch that blew up
-            out[i] = old + share * (new[i] - old) if share < 1.0 else new[i]
+            out[i] = faded(out[i], new[i], shares[t])
     if engine.program.handover:
         before, after = ease(elapsed / fade), ease(min((elapsed + QUANTUM) / fade, 1.0))
         blend(engine.program.handover, before, after)

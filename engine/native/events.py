@@ -75,6 +75,8 @@ class Timeline(Record):
     """A ring for each channel of `audio_in`, indexed by the clock."""
     input_size: int
     input_channels: int
+    shares: Floats
+    """While a program that is fading out runs: the new one's share of each frame. Else 0."""
 
 
 def note_fault(timeline: Timeline, frame: int) -> None:

@@ -97,6 +97,9 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
             event.key, event.part, event.values = voice.note, voice.part, voice.values
             event.value, event.freq, event.velocity = voice.pitch, voice.untuned, old.velocity[v]
             carry_note(new, event)
+            w = holder(new, voice.note)
+            if w >= 0:
+                new.pressure[w] = old.pressure[v]
 
 
 def carry_note(pool: Pool, event: Event) -> None:

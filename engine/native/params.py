@@ -52,9 +52,16 @@ def run_input(step: Step, start: int, end: int, lanes: int) -> None:
 
 def run_probe(step: Step, start: int, end: int, lanes: int) -> None:
     """Write to the ring in `buffer`, of `count` frames."""
-    ring, wire = step.buffer + Timeline(step.state).clock % step.count, step.inputs.wire
+    timeline = Timeline(step.state)
+    ring, wire = step.buffer + timeline.clock % step.count, step.inputs.wire
     for t in range(QUANTUM):
-        ring[t] = wire.data[t * wire.stride]
+        x = wire.data[t * wire.stride]
+        ring[t] = faded(x, ring[t], timeline.shares[t]) if timeline.shares else x
+
+
+def faded(old: float, new: float, share: float) -> float:
+    old = old if old * 0.0 == 0.0 else 0.0  # a swap cures a patch that blew up
+    return old + share * (new - old) if share < 1.0 else new
 
 
 def aim(knob: Knob, target: float, frames: int) -> None:

@@ -77,7 +77,7 @@ class Machine:
         self.engine = arena.record(Engine)
         self.engine.timeline, self.engine.program = self.timeline, self.build.program
         self.engine.channels, self.engine.served = self.channels, QUANTUM
-        self.engine.frames = records.Floats(arena.floats(2 * QUANTUM * self.channels))
+        self.engine.frames = records.Floats(arena.floats(QUANTUM * (2 * self.channels + 1)))
         self.engine.spare = arena.record(Event)
         self.engine.parts = resting_parts(arena)
         self.input = np.zeros((0, 0))

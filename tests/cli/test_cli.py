@@ -12,6 +12,7 @@ from plectra import Sound, buzz, line, render, reson
 from plectra.cli import main, pieces
 
 TONE = "from plectra import *\npatch = param('gain', 0.25, 0, 1) * sine(440)\nseconds = 0.5\n"
+ENDLESS = {"acid", "drift"}
 
 
 @pytest.mark.parametrize("name", [*pieces.patch_names(), *pieces.instruments()])
@@ -21,11 +22,12 @@ def test_everything_bundled_is_listed_and_renders_well(name, capsys):
     assert len(listed.split()) > 3
     render(3 * reson(buzz(110), 700, 300) * line([(0, 0), (0.1, 1), (0.5, 0)])).save("in.wav")
     source = ["--input", "in.wav"] * ("An effect" in listed)
-    assert main(["render", name, "-o", "out.wav", *source]) == 0
+    length = ["--seconds", "12"] * (name in ENDLESS)
+    assert main(["render", name, "-o", "out.wav", *source, *length]) == 0
     assert "warning" not in capsys.readouterr().err
     samples = Sound.load("out.wav").samples
     assert (0.05 if source else 0.15) < np.abs(samples).max() < 1
-    assert np.abs(samples[-20:]).max() < 0.01
+    assert name in ENDLESS or np.abs(samples[-20:]).max() < 0.01
     assert abs(samples.mean()) < 0.01 * rms(samples)
 
 

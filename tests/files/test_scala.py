@@ -6,7 +6,7 @@ import pytest
 from samples import SHARED
 
 from plectra import PatchError, Tuning
-from plectra.files.paths import also_looking_in
+from plectra.files.paths import looking_in
 
 MIDDLE_C = 261.6255653005986
 KEYS = range(-128, 161)
@@ -198,7 +198,7 @@ def test_paths_are_found_as_those_of_sounds_are(tmp_path, monkeypatch):
     for name in "HOME", "USERPROFILE":
         monkeypatch.setenv(name, str(tmp_path))
     assert Tuning.load("~/a.scl", Path("~/a.kbm")) == tuning
-    with also_looking_in(tmp_path):
+    with looking_in(tmp_path):
         assert Tuning.load("a.scl", "a.kbm") == tuning
     with pytest.raises(FileNotFoundError, match=r"a\.scl"):
         Tuning.load("a.scl")

@@ -236,6 +236,16 @@ def test_a_probe_keeps_its_past_across_a_swap(keep):
         stream.probe("gone")
 
 
+@pytest.mark.parametrize("keep", [False, True])
+def test_a_probe_follows_the_crossfade_of_a_swap(keep):
+    stream = Stream(probe(1, "out"))
+    stream.read(320)
+    stream.swap(probe(3, "out"), 0.01, keep=keep)
+    heard = stream.read(1000)
+    assert heard[239, 0] == pytest.approx(2)
+    assert np.array_equal(stream.probe("out", 1000), heard)
+
+
 def test_mistakes_with_probes_are_named():
     with pytest.raises(PatchError, match="frames"):
         Stream(probe(1, "a")).probe("a", RATE + 1)
