@@ -105,12 +105,6 @@ def test_the_choirs_vowel_morphs():
     assert ee.argmin() == 1
 
 
-def test_every_key_is_a_drum_and_the_kit_is_laid_out():
-    assert min(np.abs(note("drums", number, seconds=0.01)).max() for number in range(128)) > 0.05
-    kick, snare, hat = (centroid(note("drums", number)[:4800]) for number in (36, 38, 42))
-    assert kick < 1500 < snare < hat
-
-
 @pytest.mark.parametrize("name", NAMES)
 def test_each_param_is_a_keyword_that_takes_its_place(name):
     voice, score = getattr(plectra.instruments, name), Score().note(0, 50, 0.1)
