@@ -95,7 +95,7 @@ KIT = {
     48: (tom(48, 1.3), -3.5),
     49: (cymbal(4300, 4.5, 0.45, 0.8, 0.12), 0),  # crash
     50: (tom(50, 1.2), -3.5),
-    51: (cymbal(5700, 3, 0.7, 0.7), -2.5),  # ride
+    51: (cymbal(5300, 3, 0.7, 0.7), -2.5),  # ride
     52: (cymbal(3100, 2.2, 0.55, 0.9), 2.5),  # Chinese cymbal
     53: (cymbal(3600, 4, 0.95, 2, 0.3)._replace(pitch=830), -2),  # ride bell
     54: (cymbal(8300, 0.45, 0.75, 2.5, 0)._replace(strokes=27), 6.5),  # tambourine
@@ -103,7 +103,7 @@ KIT = {
     56: (bar(560, 0.45, 1.51, 0.8)._replace(centre=3000, sizzle=0.3, metallic=0.9), 1.5),  # cowbell
     57: (cymbal(3900, 4.5, 0.5, 0.8), 0.5),  # crash
     58: (scraped(2600, 2, 26, 5), 4.5),  # vibraslap
-    59: (cymbal(6400, 3, 0.7, 0.7, 0.12), -2.5),  # ride
+    59: (cymbal(5800, 3, 0.7, 0.7, 0.12), -2.5),  # ride
     60: (skin(520, 0.25, 1.3), 3.5),  # high bongo
     61: (skin(390, 0.3, 1.1), 3),  # low bongo
     62: (skin(350, 0.15, 2), 5.5),  # mute high conga

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -7,20 +8,46 @@ import pytest
 from virtual_card import VirtualCard, missing_for_a_card
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """A few tests are far longer than the rest, so a process that is idle takes another's."""
+    from xdist.scheduler import WorkStealingScheduling
+
+    return WorkStealingScheduling(config, log)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Tests that need the sound card take turns, so more processes would only wait."""
+    return min(os.cpu_count(), 6)
+
+
 def pytest_configure(config):
-    """Keep the tests' kernels out of the user's own cache."""
-    if "PLECTRA_CACHE_DIR" not in os.environ and hasattr(config, "cache"):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that pytest starts
+    if "PLECTRA_CACHE_DIR" not in os.environ and hasattr(config, "cache"):  # not the user's own
         os.environ["PLECTRA_CACHE_DIR"] = str(config.cache.mkdir("kernels"))
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled():
-    """Compile before any test, so that none sees the progress of it or waits on it."""
-    from plectra import render, sine
-    from plectra.compiler import workers
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Compile before any test, so that none waits on it, and before pytest's other processes."""
+    from plectra.compiler import cache, jobs, workers
 
-    render(sine(1), 0.001)
-    workers.finish()
+    if missing := [job for job in jobs.built_in_jobs() if cache.read(job.key) is None]:
+        workers.compile_all(missing)
+        workers.finish()
+
+
+@pytest.fixture
+def own_cache(tmp_path):
+    """An environment with a copy of the built-in kernels."""
+    from plectra.compiler import cache, jobs
+
+    folder = tmp_path / "cache"
+    folder.mkdir()
+    for job in jobs.built_in_jobs():
+        shutil.copy(cache.folder() / f"{job.key}.kernel", folder)
+    return {"PLECTRA_CACHE_DIR": str(folder)}
 
 
 @pytest.fixture(autouse=True)

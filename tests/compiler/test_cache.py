@@ -22,15 +22,6 @@ NEW_PATCH = """
 """
 
 
-@pytest.fixture
-def own_cache(tmp_path):
-    folder = tmp_path / "cache"
-    folder.mkdir()
-    for job in built_in_jobs():
-        shutil.copy(cache.folder() / f"{job.key}.kernel", folder)
-    return {"PLECTRA_CACHE_DIR": str(folder)}
-
-
 def test_after_a_first_run_a_new_patch_compiles_nothing(python):
     first = python("from plectra import *; render(sine(1), 0.1)", PLECTRA_CACHE_DIR="new")
     assert "compiling" in first.stderr

@@ -20,21 +20,20 @@ def test_every_kernel_compiles_for_aarch64(python):
 
 
 @pytest.mark.skipif(not TARGET.is_x86, reason="the engine holds x86's own instructions")
-@pytest.mark.parametrize(
-    ("triple", "magic"),
-    [("x86_64-apple-macosx14.0.0", "cffaedfe"), ("x86_64-pc-windows-msvc-elf", "7f454c46")],
-)
-def test_the_engine_and_a_string_compile_for_macos_and_windows(triple, magic, python):
-    if sys.platform == "win32" and "apple" in triple:
-        pytest.skip("on Windows, llvmlite makes ELF for every target")
-    script = f"""
+@pytest.mark.skipif(sys.platform == "win32", reason="there, llvmlite makes ELF for every target")
+def test_the_engine_and_a_string_compile_for_macos_and_windows(python):
+    script = """
         from plectra.compiler import backend, jobs
-        backend.TARGET = backend.TARGET._replace(triple="{triple}")
         for job in jobs.built_in_jobs():
             if getattr(job.source, "name", job.source) in ("engine", "String"):
-                print(backend.machine().emit_object(job.module()[0])[:4].hex())
+                module = job.module()[0]
+                for triple in "x86_64-apple-macosx14.0.0", "x86_64-pc-windows-msvc-elf":
+                    backend.TARGET = backend.TARGET._replace(triple=triple)
+                    machine, copy = backend.machine.__wrapped__(), module.clone()
+                    copy.triple, copy.data_layout = triple, str(machine.target_data)
+                    print(machine.emit_object(copy)[:4].hex())
     """
-    assert python(script).stdout.split() == [magic, magic]
+    assert python(script).stdout.split() == 2 * ["cffaedfe", "7f454c46"]  # Mach-O, and ELF
 
 
 @pytest.mark.skipif(

@@ -26,6 +26,7 @@ from plectra import (
     sine,
 )
 from plectra.cli import main
+from plectra.compiler.jobs import RUNTIME, built_in_jobs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
@@ -176,11 +177,17 @@ def test_a_limit_is_a_quick_refusal_under_a_memory_cap(source, words):
     )
 
 
-def test_processes_that_start_at_once_share_a_cache():
-    both = [command("render", "fm", "-o", f"{i}.wav", PLECTRA_CACHE_DIR="new") for i in (0, 1)]
+def test_processes_that_start_at_once_share_a_cache(own_cache):
+    units = {job.source.name: job.key for job in built_in_jobs()[len(RUNTIME) :]}
+    lacking = {"Sine", "Line", *list(units)[:12]}  # enough that each process starts a helper
+    kernels = [Path("cache", f"{units[name]}.kernel") for name in lacking]
+    for path in kernels:
+        path.unlink()
+    both = [command("render", "fm", "-o", f"{i}.wav", **own_cache) for i in (0, 1)]
     assert [each.communicate(timeout=200) and each.returncode for each in both] == [0, 0]
     assert Path("0.wav").read_bytes() == Path("1.wav").read_bytes()
-    assert {path.suffix for path in Path("new").iterdir()} == {".kernel"}
+    assert {path.suffix for path in Path("cache").iterdir()} == {".kernel"}
+    assert all(path.exists() for path in kernels)
 
 
 @pytest.mark.parametrize("channels", [1, 40])
