@@ -1,6 +1,7 @@
 """`phrase`: a score from a line of text."""
 
 import re
+import reprlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.events import ROW, Contents, check_values
 from plectra.graph.limits import FRACTION, PART, Limit, number, whole
-from plectra.graph.mistakes import shown
 from plectra.native.events import NOTE_ON
 from plectra.pitch import pitch_of
 from plectra.score import LONGEST, Score, score_of
@@ -48,7 +48,8 @@ def phrase(
     2.0
     """
     if not isinstance(text, str):
-        raise TypeError(f'phrase: text must be a string such as "C4 E4 G4", got {shown(text)}')
+        got = reprlib.repr(text) + '; " ".join(words) makes one' * isinstance(text, list | tuple)
+        raise TypeError(f'phrase: text must be a string such as "C4 E4 G4", got {got}')
     bpm = number(bpm, "phrase", "bpm", Limit(above=0))
     step = number(step, "phrase", "step", Limit(above=0, measure="beats"))
     velocity = number(velocity, "phrase", "velocity", FRACTION)

@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import reduce
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -30,6 +30,8 @@ from plectra.pitch import pitch_of
 
 LONGEST = 1e9
 _TIME = Limit(least=0, most=LONGEST, measure="s")
+_TEMPO = Limit(least=32, most=1000)
+"""Any slower, and half a tick of a MIDI file would be over 1 ms."""
 MOST_EVENTS = 1 << 25
 DENSEST = 1e6
 """Events or rounds in a second of an endless score."""
@@ -153,6 +155,11 @@ class Score:
         return self._add(at, 0.0, value, key, part, CONTROL, name)
 
     def __add__(self, other: "Score") -> "Score":
+        if isinstance(other, Iterator):
+            raise TypeError(
+                "a generator cannot be added to a score: add to each score that it gives, as in "
+                "(beat + bar for bar in generator), or live, schedule the two apart"
+            )
         if not isinstance(other, Score):
             return NotImplemented
         both = self._with(other, 0.0, "+")
@@ -161,7 +168,16 @@ class Score:
         return both
 
     def __radd__(self, other: int) -> "Score":
+        if isinstance(other, Iterator):
+            return self + other
         return self + Score() if type(other) is int and other == 0 else NotImplemented
+
+    def __mul__(self, other: object) -> NoReturn:
+        raise TypeError(
+            "a score cannot be multiplied: use score.repeat(n) or score.stretch(factor)"
+        )
+
+    __rmul__ = __mul__
 
     def then(self, other: "Score | Iterable[Score]") -> "Score":
         """This score, and from its end on `other`, or each of a list or a generator that ends."""
@@ -227,12 +243,15 @@ class Score:
 
         return score_of(read_score(path)[0])
 
-    def save(self, path: AnyPath) -> None:
-        """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params."""
+    def save(self, path: AnyPath, *, bpm: float = 120) -> None:
+        """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params.
+
+        `bpm` moves no note: it is where other programs draw the beats.
+        """
         from plectra.midi.writing import write_score
 
         self._check_end("save", "no file can hold it; repeat it so many times")
-        write_score(contents(self), path)
+        write_score(contents(self), path, number(bpm, "save", "bpm", _TEMPO))
 
     @property
     def notes(self) -> list[ScoreNote]:

@@ -51,6 +51,9 @@ class Tuning:
                 "Tuning: cents starts at degree 1, so its 0 gives keys 60 and 61 the same pitch",
                 stacklevel=2,
             )
+        if len(degrees) > 1 and degrees[-1] in (2, 3) and min(degrees) >= 1:
+            text = "Tuning: cents look like ratios; 1200 * math.log2(ratio) gives a ratio's cents"
+            warnings.warn(text, stacklevel=2)
         vars(self).update(_cents=degrees, _keymap=_FROM_MIDDLE_C)
 
     @classmethod

@@ -235,3 +235,37 @@ def test_only_scores_join_a_score(other):
         A.then(other)
     with pytest.raises(TypeError):
         A + other
+
+
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        (lambda a: a + iter([a]), "add to each score that it gives"),
+        (lambda a: iter([a]) + a, "add to each score that it gives"),
+        (lambda a: 4 * a, "repeat"),
+        (lambda a: render(0, a), "score="),
+        (lambda a: render(0, score=[a, iter([a])]), "itertools.chain"),
+        (lambda a: render(0, score=iter(["C4"])), r"'C4'; phrase\(\)"),
+        (lambda a: phrase(["C4", "E4"]), "join"),
+    ],
+)
+def test_a_likely_mistake_gets_advice(mistake, advice):
+    with pytest.raises(TypeError, match=advice):
+        mistake(phrase("C4"))
+
+
+def test_a_generator_that_has_been_played_says_so():
+    patch, scores = poly(lambda note: note.gate), iter([phrase("C4")])
+    render(patch, 0.1, score=scores)
+    with pytest.warns(UserWarning, match="plays only once"):
+        render(patch, 0.1, score=scores)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_part_that_just_misses_its_voice_is_warned_of_but_a_stem_is_not():
+    lead, kit = (poly(lambda note: note.gate, part=each) for each in (0, 9))
+    score = phrase("C4") + phrase("36", part=10)
+    render(lead, 0.1, score=score)
+    render(lead + kit, 0.1, score=phrase("C4"))
+    with pytest.warns(UserWarning, match=r"in parts \[10\], and it has none for .* \[9\]"):
+        render(lead + kit, 0.1, score=score)

@@ -89,3 +89,8 @@ def test_a_list_that_starts_with_degree_0_is_warned_of():
 def test_a_bad_pitch_is_named(pitch):
     with pytest.raises(PatchError, match=r"Tuning\.freq: pitch must be"):
         Tuning([100]).freq(pitch)
+
+
+def test_ratios_given_as_cents_are_warned_of():
+    with pytest.warns(UserWarning, match="look like ratios"):
+        Tuning([5 / 4, 3 / 2, 2])

@@ -75,7 +75,7 @@ class Watcher:
         try:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
-            score = _tried(piece)
+            score, has_lost = _tried(piece), self.piece.score and not piece.score
             with self.swapping:
                 live.swap(piece.patch, keep=True)
                 self.piece = piece
@@ -85,4 +85,4 @@ class Watcher:
             if live.is_playing and not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")
         else:
-            say(f"reloaded {piece.files[0].name}")
+            say(f"reloaded {piece.files[0].name}" + ", which now has no `score`" * bool(has_lost))

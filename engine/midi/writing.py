@@ -1,4 +1,4 @@
-"""A score as a standard MIDI file: a track for each part, at 120 beats a minute."""
+"""A score as a standard MIDI file: a track for each part, at one tempo."""
 
 import math
 import struct
@@ -40,7 +40,7 @@ Message = tuple[int, int, int, int]
 """A tick and three bytes."""
 
 
-def write_score(score: Contents, path: AnyPath) -> None:
+def write_score(score: Contents, path: AnyPath, bpm: float) -> None:
     target, rows, lost = Replacement(path), score.rows, Counter[str]()
     if Path(path).suffix.lower() in FORMATS:
         raise PatchError(
@@ -50,14 +50,18 @@ def write_score(score: Contents, path: AnyPath) -> None:
     is_change, is_high = rows["kind"] <= events.JUMP, rows["part"] >= events.CONTROLLED_PARTS
     lost["changes of params are left out"] = is_change.sum()
     lost[f"notes of parts from {events.CONTROLLED_PARTS} up are left out"] = is_high.sum()
-    rows, end = rows[~(is_change | is_high)], int(_ticks(score.seconds))
+    beat = round(60e6 / bpm)  # in microseconds
+    pace = DEFAULT_TEMPO / beat
+    rows, end = rows[~(is_change | is_high)], int(_ticks(score.seconds * pace))
+    rows["at"] *= pace
+    rows["seconds"] *= pace
     parts = set(np.unique(rows["part"]).tolist())
     beyond = sum(part >= CHANNELS for part in parts)
     lost["parts above 15 are on further ports, which some programs play as the first"] = beyond
     # A reader numbers the ports that have a message, so none below the highest may lack one.
     ports = {part // CHANNELS for part in parts}
     parts |= {CHANNELS * port for port in range(max(ports, default=0)) if port not in ports}
-    tempo = bytes([0, META, TEMPO, 3]) + DEFAULT_TEMPO.to_bytes(3)
+    tempo = bytes([0, META, TEMPO, 3]) + beat.to_bytes(3)
     tracks = [tempo + _encoded(np.zeros((0, 5), np.int64), end)]
     for part in sorted(parts):
         messages = _track(rows[rows["part"] == part], lost)
@@ -101,7 +105,7 @@ def _notes(rows: Rows, controls: list[Message], lost: Counter[str]) -> Any:
     lost["notes outside the keys 0 to 127 are left out"] += (~fits).sum()
     lost["pitches between keys are rounded"] += (abs(rows["value"] - keys) > 1e-6).sum()
     lost["notes lose their own values"] += int(np.count_nonzero(rows["label"]))
-    lost["notes within a longer one of their key change ends with it"] += is_inside.sum()
+    lost["a note inside a longer one of the same key swaps ends with it"] += is_inside.sum()
     lost['notes end where the control "mono" changes'] += (offs < whole).sum()
     lost["notes of velocity 0 get the least above it"] += (rows["velocity"] == 0).sum()
     velocities = np.maximum(np.rint(127 * rows["velocity"]), 1).astype(np.int64)

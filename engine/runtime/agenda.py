@@ -148,19 +148,20 @@ class Agenda:
 
     def play(
         self, strand: Strand, given: Contents | Supply, place: Place, cuts: bool = False
-    ) -> None:
-        """In place of what the strand has from there on. With `cuts`, its notes end there too."""
+    ) -> int:
+        """In place of what the strand has from the frame returned. With `cuts`, its notes end."""
         with self.lock:
             if strand.supply:
                 strand.supply.has_ended = True
             strand.supply = given if isinstance(given, Supply) else None
             pieces = [given] if isinstance(given, Contents) else self._ready(strand) or [NOTHING]
-            self._send(strand, pieces, place, takes_over=bool(strand.runs), cuts=cuts)
+            first = self._send(strand, pieces, place, takes_over=bool(strand.runs), cuts=cuts)
             if strand not in self.strands:
                 self.strands.append(strand)
             self.due = 0
             if self.stopped:
                 self.feed()
+            return first
 
     def feed(self, horizon: int | None = None) -> None:
         """Send all that comes before a frame, or live, what is soon to come."""

@@ -22,15 +22,17 @@ class Cue:
         if not (agenda.stopped and agenda.stopped.is_set()):
             agenda.play(self._strand, NOTHING, agenda.on_grid(None), cuts=True)
 
-    def replace(self, score: Scores) -> None:
+    def replace(self, score: Scores) -> float:
         """Play another score from the end of the current round. Sounding notes keep their length.
 
         A round is one time through a repeat, or the longest of several, or one score of a
         generator, or else the whole score. If it has ended, the other starts as `schedule` would.
+        It gives the time on the clock at which the other starts.
         """
         agenda, strand = self._agenda, self._strand
         agenda.check_playing()
-        agenda.play(strand, agenda.prepare(checked(score, "replace")), agenda.at_round_end(strand))
+        given = agenda.prepare(checked(score, "replace"))
+        return agenda.play(strand, given, agenda.at_round_end(strand)) / agenda.rate
 
     def revise(self, score: Scores) -> None:
         """Go on in another version of the score, as saving a patch file does.

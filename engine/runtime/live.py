@@ -138,8 +138,9 @@ class Live:
         It starts now, or at the time `at` on the clock, or at the next multiple of `quantize`
         seconds that can still be met. A time that has passed means now, with a warning.
 
-        A generator is asked for its next score about a second ahead. If it raises, a warning says
-        so and the rest plays on. If it is late, so is its score, or it waits for the next multiple.
+        A generator is asked for its next score about a second ahead, or by a stream when it is due.
+        If it raises, a warning says so and the rest plays on. If it is late, so is its score, or it
+        waits for the next multiple.
         """
         given, agenda = checked(score, "schedule"), self._agenda
         least = 0.0 if at is None else number(at, "schedule", "at", _AT)
@@ -163,7 +164,8 @@ class Live:
 
         With `keep`, so do the units that the edit left in place: tails ring on, and clocks and
         oscillators stay in phase. An edited one-shot is heard again. A player returns when the
-        fade has begun. If the patch is bad, the old one plays on.
+        fade has begun. If the patch is bad, or has more channels than playing began with, the old
+        one plays on.
         """
         machine = self._machine
         root, fade = check_patch(patch, "swap"), number(fade, "swap", "fade", TIME)
@@ -223,7 +225,8 @@ class Live:
     def performance(self) -> Score:
         """Everything played so far, at the sample where it took effect.
 
-        `render(patch, score=live.performance)` gives the same samples again, if there was no swap.
+        `render(patch, score=live.performance)` gives the same samples again, with the same `rate`
+        and `seed`, if there was no swap.
         """
         with self._lock:
             return self._machine.tracks.performance(self._computed)
@@ -263,5 +266,7 @@ def check_channels(root: Node, most: int, whose: str) -> None:
     if root.channels > most:
         raise PatchError(
             f"the patch has {root.channels} channels, but {whose} {most}; "
-            "bring them down with mix() or pan()"
+            f"bring them down with mix(){' or pan()' * (most > 1)}"
+            + ", or open it with a patch of two, such as pan(x, 0)"
+            * (most == 1)
         )

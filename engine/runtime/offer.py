@@ -55,6 +55,12 @@ class Offer(NamedTuple):
                 f"the score's notes are in parts {sorted(played)}, but the patch hears only "
                 f"{sorted(heard)}. MIDI's channel 1 is part 0"
             )
+        elif played - heard and (idle := [x for x in self.parts if x and not played & set(x)]):
+            # Either alone is usual: a stem is rendered, or a voice waits for another score.
+            message = (
+                f"nothing hears the score's notes in parts {sorted(played - heard)}, and it has "
+                f"none for the voice of parts {list(idle[0])}. MIDI's channel 1 is part 0"
+            )
         else:
             return
         warnings.warn(message, stacklevel=depth_of_caller())

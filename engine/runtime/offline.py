@@ -48,6 +48,8 @@ class Rendering:
         self.frames: int | None = None
         if seconds is not None:
             limit = Limit(least=0, most=1e9, measure="s")
+            if isinstance(seconds, Score):
+                raise TypeError(f"{unit}: seconds must be a number; a score goes in as score=")
             self.frames = round(number(seconds, unit, "seconds", limit) * self.rate)
         elif isinstance(self.score, Iterator):
             whole_score, is_all = gathered(self.score, LONGEST_GENERATED)

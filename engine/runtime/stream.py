@@ -21,7 +21,7 @@ from plectra.native.target import QUANTUM
 from plectra.runtime.live import Live
 from plectra.runtime.machine import CHUNK, FIRST_LOOK, RATE, Machine, check_patch
 from plectra.runtime.supply import Scores, checked
-from plectra.sound import check_size, frames_of
+from plectra.sound import Sound, check_size, frames_of
 
 AHEAD_SECONDS = 2.0
 """A reader who is this far ahead of real time can wait for the compiler."""
@@ -79,6 +79,13 @@ class Stream(Live):
         They are those of `render` with the same input, `latency` frames late. As there, one
         channel is repeated for a patch that reads more, and two are averaged for one.
         """
+        if isinstance(samples, bytes | bytearray):
+            raise TypeError("process: samples must be an array; np.frombuffer makes one of bytes")
+        if isinstance(samples, Sound) and samples.rate != self.rate:
+            raise PatchError(
+                f"process: the sound is at {samples.rate} Hz, and the stream at {self.rate} Hz; "
+                f"open it with rate={samples.rate}"
+            )
         try:
             shape, wanted = np.shape(samples), self._inputs
         except ValueError:

@@ -5,13 +5,14 @@ import os
 import threading
 import time
 import traceback
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 
 from plectra.errors import PatchError
 from plectra.events import Contents
 from plectra.graph.mistakes import shown
-from plectra.graph.origin import in_engine
+from plectra.graph.origin import depth_of_caller, in_engine
 from plectra.graph.signal import Signal
 from plectra.score import Score, contents
 
@@ -62,12 +63,14 @@ def report(error: BaseException) -> str:
 
 def _one(piece: object, unit: str) -> Score:
     if not isinstance(piece, Score):
-        raise TypeError(f"{unit}: each of the scores must be a Score, got {shown(piece)}")
+        got = f"{piece!r}; phrase() reads notes" if isinstance(piece, str) else shown(piece)
+        got += "; itertools.chain([score], generator) joins those" * isinstance(piece, Iterator)
+        raise TypeError(f"{unit}: each of the scores must be a Score, got {got}")
     return piece
 
 
 def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
-    empty = 0
+    empty, piece = 0, None
     for each in scores:
         piece = _one(each, unit)
         empty = empty + 1 if piece.seconds < 1e-6 else 0
@@ -77,6 +80,9 @@ def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
                 'cannot pass; a rest is phrase(".")'
             )
         yield piece
+    if piece is None:
+        text = f"{unit}: the generator gave no score. One plays only once: call its function again"
+        warnings.warn(text, stacklevel=depth_of_caller())
 
 
 class Supply:

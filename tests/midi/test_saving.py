@@ -176,7 +176,7 @@ def test_a_mode_that_stays_ends_no_note():
         (phrase("60", velocity=0), "velocity 0", [60]),
         (phrase("60") + phrase("62", part=256), "parts from 256", [60]),
         (phrase("60").set(0, "wet", 1), "params", [60]),
-        (phrase("60:4").note(0.5, 60, 0.5), "within a longer", [60, 60]),
+        (phrase("60:4").note(0.5, 60, 0.5), "inside a longer", [60, 60]),
         (phrase("60").control(0, "volume", 4), "range", [60]),
         (phrase("60").control(0, "glide", 10), "range", [60]),
         (phrase("60").control(0, "glide", 1).control(1, "glide", -1), "own glide", [60]),
@@ -242,3 +242,13 @@ def test_pieces_that_others_made_come_back(path):
 def test_reading_aftertouch_portamento_and_mono_mode(track, wanted):
     controls = read(midi(track + END)).controls
     assert controls == [(at, name, value, 1, key) for at, name, value, key in wanted]
+
+
+@pytest.mark.parametrize("bpm", [32, 90, 173.5])
+def test_a_tempo_puts_the_beats_on_the_grid_and_moves_no_note(bpm):
+    phrase("60 62 64 . 65", bpm).save("a.mid", bpm=bpm)
+    file = mido.MidiFile("a.mid")
+    ticks = np.cumsum([each.time for each in file.tracks[1]])
+    assert not (ticks % file.ticks_per_beat).any()
+    starts = [at for at, each in messages() if each.type == "note_on"]
+    assert starts == pytest.approx(np.array([0, 1, 2, 4]) * 60 / bpm, abs=1e-5)

@@ -258,3 +258,12 @@ np.save("again.npy", again.samples.clip(-1, 1).astype(np.float32))
     wanted = from_first_sound(np.load("again.npy"))[: -RATE // 50]
     assert len(wanted) > RATE // 2
     assert np.array_equal(card.recording()[: len(wanted), :1], wanted)
+
+
+def test_a_replacement_says_when_it_starts_so_that_another_part_can_join_its_beat():
+    stream = Stream(CLICKS)
+    cue = stream.schedule(steps("1 .").repeat())
+    stream.read(2500)
+    start = cue.replace(steps("2 .").stretch(1.5).repeat())
+    stream.schedule(steps("10"), at=start + 3000 / RATE)
+    assert clicks(stream, 5000) == {4000: 2, 7000: 12}

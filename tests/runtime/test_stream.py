@@ -255,3 +255,8 @@ def test_mistakes_with_probes_are_named():
         Stream(poly(lambda note: probe(note.freq, "a")))
     with pytest.raises(PatchError, match="oversample"):
         Stream(oversample(lambda x: probe(x * x, "a"), sine(1), 2))
+
+
+def test_a_sound_at_another_rate_is_refused():
+    with pytest.raises(PatchError, match="rate=44100"):
+        Stream(audio_in()).process(render(sine(440), 0.01, rate=44100))
