@@ -53,7 +53,7 @@ from plectra.units.oscillators import (
 )
 from plectra.units.oversampling import oversample
 from plectra.units.pipes import bottle, pipe, reed
-from plectra.units.resons import reson, reson_r, reson_z
+from plectra.units.resons import modal, reson, reson_r, reson_z
 from plectra.units.reverbs import moorer, reverb
 from plectra.units.sampler import sample
 from plectra.units.shapers import (
@@ -130,6 +130,7 @@ __all__ = [
     "lowpass",
     "midi_to_hz",
     "mix",
+    "modal",
     "mono",
     "moorer",
     "mu_compress",

@@ -52,6 +52,7 @@ UNITS = {
     "low_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
     "lowpass": {"x": None, "cutoff": 900, "q": 2},
     "midi_to_hz": {"pitch": None},
+    "modal": {"x": None, "freqs": 900, "decays": 0.1, "gains": 0.1},
     "moorer": {"x": None},
     "mu_compress": {"x": None, "mu": 255},
     "mu_expand": {"x": None, "mu": 255},
@@ -96,7 +97,7 @@ SOURCES = {
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
 }
 OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
-STEREO = {"phase_vocoder", "pitch_shift", "chorus", "limiter", "pan", "reverb"}
+STEREO = {"phase_vocoder", "pitch_shift", "chorus", "limiter", "modal", "pan", "reverb"}
 """These mix their channels, or treat them as one sound."""
 RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
@@ -107,9 +108,12 @@ NOT_UNITS = {
     "audio_in",
     "feedback",
     "mix",
+    "mono",
     "param",
+    "phrase",
     "play",
     "poly",
+    "probe",
     "render",
     "render_file",
     "render_many",

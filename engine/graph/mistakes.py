@@ -23,6 +23,7 @@ _IN_PLACE_OF_NUMPY = {
     **dict.fromkeys(["sum", "mean", "add"], "mix(x)"),
     **dict.fromkeys(["clip", "minimum", "maximum"], "clip(x, low, high)"),
     **dict.fromkeys(["stack", "concatenate", "hstack", "vstack"], "stack(a, b)"),
+    **dict.fromkeys(["dot", "inner"], "matrix @ signal"),
     "tanh": "soft_clip(x)",
 }
 _IN_PLACE_OF_ATTRIBUTES = {

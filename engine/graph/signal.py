@@ -18,9 +18,11 @@ class Signal:
     """One or more channels of sound or control.
 
     `+ - * / ** % abs` build new signals, as do comparisons, which give 0 or 1, and `&`, `|` and `~`
-    for and, or and not. Indexing and slicing pick channels. A signal that is used twice is computed
-    once.
+    for and, or and not. Indexing and slicing pick channels. `matrix @ signal` and `signal @ matrix`
+    mix them as NumPy would a vector, and the weights may be signals. A signal that is used twice is
+    computed once.
 
+    >>> mid_and_side = [[0.5, 0.5], [0.5, -0.5]] @ noise(2)
     >>> (sine([220, 330]) * decay(1))[0].channels
     1
     """
@@ -111,6 +113,12 @@ class Signal:
     def __rpow__(self, other: "Value") -> "Signal":
         return _operate("**", other, self)
 
+    def __matmul__(self, other: "Weights") -> "Signal":
+        return _product(self, other, is_on_left=False)
+
+    def __rmatmul__(self, other: "Weights") -> "Signal":
+        return _product(self, other, is_on_left=True)
+
     def __neg__(self) -> "Signal":
         return _operate("*", self, -1.0)
 
@@ -162,6 +170,8 @@ class Signal:
         if method != "__call__" or options or ufunc not in _UFUNCS:
             raise TypeError(mistakes.given_to_numpy(ufunc.__name__, "out" in options))
         first, *rest = given
+        if ufunc is np.matmul and not isinstance(first, Signal):
+            return self.__rmatmul__(first)
         if not isinstance(first, Signal):
             first = Signal(node_of(first, ufunc.__name__, "left"))
         return _UFUNCS[ufunc](first, *rest)
@@ -181,6 +191,7 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.multiply: operator.mul,
     np.divide: operator.truediv,
     np.remainder: operator.mod,
+    np.matmul: operator.matmul,
     np.power: operator.pow,
     np.absolute: abs,
     np.less: operator.lt,
@@ -203,6 +214,8 @@ class Playable(Protocol):
 
 Value: TypeAlias = float | Signal | Playable | Sequence[float | Signal] | NDArray[Any]
 """What a continuous argument takes. An array or a list means channels."""
+Weights: TypeAlias = Value | Sequence[Value]
+"""A vector, or the rows of a matrix."""
 
 
 # Units are themselves signals, so the modules that define them fill these in.
@@ -214,6 +227,38 @@ PLAYERS: dict[type, Callable[[Any], Signal]] = {}
 
 def _operate(symbol: str, *operands: Value) -> Signal:
     return OPERATORS[symbol](*operands)
+
+
+def _product(x: Signal, weights: Any, is_on_left: bool) -> Signal:
+    """`@`, as sums of products. The plan's `matrix` pass makes one step of them."""
+    if isinstance(weights, np.ndarray):
+        weights = weights.tolist()
+    is_listed = isinstance(weights, list | tuple | range)
+    is_matrix = is_listed and any(
+        row.channels > 1 if isinstance(row, Signal) else np.iterable(row) for row in weights
+    )
+    what = "each row of the matrix" if is_matrix else "the vector"
+    rows = [Signal(node_of(row, "@", what)) for row in (weights if is_matrix else [weights])]
+    if len(lengths := sorted({row.channels for row in rows})) > 1:
+        raise PatchError(f"@: the rows of the matrix must be equally long, got lengths {lengths}")
+    shape = (len(rows), *lengths) if is_matrix else () if np.isscalar(weights) else tuple(lengths)
+    if (shape[-1:] if is_on_left else shape[:1]) != (x.channels,):
+        shapes = (shape, (x.channels,)) if is_on_left else ((x.channels,), shape)
+        part = "weight" if len(shape) < 2 else "column" if is_on_left else "row"
+        raise PatchError(
+            f"@: the shapes {shapes[0]} and {shapes[1]} do not match: there must be a {part} for "
+            f"each of the signal's {x.channels} channels"
+        )
+    if is_matrix and not is_on_left:
+        rows = _transposed(rows)
+    return stack(*(mix(x * row) for row in rows))
+
+
+def _transposed(rows: list[Signal]) -> list[Signal]:
+    constants = [row._node.values for row in rows if isinstance(row._node, Constant)]
+    if len(constants) == len(rows):
+        return [Signal(Constant((), len(rows), column)) for column in np.stack(constants, 1)]
+    return [stack(*column) for column in zip(*rows, strict=True)]
 
 
 def _restore(flat: Flat) -> Signal:

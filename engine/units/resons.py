@@ -1,4 +1,4 @@
-"""Two-pole resonators (Primer, ch. 5).
+"""Two-pole resonators (Primer, ch. 5), and sums of them.
 
 They have the book's responses, but not its direct form, which can grow without bound when its
 coefficients move. Each is made of rotations and shrinkings, which cannot.
@@ -7,14 +7,18 @@ coefficients move. Each is made of rotations and shrinkings, which cannot.
 import math
 from typing import Annotated
 
+from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit
-from plectra.graph.signal import Signal, Value
-from plectra.graph.unit import Unit
+from plectra.graph.signal import Signal, Value, broadcast, mix, stack
+from plectra.graph.unit import Unit, checked
+from plectra.units.envelopes import pole_for
 from plectra.units.turns import sin_quarter
 
 Bandwidth = Annotated[float, Limit(above=0, measure="Hz")]
 NARROWEST = 1e-9
 """As a fraction of the rate."""
+LEAVING = 0.002
+"""Seconds in which a mode that has moved past Nyquist dies, as to stop at once would click."""
 
 
 def pole_radius(bandwidth: float, rate: float) -> float:
@@ -127,3 +131,44 @@ def reson_r(x: Value, freq: Value, bandwidth: Value) -> Signal:
     >>> sweep = reson_r(noise(), line([(0, 200), (2, 4000)]), 100)
     """
     return ResonR(x, freq, bandwidth)
+
+
+class Mode(Unit):
+    """A complex one-pole, whose imaginary part has the response Rⁿ sin(nθ).
+
+    From Nyquist up the pole is real, so `x` cannot reach the imaginary part.
+    """
+
+    re: float = 0.0
+    im: float = 0.0
+    pole_re: float = 0.0
+    pole_im: float = 0.0
+
+    def tune(self, freq: float, decay: float) -> None:
+        is_heard = 2 * freq < self.rate
+        r = pole_for(where(is_heard, decay, min(decay, LEAVING)), self.rate)
+        cos, sin = cos_and_sin(max(freq, 0.0), self.rate)
+        self.pole_re, self.pole_im = r * cos, where(is_heard, r * sin, 0.0)
+
+    def tick(self, x: float, gain: float) -> float:
+        re, im = self.re, self.im
+        self.re = self.pole_re * re + (x - self.pole_im * im)
+        self.im = self.pole_im * re + self.pole_re * im
+        return gain * self.im
+
+
+def modal(x: Value, freqs: Value, decays: Value, gains: Value = 1) -> Signal:
+    """The sum of ringing modes, one for each channel of `freqs`, `decays` and `gains`.
+
+    An impulse starts each as a sine of amplitude `gains`, which falls 60 dB in `decays` seconds.
+    A mode above Nyquist is silent. Each channel of `x` strikes modes of its own, and gives one
+    channel. `analysis.modes` finds the three arrays in a recording.
+
+    >>> glass = modal(impulse(1), [880, 2410, 4570], [3, 1.5, 0.6], [0.3, 0.15, 0.1])
+    """
+    source = checked(x, "modal", "x")
+    freq = checked(freqs, "modal", "freqs", Limit(above=0, measure="Hz"))
+    decay = checked(decays, "modal", "decays", Limit(above=0, measure="s"))
+    gain = checked(gains, "modal", "gains")
+    broadcast("modal", {"freqs": freq.channels, "decays": decay.channels, "gains": gain.channels})
+    return stack(*(mix(Mode(each, gain, freq, decay)) for each in source))

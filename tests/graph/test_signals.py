@@ -124,3 +124,31 @@ def test_note_names_as_people_type_them():
     names = ["c#4", "Db4", "B♭3", "BB3", "bb3", " C♮4", "F♯\ufe0f2", "Cs4", "C-1", "E𝄫4", "A 4"]
     numbers = np.array([61, 61, 58, 58, 58, 60, 42, 61, 0, 62, 69])
     assert midi_to_hz(names) == pytest.approx(440 * 2 ** ((numbers - 69) / 12))
+
+
+@pytest.mark.parametrize("kind", [np.array, np.ndarray.tolist])
+@pytest.mark.parametrize("shape", [(1,), (3,), (1, 1), (2, 1), (1, 2), (3, 2), (8, 8), (5, 37)])
+def test_matmul_is_numpys(shape, kind):
+    x, weights = RANDOM.uniform(-1, 1, (100, shape[-1])), RANDOM.normal(size=shape)
+    wanted = (x @ weights.T).reshape(100, -1)
+    for patch in kind(weights) @ sample(x), sample(x) @ kind(weights.T):
+        assert render(2 * patch, 100 / RATE).samples == pytest.approx(2 * wanted, abs=1e-12)
+
+
+def test_matmul_takes_signals_as_weights():
+    x, a, b = np.stack([A, B], axis=1), sample(A), sample(B)
+    for patch, wanted in [
+        ([[1, b], [0, -a]] @ sample(x), [A + B * B, -A * B]),
+        (sample(x) @ [[1, b], [0, -a]], [A, A * B - B * A]),
+        ([sample(x), [1, 1]] @ sample(x), [A * A + B * B, A + B]),
+        (sample(x) @ sample(x), [A * A + B * B]),
+        ([b, 2] @ sample(x), [A * B + 2 * B]),
+    ]:
+        assert render(patch, 200 / RATE).samples == pytest.approx(np.transpose(wanted), abs=1e-12)
+
+
+def test_matmul_in_a_loop():
+    matrix, start = RANDOM.normal(size=(5, 5)) / 3, np.arange(5)
+    got = render(feedback(lambda y: start * impulse() + matrix @ y, 5), 40 / RATE).samples
+    wanted = [np.linalg.matrix_power(matrix, n) @ start for n in range(40)]
+    assert got == pytest.approx(np.array(wanted))
