@@ -46,7 +46,7 @@ SECTIONS = {
     "Strings and pipes": ["units.strings", "units.pipes"],
     "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
     "Modulation": ["units.modulation"],
-    "Space": ["units.space", "units.reverbs"],
+    "Space": ["units.space", "units.reverbs", "units.halls"],
     "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
     "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
     "Rendering": ["runtime.offline", "runtime.batch", "sound"],

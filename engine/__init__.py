@@ -40,6 +40,7 @@ from plectra.units.filters import (
     peaking,
     sos,
 )
+from plectra.units.halls import hall
 from plectra.units.modulation import chorus, flanger, frequency_shift, heterodyne, ring_modulate
 from plectra.units.oscillators import (
     additive,
@@ -118,6 +119,7 @@ __all__ = [
     "fractional_delay",
     "frequency_shift",
     "gain_to_db",
+    "hall",
     "heterodyne",
     "high_shelf",
     "highpass",

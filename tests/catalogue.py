@@ -44,6 +44,7 @@ UNITS = {
     "follower": {"x": None, "attack": 0.001, "release": 0.01},
     "frequency_shift": {"x": None, "shift": 100},
     "gain_to_db": {"gain": 0.5},
+    "hall": {"x": None, "seconds": 1, "wet": 0.5, "damping": 0.5, "predelay": 0.001},
     "heterodyne": {"x": None, "freq": 600, "bandwidth": 300},
     "high_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
     "highpass": {"x": None, "cutoff": 900, "q": 2},
@@ -97,7 +98,7 @@ SOURCES = {
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
 }
 OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
-STEREO = {"phase_vocoder", "pitch_shift", "chorus", "limiter", "modal", "pan", "reverb"}
+STEREO = {"phase_vocoder", "pitch_shift", "chorus", "hall", "limiter", "modal", "pan", "reverb"}
 """These mix their channels, or treat them as one sound."""
 RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""

@@ -89,6 +89,20 @@ def one_or_two(value: Value, unit: str, argument: str, limit: Limit | None = Non
     return found
 
 
+def settings(
+    unit: str, x: Value, seconds: Value, wet: Value, damping: Value, predelay: Value
+) -> tuple[Signal, Signal, Signal, Signal, Signal]:
+    """A reverb's `x`, what it sends into the room, and `seconds`, `wet` and `damping` in range."""
+    dry, share = one_or_two(x, unit, "x"), one_or_two(wet, unit, "wet", FRACTION)
+    time = clip(one_or_two(seconds, unit, "seconds", Limit(above=0, measure="s")), 1e-3, 1e6)
+    dull = clip(one_or_two(damping, unit, "damping", FRACTION), 0, 1)
+    one_or_two(predelay, unit, "predelay", TIME)
+    source = mix(dry) * 0.5 if dry.channels == 2 else dry
+    if not (isinstance(predelay, int | float) and predelay == 0):
+        source = delay(source, predelay)
+    return dry, source, time, share, dull
+
+
 def reverb(
     x: Value, seconds: Value = 2, wet: Value = 0.2, damping: Value = 0.5, predelay: Value = 0
 ) -> Signal:
@@ -98,15 +112,9 @@ def reverb(
     `wet` is their share of the output, from 0 to 1. The first comes 50 ms after `predelay`. `x` has
     one channel or two, and the sides of the reflections are not correlated.
 
-    >>> hall = reverb(pluck(220), seconds=3, wet=0.3)
+    >>> room = reverb(pluck(220), seconds=3, wet=0.3)
     """
-    dry, share = one_or_two(x, "reverb", "x"), one_or_two(wet, "reverb", "wet", FRACTION)
-    time = clip(one_or_two(seconds, "reverb", "seconds", Limit(above=0, measure="s")), 1e-3, 1e6)
-    dull = clip(one_or_two(damping, "reverb", "damping", FRACTION), 0, 1)
-    one_or_two(predelay, "reverb", "predelay", TIME)
-    source = mix(dry) * 0.5 if dry.channels == 2 else dry
-    if not (isinstance(predelay, int | float) and predelay == 0):
-        source = delay(source, predelay)
+    dry, source, time, share, dull = settings("reverb", x, seconds, wet, damping, predelay)
     lowest, loss = time * (1 + LOW_EXTRA * clip(2 * dull, 0, 1)), dull / time
     sides = []
     for side, stretch in (0, 1.0), (-1, RIGHT_STRETCH):

@@ -15,6 +15,7 @@ from plectra import (
     decay,
     delay,
     feedback,
+    hall,
     impulse,
     instruments,
     line,
@@ -114,6 +115,7 @@ def test_nor_in_the_middle_of_a_glide():
     "effect",
     [
         lambda x: reverb(x, 3, wet=1),
+        lambda x: hall(x, 3, wet=1),
         lambda x: comb(x, 0.13, 0.8),
         lambda x: feedback(lambda y: x + 0.8 * delay(lowpass(y, 3000), 0.13)),
         lambda x: convolve(x, np.cos(np.arange(60000) ** 2) / 50),

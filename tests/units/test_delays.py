@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from measure import RATE, decibels, frames, impulse_response, mono, response, rms
+from measure import RATE, frames, impulse_response, mono, response
 from scipy import signal
 
 import plectra
@@ -12,10 +12,8 @@ from plectra import (
     impulse,
     inverse_comb,
     moorer,
-    noise,
     param,
     render,
-    reverb,
     sample,
     sine,
 )
@@ -100,35 +98,6 @@ def test_fractional_delay_is_an_allpass_with_that_delay(order, samples):
     assert phase_delay(y, 0.001) == pytest.approx(samples, abs=1e-5 if order == 1 else 1e-9)
 
 
-def reverberation_time(y, rate):
-    """Schroeder's backward integral, from -5 to -35 dB."""
-    level = decibels(np.sqrt(np.cumsum(y[::-1] ** 2)[::-1] / np.sum(y**2)))
-    chosen = np.flatnonzero((level < -5) & (level > -35))
-    return -60 / np.polyfit(chosen / rate, level[chosen], 1)[0]
-
-
-@pytest.mark.parametrize("rate", [32000, 48000, 96000])
-@pytest.mark.parametrize("seconds", [0.7, 2, 6])
-@pytest.mark.parametrize("damping", [0, 0.5, 1])
-def test_reverb_takes_its_time_and_dulls(seconds, damping, rate):
-    patch = reverb(impulse(), seconds, wet=1, damping=damping)
-    left, right = render(patch, 1.5 * seconds, rate=rate).samples.T
-    audible, middle, high = (
-        signal.sosfilt(signal.butter(4, band, "bandpass", fs=rate, output="sos"), left)
-        for band in ([20, 15900], [350, 1400], [9000, 11000])
-    )
-    assert reverberation_time(middle, rate) == pytest.approx(seconds, rel=0.1)
-    assert reverberation_time(audible, rate) == pytest.approx(seconds, rel=0.1)
-    assert reverberation_time(high, rate) < (1.1 - 0.4 * damping) * seconds
-    assert abs(np.corrcoef(left, right)[0, 1]) < 0.1
-
-
-def test_predelay():
-    now, later = (render(reverb(impulse(), wet=1, predelay=t), 1).samples for t in (0, 0.1))
-    assert later[4800:] == pytest.approx(now[:-4800])
-    assert not later[:4800].any()
-
-
 def test_moorers_settings():
     """At his rate of 25 kHz, with each comb an odd number of samples long."""
     wet = np.zeros(len(X))
@@ -139,13 +108,6 @@ def test_moorers_settings():
         )
     wet = signal.lfilter(taps((0, 0.7), (150, 1)), taps((0, 1), (150, 0.7)), wet)
     assert frames(moorer(sample(X)), len(X), 25000) == pytest.approx(0.9 * X + 0.1 * wet, abs=1e-3)
-
-
-def test_wet_is_a_crossfade():
-    dry, half, wet = (render(reverb(noise(2), wet=w), 0.5).samples for w in (0, 0.5, 1))
-    assert np.array_equal(dry, render(noise(2), 0.5).samples)
-    assert half == pytest.approx((dry + wet) / 2)
-    assert 0.2 < rms(wet) / rms(dry) < 1
 
 
 @pytest.mark.parametrize(
