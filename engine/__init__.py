@@ -40,6 +40,7 @@ from plectra.units.filters import (
     peaking,
     sos,
 )
+from plectra.units.halls import hall
 from plectra.units.modulation import chorus, flanger, frequency_shift, heterodyne, ring_modulate
 from plectra.units.oscillators import (
     additive,
@@ -53,7 +54,7 @@ from plectra.units.oscillators import (
 )
 from plectra.units.oversampling import oversample
 from plectra.units.pipes import bottle, pipe, reed
-from plectra.units.resons import reson, reson_r, reson_z
+from plectra.units.resons import modal, reson, reson_r, reson_z
 from plectra.units.reverbs import moorer, reverb
 from plectra.units.sampler import sample
 from plectra.units.shapers import (
@@ -118,6 +119,7 @@ __all__ = [
     "fractional_delay",
     "frequency_shift",
     "gain_to_db",
+    "hall",
     "heterodyne",
     "high_shelf",
     "highpass",
@@ -130,6 +132,7 @@ __all__ = [
     "lowpass",
     "midi_to_hz",
     "mix",
+    "modal",
     "mono",
     "moorer",
     "mu_compress",
