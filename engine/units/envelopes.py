@@ -1,6 +1,8 @@
 """Shapes in time."""
 
 import math
+import numbers
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +13,8 @@ from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import OUTPUT_RANGES, of_values, union
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number, numbers_of
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value
+from plectra.graph.nodes import Floats, Node
+from plectra.graph.signal import Signal, Value, broadcast, node_of
 from plectra.graph.unit import Unit, cycling, lasting
 
 LOG_1000 = math.log(1000)
@@ -149,10 +152,13 @@ class Line(Unit, rests=True):
         return y
 
 
-def line(points: Sequence[tuple[float, float]]) -> Signal:
+def line(points: Sequence[tuple[float, Value]]) -> Signal:
     """Straight lines through `(time, value)` points, level before the first and after the last.
 
+    A value may be a signal, which is followed as it moves, or an array. The times are numbers.
+
     >>> swell = sine(220) * line([(0, 0), (1, 1), (3, 0)])
+    >>> scoop = poly(lambda note: 0.2 * sine(line([(0, 0.9 * note.freq), (0.1, note.freq)])))
     """
     try:
         pairs = [(time, value) for time, value in points]
@@ -161,14 +167,29 @@ def line(points: Sequence[tuple[float, float]]) -> Signal:
     if not pairs:
         raise PatchError("line: points must have at least one (time, value) pair")
     times = [number(time, "line", "a time in points", TIME) for time, _ in pairs]
-    values = [number(value, "line", "a value in points") for _, value in pairs]
     if (back := np.flatnonzero(np.diff(times) < 0)).size:
         raise PatchError(
             f"line: points must be in time order, but {times[back[0] + 1]:g} s "
             f"comes after {times[back[0]]:g} s"
         )
-    tables = {"times": Table([0.0, *times]), "values": Table([values[0], *values])}
-    return lasting(Line(**tables), times[-1])
+    levels = np.zeros(len(pairs))
+    weights: dict[Node, Floats] = defaultdict(lambda: np.zeros(len(pairs)))
+    counts = {}
+    for i, (time, value) in enumerate(pairs):
+        if isinstance(value, numbers.Real):
+            levels[i] = number(value, "line", "a value in points")
+        else:
+            node = node_of(value, "line", "a value in points")
+            weights[node][i], counts[f"the value at {time:g} s"] = 1, node.channels
+    broadcast("line", counts)
+    # A channel for the numbers, and one for each signal's weight, which then start again as one.
+    values = np.column_stack([levels, *weights.values()])
+    tables = {"times": Table([0.0, *times]), "values": Table(np.vstack([values[0], values]))}
+    lines = lasting(Line(**tables), times[-1])
+    y = lines[0] if weights else lines
+    for channel, node in enumerate(weights, 1):
+        y = y + lines[channel] * Signal(node)
+    return y
 
 
 class Smooth(Unit, rests=True):

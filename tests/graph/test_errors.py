@@ -78,7 +78,7 @@ BAD = [
     ("round(sine(1))", "a signal is not one number"),
     ("convolve(noise(), decay(1))", "response is a signal; render(signal) makes a Sound"),
     ("stretch(sine(1), 2)", "render(signal) makes one"),
-    ("line([(0, sine(1))])", "must be a number, got a signal"),
+    ("line([(sine(1), 0)])", "must be a number, got a signal"),
 ]
 
 
