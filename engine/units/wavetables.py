@@ -5,6 +5,7 @@ that stays below Nyquist is played, and fades in over the one before, so that a 
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
-from plectra.graph.limits import FRACTION, numbers_of
+from plectra.graph.limits import FRACTION, Floats, Fraction, numbers_of
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value
+from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import Unit, checked
+from plectra.sound import Sound
 from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip
+from plectra.units.sync import Synced, residues
 from plectra.units.turns import advance
 
 MOST_HARMONICS = 2048
@@ -25,6 +28,11 @@ SPACING, FADE = 1.125, 0.1
 POINTS = 15
 """For each cycle of the top harmonic. A cubic B-spline then leaves images below -90 dB."""
 LEAST_POINTS = 256
+SPARE = 4
+"""Points around a wave that repeat its other end."""
+FAINT = 1e-5
+"""Of a cycle's strongest harmonic: how strong an image may be, where that saves memory."""
+MOST_CYCLES = 512
 
 
 class Wavetable(Unit):
@@ -43,13 +51,32 @@ class Wavetable(Unit):
         self.share = min((room * inverse - 1) * (1 / FADE), 1.0)
 
     def tick(self, freq: float, phase: float) -> float:
+        return self.read(self.start, self.step(freq, phase))
+
+    def step(self, freq: float, phase: float) -> float:
+        """Advance, and give the place in the wave at which this sample is."""
         turns = self.turns + phase * (1 / math.tau)
         self.turns = advance(self.turns, freq * (1 / self.rate))
-        at = (turns - math.floor(turns)) * self.size
+        return (turns - math.floor(turns)) * self.size
+
+    def read(self, start: float, at: float) -> float:
         i = math.floor(at)
-        a, da, b, db, c, dc, d, dd = self.waves.window(self.start + 2 * i, 8)
+        a, da, b, db, c, dc, d, dd = self.waves.window(start + 2 * i, 8)
         share = self.share
         return spline(a + share * da, b + share * db, c + share * dc, d + share * dd, at - i)
+
+
+class Morphing(Wavetable):
+    """Where one cycle has a wave, this has that of each cycle, one after another."""
+
+    last: float = 0.0
+
+    def tick(self, freq: float, phase: float, position: Fraction) -> float:  # type: ignore[override]
+        cycle = min(max(position, 0.0), 1.0) * self.last
+        at, below, length = self.step(freq, phase), math.floor(cycle), 2 * (self.size + SPARE)
+        near = self.read(self.start + below * length, at)
+        far = self.read(self.start + min(below + 1, self.last) * length, at)
+        return near + (cycle - below) * (far - near)
 
 
 def spline(a: float, b: float, c: float, d: float, f: float) -> float:
@@ -59,79 +86,157 @@ def spline(a: float, b: float, c: float, d: float, f: float) -> float:
     return (outer + 4 * b) * (1 / 3) + f * ((c - a) + f * ((outer - 2 * b) + f * cubic))
 
 
+def points_for(harmonics: Any) -> int:
+    """The size of a wave. Many cycles take so much memory that weak harmonics get fewer points."""
+    cycles, count = harmonics.shape
+    least = POINTS * count
+    if cycles > 1 and count:  # the image of harmonic k is (k / (size - k))⁴ of it
+        levels = np.abs(harmonics)
+        levels /= FAINT * np.maximum(levels.max(axis=1, keepdims=True), FAINT)
+        wanted = np.arange(1, count + 1) * (1 + np.maximum(levels.max(axis=0), 1) ** 0.25)
+        least = min(least, int(wanted.max()) + 1)
+    grain = 1 << max(least.bit_length() - 3, 0)  # which keeps the FFT fast
+    return int(max(LEAST_POINTS, -(-least // grain) * grain))
+
+
 def tables_for(harmonics: Any) -> dict[str, Table]:
-    """`harmonics` are complex amplitudes, from the first. The wave is their sum's real part."""
+    """Each cycle has a row of complex amplitudes, from the first, and is their sum's real part."""
+    cycles, most = harmonics.shape
     counts = [0]
-    while counts[-1] < len(harmonics):
-        counts.append(min(max(math.ceil(counts[-1] * SPACING), counts[-1] + 1), len(harmonics)))
+    while counts[-1] < most:
+        counts.append(min(max(math.ceil(counts[-1] * SPACING), counts[-1] + 1), most))
     if len(counts) > 2 and counts[-1] < counts[-2] * (1 + FADE):
         del counts[-2]  # each fade must end before the next begins
-    waves: list[Any] = []
-    places, start = [], 0
-    for before, count in zip([0, *counts], counts, strict=False):
-        grain = 1 << max((POINTS * count).bit_length() - 3, 0)  # which keeps the FFT fast
-        size = max(LEAST_POINTS, -(-POINTS * count // grain) * grain)
-        k, spectra = np.arange(1, count + 1), np.zeros((2, size // 2 + 1), complex)
+    sizes = np.array([points_for(harmonics[:, :count]) for count in counts])
+    starts = np.append(0, np.cumsum(2 * cycles * (sizes + SPARE)))
+    waves = np.empty(starts[-1])
+    for before, count, size, start in zip([0, *counts], counts, sizes, starts, strict=False):
+        k, spectra = np.arange(1, count + 1), np.zeros((cycles, 2, size // 2 + 1), complex)
         # The spline's own lowpass is divided out, with its factor of 2.
-        spectra[(k > before).astype(int), k] = harmonics[:count] / np.sinc(k / size) ** 4 * size / 4
-        cycle = np.fft.irfft(spectra, size).T
-        waves += cycle[-1:], cycle, cycle[:3]
-        places.append((1 / max(count, 1), start, size))
-        start += 2 * (size + 4)
-    fullest = np.searchsorted(counts, np.arange(len(harmonics) + 1), "right") - 1
-    choices = np.array(places)[fullest]
-    return {"waves": Table(np.concatenate(waves).ravel()), "choices": Table(choices.ravel())}
+        weights = harmonics[:, :count] / np.sinc(k / size) ** 4 * size / 4
+        spectra[:, (k > before).astype(int), k] = weights
+        wave = np.pad(np.fft.irfft(spectra, size), [(0, 0), (0, 0), (1, SPARE - 1)], "wrap")
+        waves[start : start + wave.size] = wave.transpose(0, 2, 1).ravel()
+    places = np.column_stack([1 / np.maximum(counts, 1), starts[:-1], sizes])
+    fullest = np.searchsorted(counts, np.arange(most + 1), "right") - 1
+    return {"waves": Table(waves), "choices": Table(places[fullest].ravel())}
+
+
+def cycles_of(cycle: Any) -> list[Floats]:
+    """One cycle, or the items of a list or the rows of an array. A single column is one cycle."""
+
+    def flat(each: Any) -> Any:
+        if isinstance(each, Sound) and each.samples.shape[1] > 1:
+            raise PatchError("wavetable: a Sound in cycle must have one channel")
+        is_column = isinstance(each, Sound | np.ndarray) and np.shape(each)[1:] == (1,)
+        return np.asarray(each)[:, 0] if is_column else each
+
+    cycle = flat(cycle)
+    is_list = isinstance(cycle, list | tuple) or getattr(cycle, "ndim", 0) == 2
+    is_many = is_list and len(cycle) and (isinstance(cycle[0], Sound) or np.ndim(cycle[0]))
+    if is_many and len(cycle) > MOST_CYCLES:
+        raise PatchError(
+            f"wavetable: cycle has {len(cycle)} cycles, and the most is {MOST_CYCLES}; each is a "
+            "row, so if they are the columns of an array, pass its .T"
+        )
+    wanted = "an array of numbers, or a list of them"
+    found = [
+        numbers_of(flat(x), "wavetable", "cycle", wanted) for x in (cycle if is_many else [cycle])
+    ]
+    if min(map(len, found)) < 2:
+        raise PatchError("wavetable: cycle must have at least two samples")
+    return found
 
 
 def wavetable(
-    freq: Value, cycle: ArrayLike, phase: Value = 0, *, trigger: Value | None = None
+    freq: Value,
+    cycle: ArrayLike | Sequence[ArrayLike],
+    phase: Value = 0,
+    position: Value = 0,
+    *,
+    trigger: Value | None = None,
 ) -> Signal:
-    """Repeats one `cycle` of a waveform, without its DC and without aliases.
+    """Repeats a `cycle` of a waveform, without its DC and without aliases.
 
     It has up to 2,048 harmonics. Those below 0.8 of Nyquist are at full strength.
 
+    `cycle` may be up to 512 cycles: a list of them, of any lengths, or the rows of an array, such
+    as a wavetable file's `Sound.load(file).samples.reshape(-1, 2048)`. `position` from 0 to 1 then
+    fades from each to the next. A cycle of 2,048 samples takes from 0.2 to 2.5 MB.
+
     >>> nasal = 0.5 * wavetable(110, [0, 1, 1, 0, -0.5, -0.5, -0.5, -0.5])
+    >>> opening = 0.5 * wavetable(110, [[0, 1, 0, -1], [1] * 5 + [-1] * 27], position=ramp(0.5))
     """
-    values = numbers_of(cycle, "wavetable", "cycle", "a 1-D array of numbers")
-    if len(values) < 2:
-        raise PatchError("wavetable: cycle must have at least two samples")
-    harmonics = 2 * np.fft.rfft(values)[1:] / len(values)
-    harmonics[-1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
-    return Wavetable(
-        freq, restarted(phase, freq, trigger), **tables_for(harmonics[:MOST_HARMONICS])
-    )
+    cycles = cycles_of(cycle)
+    harmonics = np.zeros((len(cycles), max(map(len, cycles)) // 2), complex)
+    for row, values in zip(harmonics, cycles, strict=True):
+        top = len(values) // 2
+        row[:top] = 2 * np.fft.rfft(values)[1:] / len(values)
+        row[top - 1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
+    place = checked(position, "wavetable", "position", FRACTION)
+    start, tables = restarted(phase, freq, trigger), tables_for(harmonics[:, :MOST_HARMONICS])
+    if len(cycles) == place.channels == 1:
+        return Wavetable(freq, start, **tables)
+    return Morphing(freq, start, place, last=len(cycles) - 1, **tables)
 
 
 @cache
-def _series(name: str) -> dict[str, Table]:
-    k = np.arange(1, MOST_HARMONICS + 1)
-    if name == "saw":
-        return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
-    return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
+def _series(is_triangle: bool) -> dict[str, Table]:
+    k = np.arange(1, MOST_HARMONICS + 1)[None]
+    if is_triangle:
+        return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
+    return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
 
 
-def saw(freq: Value, *, trigger: Value | None = None) -> Signal:
+def _wave(
+    freq: Value, phase: Value, sync: Value | None, trigger: Value | None, is_triangle: bool = False
+) -> Signal:
+    if sync is None:
+        return Wavetable(freq, restarted(phase, freq, trigger), **_series(is_triangle))
+    restart = 0 if trigger is None else trigger
+    return Synced(freq, phase, sync, restart, sides=1 + is_triangle, residues=residues())
+
+
+def saw(
+    freq: Value, phase: Value = 0, sync: Value | None = None, *, trigger: Value | None = None
+) -> Signal:
     """A sawtooth that rises from -1 to 1, starting at 0. It is band-limited, so it overshoots.
 
+    Here and in `square` and `triangle`, `phase` is added as in `sine`, and the wave goes back to
+    it `sync` times a second: hard sync. `sync` is then the pitch, and `freq`, up to twice the
+    sample rate, the timbre. That too is band-limited, and has the DC of a cycle that is cut short.
+
     >>> lead = 0.3 * lowpass(saw(110), 400 + 3000 * decay(1), q=3)
+    >>> tearing = 0.3 * saw(110 + 700 * decay(2), sync=110)
     """
-    return Wavetable(freq, restarted(0, freq, trigger), **_series("saw"))
+    return _wave(freq, phase, sync, trigger)
 
 
-def square(freq: Value, width: Value = 0.5, *, trigger: Value | None = None) -> Signal:
+def square(
+    freq: Value,
+    width: Value = 0.5,
+    phase: Value = 0,
+    sync: Value | None = None,
+    *,
+    trigger: Value | None = None,
+) -> Signal:
     """A band-limited pulse of height 2 that is high for `width` of each period, without DC.
 
     >>> pulse = 0.3 * square(110, 0.5 + 0.4 * sine(0.3))
     """
-    turn = math.tau * clip(checked(width, "square", "width", FRACTION), 0, 1)
-    start = restarted(math.pi, freq, trigger)
-    falls, rises = (Wavetable(freq, at, **_series("saw")) for at in (-turn + start, start))
+    share, shift = checked(width, "square", "width", FRACTION), checked(phase, "square", "phase")
+    broadcast("square", {"width": share.channels, "phase": shift.channels})
+    start = math.pi + (phase if isinstance(phase, int | float) else shift)
+    turn = math.tau * clip(share, 0, 1)
+    falls, rises = (_wave(freq, at, sync, trigger) for at in (-turn + start, start))
     return falls - rises
 
 
-def triangle(freq: Value, *, trigger: Value | None = None) -> Signal:
+def triangle(
+    freq: Value, phase: Value = 0, sync: Value | None = None, *, trigger: Value | None = None
+) -> Signal:
     """A band-limited triangle from -1 to 1, in phase with `sine`.
 
     >>> soft = 0.5 * triangle(220)
     """
-    return Wavetable(freq, restarted(0, freq, trigger), **_series("triangle"))
+    return _wave(freq, phase, sync, trigger, is_triangle=True)
