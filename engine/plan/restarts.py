@@ -17,8 +17,9 @@ from plectra.graph.nodes import INPUTS, Apply, Block, Constant, Mix, Node, Stack
 from plectra.plan.keys import Keys, has_state, inputs_of
 from plectra.plan.matching import Matching
 from plectra.units.envelopes import Adsr, Decay, Line
-from plectra.units.oscillators import Impulse
-from plectra.units.sampler import Sample
+from plectra.units.oscillators import Impulse, Restart
+from plectra.units.sampler import Sample, Tape
+from plectra.units.sync import Synced
 
 LONG_SECONDS = 4.0
 """A longer one-shot, such as a recording, plays on when what is around it is edited."""
@@ -37,9 +38,16 @@ def is_one_shot(node: Node) -> bool:
         return isinstance(node, Block) and node.method == "play"
     if node.unit is Impulse:
         return isinstance(node.inputs[0], Constant) and not node.inputs[0].values.any()
-    is_loop = "lap" in node.settings
+    repeats = node.unit in (Restart, Synced) or (node.unit is Tape and node.setting("reel").loops)
     fires = isinstance(argument(node, "trigger", "gate"), Constant)
-    return node.unit in (Decay, Line, Sample) or (fires and not is_loop)
+    return node.unit in (Decay, Line, Sample) or (fires and not repeats)
+
+
+def _restarts(nodes: Iterable[Node]) -> dict[Node, Node]:
+    """Each oscillator that has a trigger, with the unit that takes its phase back."""
+    phases = ((node, argument(node, "phase")) for node in nodes)
+    firsts = ((node, phase.inputs[0]) for node, phase in phases if phase and phase.inputs)
+    return {node: first for node, first in firsts if getattr(first, "unit", None) is Restart}
 
 
 def _is_effect(node: Node) -> bool:
@@ -83,7 +91,8 @@ class Flow:
 
     def adds(self, node: Node) -> bool:
         if isinstance(node, Apply) and node.unit in _SUMS:
-            return not any(self.keys[each].is_steady for each in node.inputs)
+            is_one_line = node.origin.name == "line"  # through values that are signals
+            return not (is_one_line or any(self.keys[each].is_steady for each in node.inputs))
         return isinstance(node, Mix | Stack) and len(node.inputs) > 1
 
     def over_sounds(
@@ -129,7 +138,17 @@ class Restarts:
             for x in filter(is_one_shot, new.nodes)
             if is_edited(x) or (not _holds(x) and (x in feeding or self._is_other(x, ages[x])))
         ]
-        return fired, {*fresh, *fired, *filter(is_edited, postorder(fired, new.onward.__getitem__))}
+        fresh |= {*fired, *filter(is_edited, postorder(fired, new.onward.__getitem__))}
+        return fired, fresh | self._out_of_step(fresh)
+
+    def _out_of_step(self, fresh: set[Node]) -> set[Node]:
+        """An oscillator and its `Restart` each count the phase, so both are kept or neither."""
+        before, found = _restarts(self.matching.old).items(), set[Node]()
+        for pair in _restarts(self.matching.new).items():
+            kept = tuple(None if x in fresh else self.matching.partners.get(x) for x in pair)
+            if any(kept) and kept not in before:
+                found.update(pair)
+        return found
 
     def _is_other(self, shot: Node, age: float) -> bool:
         """Whether its sound was edited. Until that has ended, a change of level does not count."""

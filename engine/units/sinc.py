@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from plectra.graph.memory import Table
+from plectra.graph.nodes import Floats
 from plectra.native.vocoder import SETS_TO_AN_OCTAVE
 
 TAPS, FRACTIONS, AT_A_TIME = 48, 128, 8
@@ -18,22 +19,31 @@ SHARPNESS = 8.2
 """Of the window, which leaves -80 dB beyond 1.11 times the cutoff, and is flat below 0.89."""
 MARGIN = 1.11
 FASTEST = 64
+REACH = math.ceil(TAPS * MARGIN * FASTEST / 2) + AT_A_TIME
+"""Frames to each side of a position that the widest may read."""
+
+
+def sincs(away: Floats, width: float) -> Floats:
+    """A row of weights that add up to 1, for each row of distances in frames."""
+    edge = np.sqrt(np.maximum(1 - (2 * away / away.shape[1]) ** 2, 0))
+    rows = np.sinc(away / width) * np.exp(SHARPNESS * (edge - 1))
+    return rows / rows.sum(axis=1, keepdims=True)
 
 
 @cache
 def kernels() -> dict[str, Table]:
-    """`choices` has the start, the taps and the fractions of each set."""
+    """`choices` has the start, the taps and the fractions of each set.
+
+    `weights` has each tap's weight, and then how much more that is at the next fraction.
+    """
     sets, choices, start = [], list[int](), 0
     for i in range(1 + SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))):
         width = MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) if i else 1.0
         taps = AT_A_TIME * math.ceil(TAPS * width / AT_A_TIME)
         fractions = math.ceil(FRACTIONS / width)
         away = np.arange(taps) - (taps // 2 - 1) - np.arange(fractions + 1)[:, None] / fractions
-        edge = np.sqrt(np.maximum(1 - (2 * away / taps) ** 2, 0))
-        rows = np.sinc(away / width) * np.exp(SHARPNESS * (edge - 1))
-        if not i:  # so that a whole position gives its frame exactly
-            rows[[0, -1]] = away[[0, -1]] == 0
-        sets.append((rows / rows.sum(axis=1, keepdims=True)).ravel())
+        rows = sincs(away, width)
+        sets.append(np.dstack([rows[:-1], np.diff(rows, axis=0)]).ravel())
         choices += start, taps, fractions
-        start += rows.size
+        start += sets[-1].size
     return {"weights": Table(np.concatenate(sets)), "choices": Table(choices)}
