@@ -44,6 +44,8 @@ PROGRAMS = {
 BANK = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
 VELOCITIES = (0.4, 0.7, 1.0)
 FRAMES, SIZE, HOP, RANGE_DB = 2 * RATE, 2048, 512, 60
+TICKS = 1000
+"""In a second."""
 ONSET = 0.03
 """A note starts where it first passes this share of its peak."""
 
@@ -91,20 +93,22 @@ def played(voice: Voice, key: float, velocity: float) -> Array:
     return render(poly(voice), 2.2, score=Score().note(0, key, 3, velocity)).samples[:, 0]
 
 
-def sampled(program: int, keys: Iterable[int]) -> Array:
-    """FluidR3's notes: (keys, velocities, frames). Each is held for 3 s of its 6, and then cut."""
-    song = mido.MidiFile(ticks_per_beat=1)  # so that a tick is half a second
+def sampled(program: int, keys: Iterable[int], bank: str = BANK) -> Array:
+    """A bank's notes: (keys, velocities, frames). Each is held for 3 s of its 6, and then cut."""
+    # FluidSynth plays half a tick early, so with long ticks a note would lose its attack.
+    song = mido.MidiFile(ticks_per_beat=TICKS // 2)
     track = song.add_track()
     track.append(mido.Message("program_change", program=program))
     for key in (keys := list(keys)):
         for velocity in VELOCITIES:
             track.append(mido.Message("note_on", note=key, velocity=round(127 * velocity)))
-            track.append(mido.Message("note_off", note=key, time=6))
-            track.extend(mido.Message("control_change", control=120, time=t) for t in (2, 4))
+            track.append(mido.Message("note_off", note=key, time=3 * TICKS))
+            for seconds in 1, 2:
+                track.append(mido.Message("control_change", control=120, time=seconds * TICKS))
     with tempfile.TemporaryDirectory() as folder:
         song.save(source := f"{folder}/notes.mid")
         flags = f"-niq -R0 -C0 -O float -r {RATE} -F".split()
-        command = ["fluidsynth", *flags, out := f"{folder}/notes.wav", BANK, source]
+        command = ["fluidsynth", *flags, out := f"{folder}/notes.wav", bank, source]
         subprocess.run(command, check=True, capture_output=True)
         mono = Sound.load(out).samples.mean(axis=1)
     shape = len(keys), len(VELOCITIES), 6 * RATE
