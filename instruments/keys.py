@@ -1,10 +1,40 @@
-"""Struck metal and an organ: sums of sines, and FM (Primer, ch. 1, 7 and 14)."""
+"""Struck bars and an organ: modes, sums of sines, and FM (Primer, ch. 1, 5, 7 and 14)."""
 
-from plectra import Note, Signal, additive, adsr, clip, decay, sine, stack
+from plectra import (
+    Note,
+    Signal,
+    additive,
+    adsr,
+    bandpass,
+    clip,
+    decay,
+    impulse,
+    lowpass,
+    modal,
+    pink_noise,
+    sine,
+    stack,
+)
 from plectra.instruments.controls import Given, level, tone_of
+from plectra.instruments.laws import Laws, along
 
 CLANG = 6.267
 """The second mode of a clamped bar, over its first."""
+F4, C8 = 349.2, 4186.0
+XYLOPHONE: Laws = {
+    "ring": (2.6, 0.33),
+    "upper_ring": (0.4,),
+    "second": (3, 3.05, 2.3),
+    "third": (7.2, 5.3, 3.2),
+    "fourth": (11.5, 5),
+    "second_gain": (0.6, 0.5),
+    "third_gain": (3, 0.3),
+    "fourth_gain": (1.5, 0.1),
+    "mallet": (5500,),
+    "click": (2, 0.6),
+    "click_freq": (3000, 4000),
+    "click_decay": (0.25, 0.2),
+}
 
 
 def struck(note: Note, release: float) -> Signal:
@@ -30,6 +60,25 @@ def bell(note: Note, *, brightness: Given = None) -> Signal:
     index = (0.5 + 4 * tone) * room_for_sidebands(note) * decay(5)
     metal = sine(note.freq, index * sine(1.4 * note.freq))
     return level(note, 0.0778) * struck(note, 1.5) * decay(7) * metal
+
+
+def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
+    law = along(note, F4, C8, laws)
+    corner = law["mallet"] * 2 ** (2 * tone_of(note, brightness) - 1)
+    freqs = note.freq * stack(1, law["second"], law["third"], law["fourth"])
+    first, *upper = freqs
+    gains = stack(law["second_gain"], law["third_gain"], law["fourth_gain"])
+    over = stack(*upper)
+    decays = stack(law["ring"], law["upper_ring"] * (3000 / over) ** 0.5)
+    bar = modal(impulse(), freqs, decays, stack(1, gains / (1 + (over / corner) ** 4)))
+    wood = lowpass(bandpass(pink_noise(), law["click_freq"]), corner)
+    click = law["click"] * decay(law["click_decay"]) * wood
+    return level(note, 0.075, 0.4) * adsr(note.gate, 0.0004, 0, 1, 3) * (bar + click)
+
+
+def xylophone(note: Note, *, brightness: Given = None) -> Signal:
+    """Bars of wood under a hard mallet, which ring on after note-off. Params: brightness."""
+    return rosewood(note, brightness, XYLOPHONE)
 
 
 def electric_piano(note: Note, *, brightness: Given = None) -> Signal:
