@@ -1,0 +1,233 @@
+"""What the bowed and blown instruments share: a sawtooth and noise through formants.
+
+    saw -> its slope -> two edges -> effort -+-> the body's cutoff and formants
+    pink noise -> its band -> effort --------'
+
+This is the source and filter of the Primer's ch. 7. An instrument is a `Timbre`, whose filters are
+written once, for signals and for spectra. So its level on each key is computed, and need not be
+fitted however sharp the formants are.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import plectra
+from plectra import (
+    Note,
+    Signal,
+    adsr,
+    bandpass,
+    clip,
+    db_to_gain,
+    decay,
+    delay,
+    highpass,
+    hz_to_midi,
+    line,
+    midi_to_hz,
+    one_pole,
+    pink_noise,
+    sample_hold,
+    saw,
+    sine,
+    smooth,
+)
+from plectra.instruments.controls import level
+
+Array = NDArray[np.float64]
+RATE = 48000
+"""Of the computed spectra. At another rate, only their top octave differs."""
+HIGHEST_EDGE = 14000
+"""In Hz: well below Nyquist at 44.1 kHz."""
+LOUDNESS = 0.035 / 0.8
+"""The RMS at full velocity, as in `level`."""
+USUAL_TONE = 0.56
+"""That of the default brightness at velocity 0.8."""
+CENT = math.log(2) / 1200
+WHEEL = 0.03
+"""The vibrato of a modulation wheel at its top, as `poly` has it."""
+WIDEST = 1.3
+"""The largest index of FM in a vibrato. Past 1.43 a sideband outgrows the pitch (ch. 14)."""
+
+
+class Spectra:
+    """Stands in for `plectra` where a signal is its complex spectrum at some frequencies."""
+
+    clip = staticmethod(np.clip)
+
+    def __init__(self, freqs: Array) -> None:
+        self.z = np.exp(2j * np.pi * freqs / RATE)
+        self.s = (self.z - 1) / (self.z + 1)
+
+    def over(self, freq: Any) -> Any:
+        """The bilinear transform's s, for a filter at this frequency (ch. 13)."""
+        return self.s / np.tan(np.pi * freq / RATE)
+
+    def one_pole(self, x: Any, cutoff: Any, kind: str = "lowpass") -> Any:
+        s = self.over(cutoff)
+        return x * (s if kind == "highpass" else 1) / (s + 1)
+
+    def lowpass(self, x: Any, cutoff: Any, q: float) -> Any:
+        s = self.over(cutoff)
+        return x / (s * (s + 1 / q) + 1)
+
+    def highpass(self, x: Any, cutoff: Any, q: float) -> Any:
+        return self.lowpass(x, cutoff, q) * self.over(cutoff) ** 2
+
+    def peaking(self, x: Any, freq: Any, gain: float, q: float) -> Any:
+        s, root = self.over(freq), gain**0.5
+        return x * (s * (s + root / q) + 1) / (s * (s + 1 / (root * q)) + 1)
+
+    def reson(self, x: Any, freq: Any, bandwidth: Any) -> Any:
+        r = np.exp(-np.pi * bandwidth / RATE)
+        cos = 2 * r / (1 + r * r) * np.cos(2 * np.pi * freq / RATE)  # ch. 5, Eq. 5.7 and 5.8
+        return x * (1 - r * r) * np.sqrt(1 - cos * cos) / (self.z - 2 * r * cos + r * r / self.z)
+
+
+@dataclass(frozen=True)
+class Timbre:
+    """Frequencies are in Hz, for a note in the middle of `span`, at a tone of 0.5.
+
+    A slope is the power of the note's frequency that a number follows. In the methods, `units` is
+    `plectra` or a `Spectra`.
+    """
+
+    span: tuple[float, float]
+    """The lowest and highest notes. Above, the laws stay level. Below, the instrument grows."""
+    knee: float
+    """The harmonic below which the sawtooth's spectrum is level."""
+    edge: tuple[float, float, float]
+    """Where the harmonics start to fall: the frequency, Q and slope of a lowpass."""
+    top: tuple[float, float, float]
+    """Where they fall faster: the frequency, relative width and slope of a reson."""
+    force: float
+    """The octaves that both rise from a tone of 0 to 1."""
+    cutoff: tuple[float, float]
+    """The frequency and Q below which the body or the bell radiates little."""
+    formants: tuple[tuple[float, float, float], ...]
+    """The frequency, gain in dB and Q of each."""
+    noise: tuple[float, float]
+    """The bow's or the breath's level in dB, and its slope."""
+    band: tuple[float, float, float]
+    """Where the noise starts, the slope of that, and where it ends."""
+    scrape: tuple[float, float]
+    """The factor of more noise at the onset, and its decay in seconds."""
+    onset: tuple[float, float, float]
+    """The attack in seconds, the accent of any note, and the seconds in which that settles."""
+    swell: float
+    """How far below its level the softest note starts."""
+    release: float
+    vibrato: tuple[float, float, float]
+    """Its rate, its depth in cents, and the share by which the effort varies with it."""
+    growth: float = 0
+    """The slope of the body, for a family of instruments of several sizes."""
+    ripple: float = 0
+    """The strength of an echo, whose comb stands for a wooden body's many high modes."""
+
+    def place(self, units: Any, freq: Any) -> tuple[Any, Any]:
+        """The note over the middle of the span, and the factor of the body's frequencies."""
+        low, high = self.span
+        height = units.clip(freq, low, high) * (low * high) ** -0.5
+        size = units.clip(freq * (1 / low), 0.01, 1)
+        return height, size * height**self.growth if self.growth else size
+
+    def voiced(self, units: Any, x: Any, freq: Any, tone: Any) -> Any:
+        """What becomes of the sawtooth."""
+        height, size = self.place(units, freq)
+        opened = size * 2 ** (self.force * (tone - 0.5))
+        edge, top = (
+            units.clip(freq + hz * opened * height**slope, 1, HIGHEST_EDGE)
+            for hz, _, slope in (self.edge, self.top)
+        )
+        x = units.one_pole(x, units.clip(self.knee * freq, 1, HIGHEST_EDGE), "highpass")
+        # The bilinear transform falls too fast near Nyquist, and a reson too slowly. So one of
+        # each is nearly the same at any rate.
+        return units.reson(units.lowpass(x, edge, self.edge[1]), 0.5 * top, self.top[1] * top)
+
+    def unvoiced(self, units: Any, x: Any, freq: Any, tone: Any) -> Any:
+        """What becomes of the pink noise."""
+        height, size = self.place(units, freq)
+        (db, slope), (start, rise, end) = self.noise, self.band
+        x = units.highpass(x, start * size * height**rise, 0.6)
+        return db_to_gain(db) * (0.5 + tone) * height**slope * units.lowpass(x, end * size, 0.5)
+
+    def radiated(self, units: Any, x: Any, freq: Any) -> Any:
+        size = self.place(units, freq)[1]
+        for hz, db, q in self.formants:
+            x = units.peaking(x, hz * size, db_to_gain(db), q)
+        return units.highpass(x, self.cutoff[0] * size, self.cutoff[1])
+
+    def attack(self, velocity: Any) -> Any:
+        return self.onset[0] * (1.7 - velocity)
+
+    def accent(self, velocity: Any) -> Any:
+        return self.onset[1] - self.swell * (1 - velocity)
+
+    def harmonics(self, freq: Any, tone: Any, count: int) -> tuple[Array, Any]:
+        """The frequencies and complex amplitudes of a steady note's first harmonics."""
+        k = np.arange(1, count + 1)
+        freqs = np.minimum(k * freq, 0.49 * RATE)
+        units, wave = Spectra(freqs), 2 / (np.pi * k) * (freqs < 0.45 * RATE)
+        return freqs, self.radiated(units, self.voiced(units, wave, freq, tone), freq)
+
+
+def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
+    """Straight lines within `error` of the points, with few corners, and level past the ends."""
+    corners = [0, len(xs) - 1]
+    while (off := abs(np.interp(xs, xs[corners], ys[corners]) - ys)).max() > error:
+        corners = sorted([*corners, int(off.argmax())])
+    at, slopes = xs[corners], np.diff(ys[corners]) / np.diff(xs[corners])
+    ramps = (slope * clip(x, a, b) for slope, a, b in zip(slopes, at, at[1:], strict=False))
+    return sum(ramps, plectra.stack(ys[0] - slopes @ at[:-1]))
+
+
+@cache
+def levels(timbre: Timbre) -> tuple[Array, Array, Array]:
+    """Pitches, the dB of each over its first second, and the dB that a whole step of tone adds."""
+    pitches, tones = np.arange(hz_to_midi(timbre.span[0]), 128), np.array([USUAL_TONE, 0.3, 0.8])
+    amplitudes = timbre.harmonics(midi_to_hz(pitches)[:, None], tones[:, None, None], 48)[1]
+    usual, dull, bright = 10 * np.log10((abs(amplitudes) ** 2).sum(axis=-1) / 2)
+    t = np.linspace(0, 0.75, 100)
+    effort = 1 + timbre.accent(0.8) * 0.001 ** (t / timbre.onset[2])
+    envelope = np.minimum(t / timbre.attack(0.8), 1) * effort
+    return pitches, usual + 10 * np.log10(np.mean(envelope**2)), (bright - dull) / np.ptp(tones)
+
+
+def evenness(timbre: Timbre, note: Note, tone: Signal) -> Signal:
+    """The gain that gives the harmonics an RMS of 1. It is computed only when the note moves."""
+    pitches, usual, added = levels(timbre)
+    pitch = hz_to_midi(note.freq)  # which a tuning moves
+    db = polyline(pitch, pitches, usual, 0.5)
+    return db_to_gain(-db - (tone - USUAL_TONE) * polyline(pitch, pitches, added, 1.5))
+
+
+def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = None) -> Signal:
+    """A note of one player, or of those whose sawtooths are summed in `wave`."""
+    hiss = pink_noise()
+    effort = 1 + timbre.accent(note.velocity) * decay(timbre.onset[2])
+    effort *= 1 + 0.5 * smooth(note.pressure, 0.1)
+    if wave is None:
+        rate, cents, tremolo = timbre.vibrato
+        unsteady = bandpass(hiss, 14)
+        turning = sine(rate * (1 + clip(sample_hold(hiss, note.gate), -0.1, 0.1)) + 8 * unsteady)
+        sway = line([(0.15, 0), (0.55, 1)]) * turning + 3 * unsteady
+        depth = clip(WIDEST * rate / note.freq, 0, cents * CENT)
+        wave = saw(note.freq * (1 + depth * sway + WHEEL * smooth(note.modulation, 0.1) * turning))
+        if tremolo:  # a quarter of a cycle late, so that the loudest moments are in tune
+            effort *= 1 + 10 * tremolo * one_pole(sway, 0.1 * rate)
+    x = timbre.voiced(plectra, smooth(evenness(timbre, note, tone), 0.01) * wave, note.freq, tone)
+    if timbre.ripple:
+        x += timbre.ripple * delay(highpass(x, clip(1500 + 2 * note.freq, 0, HIGHEST_EDGE)), 0.011)
+    gate = adsr(note.gate, timbre.attack(note.velocity), 0, 1, timbre.release)
+    effort *= gate
+    # The upper harmonics follow the square of the effort, so they come last and go first.
+    low = one_pole(x, clip(1.5 * note.freq, 1, HIGHEST_EDGE))
+    x = low + effort * (x - low)
+    scrape = 1 + timbre.scrape[0] * decay(timbre.scrape[1])
+    x += scrape * timbre.unvoiced(plectra, hiss, note.freq, tone)
+    return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, note.freq)
