@@ -40,7 +40,7 @@ function needs `poly(..., choke=drums.choke)`.
 
 SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
-    "Sources": ["units.oscillators", "units.wavetables", "units.sampler"],
+    "Sources": ["units.oscillators", "units.wavetables", "units.sampler", "units.grains"],
     "Envelopes and sequences": ["units.envelopes"],
     "Filters and delays": ["units.resons", "units.filters", "units.delays"],
     "Strings and pipes": ["units.strings", "units.pipes"],

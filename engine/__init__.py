@@ -40,6 +40,7 @@ from plectra.units.filters import (
     peaking,
     sos,
 )
+from plectra.units.grains import granular
 from plectra.units.halls import hall
 from plectra.units.modulation import chorus, flanger, frequency_shift, heterodyne, ring_modulate
 from plectra.units.oscillators import (
@@ -56,7 +57,7 @@ from plectra.units.oversampling import oversample
 from plectra.units.pipes import bottle, pipe, reed
 from plectra.units.resons import modal, reson, reson_r, reson_z
 from plectra.units.reverbs import moorer, reverb
-from plectra.units.sampler import sample
+from plectra.units.sampler import sample, sampler
 from plectra.units.shapers import (
     chebyshev,
     clip,
@@ -119,6 +120,7 @@ __all__ = [
     "fractional_delay",
     "frequency_shift",
     "gain_to_db",
+    "granular",
     "hall",
     "heterodyne",
     "high_shelf",
@@ -166,6 +168,7 @@ __all__ = [
     "ring_modulate",
     "sample",
     "sample_hold",
+    "sampler",
     "saw",
     "sine",
     "smooth",

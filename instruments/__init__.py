@@ -3,25 +3,33 @@
 A voice's params are also its keywords: `poly(lambda note: guitar(note, brightness=0.8))`.
 """
 
+from plectra.instruments.bowed import cello, violin
 from plectra.instruments.general_midi import band as band
-from plectra.instruments.keys import bell, electric_piano, fork, organ
+from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
 from plectra.instruments.percussion import drums
+from plectra.instruments.piano import piano
 from plectra.instruments.strings import bass, electric_guitar, guitar, harp
 from plectra.instruments.voices import choir
-from plectra.instruments.winds import brass, clarinet
+from plectra.instruments.winds import brass, clarinet, flute, trumpet
 
 # The voices alone, as programs go through this list and play each.
 __all__ = [
     "bass",
     "bell",
     "brass",
+    "cello",
     "choir",
     "clarinet",
     "drums",
     "electric_guitar",
     "electric_piano",
+    "flute",
     "fork",
     "guitar",
     "harp",
     "organ",
+    "piano",
+    "trumpet",
+    "violin",
+    "xylophone",
 ]

@@ -3,9 +3,7 @@
 benchmarks/fit_sustained.py fits the numbers to FluidR3's notes.
 """
 
-import math
-
-from plectra import Note, Signal, clip, decay, noise, sample_hold, saw, sine
+from plectra import Note, Signal, noise, sample_hold, saw, sine
 from plectra.instruments.controls import tone_of
 from plectra.instruments.sustained import CENT, Timbre, sustained
 

@@ -1,22 +1,21 @@
 """A drum kit on the General MIDI keys."""
 
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from plectra import (
     Note,
     Signal,
+    Table,
+    Unit,
     adsr,
     bandpass,
     clip,
     dc_block,
     decay,
-    midi_to_hz,
     noise,
     ramp,
     sine,
-    where,
 )
 from plectra.instruments.controls import Given, tone_of
 
@@ -24,7 +23,7 @@ from plectra.instruments.controls import Given, tone_of
 class Drum(NamedTuple):
     """A body of two modes, and a rattle of filtered noise or metal. Decays are in seconds."""
 
-    pitch: Any
+    pitch: float
     boom: float
     body: float
     centre: float = 1800
@@ -45,8 +44,12 @@ class Drum(NamedTuple):
     """Above 1, it stays level until it has decayed by this factor."""
 
 
+def hz(key: int) -> float:
+    return 440 * 2 ** ((key - 69) / 12)
+
+
 def tom(key: int, boom: float) -> Drum:
-    return Drum(440 * 2 ** ((key - 69) / 12), boom, 1.3, 1200, 0.35, 1.5, 1.59, 0.6, 0.6, 0.3)
+    return Drum(hz(key), boom, 1.3, 1200, 0.35, 1.5, 1.59, 0.6, 0.6, 0.3)
 
 
 def skin(pitch: float, boom: float, slap: float) -> Drum:
@@ -131,21 +134,19 @@ KIT = {
 CHOKE = [(42, 44, 46), (71, 72), (73, 74), (78, 79), (80, 81), (86, 87), (29, 30)]
 
 
-def chosen(key: Signal, rows: dict[float, tuple[Drum, float]]) -> list[Any]:
-    """The drum and the gain of the last row that starts at or below a key."""
-    table = {start: (*drum, 10 ** (db / 20)) for start, (drum, db) in sorted(rows.items())}
-    found = list(next(iter(table.values())))
-    for (_, before), (start, row) in pairwise(table.items()):
-        is_past = key >= start - 0.5
-        for i, (old, new) in enumerate(zip(before, row, strict=True)):
-            if isinstance(old, Signal) or isinstance(new, Signal) or old != new:
-                found[i] = where(is_past, new, found[i])
-    return found
+class Lookup(Unit, rests=True):
+    rows: Table
+
+    def tick(self, key: float) -> float:
+        return self.rows[key + 0.5]
 
 
-def hit(note: Note, tone: Signal, settings: Iterable[Any]) -> Signal:
-    *numbers, gain = settings
-    drum = Drum(*numbers)
+def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[Drum, float]]) -> Signal:
+    """A key that is not in the kit is a tom, higher with the key."""
+    rows = (kit.get(key) or (Drum(min(max(hz(key), 60), 1200), 1, 1.3), 0) for key in range(128))
+    table = Table([(*drum, 10 ** (db / 20)) for drum, db in rows])
+    *numbers, gain = Lookup(note.key, rows=table)
+    drum: Any = Drum._make(numbers)
     bend = 2 ** ((note.pitch - note.key) / 12)
     freq = drum.pitch * bend * (1 + drum.sweep * (0.3 + tone) * decay(0.12))
     first, second = sine(freq), sine(drum.ratio * freq)
@@ -162,9 +163,7 @@ def hit(note: Note, tone: Signal, settings: Iterable[Any]) -> Signal:
 
 def drums(note: Note, *, brightness: Given = None) -> Signal:
     """General MIDI's 47 drums, on keys 35 to 81. Any other key is a tom. Params: brightness."""
-    other = Drum(clip(midi_to_hz(note.key), 60, 1200), 1, 1.3), 0
-    rows: dict[float, tuple[Drum, float]] = {0: other, max(KIT) + 1: other}
-    return hit(note, tone_of(note, brightness), chosen(note.key, rows | KIT))
+    return hit(note, tone_of(note, brightness), KIT)
 
 
 vars(drums)["choke"] = CHOKE

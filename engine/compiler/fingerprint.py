@@ -16,7 +16,7 @@ import numpy as np
 from plectra.graph.definition import Definition, references
 from plectra.native.target import QUANTUM, TARGET, WIDTH
 
-BUILT_IN = ("plectra.graph.", "plectra.units.")
+BUILT_IN = ("plectra.graph.", "plectra.units.", "plectra.instruments.")
 _NUMBA_KNOWS = ("numpy", "numba", "random", "operator")
 
 

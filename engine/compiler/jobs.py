@@ -1,5 +1,6 @@
 """What there is to compile: the units, and the parts of the runtime."""
 
+import importlib
 import pickle
 import zlib
 from functools import cache as once
@@ -84,6 +85,7 @@ def runtime_jobs() -> dict[str, Job]:
 
 def built_in_jobs() -> list[Job]:
     """The runtime, and every unit that comes with Plectra."""
+    importlib.import_module("plectra.instruments")  # so that its own units are among them
     classes = [Unit]
     for each in classes:
         classes += each.__subclasses__()

@@ -1,0 +1,156 @@
+"""Which voice plays each General MIDI program, and how loud."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from plectra import Note, Signal, clip, highpass, lowpass, soft_clip, string
+from plectra.instruments import mallets, synths
+from plectra.instruments.bowed import cello, violin
+from plectra.instruments.controls import BRIGHTNESS, POSITION, VOWEL, level, tone_of
+from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
+from plectra.instruments.orchestra import ensemble, horn, oboe, saxophone
+from plectra.instruments.percussion import KIT, hit
+from plectra.instruments.piano import piano
+from plectra.instruments.strings import bass, damper, electric_guitar, guitar, harp, pick, ring
+from plectra.instruments.voices import choir
+from plectra.instruments.winds import brass, clarinet, flute, trumpet
+
+Instrument = Callable[[Note], Signal]
+
+
+def plucked(gain: float, place: float, edge: float, seconds: float, stop: float) -> Instrument:
+    """A string that is plucked `place` times as far along as the param says."""
+
+    def voice(note: Note) -> Signal:
+        tone = tone_of(note, None)
+        force = pick(note, tone, place * POSITION(None), edge)
+        wire = string(force, note.freq, ring(note, seconds), 0.3 + 0.5 * tone)
+        return level(note, gain, tilt=0.25) * damper(note, stop) * wire
+
+    return voice
+
+
+harpsichord = plucked(0.25, 0.4, 8000, 7, 0.12)
+clean_guitar = plucked(0.18, 0.8, 1800, 7, 0.15)
+muted_guitar = plucked(0.3, 0.8, 1200, 0.8, 0.1)
+pizzicato = plucked(0.25, 1.5, 900, 1.2, 0.8)
+banjo = plucked(0.3, 0.5, 4000, 2.5, 0.6)
+drone = plucked(1, 0.4, 7000, 9, 1.2)
+
+
+def nylon_guitar(note: Note) -> Signal:
+    return guitar(note, brightness=0.4 * BRIGHTNESS(None))
+
+
+def sitar(note: Note) -> Signal:
+    """The string slaps a curved bridge on one side of its swing, which keeps it buzzing."""
+    wire = drone(note)
+    return 0.2 * wire + 0.03 * lowpass(highpass(soft_clip(20 * wire + 1), 1800), 6000)
+
+
+class Player(NamedTuple):
+    voice: Instrument
+    db: float
+    """At middle C. With `tilt`, in dB an octave, it gives the voice its place in a mix."""
+    tilt: float = 0
+
+    def sound(self, note: Note) -> Signal:
+        """A voice follows the velocity, and General MIDI's curve is its square."""
+        slope = 10 ** (self.tilt / 20 * (clip(note.key, 24, 96) - 60) / 12) if self.tilt else 1
+        return 10 ** (self.db / 20) * slope * note.velocity * self.voice(note)
+
+
+# By the first program that each plays, counting from 0.
+PLAYERS = {
+    0: Player(piano, -1, -1),
+    4: Player(electric_piano, 2, 1),
+    6: Player(harpsichord, 1),
+    8: Player(fork, 1),  # celesta
+    9: Player(mallets.glockenspiel, -1),
+    11: Player(mallets.vibraphone, -3, -1),
+    12: Player(mallets.marimba, 0, 1),
+    13: Player(xylophone, -11),
+    14: Player(bell, 2, -2),
+    15: Player(banjo, -4, -1),  # dulcimer
+    16: Player(organ, 3),
+    21: Player(oboe, 1),  # accordions and harmonica
+    24: Player(nylon_guitar, 2, -2),
+    25: Player(guitar, 1, -1),
+    26: Player(clean_guitar, 3, -1),
+    28: Player(muted_guitar, -1, -3),
+    29: Player(electric_guitar, 5, 1),
+    32: Player(bass, 2, -1),
+    38: Player(synths.synth_bass, 6),
+    40: Player(violin, 2),
+    42: Player(cello, -1, -1),
+    44: Player(ensemble, 3),  # tremolo strings
+    45: Player(pizzicato, 4, -1),
+    46: Player(harp, 0),
+    47: Player(mallets.timpani, -7, -2),
+    48: Player(ensemble, 4),
+    52: Player(choir, 2),
+    55: Player(brass, 1, -2),  # orchestra hit
+    56: Player(trumpet, -3, 2),
+    57: Player(horn, 6, 1),
+    59: Player(trumpet, 1, 1),
+    60: Player(horn, 5, 1),
+    61: Player(brass, 1),
+    64: Player(saxophone, 3),
+    68: Player(oboe, 4),
+    71: Player(clarinet, 3, 1),
+    72: Player(flute, 6),
+    80: Player(synths.square_lead, 4),
+    81: Player(synths.saw_lead, 0),
+    82: Player(flute, 1),  # calliope and chiff
+    84: Player(synths.saw_lead, 1),
+    88: Player(synths.crystal, -2, 1),
+    89: Player(synths.warm_pad, 0),
+    90: Player(synths.bright_pad, 1),
+    91: Player(synths.warm_pad, 5),
+    93: Player(synths.bright_pad, 3, 1),
+    96: Player(synths.crystal, 0, 1),
+    97: Player(synths.warm_pad, 0),
+    98: Player(synths.crystal, -2, -1),
+    99: Player(synths.bright_pad, 1),
+    104: Player(sitar, 0, -2),
+    105: Player(banjo, -3),
+    108: Player(mallets.kalimba, -7, 3),
+    109: Player(oboe, 3, 1),  # bagpipe
+    110: Player(violin, 2),
+    111: Player(oboe, 2),  # shanai
+    112: Player(mallets.glockenspiel, -2, -1),
+    113: Player(mallets.agogo, -8),
+    114: Player(mallets.steel_drum, 0, -1),
+    115: Player(mallets.wood_block, -9),
+    116: Player(mallets.taiko, 3),
+    119: Player(synths.reverse_cymbal, 3),
+    120: Player(synths.burst, 4),
+    121: Player(synths.wind, 0),
+    123: Player(flute, 2),  # bird
+    124: Player(bell, 2),  # telephone
+    125: Player(synths.wind, -4),
+    127: Player(synths.burst, 10),
+}
+# A command that sets one of these params keeps working, though these programs' voices lack it.
+PROMISED = {
+    VOWEL: {*range(40, 45), *range(48, 52), *range(88, 96)},
+    POSITION: {38, 39, 108},
+}
+
+# The dB by which each drum, from key 35 up, is moved to its place in a mix.
+DRUM_LEVELS = [
+    *(-3, -2, -3, 0, -1, -2, 2, -7, 3, -5, -1, -10, -1, -1, -1, -3),
+    *(-9, -6, -7, 4, -7, -6, -3, 0, -10, -5, -4, -8, -2, -1, -2, -1),
+    *(-8, -8, 4, -1, -2, 3, -6, -6, -1, -1, -1, 1, 5, -3, -3),
+]
+# GS's drums outside General MIDI's keys, and the nearest of the kit.
+STAND_INS = {25: 38, 26: 37, 27: 75, 28: 39, 29: 73, 30: 74, 31: 37, 32: 75, 33: 76, 34: 80}
+STAND_INS |= {82: 70, 83: 54, 84: 81, 85: 75, 86: 43, 87: 41}
+
+
+def kit(note: Note) -> Signal:
+    drums = {key: (drum, db + DRUM_LEVELS[key - min(KIT)]) for key, (drum, db) in KIT.items()}
+    return hit(note, tone_of(note, None), drums | {x: drums[y] for x, y in STAND_INS.items()})
+
+
+DRUMMER = Player(kit, 0)
