@@ -10,13 +10,14 @@ import argparse
 import subprocess
 import tempfile
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, product
 from pathlib import Path
 
 import mido
 import numpy as np
 from likeness import BANK, Array
-from scipy import signal
+from scipy import fft, signal
 from timing import RATE
 
 from plectra import Score, Sound, poly, render
@@ -30,9 +31,12 @@ TICKS = 1000
 """To a second."""
 LOW, MIDDLE, HIGH = (30, 35, 40, 45, 50), (45, 52, 59, 66, 73), (60, 66, 72, 78, 84)
 REGISTERS = dict.fromkeys([*range(32, 40), 42, 43, 47, 58], LOW)
+REGISTERS |= dict.fromkeys(range(27, 31), (40, 45, 50, 57, 66))
 REGISTERS |= dict.fromkeys([*range(8, 15), 40, 41, 56, 59, *range(72, 80), 110, 112], HIGH)
-OVER_FLUIDSYNTH = 4
-"""The dB by which a voice of the band is above one side of FluidSynth's, at its default gain."""
+OVER_FLUIDSYNTH = 2.5
+"""A voice's power over FluidSynth's, at its default gain."""
+MOST_DB, WORTH = 14, 1
+"""Of a shelf, and the dB that it must take off the error to pay for its time."""
 
 
 def by_fluidsynth(piece: Path, *flags: str) -> Array:
@@ -43,10 +47,20 @@ def by_fluidsynth(piece: Path, *flags: str) -> Array:
         return Sound.load(out).samples
 
 
-def spectrum(samples: Array) -> Array:
-    freqs, power = signal.welch(samples.astype(np.float32), RATE, nperseg=8192, noverlap=0, axis=0)
-    inside = abs(np.log2(freqs[1:] / OCTAVES[:, None])) < 0.5
-    return 10 * np.log10(inside @ power[1:].sum(axis=1) / power.sum())
+def decibels(power: Array) -> Array:
+    return 10 * np.log10(power)
+
+
+@cache
+def octaves(frames: int) -> Array:
+    """Which bins of a transform lie in each."""
+    freqs = np.maximum(fft.rfftfreq(frames, 1 / RATE), 1)
+    return (abs(np.log2(freqs / OCTAVES[:, None])) < 0.5).astype(np.float32)
+
+
+def spectrum(samples: Array, size: int = 8192) -> Array:
+    power = signal.welch(samples.T.astype(np.float32), nperseg=size, noverlap=0)[1].sum(axis=0)
+    return decibels(octaves(size) @ power / power.sum())
 
 
 def spectra(pieces: list[Path]) -> None:
@@ -61,9 +75,10 @@ def spectra(pieces: list[Path]) -> None:
 
 
 def energies(samples: Array, count: int) -> Array:
-    """Of each note, in dB. They begin half a second into their turns."""
-    turns = np.resize((samples**2).sum(axis=1), (count, APART * RATE))
-    return 10 * np.log10(turns[:, RATE // 4 :].sum(axis=1) + 1e-20)
+    """(notes, octaves). The notes begin half a second into their turns."""
+    turns = np.resize(samples.astype(np.float32), (count, APART * RATE, samples.shape[1]))
+    bins = fft.rfft(turns[:, RATE // 4 :], axis=1)
+    return (abs(bins) ** 2).sum(axis=2) @ octaves(APART * RATE - RATE // 4).T + 1e-20
 
 
 def theirs(notes: Sequence[tuple[int, int]], channel: int = 0) -> Array:
@@ -80,7 +95,7 @@ def theirs(notes: Sequence[tuple[int, int]], channel: int = 0) -> Array:
             track.append(mido.Message(kind, channel=channel, time=time, **fields))
     with tempfile.TemporaryDirectory() as folder:
         song.save(path := Path(folder, "notes.mid"))
-        return energies(by_fluidsynth(path, "-R0", "-C0"), len(notes)) + OVER_FLUIDSYNTH
+        return energies(by_fluidsynth(path, "-R0", "-C0"), len(notes)) * OVER_FLUIDSYNTH
 
 
 def ours(player: Player, keys: Sequence[int]) -> Array:
@@ -90,17 +105,39 @@ def ours(player: Player, keys: Sequence[int]) -> Array:
     return energies(render(poly(player.sound), APART * len(keys), score=score).samples, len(keys))
 
 
+def best_shelf(wanted: Array, found: Array) -> tuple[float, int]:
+    """The corner and the dB that bring one spectrum nearest to another, if any is worth it."""
+    weights = (np.maximum(wanted / wanted.sum(), found / found.sum())) ** 0.3
+
+    def error(shelf: tuple[float, int]) -> float:
+        corner, db = shelf
+        gain, over = 10 ** (db / 20), (OCTAVES / corner) ** 4
+        made = found * (1 + gain * over) / (1 + over / gain)
+        off = decibels(made / made.sum() * wanted.sum() / wanted).clip(-15, 15)
+        return float(np.average(off**2, weights=weights) ** 0.5 + WORTH * bool(db))
+
+    return min(product(OCTAVES[1:7].tolist(), range(-MOST_DB, MOST_DB + 1, 2)), key=error)
+
+
 def levels() -> None:
-    """A line through each player's shortfall, over its programs and their usual keys."""
+    """Each player's shelf, and then a line through its shortfall on its programs' usual keys."""
+    notes = [(each, key) for each in range(128) for key in REGISTERS.get(each, MIDDLE)]
+    bank = np.concatenate([theirs(notes[i : i + 160]) for i in range(0, len(notes), 160)])
     for first, end in pairwise([*PLAYERS, 128]):
-        notes = [(each, key) for each in range(first, end) for key in REGISTERS.get(each, MIDDLE)]
-        keys, wanted = np.array([key for _, key in notes]), theirs(notes)
-        short = wanted - ours(Player(PLAYERS[first].voice, 0), keys.tolist())
-        heard = wanted > wanted.max() - 40  # the bank has no sound for some keys
-        octaves, short = (keys[heard] - 60) / 12, short[heard]
-        tilt = int(np.clip(np.trunc(np.polyfit(octaves, short, 1)[0]), -3, 3))
-        print(f"{first}: {round(np.mean(short - tilt * octaves))}, {tilt}")
-    short = theirs([(0, key) for key in KIT], 9) - ours(DRUMMER, list(KIT))
+        rows = [i for i, (program, _) in enumerate(notes) if first <= program < end]
+        rows = [i for i in rows if bank[i].sum() > 1e-4 * bank[rows].max()]  # some keys are silent
+        keys, wanted = np.array([notes[i][1] for i in rows]), bank[rows]
+        once, places = np.unique(keys, return_inverse=True)
+        plain = Player(PLAYERS[first].voice, 0)
+        corner, db = best_shelf(wanted.sum(axis=0), ours(plain, once.tolist())[places].sum(axis=0))
+        shelved = plain._replace(corner=corner, shelf=db)
+        short = decibels(wanted.sum(axis=1) / ours(shelved, once.tolist())[places].sum(axis=1))
+        heights = (keys - 60) / 12
+        tilt = int(np.clip(np.polyfit(heights, short, 1)[0], -2, 2))
+        level = round(np.mean(short - tilt * heights))
+        print(f"{first}: {level}, {tilt}" + f", {corner:g}, {db}" * bool(db))
+    drums = theirs([(0, key) for key in KIT], 9), ours(DRUMMER, list(KIT))
+    short = decibels(drums[0].sum(axis=1) / drums[1].sum(axis=1))
     print(np.round(short + DRUM_LEVELS).astype(int).tolist())
 
 

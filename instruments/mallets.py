@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from plectra import Note, Signal, additive, adsr, decay, stack
+from plectra import Note, Signal, additive, adsr, decay, lowpass, noise, stack
 from plectra.instruments.controls import level, tone_of
 
 
 def modes(
-    ratios: list[float], gains: list[float], seconds: list[float], damper: float
+    ratios: list[float], gains: list[float], seconds: list[float], damper: float, thud: float = 0
 ) -> Callable[[Note], Signal]:
     """`seconds` are the decays at middle C. A harder blow gives more of all but the first mode."""
 
@@ -15,6 +15,8 @@ def modes(
         hardness = 2 * tone_of(note, None)
         levels = stack(gains[0], *(hardness * each for each in gains[1:]))
         ring = additive(note.freq, levels * decay((262 / note.freq) ** 0.4 * seconds), ratios)
+        if thud:
+            ring += thud * hardness * decay(0.5) * lowpass(noise(), 5 * note.freq, 0.5)
         return level(note, 0.1) * adsr(note.gate, 0.001, 0, 1, damper) * ring
 
     return voice
@@ -29,5 +31,5 @@ steel_drum = modes([1, 2.003, 3.01], [0.9, 0.8, 0.3], [2.2, 1.6, 1], 2)
 agogo = modes([1, 2.66, 4.1], [1.4, 0.9, 0.4], [0.9, 0.6, 0.3], 2)
 wood_block = modes([1, 2.4], [2.5, 0.8], [0.25, 0.1], 2)
 # A kettle's air pulls its membrane's modes near to 2 : 3 : 4.
-timpani = modes([1, 1.5, 1.98], [1, 0.5, 0.3], [2, 1.6, 1.3], 4)
-taiko = modes([1, 1.59, 2.14], [1.5, 0.6, 0.4], [0.7, 0.4, 0.2], 2)
+timpani = modes([1, 1.5, 1.98], [1, 0.5, 0.3], [2, 1.6, 1.3], 4, thud=8)
+taiko = modes([1, 1.59, 2.14], [1.5, 0.6, 0.4], [0.7, 0.4, 0.2], 2, thud=6)

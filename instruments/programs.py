@@ -3,10 +3,21 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from plectra import Note, Signal, clip, highpass, lowpass, soft_clip, string
+from plectra import (
+    Note,
+    Signal,
+    clip,
+    dc_block,
+    high_shelf,
+    highpass,
+    lowpass,
+    one_pole,
+    soft_clip,
+    string,
+)
 from plectra.instruments import mallets, synths
 from plectra.instruments.bowed import cello, violin
-from plectra.instruments.controls import BRIGHTNESS, POSITION, VOWEL, level, tone_of
+from plectra.instruments.controls import BRIGHTNESS, DRIVE, POSITION, VOWEL, level, tone_of
 from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
 from plectra.instruments.orchestra import ensemble, horn, oboe, saxophone
 from plectra.instruments.percussion import KIT, hit
@@ -42,6 +53,16 @@ def nylon_guitar(note: Note) -> Signal:
     return guitar(note, brightness=0.4 * BRIGHTNESS(None))
 
 
+def overdrive(note: Note) -> Signal:
+    """It costs a third of `electric_guitar`, and has less gain on high keys, which would alias."""
+    tone = tone_of(note, None)
+    wire = string(pick(note, tone, 0.6 * POSITION(None), 3000), note.freq, ring(note, 14), 0.75)
+    gain = 8 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
+    clipped = soft_clip(gain * one_pole(wire, 700, "highpass"))
+    speaker = lowpass(dc_block(clipped, 60), 2400 + 2000 * tone, 1.3)
+    return level(note, 0.08) * damper(note, 0.15) * speaker
+
+
 def sitar(note: Note) -> Signal:
     """The string slaps a curved bridge on one side of its swing, which keeps it buzzing."""
     wire = drone(note)
@@ -49,15 +70,24 @@ def sitar(note: Note) -> Signal:
 
 
 class Player(NamedTuple):
+    """A voice, and its place in a mix. benchmarks/band.py finds the numbers."""
+
     voice: Instrument
     db: float
-    """At middle C. With `tilt`, in dB an octave, it gives the voice its place in a mix."""
+    """At middle C."""
     tilt: float = 0
+    """In dB for each octave of the keyboard."""
+    corner: float = 1000
+    shelf: float = 0
+    """In dB, above `corner` Hz."""
 
     def sound(self, note: Note) -> Signal:
         """A voice follows the velocity, and General MIDI's curve is its square."""
         slope = 10 ** (self.tilt / 20 * (clip(note.key, 24, 96) - 60) / 12) if self.tilt else 1
-        return 10 ** (self.db / 20) * slope * note.velocity * self.voice(note)
+        sound = self.voice(note)
+        if self.shelf:
+            sound = high_shelf(sound, self.corner, 10 ** (self.shelf / 20))
+        return 10 ** (self.db / 20) * slope * note.velocity * sound
 
 
 # By the first program that each plays, counting from 0.
@@ -73,16 +103,24 @@ PLAYERS = {
     14: Player(bell, 2, -2),
     15: Player(banjo, -4, -1),  # dulcimer
     16: Player(organ, 3),
-    21: Player(oboe, 1),  # accordions and harmonica
+    21: Player(saxophone, 1),  # accordions and harmonica
     24: Player(nylon_guitar, 2, -2),
     25: Player(guitar, 1, -1),
     26: Player(clean_guitar, 3, -1),
     28: Player(muted_guitar, -1, -3),
-    29: Player(electric_guitar, 5, 1),
-    32: Player(bass, 2, -1),
+    29: Player(overdrive, 0),
+    30: Player(overdrive, 0),
+    31: Player(electric_guitar, 0),
+    32: Player(bass, 0),
+    33: Player(bass, 0),
+    34: Player(bass, 0),  # picked
+    35: Player(bass, 0),
+    36: Player(bass, 0),  # slapped
     38: Player(synths.synth_bass, 6),
     40: Player(violin, 2),
+    41: Player(violin, 0),
     42: Player(cello, -1, -1),
+    43: Player(cello, 0),
     44: Player(ensemble, 3),  # tremolo strings
     45: Player(pizzicato, 4, -1),
     46: Player(harp, 0),
@@ -101,7 +139,7 @@ PLAYERS = {
     72: Player(flute, 6),
     80: Player(synths.square_lead, 4),
     81: Player(synths.saw_lead, 0),
-    82: Player(flute, 1),  # calliope and chiff
+    82: Player(synths.square_lead, 1),  # calliope and chiff
     84: Player(synths.saw_lead, 1),
     88: Player(synths.crystal, -2, 1),
     89: Player(synths.warm_pad, 0),
