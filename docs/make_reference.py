@@ -42,7 +42,7 @@ SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
     "Sources": ["units.oscillators", "units.wavetables", "units.sampler"],
     "Envelopes and sequences": ["units.envelopes"],
-    "Filters and delays": ["units.resons", "units.filters", "units.delays"],
+    "Filters and delays": ["units.resons", "units.filters", "units.ladders", "units.delays"],
     "Strings and pipes": ["units.strings", "units.pipes"],
     "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
     "Modulation": ["units.modulation"],

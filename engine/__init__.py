@@ -24,7 +24,7 @@ from plectra.score import Score
 from plectra.sound import Sound
 from plectra.tuning import Tuning
 from plectra.units.delays import allpass, comb, delay, fractional_delay, inverse_comb
-from plectra.units.dynamics import follower, limiter
+from plectra.units.dynamics import compressor, follower, limiter
 from plectra.units.envelopes import adsr, decay, line, sample_hold, smooth, steps
 from plectra.units.filters import (
     bandpass,
@@ -41,7 +41,15 @@ from plectra.units.filters import (
     sos,
 )
 from plectra.units.halls import hall
-from plectra.units.modulation import chorus, flanger, frequency_shift, heterodyne, ring_modulate
+from plectra.units.ladders import ladder
+from plectra.units.modulation import (
+    chorus,
+    flanger,
+    frequency_shift,
+    heterodyne,
+    phaser,
+    ring_modulate,
+)
 from plectra.units.oscillators import (
     additive,
     buzz,
@@ -105,6 +113,7 @@ __all__ = [
     "chorus",
     "clip",
     "comb",
+    "compressor",
     "convolve",
     "db_to_gain",
     "dc_block",
@@ -126,6 +135,7 @@ __all__ = [
     "hz_to_midi",
     "impulse",
     "inverse_comb",
+    "ladder",
     "limiter",
     "line",
     "low_shelf",
@@ -145,6 +155,7 @@ __all__ = [
     "param",
     "peaking",
     "phase_vocoder",
+    "phaser",
     "phrase",
     "pink_noise",
     "pipe",

@@ -34,6 +34,14 @@ UNITS = {
     "chebyshev": {"x": None},
     "chorus": {"x": None, "depth": 0.003, "freq": 2, "wet": 0.5},
     "clip": {"x": None, "low": -0.5, "high": 0.5},
+    "compressor": {
+        "x": None,
+        "threshold": 0.1,
+        "ratio": 4,
+        "attack": 0.002,
+        "release": 0.01,
+        "knee": 6,
+    },
     "db_to_gain": {"db": None},
     "dc_block": {"x": None, "cutoff": 10},
     "decay retriggered": {"seconds": 0.1, "trigger": None},
@@ -49,6 +57,7 @@ UNITS = {
     "high_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
     "highpass": {"x": None, "cutoff": 900, "q": 2},
     "hz_to_midi": {"freq": 300},
+    "ladder": {"x": None, "cutoff": 900, "resonance": 0.7, "drive": 2},
     "limiter": {"x": None, "ceiling": 0.5, "release": 0.01},
     "low_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
     "lowpass": {"x": None, "cutoff": 900, "q": 2},
@@ -61,6 +70,7 @@ UNITS = {
     "one_pole": {"x": None, "cutoff": 900},
     "oversample factor=4": {"x": None},
     "peaking": {"x": None, "freq": 900, "gain": 2, "q": 1},
+    "phaser": {"x": None, "freq": 5, "depth": 0.7, "wet": 0.5, "feedback": 0.5},
     "pipe closed=True": {"x": None, "freq": 300, "decay": 1, "brightness": 0.5},
     "quantize": {"x": None, "bits": 6},
     "reed": {"pressure": 0.6, "freq": 300},
@@ -98,7 +108,17 @@ SOURCES = {
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
 }
 OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
-STEREO = {"phase_vocoder", "pitch_shift", "chorus", "hall", "limiter", "modal", "pan", "reverb"}
+STEREO = {
+    "phase_vocoder",
+    "pitch_shift",
+    "chorus",
+    "compressor",
+    "hall",
+    "limiter",
+    "modal",
+    "pan",
+    "reverb",
+}
 """These mix their channels, or treat them as one sound."""
 RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""

@@ -1,25 +1,28 @@
-"""Following and limiting a sound's level."""
+"""Following, compressing and limiting a sound's level."""
 
 import math
 from collections.abc import Iterable
 from functools import reduce
+from typing import Annotated
 
 import numpy as np
 
+from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Limit, Time, number
 from plectra.graph.memory import DelayLine
-from plectra.graph.signal import Signal, Value
-from plectra.graph.unit import Unit, checked
+from plectra.graph.signal import Signal, Value, stack
+from plectra.graph.unit import Unit, checked, unit
 from plectra.units.envelopes import pole_for
-from plectra.units.filters import fir
+from plectra.units.filters import POSITIVE, fir
 from plectra.units.reverbs import diffuse
-from plectra.units.shapers import clip
+from plectra.units.shapers import QUIETEST, clip, octaves
 
 REACH = 24
 """Frames on each side from which the waveform between two samples is found."""
 GRAIN = 2.0**-32
 """A cut is a multiple of this, so that a running sum of cuts is exact and returns to zero."""
+DB_PER_OCTAVE, WIDEST_KNEE = 20 * math.log10(2), 120.0
 
 
 class Follower(Unit):
@@ -43,6 +46,88 @@ def follower(x: Value, attack: Value = 0.01, release: Value = 0.3) -> Signal:
     >>> auto_wah = lowpass(string, 200 + 4000 * follower(string), q=4)
     """
     return Follower(x, attack, release)
+
+
+def _greatest(signals: Iterable[Signal]) -> Signal:
+    return reduce(lambda a, b: clip(a, b, 1e300), signals)
+
+
+class Cut(Unit):
+    """Levels and cuts are in octaves. In the knee, the cut is a parabola that joins its two lines.
+
+    The peaks are held before the attack is applied, or a slow one would settle below them.
+    """
+
+    held: float = 0.0
+    cut: float = 0.0
+    foot: float = 0.0
+    """The level at which the knee begins."""
+    width: float = 0.0
+    slope: float = 0.0
+    bend: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+
+    def tune(
+        self,
+        threshold: Annotated[float, POSITIVE],
+        ratio: Annotated[float, Limit(least=1)],
+        attack: Time,
+        release: Time,
+        knee: Annotated[float, Limit(least=0, most=WIDEST_KNEE, measure="dB")],
+    ) -> None:
+        self.width = min(max(knee, 1e-12), WIDEST_KNEE) * (1 / DB_PER_OCTAVE)
+        self.foot = math.log2(max(threshold, QUIETEST)) - 0.5 * self.width
+        self.slope = 1 - 1 / max(ratio, 1.0)
+        self.bend = 0.5 * self.slope / self.width
+        self.rise, self.fall = pole_for(attack, self.rate), pole_for(release, self.rate)
+
+    def tick(self, level: float) -> float:
+        over = max(level - self.foot, 0.0)
+        inside = min(over, self.width)
+        wanted = self.bend * inside * inside + self.slope * (over - inside)
+        self.held = max(wanted, self.fall * self.held + (1 - self.fall) * wanted)
+        self.cut = min(self.held, self.rise * self.cut + (1 - self.rise) * self.held)
+        return self.cut
+
+
+@unit
+def gain_for(cut: float) -> float:
+    """A unit of its own, so that it takes successive frames in lanes."""
+    return math.exp2(-cut)
+
+
+def compressor(
+    x: Value,
+    threshold: Value = 0.1,
+    ratio: Value = 4,
+    attack: Value = 0.01,
+    release: Value = 0.2,
+    *,
+    knee: Value = 0,
+    sidechain: Value | None = None,
+) -> Signal:
+    """`x`, turned down so that each `ratio` dB by which its peaks pass `threshold` become 1 dB.
+
+    All channels share one gain, which follows the loudest channel of `sidechain`, or else of `x`.
+    The cut, in dB, goes 99.9% of the way to a deeper one in `attack` seconds, and to a shallower
+    one in `release`. `knee` is the width in dB, around `threshold`, over which the ratio sets in.
+
+    >>> kick = sine(55) * decay(0.3, trigger=impulse(2))
+    >>> pumping = compressor(0.3 * saw([110, 165]), ratio=8, sidechain=kick)
+    """
+    source = checked(x, "compressor", "x")
+    key = source if sidechain is None else checked(sidechain, "compressor", "sidechain")
+    level = octaves(_greatest(abs(key)) if key.channels > 1 else key)
+    gain = gain_for(Cut(level, threshold, ratio, attack, release, knee))
+    if gain.channels > 1:
+        settings = dict(threshold=threshold, ratio=ratio, attack=attack, release=release, knee=knee)
+        wide = [name for name, each in settings.items() if stack(each).channels > 1]
+        raise PatchError(
+            f"compressor: {wide[0]} must have one channel, as all share one gain, got "
+            f"{gain.channels}; for a gain each, give each channel a compressor of its own"
+        )
+    return source * gain
 
 
 class LimiterGain(Unit):
@@ -76,10 +161,6 @@ class LimiterGain(Unit):
         self.total += self.cut - self.past.read()
         self.past.write(self.cut)
         return 1 - self.total / self.past.length
-
-
-def _greatest(signals: Iterable[Signal]) -> Signal:
-    return reduce(lambda a, b: clip(a, b, 1e300), signals)
 
 
 def _between_samples(x: Signal) -> tuple[Signal, Signal]:

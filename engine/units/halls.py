@@ -2,7 +2,7 @@
 
 The networks are Stautner and Puckette's, with Jot's losses: each line loses in proportion to its
 length, so all modes die at one rate. Four small ones lie side by side in lanes. As each holds its
-own feedback, the patch has no loop to plan, and is as fast fused or not.
+own feedback, the patch has no loop to plan, and does not rely on being fused.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from plectra.graph.memory import DelayLine
-from plectra.graph.signal import Signal, Value, stack
+from plectra.graph.signal import Signal, Value, mix, stack
 from plectra.graph.unit import Unit
 from plectra.units.envelopes import LOG_1000, lowpass_pole, pole_for
 from plectra.units.reverbs import DULL_ABOVE, blend, settings
@@ -29,8 +29,8 @@ LINES = np.array(
 )
 """In seconds, with a column for each network. Their sum gives two modes to a hertz. They come from
 a random search for the steadiest flow of energy without losses, which makes the decay straight."""
-SIDES = [[1, 1, 1, 1], [1, -1, -1, 1]]
-"""The networks' signs on the left and on the right. The rows are orthogonal."""
+RIGHT = (1, -1, -1, 1)
+"""The networks' signs on the right. On the left all are 1, so the sides are not correlated."""
 FIRST, SPACING = float(LINES.min()), float(LINES.mean()) / LINES.size
 """From the first echo on, each `SPACING` brings a line's energy."""
 LOW_EXTRA = 0.045
@@ -128,7 +128,8 @@ def _reflections(x: Signal, seconds: Signal, damping: Signal) -> Signal:
     for length in SMEARS:
         x = Smear(x, seconds, past=DelayLine(length))
     a, b, c, d = map(DelayLine, LINES)
-    return SIDES @ Network(x, seconds, damping, a=a, b=b, c=c, d=d)
+    networks = Network(x, seconds, damping, a=a, b=b, c=c, d=d)
+    return stack(mix(networks), RIGHT @ networks)
 
 
 def hall(

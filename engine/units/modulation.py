@@ -1,16 +1,17 @@
-"""Moving a sound's frequencies (Primer, ch. 14, section 3), and effects with a moving delay."""
+"""Moving a sound's frequencies (Primer, ch. 14, section 3), and effects that sweep a delay."""
 
 import math
 from functools import cache
+from typing import Annotated
 
 import numpy as np
 
-from plectra.graph.limits import Limit
+from plectra.graph.limits import Fraction, Limit
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Signal, Value, broadcast
-from plectra.graph.unit import checked
-from plectra.units.delays import comb, delay
-from plectra.units.filters import HERTZ, butterworth, sos
+from plectra.graph.unit import Unit, checked
+from plectra.units.delays import NEARLY_ONE, comb, delay
+from plectra.units.filters import HERTZ, butterworth, sos, warped
 from plectra.units.oscillators import sine
 from plectra.units.reverbs import blend, one_or_two
 from plectra.units.shapers import clip
@@ -20,6 +21,8 @@ SPLITTER_SECTIONS, SPLITTER_EDGE = 14, 1e-4
 DEEPEST = 0.01
 DEPTH = Limit(least=0, most=DEEPEST, measure="s")
 CHORUS_DELAY, FLANGER_DELAY = 0.015, 0.0005
+PHASER_CENTRE, PHASER_OCTAVES = 800.0, 2.0
+"""The middle notch is at this many Hz, and at full depth moves so far each way."""
 
 
 def ring_modulate(x: Value, freq: Value) -> Signal:
@@ -109,3 +112,56 @@ def flanger(
     gain = checked(feedback, "flanger", "feedback", Limit(least=-1, most=1))
     longest = FLANGER_DELAY + DEEPEST
     return blend(x, delay(comb(x, time, gain, longest=longest), time, longest), wet)
+
+
+class Phaser(Unit):
+    """Six first-order allpasses in a loop. Each is a rotation, so no sweep can add energy."""
+
+    s1: float = 0.0
+    s2: float = 0.0
+    s3: float = 0.0
+    s4: float = 0.0
+    s5: float = 0.0
+    s6: float = 0.0
+    y: float = 0.0
+    reflect: float = 0.0
+    admit: float = 0.0
+    of_x: float = 0.0
+    of_y: float = 0.0
+
+    def tune(
+        self, sweep: float, depth: Fraction, feedback: Annotated[float, Limit(above=-1, below=1)]
+    ) -> None:
+        octaves = PHASER_OCTAVES * min(max(depth, 0.0), 1.0) * sweep
+        sin, cos = warped(PHASER_CENTRE * math.exp2(octaves), self.rate)
+        self.reflect = (sin - cos) / (sin + cos)
+        self.admit = math.sqrt(1 - self.reflect * self.reflect)
+        self.of_y = min(max(feedback, -NEARLY_ONE), NEARLY_ONE)
+        self.of_x = math.sqrt(1 - self.of_y * self.of_y)  # keeps noise at its level
+
+    def stage(self, x: float, state: float) -> tuple[float, float]:
+        return self.admit * state + self.reflect * x, self.admit * x - self.reflect * state
+
+    def tick(self, x: float) -> float:
+        y, self.s1 = self.stage(self.of_x * x + self.of_y * self.y, self.s1)
+        y, self.s2 = self.stage(y, self.s2)
+        y, self.s3 = self.stage(y, self.s3)
+        y, self.s4 = self.stage(y, self.s4)
+        y, self.s5 = self.stage(y, self.s5)
+        self.y, self.s6 = self.stage(y, self.s6)
+        return self.y
+
+
+def phaser(
+    x: Value, freq: Value = 0.3, depth: Value = 1, wet: Value = 0.5, feedback: Value = 0.5
+) -> Signal:
+    """`x` and a copy through six allpasses, whose three notches sweep `freq` times a second.
+
+    The middle one moves around 800 Hz, by two octaves each way at a `depth` of 1. `feedback`,
+    between -1 and 1, is the share of the copy that goes round again.
+
+    >>> swirl = phaser(0.2 * saw(110), freq=[0.3, 0.31])
+    """
+    dry, sweep = checked(x, "phaser", "x"), sine(freq)
+    broadcast("phaser", {"x": dry.channels, "freq": sweep.channels})
+    return blend(dry, Phaser(dry, sweep, depth, feedback), wet)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from measure import RATE, amplitudes, decibels, impulse_response, mono, response, worst_spur
+from measure import RATE, amplitudes, decibels, impulse_response, mono, response, rms, worst_spur
 from scipy import signal
 
 from plectra import (
@@ -17,12 +17,14 @@ from plectra import (
     noise,
     oversample,
     param,
+    phaser,
     poly,
     render,
     reson,
     ring_modulate,
     sine,
     stack,
+    where,
 )
 
 LATENCY = 64
@@ -130,3 +132,29 @@ def test_mistakes_with_oversample():
         oversample(abs, noise(), 3)
     with pytest.raises(PatchError, match=r"oversample .* blew up"):
         render(oversample(lambda x: 1 / x, 0, 2), 0.1)
+
+
+@pytest.mark.parametrize("rate", [44100, 96000])
+@pytest.mark.parametrize(("wet", "back"), [(0.5, 0), (0.5, 0.5), (1, -0.8)])
+def test_a_phaser_at_rest_is_six_allpasses_in_a_loop(wet, back, rate):
+    freqs = np.geomspace(20, 20000, 30)
+    s = 1j * np.tan(np.pi * freqs / rate) / np.tan(np.pi * 800 / rate)
+    chain, late = ((1 - s) / (1 + s)) ** 6, np.exp(-2j * np.pi * freqs / rate)
+    wanted = 1 - wet + wet * np.sqrt(1 - back**2) * chain / (1 - back * late * chain)
+    y = impulse_response(lambda x: phaser(x, 3, 0, wet, back), rate // 3, rate)
+    assert response(y, freqs, rate) == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize("depth", [0.5, 1])
+def test_the_phasers_middle_notch_follows_its_sweep(depth):
+    """It passes half an octave above the centre when the sweep's sine is 1 / (4 depth)."""
+    tones = (phaser(sine(800 * 2**0.5, phase), 0.1, depth, feedback=0) for phase in (0, np.pi / 2))
+    level = np.hypot(*render(stack(*tones), 1).samples.T)
+    assert level.min() < 0.01
+    assert level.argmin() / RATE == pytest.approx(np.arcsin(0.25 / depth) / 0.2 / np.pi, abs=0.005)
+
+
+def test_no_sweep_gives_a_phaser_energy():
+    y = mono(phaser(noise(), 9000, where(noise() > 0, 1, 0), 1, 0), 1)
+    assert rms(y) == pytest.approx(3**-0.5, rel=0.02)
+    assert np.abs(mono(phaser(noise(), 9000, noise() > 0, 1, 0.999), 1)).max() < 5

@@ -34,7 +34,7 @@ def test_reverb_takes_its_time_and_dulls(seconds, damping, rate):
 @pytest.mark.parametrize("room", [reverb, hall])
 def test_predelay(room):
     now, later = (render(room(impulse(), wet=1, predelay=t), 1).samples for t in (0, 0.1))
-    assert later[4800:] == pytest.approx(now[:-4800])
+    assert np.allclose(later[4800:], now[:-4800], rtol=1e-6, atol=1e-12)
     assert not later[:4800].any()
 
 
@@ -42,7 +42,7 @@ def test_predelay(room):
 def test_wet_is_a_crossfade(room):
     dry, half, wet = (render(room(noise(2), wet=w), 0.5).samples for w in (0, 0.5, 1))
     assert np.array_equal(dry, render(noise(2), 0.5).samples)
-    assert half == pytest.approx((dry + wet) / 2)
+    assert np.allclose(half, (dry + wet) / 2, rtol=1e-6, atol=1e-12)
     assert 0.2 < rms(wet) / rms(dry) < 1
 
 
