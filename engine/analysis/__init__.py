@@ -10,15 +10,18 @@ from plectra.analysis.plots import (
 )
 from plectra.analysis.poles import poles_and_zeros
 from plectra.analysis.responses import Response, frequency_response, impulse_response
+from plectra.analysis.ringing import Modes, modes
 from plectra.analysis.sounds import cents, decay_time, fundamental, peak, rms, spectrogram, spectrum
 
 __all__ = [
+    "Modes",
     "Response",
     "cents",
     "decay_time",
     "frequency_response",
     "fundamental",
     "impulse_response",
+    "modes",
     "peak",
     "plot_response",
     "plot_spectrogram",
