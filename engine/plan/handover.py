@@ -19,6 +19,7 @@ from plectra.plan.matching import Matching
 from plectra.plan.moves import Moves, Sites
 from plectra.plan.restarts import Restarts, after, is_one_shot
 from plectra.units.envelopes import Steps
+from plectra.units.grains import Grains
 from plectra.units.oscillators import Impulse, Ramp
 
 RECENT_SECONDS = 0.25
@@ -57,7 +58,9 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     abrupt = after(fresh, new.nodes)
     for node, partner in partners.items():
         if node not in fresh and getattr(node, "voice", None) in (None, *pools):
-            moves.add(partner, node, matching.has_same_settings(node), node not in abrupt)
+            holds_sound = getattr(node, "unit", None) is not Grains  # whose lines are lists
+            blends = holds_sound and node not in abrupt
+            moves.add(partner, node, matching.has_same_settings(node), blends)
 
     arena, clocks = new.states.arena, list(_clocks(matching, moves.new, old))
     new.program.handover = made = arena.record(Handover)
