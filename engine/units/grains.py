@@ -13,7 +13,7 @@ from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import checked
 from plectra.sound import Source, load_source
 from plectra.units.oscillators import noise
-from plectra.units.reels import Reader, Reel, Track
+from plectra.units.reels import ORIGINS, Reader, Reel, Track
 from plectra.units.sinc import kernels
 from plectra.units.turns import sin_quarter
 
@@ -100,12 +100,12 @@ class Grains(Reader):
     possible: float = 0.0
     """The power that grains gain by being in phase, and what they would if all were."""
     step: float = 0.0
-    origin: float = 0.0
     frames: float = 0.0
 
     def tune(self, semitones: float) -> None:
         self.step = math.exp2(min(max(semitones, -MOST_SEMITONES), MOST_SEMITONES) * (1 / 12))
-        self.origin, self.frames = self.reel.window(1, 2)
+        self.origin, self.frames = self.reel[ORIGINS], self.reel[1]
+        self.choose_sincs(self.step, False)
 
     def launch(self, is_due: bool, position: float, freq: float, scatter: float) -> float:
         """The offset of a new grain: whole periods from the last one's, so that they agree."""
@@ -138,7 +138,7 @@ class Grains(Reader):
             root = where(is_alive, sin_quarter(0.25 - abs(0.5 * age - 0.25)), 0.0)
             is_inside = is_alive & (at > -1) & (at < self.frames)
             w = root * root
-            x = w * self.read(self.origin, at, self.step, is_inside)
+            x = w * self.read(at, is_inside)
             y, apart, sums, squares, k = y + x, apart + x * x, sums + w, squares + w * w, k + 1
 
         count = self.count - ((self.count > 0) & (self.age - self.births[self.count] >= 1))

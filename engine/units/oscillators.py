@@ -8,6 +8,7 @@ import numpy as np
 from plectra.graph.arithmetic import where
 from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import MOST_CHANNELS, Limit, check_apart, whole
+from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import has_risen, sample_hold
@@ -34,7 +35,9 @@ class Restart(Unit):
 
 
 def restarted(phase: Value, freq: Value, trigger: Value | None) -> Value:
-    return phase if trigger is None else Restart(freq, trigger) + phase
+    if trigger is None:
+        return phase
+    return Restart(freq, trigger) + checked(phase, caller("an oscillator").name, "phase")
 
 
 class Sine(Unit):

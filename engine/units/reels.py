@@ -1,8 +1,9 @@
 """Recordings laid out in one table, and the part of a unit that reads them at any speed."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,19 @@ from plectra.graph.nodes import Floats
 from plectra.graph.unit import Unit
 from plectra.native.vocoder import SETS_TO_AN_OCTAVE
 from plectra.sound import Sound, check_size
-from plectra.units.sinc import AT_A_TIME, REACH, TAPS, sincs
+from plectra.units.sinc import AT_A_TIME, OVERSAMPLING, REACH, TAPS, sincs
 
-HEAD = 8
-"""Numbers that describe a track, at the start of the table."""
+ORIGINS, HEAD = 8, 25
+"""A track's head has the pitch up to which it serves, and seven more numbers. Then comes where
+each copy begins, for up to four octaves."""
+BEYOND = 1e9
+"""The bound of the last track."""
+BAND = 7 / 8
+"""Of Nyquist: what the first copy keeps, which leaves 0.8 flat and can go 2.3 semitones up."""
+COPIES_TO_AN_OCTAVE = 4
+HIGHEST_KEY = 108
+MOST_COPIED = 1 << 22
+"""Samples. Above that key, and for a longer recording, a long sinc takes the copies' place."""
 NEARLY = 1e-6
 """In frames: so near a whole number, the rest is rounding."""
 ALL = 0.0, math.inf
@@ -53,15 +63,6 @@ class Track(NamedTuple):
         lap = min(round(lap) if abs(lap - round(lap)) < NEARLY else lap, self.frames)
         return min(round(first), self.frames - math.ceil(lap)), lap
 
-    def kept_at(self, rate: int) -> int:
-        """The rate of its frames on the reel.
-
-        At the render's, a speed of 1 is exact. A loop stays whole frames at its own. A note is
-        read between frames anyway, and the lower of the two rates takes the fewer taps.
-        """
-        own = self.rate or rate
-        return min(own, rate) if self.pitch is not None else own if self.loop else rate
-
 
 def unrolled(frames: Floats, first: int, lap: float, more: int) -> Floats:
     """Frames up to the end of a loop, and then so many more from going round it."""
@@ -78,10 +79,23 @@ def unrolled(frames: Floats, first: int, lap: float, more: int) -> Floats:
     return np.hstack([frames[:, : first + end], [(x[taps] * weights).sum(axis=1) for x in frames]])
 
 
+def oversampled(frames: Floats, band: float, count: int) -> Iterator[Floats]:
+    """Copies that keep `band` of the frequencies, and then less and less, with room above that."""
+    import soxr
+
+    narrowed = np.ascontiguousarray(frames.T)
+    for ratio in [band, *[2 ** (-1 / COPIES_TO_AN_OCTAVE)] * (count - 1)]:
+        narrowed = soxr.resample(narrowed, 1, ratio) if ratio < 1 else narrowed
+        yield soxr.resample(narrowed, 1, OVERSAMPLING).T
+
+
 class Reel(Table):
     """A head for each track, and then the tracks, with as much around each as a sinc can reach.
 
     That is silence, or after a loop, more laps of it. So reading never has to wrap.
+
+    A track with a pitch is oversampled, and a short sinc reads it. That cannot take out what
+    would alias, so there are duller copies of it for the keys that lie far above.
     """
 
     def __init__(self, recordings: Sequence[Floats], tracks: Sequence[Track]) -> None:
@@ -94,62 +108,92 @@ class Reel(Table):
         self._columns = np.zeros((max(x.shape[1] for x in recordings), max(self._ends[-1], 1)))
         for frames, end in zip(recordings, self._ends, strict=True):
             self._columns[:, end - len(frames) : end] = frames.T
+        self._laid_out: dict[int, Floats] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_laid_out": {}}
 
     def _at_rate(self, rate: int) -> Floats:
-        silence = np.zeros((self._channels, REACH))
-        heads, parts = [], [silence]
-        origin = HEAD * len(self.tracks) + REACH
+        if (found := self._laid_out.get(rate)) is None:
+            self._laid_out = {rate: (found := self._lay_out(rate))}
+        return found
+
+    def _lay_out(self, rate: int) -> Floats:
         pitches = [each.pitch or 0.0 for each in self.tracks]
-        for track, end, above in zip(self.tracks, self._ends, [*pitches[1:], 1e9], strict=True):
-            own, kept = track.rate or rate, track.kept_at(rate)
-            frames, scale = self._columns[:, end - track.frames : end], kept / own
-            first, lap = track.lap(rate) if track.loop else (0, 0.0)
-            if lap:  # a third reach, for the resampler to ring in
-                frames = unrolled(frames, first, lap, math.ceil(3 * REACH / scale))
-            frames = Sound(frames.T, own)._at_rate(kept).T if kept != own else frames
-            size = scale * (first + lap) if lap else frames.shape[1]
-            root = 1.0 if track.pitch is None else 440 * 2 ** ((track.pitch - 69) / 12)
-            bound = 0.5 * ((track.pitch or 0.0) + above) - NEARLY
-            pace, lowest = kept / rate / root, round(scale * first) + REACH
-            heads += bound, origin, size, lowest, scale * lap, pace, own, scale
-            parts += frames, silence
-            origin += frames.shape[1] + REACH
-        check_size("the recordings", origin, self._channels, rate, "use fewer or shorter ones")
-        return np.hstack([np.tile(heads, (self._channels, 1)), *parts])
+        bounds = [*(0.5 * (a + b) - NEARLY for a, b in pairwise(pitches)), BEYOND]
+        heads, silence = np.zeros((len(pitches), HEAD)), np.zeros((self._channels, REACH))
+        parts, origin = [silence], heads.size + REACH
+        for head, track, end, bound in zip(heads, self.tracks, self._ends, bounds, strict=True):
+            facts, copies = _copies(self._columns[:, end - track.frames : end], track, bound, rate)
+            head[:ORIGINS] = bound, *facts, len(copies) - 1
+            for i, frames in enumerate(copies, ORIGINS):
+                head[i] = origin
+                parts += frames, silence
+                origin += frames.shape[1] + REACH
+            check_size("the recordings", origin, self._channels, rate, "use fewer or shorter ones")
+        return np.hstack([np.tile(heads.ravel(), (self._channels, 1)), *parts])
 
     def _seconds(self, rate: int) -> float:
         return max(each.seconds(rate) for each in self.tracks)
+
+
+def _copies(
+    frames: Floats, track: Track, bound: float, rate: int
+) -> tuple[tuple[float, ...], list[Floats]]:
+    """The middle of a track's head, which `Tape` explains, and its frames as the reel has them."""
+    own, (first, lap) = track.rate or rate, track.lap(rate) if track.loop else (0, 0.0)
+    if track.pitch is None:  # a loop stays at its own rate, where it is most often whole frames
+        scale, root, reach = 1.0 if lap else rate / own, 1.0, REACH
+        copies = [
+            unrolled(frames, first, lap, 2 * reach)
+            if lap
+            else Sound(frames.T, own)._at_rate(rate).T
+        ]
+    else:
+        band, root = min(BAND * rate / own, 1.0), 440 * 2 ** ((track.pitch - 69) / 12)
+        octaves = (min(bound, HIGHEST_KEY) - track.pitch) / 12 + math.log2(band * own / rate)
+        more = math.ceil(COPIES_TO_AN_OCTAVE * octaves) if frames.size < MOST_COPIED else 0
+        more, scale = min(max(more, 0), HEAD - ORIGINS - 1), OVERSAMPLING * band
+        reach = math.ceil(REACH * 2 ** (more / COPIES_TO_AN_OCTAVE))
+        if lap:  # with a third reach, for the resampler to ring in
+            frames = unrolled(frames, first, lap, math.ceil(3 * reach / scale))
+        copies = list(oversampled(frames, band, 1 + more))
+    size = scale * (first + lap) if lap else copies[0].shape[1]
+    pace = 1.0 if track.pitch is None and not lap else scale * own / rate / root
+    return (size, round(scale * first) + reach, scale * lap, pace, own, scale), copies
 
 
 class Reader(Unit):
     reel: Table
     weights: Table
     choices: Table
-    fastest: float = -1.0
+    origin: float = 0.0
+    """Where on the reel the frames that it reads begin."""
+    is_fast: bool = False
     sinc: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
-    """The step for which a set of sincs was last chosen, and that set."""
 
-    def read(self, origin: float, position: float, step: float, is_heard: bool) -> float:
-        """A track at a position from its origin, without what this step would take past Nyquist."""
-        nearest = round(position)
-        is_between = is_heard & ((abs(step) > 1) | (abs(position - nearest) > NEARLY))
-        y = 0.0 * position
+    def choose_sincs(self, step: float, is_oversampled: bool) -> None:
+        """Those that take out what a step of so many frames would bring past Nyquist."""
+        faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - 1e-9)
+        choice = where(is_oversampled & (step < OVERSAMPLING + NEARLY), 0.0, 1 + faster)
+        self.sinc, self.taps, self.fractions = self.choices.window(3 * choice, 3)
+        self.is_fast = (step > 1) | is_oversampled
+
+    def read(self, position: float, is_heard: bool) -> float:
+        nearest, y = round(position), 0.0 * position
+        is_between = is_heard & (self.is_fast | (abs(position - nearest) > NEARLY))
         if anywhere(is_heard & (is_between == 0)):
-            y = self.reel[origin + nearest]
+            y = self.reel[self.origin + nearest]
         if anywhere(is_between):
-            if anywhere(abs(step) != self.fastest):
-                self.fastest = abs(step)
-                faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(abs(step), 1.0)) - 1e-9)
-                self.sinc, self.taps, self.fractions = self.choices.window(3 * faster, 3)
-            y = where(is_between, self.filtered(origin, position, self.taps * is_between), y)
+            y = where(is_between, self.filtered(position, self.taps * is_between), y)
         return where(is_heard, y, 0.0)
 
-    def filtered(self, origin: float, position: float, taps: float) -> float:
+    def filtered(self, position: float, taps: float) -> float:
         whole = math.floor(position)
         at = min((position - whole) * self.fractions, self.fractions - 1e-9)
-        row, first = self.sinc + 2 * math.floor(at) * taps, origin + whole + 1 - 0.5 * taps
+        row, first = self.sinc + 2 * math.floor(at) * taps, self.origin + whole + 1 - 0.5 * taps
         y, k = 0.0 * at, 0.0
         while anywhere(k < taps):
             x, w = self.reel.window(first + k, 8), self.weights.window(row + 2 * k, 16)

@@ -1,5 +1,6 @@
 """Recorded sound."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,9 +18,9 @@ from plectra.graph.voices import Note
 from plectra.pitch import pitch_of
 from plectra.sound import Sound, Source, load_source
 from plectra.units.envelopes import has_risen, sample_hold
-from plectra.units.reels import ALL, HEAD, Reader, Reel, Track
+from plectra.units.reels import ALL, BEYOND, COPIES_TO_AN_OCTAVE, HEAD, ORIGINS, Reader, Reel, Track
 from plectra.units.shapers import hz_to_midi
-from plectra.units.sinc import kernels
+from plectra.units.sinc import OVERSAMPLING, kernels
 
 
 class Recording(Table):
@@ -53,30 +54,41 @@ class Sample(Unit, rests=True):
 
 
 class Tape(Reader, rests=True):
-    """Plays the track of a reel that is nearest to `pitch`."""
+    """Plays the track that is nearest to `pitch`, counting in the frames of its first copy."""
 
-    origin: float = 0.0
+    is_oversampled: bool = False
+    pitch_found: float = BEYOND
+    head: float = 0.0
     size: float = 0.0
     """Up to the end of the loop, if there is one."""
     lowest: float = 0.0
     lap: float = 0.0
     """Once round the loop, it stays between `lowest` and a lap above. With no loop, this is 0."""
-    pace: float = 0.0
-    """Frames of the reel in a sample, at a speed of 1."""
     own_rate: float = 0.0
     scale: float = 0.0
-    """The source's rate, and the frames of the reel for each of its own."""
+    """The source's rate, and the frames for each of its own."""
+    step: float = 0.0
+    shrink: float = 1.0
+    """The frames of the copy in use, for each of the first."""
     has_lapped: bool = False
     position: float = 0.0
     playing: bool = False
     before: float = 0.0
 
-    def tune(self, pitch: float) -> None:
-        head = 0.0 * pitch
-        while anywhere(min(pitch, 1e3) > self.reel[head]):
-            head += where(min(pitch, 1e3) > self.reel[head], HEAD, 0.0)
-        self.origin, self.size, self.lowest, self.lap = self.reel.window(head + 1, 4)
-        self.pace, self.own_rate, self.scale = self.reel.window(head + 5, 3)
+    def tune(self, speed: float, pitch: float) -> None:
+        if anywhere(pitch != self.pitch_found):
+            self.head, self.pitch_found = 0.0, pitch
+            while anywhere(min(pitch, BEYOND) > self.reel[self.head]):
+                self.head += where(min(pitch, BEYOND) > self.reel[self.head], HEAD, 0.0)
+        facts = self.reel.window(self.head + 1, 7)
+        self.size, self.lowest, self.lap, pace, self.own_rate, self.scale, last = facts
+        self.step, copy = speed * pace, 0.0 * last
+        if anywhere(last > 0):
+            octaves = math.log2(max(abs(self.step) * (1 / OVERSAMPLING), 1.0))
+            copy = min(math.ceil(COPIES_TO_AN_OCTAVE * octaves), last)
+        self.shrink = math.exp2(-copy / COPIES_TO_AN_OCTAVE)
+        self.origin = self.reel[self.head + ORIGINS + copy]
+        self.choose_sincs(abs(self.step) * self.shrink, self.is_oversampled)
 
     def tick(self, speed: float, trigger: float, start: Time) -> float:
         starts, position, size = has_risen(trigger, self.before), self.position, self.size
@@ -93,9 +105,8 @@ class Tape(Reader, rests=True):
             position = where(loops & self.has_lapped, within, position)
         is_inside = loops | ((position > -1) & (position < size))
         self.playing, self.before = (starts | self.playing) & is_inside, trigger
-        step = speed * self.pace
-        self.position = position + where(self.playing, step, 0.0)
-        return self.read(self.origin, position, step, self.playing)
+        self.position = position + where(self.playing, self.step, 0.0)
+        return self.read(position * self.shrink, self.playing)
 
 
 class Cut(Reel):
@@ -224,7 +235,10 @@ def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
 
     def sampler(note: Note) -> Signal:
         unbent = hz_to_midi(note.freq) - (note.pitch - note.key)  # the key, as its tuning has it
-        return note.velocity * Tape(note.freq, 1, 0, sample_hold(unbent, 1), reel=reel, **kernels())
+        played = Tape(
+            note.freq, 1, 0, sample_hold(unbent, 1), reel=reel, is_oversampled=True, **kernels()
+        )
+        return note.velocity * played
 
     return sampler
 

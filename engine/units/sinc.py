@@ -19,6 +19,8 @@ SHARPNESS = 8.2
 """Of the window, which leaves -80 dB beyond 1.11 times the cutoff, and is flat below 0.89."""
 MARGIN = 1.11
 FASTEST = 64
+FEW_TAPS, OVERSAMPLING = 16, 1.5
+"""So few are enough for frames that are oversampled so many times, up to a step of as much."""
 REACH = math.ceil(TAPS * MARGIN * FASTEST / 2) + AT_A_TIME
 """Frames to each side of a position that the widest may read."""
 
@@ -32,14 +34,15 @@ def sincs(away: Floats, width: float) -> Floats:
 
 @cache
 def kernels() -> dict[str, Table]:
-    """`choices` has the start, the taps and the fractions of each set.
+    """`choices` has the start, taps and fractions of the short set, and of each speed's.
 
     `weights` has each tap's weight, and then how much more that is at the next fraction.
     """
+    count = SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))
+    widths = [1.0, *(MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) for i in range(1, count + 1))]
+    shapes = [(1.0, FEW_TAPS), *((x, AT_A_TIME * math.ceil(TAPS * x / AT_A_TIME)) for x in widths)]
     sets, choices, start = [], list[int](), 0
-    for i in range(1 + SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))):
-        width = MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) if i else 1.0
-        taps = AT_A_TIME * math.ceil(TAPS * width / AT_A_TIME)
+    for width, taps in shapes:
         fractions = math.ceil(FRACTIONS / width)
         away = np.arange(taps) - (taps // 2 - 1) - np.arange(fractions + 1)[:, None] / fractions
         rows = sincs(away, width)

@@ -15,6 +15,7 @@ from plectra import (
     decay,
     delay,
     feedback,
+    granular,
     impulse,
     instruments,
     line,
@@ -185,6 +186,8 @@ def test_a_new_or_edited_clock_falls_on_the_beat(make):
         (string(impulse(), 220), string(impulse(), 330)),
         (sample(np.ones(9000)), sample(-np.ones(9000))),
         (sine(440) * line([(0, 1), (0.3, 0)]), sine(220) * line([(0, 1), (0.3, 0)])),
+        tuple(sine(f) * line([(0, param("a", 1)), (0.1, 2), (0.3, 0)]) for f in (440, 221)),
+        (sample(np.ones(9000), start=0.1), sample(np.ones(9000), start=0.05)),
     ],
 )
 def test_an_edited_one_shot_is_heard_again(old, new):
@@ -201,6 +204,37 @@ def test_but_not_one_beside_it_nor_a_long_one_nor_a_fade_in():
     assert np.allclose(heard[FADE:], unswapped(lowpass(sample(song), 3000))[FADE:], atol=1e-9)
     rise = lambda: line([(0, 0), (0.4, 1)])  # noqa: E731
     assert abs(swapped(sine(300) * rise(), sine(400) * rise())[:FADE]).max() > 0.9
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: saw(331.3, sync=111.1),
+        lambda: sine(111.1, trigger=1),
+        lambda: saw(111.1, trigger=impulse(0.7)),
+        lambda: sample(np.sin(np.arange(9000)), loop=(0.01, 0.1)),
+        lambda: sine(111.1) * line([(0, 0), (0.4, 2 + sine(3))]),
+    ],
+)
+def test_oscillators_and_loops_go_on_when_their_sound_is_edited(make):
+    heard = swapped(lowpass(make(), 500), lowpass(make(), 2000), more=0.2)
+    assert np.allclose(heard[FADE:], unswapped(lowpass(make(), 2000), more=0.2)[FADE:], atol=1e-9)
+
+
+def test_an_edited_synced_oscillator_keeps_its_beat():
+    heard = swapped(saw(300, sync=111.1), saw(400, sync=111.1), more=0.2)
+    assert np.allclose(heard[FADE:], unswapped(saw(400, sync=111.1), more=0.2)[FADE:], atol=1e-9)
+
+
+def test_a_trigger_that_an_edit_adds_starts_the_cycle():
+    heard = swapped(sine(55.5), sine(55.5, trigger=impulse(1)))
+    assert np.allclose(heard[RATE // 2 :], render(sine(55.5), 0.5).samples, atol=1e-7)
+
+
+def test_grains_go_on_through_an_edit_without_a_click():
+    tone = np.sin(np.arange(RATE) / 50)
+    old, new = granular(tone, 0.2, 0.1, 30, spread=0.1), granular(tone, 0.5, 0.2, 70, spread=0.1)
+    assert abs(np.diff(swapped(old, new, more=0.3)[:, 0], 2)).max() < 4 / 50**2
 
 
 def test_an_edit_does_not_click_now_or_in_the_echo():

@@ -23,6 +23,7 @@ from plectra import (
     square,
     stack,
     triangle,
+    wavetable,
 )
 
 T = np.arange(RATE) / RATE
@@ -103,8 +104,29 @@ def test_an_attack_rises_in_a_line_from_where_the_decay_is():
 
 @pytest.mark.parametrize(
     "oscillator",
-    [sine, saw, square, triangle, buzz, ramp, fm_operator, partial(additive, amplitudes=[1, 0.5])],
+    [
+        sine,
+        saw,
+        square,
+        triangle,
+        buzz,
+        ramp,
+        fm_operator,
+        partial(additive, amplitudes=[1, 0.5]),
+        partial(wavetable, cycle=[[0, 1, -1], [1, 0]], position=0.3),
+    ],
 )
 def test_a_trigger_starts_an_oscillator_again(oscillator):
     got = mono(oscillator(123.4, trigger=impulse(10)), 0.3).reshape(3, -1)
     assert got == pytest.approx(np.tile(mono(oscillator(123.4), 0.1), (3, 1)), abs=1e-7)
+
+
+def test_the_values_of_a_line_may_be_signals_and_arrays():
+    times, wave = [0.1, 0.3, 0.5, 0.6, 0.7, 0.9], sine(7)
+    values = [wave, 2, [1, -1], wave, sine(3), 0.5 * wave]
+    seven, three = np.sin(2 * np.pi * np.outer([7, 3], T))
+    got = render(line(zip(times, values, strict=True)), 1).samples
+    for side, third in zip(got.T, [1, -1], strict=True):
+        known = [seven, 2, third, seven, three, 0.5 * seven]
+        wanted = sum(np.interp(T, times, row) * x for row, x in zip(np.eye(6), known, strict=True))
+        assert side == pytest.approx(wanted, abs=1e-9)

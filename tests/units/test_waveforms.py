@@ -4,6 +4,7 @@ from measure import RATE, amplitudes, decibels, key, mono, response, rms, worst_
 from scipy import signal, special
 
 from plectra import (
+    Sound,
     additive,
     decay,
     fm_operator,
@@ -123,3 +124,37 @@ def test_triggers():
     assert peaks[0] == 0
     assert peaks[::2].max() < 1e-4
     assert peaks[1::2].min() > 0.5
+
+
+CYCLES = [CYCLE, np.linspace(-1, 1, 2048), np.sin(np.arange(7) * 2 * np.pi / 7)]
+
+
+@pytest.mark.parametrize(
+    ("position", "shares"), [(0, [1, 0, 0]), (0.3, [0.4, 0.6, 0]), (1, [0, 0, 1])]
+)
+def test_a_position_fades_from_each_cycle_to_the_next(position, shares):
+    k = np.arange(1, 44)
+    spectra = [np.pad(2 * np.fft.rfft(each) / len(each), (0, 44))[k] for each in CYCLES]
+    got = 2 * np.fft.rfft(mono(wavetable(440, CYCLES, position=position), 0.1))[44 * k] / 4800
+    assert got == pytest.approx(np.dot(shares, spectra), abs=1e-5)
+
+
+def test_a_moving_position_is_held_within_the_cycles_however_they_are_given():
+    t, turns = np.arange(4800) / RATE, np.arange(64) * 2 * np.pi / 64
+    rows = np.sin(np.outer([1, 2, 3], turns))
+    shares = 1 - np.minimum(abs(np.clip(40 * t - 1, 0, 2) - np.arange(3)[:, None]), 1)
+    wanted = (shares * np.sin(2 * np.pi * 100 * np.outer([1, 2, 3], t))).sum(axis=0)
+    for cycles in rows, rows.tolist(), [Sound(each, 8000) for each in rows]:
+        moving = wavetable(100, cycles, position=line([(0, -0.5), (0.1, 1.5)]))
+        assert mono(moving, 0.1) == pytest.approx(wanted, abs=1e-6)
+    for one in rows[:1], rows[:1].T, Sound(rows[0], 8000):
+        got = mono(wavetable(100, one, position=0.7), 0.1)
+        assert got == pytest.approx(np.sin(2 * np.pi * 100 * t), abs=1e-6)
+
+
+def test_many_cycles_have_no_alias_above_90_db():
+    freqs = key(np.arange(24, 109, 7))
+    for position in 0.25, 0.5:
+        samples = render(wavetable(freqs, CYCLES, position=position), 1.2).samples
+        for y, freq in zip(samples.T, freqs, strict=True):
+            assert worst_spur(y, np.arange(1, RATE / 2 / freq) * freq) < -90
