@@ -14,7 +14,7 @@ from plectra.graph.nodes import Floats
 from plectra.graph.unit import Unit
 from plectra.native.vocoder import SETS_TO_AN_OCTAVE
 from plectra.sound import Sound, check_size
-from plectra.units.sinc import AT_A_TIME, OVERSAMPLING, REACH, TAPS, sincs
+from plectra.units.sinc import AT_A_TIME, OVERSAMPLING, REACH, SHORT_SET, TAPS, sincs
 
 ORIGINS, HEAD = 8, 25
 """A track's head has the pitch up to which it serves, and seven more numbers. Then comes where
@@ -177,7 +177,8 @@ class Reader(Unit):
     def choose_sincs(self, step: float, is_oversampled: bool) -> None:
         """Those that take out what a step of so many frames would bring past Nyquist."""
         faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - 1e-9)
-        choice = where(is_oversampled & (step < OVERSAMPLING + NEARLY), 0.0, 1 + faster)
+        is_short = is_oversampled & (step < OVERSAMPLING + NEARLY)
+        choice = where(is_short, SHORT_SET, min(faster, SHORT_SET - 1))
         self.sinc, self.taps, self.fractions = self.choices.window(3 * choice, 3)
         self.is_fast = (step > 1) | is_oversampled
 
@@ -192,19 +193,17 @@ class Reader(Unit):
 
     def filtered(self, position: float, taps: float) -> float:
         whole = math.floor(position)
-        at = min((position - whole) * self.fractions, self.fractions - 1e-9)
-        row, first = self.sinc + 2 * math.floor(at) * taps, self.origin + whole + 1 - 0.5 * taps
-        y, k = 0.0 * at, 0.0
+        at = (position - whole) * self.fractions
+        row, first = self.sinc + math.floor(at) * taps, self.origin + whole + 1 - 0.5 * taps
+        near, far, k = 0.0 * at, 0.0 * at, 0.0
         while anywhere(k < taps):
-            x, w = self.reel.window(first + k, 8), self.weights.window(row + 2 * k, 16)
-            y += where(k < taps, dot(x, w, at - math.floor(at)), 0.0)
+            x = self.reel.window(first + k, 8)
+            near += where(k < taps, dot(x, self.weights.window(row + k, 8)), 0.0)
+            far += where(k < taps, dot(x, self.weights.window(row + taps + k, 8)), 0.0)
             k += AT_A_TIME
-        return y
+        return near + (at - math.floor(at)) * (far - near)
 
 
-def dot(x: tuple[float, ...], w: tuple[float, ...], f: float) -> float:
-    a = x[0] * (w[0] + f * w[1]) + x[1] * (w[2] + f * w[3])
-    b = x[2] * (w[4] + f * w[5]) + x[3] * (w[6] + f * w[7])
-    c = x[4] * (w[8] + f * w[9]) + x[5] * (w[10] + f * w[11])
-    d = x[6] * (w[12] + f * w[13]) + x[7] * (w[14] + f * w[15])
-    return (a + b) + (c + d)
+def dot(x: tuple[float, ...], w: tuple[float, ...]) -> float:
+    first = (x[0] * w[0] + x[1] * w[1]) + (x[2] * w[2] + x[3] * w[3])
+    return first + ((x[4] * w[4] + x[5] * w[5]) + (x[6] * w[6] + x[7] * w[7]))

@@ -21,6 +21,8 @@ MARGIN = 1.11
 FASTEST = 64
 FEW_TAPS, OVERSAMPLING = 16, 1.5
 """So few are enough for frames that are oversampled so many times, up to a step of as much."""
+SHORT_SET = 1 + SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))
+"""The set that has them, which comes after those of the speeds."""
 REACH = math.ceil(TAPS * MARGIN * FASTEST / 2) + AT_A_TIME
 """Frames to each side of a position that the widest may read."""
 
@@ -34,19 +36,17 @@ def sincs(away: Floats, width: float) -> Floats:
 
 @cache
 def kernels() -> dict[str, Table]:
-    """`choices` has the start, taps and fractions of the short set, and of each speed's.
-
-    `weights` has each tap's weight, and then how much more that is at the next fraction.
-    """
-    count = SETS_TO_AN_OCTAVE * round(math.log2(FASTEST))
-    widths = [1.0, *(MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) for i in range(1, count + 1))]
-    shapes = [(1.0, FEW_TAPS), *((x, AT_A_TIME * math.ceil(TAPS * x / AT_A_TIME)) for x in widths)]
+    """`choices` has the start, the taps and the fractions of each set."""
+    widths = [1.0, *(MARGIN * 2 ** (i / SETS_TO_AN_OCTAVE) for i in range(1, SHORT_SET))]
+    shapes = [(x, AT_A_TIME * math.ceil(TAPS * x / AT_A_TIME)) for x in widths]
     sets, choices, start = [], list[int](), 0
-    for width, taps in shapes:
+    for width, taps in *shapes, (1.0, FEW_TAPS):
         fractions = math.ceil(FRACTIONS / width)
         away = np.arange(taps) - (taps // 2 - 1) - np.arange(fractions + 1)[:, None] / fractions
         rows = sincs(away, width)
-        sets.append(np.dstack([rows[:-1], np.diff(rows, axis=0)]).ravel())
+        if width == 1:  # so that a whole position gives its frame exactly
+            rows[[0, -1]] = away[[0, -1]] == 0
+        sets.append(rows.ravel())
         choices += start, taps, fractions
-        start += sets[-1].size
+        start += rows.size
     return {"weights": Table(np.concatenate(sets)), "choices": Table(choices)}
