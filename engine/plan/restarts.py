@@ -143,7 +143,7 @@ class Restarts:
 
     def _out_of_step(self, fresh: set[Node]) -> set[Node]:
         """An oscillator and its `Restart` each count the phase, so both are kept or neither."""
-        before, found = _restarts(self.matching.old).items(), set[Node]()
+        before, found = set(_restarts(self.matching.old).items()), set[Node]()
         for pair in _restarts(self.matching.new).items():
             kept = tuple(None if x in fresh else self.matching.partners.get(x) for x in pair)
             if any(kept) and kept not in before:

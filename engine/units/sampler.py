@@ -97,7 +97,7 @@ class Tape(Reader, rests=True):
             is_from_the_end = (speed < 0) & (first == 0)
             first = where(is_from_the_end, size, first) - (speed < 0)
             position = where(starts, first, position)
-            self.has_lapped = where(starts, is_from_the_end, self.has_lapped)
+            self.has_lapped = where(starts, is_from_the_end, self.has_lapped) > 0
         loops = self.lap > 0
         self.has_lapped = self.has_lapped | (position >= size) | (position < 0)
         if anywhere(loops):

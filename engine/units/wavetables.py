@@ -32,7 +32,11 @@ SPARE = 4
 """Points around a wave that repeat its other end."""
 FAINT = 1e-5
 """Of a cycle's strongest harmonic: how strong an image may be, where that saves memory."""
+ROUNDING = 1e-7
+"""Of the strongest harmonic: what a file of 24 bits leaves where there is none."""
 MOST_CYCLES = 512
+FEW_SAMPLES, FEW_CYCLES = 4, 16
+"""An array with no more of the first and more of the second is the wrong way round."""
 
 
 class Wavetable(Unit):
@@ -133,16 +137,16 @@ def cycles_of(cycle: Any) -> list[Floats]:
 
     cycle = flat(cycle)
     is_list = isinstance(cycle, list | tuple) or getattr(cycle, "ndim", 0) == 2
-    is_many = is_list and len(cycle) and (isinstance(cycle[0], Sound) or np.ndim(cycle[0]))
-    if is_many and len(cycle) > MOST_CYCLES:
+    first = cycle[0] if is_list and len(cycle) else None
+    is_many = isinstance(first, list | tuple | range | Sound) or getattr(first, "ndim", 0) > 0
+    rows, wanted = cycle if is_many else [cycle], "an array of numbers, or a list of them"
+    found = [numbers_of(flat(each), "wavetable", "cycle", wanted) for each in rows]
+    longest = max(map(len, found))
+    if len(found) > (MOST_CYCLES if longest > FEW_SAMPLES else FEW_CYCLES):
         raise PatchError(
-            f"wavetable: cycle has {len(cycle)} cycles, and the most is {MOST_CYCLES}; each is a "
+            f"wavetable: cycle has too many cycles, {len(found)} of {longest} samples; each is a "
             "row, so if they are the columns of an array, pass its .T"
         )
-    wanted = "an array of numbers, or a list of them"
-    found = [
-        numbers_of(flat(x), "wavetable", "cycle", wanted) for x in (cycle if is_many else [cycle])
-    ]
     if min(map(len, found)) < 2:
         raise PatchError("wavetable: cycle must have at least two samples")
     return found
@@ -162,7 +166,7 @@ def wavetable(
 
     `cycle` may be up to 512 cycles: a list of them, of any lengths, or the rows of an array, such
     as a wavetable file's `Sound.load(file).samples.reshape(-1, 2048)`. `position` from 0 to 1 then
-    fades from each to the next. A cycle of 2,048 samples takes from 0.2 to 2.5 MB.
+    fades from each to the next. A cycle of 2,048 samples takes up to 2.5 MB.
 
     >>> nasal = 0.5 * wavetable(110, [0, 1, 1, 0, -0.5, -0.5, -0.5, -0.5])
     >>> opening = 0.5 * wavetable(110, [[0, 1, 0, -1], [1] * 5 + [-1] * 27], position=ramp(0.5))
@@ -173,6 +177,9 @@ def wavetable(
         top = len(values) // 2
         row[:top] = 2 * np.fft.rfft(values)[1:] / len(values)
         row[top - 1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
+    if len(cycles) > 1:  # harmonics above all that they have would only take up memory
+        levels = np.abs(harmonics).max(axis=0)
+        harmonics = harmonics[:, : 1 + np.flatnonzero(levels >= ROUNDING * levels.max())[-1]]
     place = checked(position, "wavetable", "position", FRACTION)
     start, tables = restarted(phase, freq, trigger), tables_for(harmonics[:, :MOST_HARMONICS])
     if len(cycles) == place.channels == 1:

@@ -52,7 +52,7 @@ BAD = [
     ("square(300, phase=np.nan)", "square: phase must be finite"),
     ("triangle(300, np.inf, trigger=impulse(1))", "triangle: phase must be finite"),
     ("wavetable(300, [[0, 1], [1, 0]], position=2)", "wavetable: position must be at most 1"),
-    ("wavetable(300, np.ones((2048, 4)))", "pass its .T"),
+    ("wavetable(300, np.ones((256, 2)))", "pass its .T"),
     ("wavetable(300, [[0, 1], [1]])", "cycle must have at least two samples"),
     ("sample([1, 2], start=-1)", "sample: start must be at least 0 s"),
     ("sample(Sound([1, 2], 4), start=1)", "sample: start must be at most 0.5 s"),
