@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from plectra.graph.arithmetic import anywhere, where
+from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.nodes import Floats
@@ -13,7 +14,7 @@ from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import checked
 from plectra.sound import Source, load_source
 from plectra.units.oscillators import noise
-from plectra.units.reels import ORIGINS, Reader, Reel, Track
+from plectra.units.reels import HEAD, HIGHEST_KEY, Reader, Reel, Track
 from plectra.units.sinc import kernels
 from plectra.units.turns import sin_quarter
 
@@ -22,7 +23,8 @@ ROOM = 2 * MOST_OVERLAP
 """For grains, as one that has ended stays until its turn comes round."""
 SHORTEST = 8.0
 """In samples: of a grain, and from one to the next."""
-MOST_SEMITONES = 60
+MOST_SEMITONES, MOST_COPIED = 60, 24
+"""Up to the second, a reel has copies of the source that are quick to read."""
 LONGEST_PERIOD, SHORTEST_PERIOD = 0.025, 0.005
 """In seconds. Several periods of a higher tone count as one, which measures it more finely."""
 LOOKS = 40
@@ -55,11 +57,12 @@ def periods_of(pieces: Floats, shortest: int, longest: int) -> Floats:
 
 
 class Periods(Table):
-    """In seconds, along the loudest channel of a reel of one track."""
+    """In seconds, along the loudest channel of a reel's first track."""
 
     def __init__(self, reel: Reel) -> None:
-        loudest = int(np.einsum("ij,ij->i", reel._columns, reel._columns).argmax())
-        self._columns, self.rate = reel._columns[loudest : loudest + 1], reel.tracks[0].rate
+        columns = reel._columns[:, : max(reel.tracks[0].frames, 1)]
+        loudest = int(np.einsum("ij,ij->i", columns, columns).argmax())
+        self._columns, self.rate = columns[loudest : loudest + 1], reel.tracks[0].rate
         self._found: dict[int, Floats] = {}
 
     def _at_rate(self, rate: int) -> Floats:
@@ -101,11 +104,15 @@ class Grains(Reader):
     """The power that grains gain by being in phase, and what they would if all were."""
     step: float = 0.0
     frames: float = 0.0
+    scale: float = 1.0
+    """Transposed grains are read from a second, oversampled track, with so many more frames."""
 
     def tune(self, semitones: float) -> None:
         self.step = math.exp2(min(max(semitones, -MOST_SEMITONES), MOST_SEMITONES) * (1 / 12))
-        self.origin, self.frames = self.reel[ORIGINS], self.reel[1]
-        self.choose_sincs(self.step, False)
+        is_moved = self.step != 1
+        own_rate, scale = self.reel.window(HEAD + 5, 2)
+        self.frames, self.scale = self.reel[1], where(is_moved, scale * own_rate / self.rate, 1.0)
+        self.prepare(where(is_moved, HEAD, 0.0), self.step * self.scale, is_moved)
 
     def launch(self, is_due: bool, position: float, freq: float, scatter: float) -> float:
         """The offset of a new grain: whole periods from the last one's, so that they agree."""
@@ -138,7 +145,7 @@ class Grains(Reader):
             root = where(is_alive, sin_quarter(0.25 - abs(0.5 * age - 0.25)), 0.0)
             is_inside = is_alive & (at > -1) & (at < self.frames)
             w = root * root
-            x = w * self.read(at, is_inside)
+            x = w * self.read(at * self.scale, is_inside)
             y, apart, sums, squares, k = y + x, apart + x * x, sums + w, squares + w * w, k + 1
 
         count = self.count - ((self.count > 0) & (self.age - self.births[self.count] >= 1))
@@ -170,7 +177,7 @@ def granular(
     Where the source has a pitch, a grain first moves by up to 13 ms, to be in phase with the last.
     So a frozen or stretched note stays in tune at any density. Grains that overlap are turned down
     to the source's own level, and `density` is held so that at most 128 do. The cost grows with
-    that number, and is several times less while `semitones` is 0.
+    that number, and is less while `semitones` is 0.
 
     >>> take = render(pluck(220), 2)
     >>> slowed = granular(take, position=line([(0, 0), (8, 2)]))
@@ -187,6 +194,10 @@ def granular(
     given = {name: checked(x, "granular", name, limit) for name, (x, limit) in limits.items()}
     counts, frames = {name: x.channels for name, x in given.items()}, np.asarray(loaded)
     broadcast("granular", {"source": frames.shape[1], **counts})
-    reel = Reel([frames], [Track(len(frames), getattr(loaded, "rate", None))])
+    tracks = [Track(len(frames), getattr(loaded, "rate", None))]
+    low, high = bounds(given["semitones"]._node)
+    if (low, high) != (0, 0):  # a track has copies from its pitch up to the highest key
+        tracks.append(tracks[0]._replace(pitch=HIGHEST_KEY - min(max(high, 0), MOST_COPIED)))
+    reel = Reel([frames] * len(tracks), tracks)
     dice, freq = noise(max(counts.values())), given.pop("density")
     return Grains(**given, freq=freq, dice=dice, reel=reel, periods=Periods(reel), **kernels())

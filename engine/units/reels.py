@@ -100,7 +100,7 @@ class Reel(Table):
 
     def __init__(self, recordings: Sequence[Floats], tracks: Sequence[Track]) -> None:
         self.tracks = tuple(tracks)
-        """In the order of their pitches."""
+        """Those that have pitches are in their order."""
         self.rate = self.tracks
         """All that a plan must compare, besides the frames, to tell two tables apart."""
         self.loops = any(each.loop for each in tracks)
@@ -144,11 +144,8 @@ def _copies(
     own, (first, lap) = track.rate or rate, track.lap(rate) if track.loop else (0, 0.0)
     if track.pitch is None:  # a loop stays at its own rate, where it is most often whole frames
         scale, root, reach = 1.0 if lap else rate / own, 1.0, REACH
-        copies = [
-            unrolled(frames, first, lap, 2 * reach)
-            if lap
-            else Sound(frames.T, own)._at_rate(rate).T
-        ]
+        frames = unrolled(frames, first, lap, 2 * reach) if lap else frames
+        copies = [frames if lap else Sound(frames.T, own)._at_rate(rate).T]
     else:
         band, root = min(BAND * rate / own, 1.0), 440 * 2 ** ((track.pitch - 69) / 12)
         octaves = (min(bound, HIGHEST_KEY) - track.pitch) / 12 + math.log2(band * own / rate)
@@ -168,14 +165,22 @@ class Reader(Unit):
     weights: Table
     choices: Table
     origin: float = 0.0
-    """Where on the reel the frames that it reads begin."""
+    shrink: float = 1.0
+    """Where on the reel the copy in use begins, and its frames for each of the first copy's."""
     is_fast: bool = False
     sinc: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
 
-    def choose_sincs(self, step: float, is_oversampled: bool) -> None:
-        """Those that take out what a step of so many frames would bring past Nyquist."""
+    def prepare(self, head: float, step: float, is_oversampled: bool) -> None:
+        """Choose a track's copy and the sincs, so that a step of so many frames has no aliases."""
+        last, copy = self.reel[head + (ORIGINS - 1)], 0.0 * step
+        if anywhere(last > 0):
+            octaves = math.log2(max(step * (1 / OVERSAMPLING), 1.0))
+            copy = min(math.ceil(COPIES_TO_AN_OCTAVE * octaves), last)
+        self.origin = self.reel[head + ORIGINS + copy]
+        self.shrink = math.exp2(-copy / COPIES_TO_AN_OCTAVE)
+        step *= self.shrink
         faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - 1e-9)
         is_short = is_oversampled & (step < OVERSAMPLING + NEARLY)
         choice = where(is_short, SHORT_SET, min(faster, SHORT_SET - 1))
@@ -183,6 +188,8 @@ class Reader(Unit):
         self.is_fast = (step > 1) | is_oversampled
 
     def read(self, position: float, is_heard: bool) -> float:
+        """At so many frames into the track's first copy."""
+        position *= self.shrink
         nearest, y = round(position), 0.0 * position
         is_between = is_heard & (self.is_fast | (abs(position - nearest) > NEARLY))
         if anywhere(is_heard & (is_between == 0)):

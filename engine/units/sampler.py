@@ -1,6 +1,5 @@
 """Recorded sound."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,9 +17,9 @@ from plectra.graph.voices import Note
 from plectra.pitch import pitch_of
 from plectra.sound import Sound, Source, load_source
 from plectra.units.envelopes import has_risen, sample_hold
-from plectra.units.reels import ALL, BEYOND, COPIES_TO_AN_OCTAVE, HEAD, ORIGINS, Reader, Reel, Track
+from plectra.units.reels import ALL, BEYOND, HEAD, Reader, Reel, Track
 from plectra.units.shapers import hz_to_midi
-from plectra.units.sinc import OVERSAMPLING, kernels
+from plectra.units.sinc import kernels
 
 
 class Recording(Table):
@@ -68,8 +67,6 @@ class Tape(Reader, rests=True):
     scale: float = 0.0
     """The source's rate, and the frames for each of its own."""
     step: float = 0.0
-    shrink: float = 1.0
-    """The frames of the copy in use, for each of the first."""
     has_lapped: bool = False
     position: float = 0.0
     playing: bool = False
@@ -80,15 +77,10 @@ class Tape(Reader, rests=True):
             self.head, self.pitch_found = 0.0, pitch
             while anywhere(min(pitch, BEYOND) > self.reel[self.head]):
                 self.head += where(min(pitch, BEYOND) > self.reel[self.head], HEAD, 0.0)
-        facts = self.reel.window(self.head + 1, 7)
-        self.size, self.lowest, self.lap, pace, self.own_rate, self.scale, last = facts
-        self.step, copy = speed * pace, 0.0 * last
-        if anywhere(last > 0):
-            octaves = math.log2(max(abs(self.step) * (1 / OVERSAMPLING), 1.0))
-            copy = min(math.ceil(COPIES_TO_AN_OCTAVE * octaves), last)
-        self.shrink = math.exp2(-copy / COPIES_TO_AN_OCTAVE)
-        self.origin = self.reel[self.head + ORIGINS + copy]
-        self.choose_sincs(abs(self.step) * self.shrink, self.is_oversampled)
+        facts = self.reel.window(self.head + 1, 6)
+        self.size, self.lowest, self.lap, pace, self.own_rate, self.scale = facts
+        self.step = speed * pace
+        self.prepare(self.head, abs(self.step), self.is_oversampled)
 
     def tick(self, speed: float, trigger: float, start: Time) -> float:
         starts, position, size = has_risen(trigger, self.before), self.position, self.size
@@ -106,7 +98,7 @@ class Tape(Reader, rests=True):
         is_inside = loops | ((position > -1) & (position < size))
         self.playing, self.before = (starts | self.playing) & is_inside, trigger
         self.position = position + where(self.playing, self.step, 0.0)
-        return self.read(position * self.shrink, self.playing)
+        return self.read(position, self.playing)
 
 
 class Cut(Reel):
@@ -208,6 +200,7 @@ def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
     A note follows bends, glides and tunings, on the recording with which it began, and its gain is
     its velocity. A WAV file goes round its own loop points if it has any. The fade at the end is
     that of `poly`, so set `release` there: None lets drums ring, and a loop go on for ever.
+    There are no aliases, and at a recording's own key, all below 0.8 of Nyquist is kept.
 
     >>> takes = {"A2": render(pluck(110), 2), "A3": render(pluck(220), 2)}
     >>> harp = poly(sampler(takes), release=0.3)

@@ -58,6 +58,15 @@ def test_spread_is_in_seconds_and_follows_the_seed():
     assert abs(np.corrcoef(found, positions(2))[0, 1]) < 0.15
 
 
+@pytest.mark.parametrize("rate", [22050, 48000, 96000])
+def test_a_transposed_grain_starts_at_its_position(rate):
+    semitones, t = np.array([-60, -7, 0, 0.01, 5, 24, 40]), T[:2400, None]
+    source = Sound(np.sin(2 * np.pi * 445 * np.arange(rate) / rate), rate)
+    got = render(granular(source, 0.3, 0.05, 1, semitones), 0.05).samples
+    wanted = np.sin(2 * np.pi * 445 * (0.3 + t * 2 ** (semitones / 12)))
+    assert got == pytest.approx(np.sin(20 * np.pi * t) ** 2 * wanted, abs=2e-4)
+
+
 def test_what_would_pass_nyquist_is_gone():
     assert (
         decibels(rms(mono(granular(np.sin(2 * np.pi * 15000 * T), 0.5, semitones=12), 0.2))) < -75
