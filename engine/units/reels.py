@@ -131,7 +131,8 @@ class Reel(Table):
                 parts += frames, silence
                 origin += frames.shape[1] + REACH
             check_size("the recordings", origin, self._channels, rate, "use fewer or shorter ones")
-        return np.hstack([np.tile(heads.ravel(), (self._channels, 1)), *parts])
+        whole = np.empty((self._channels, origin))
+        return np.concatenate([np.tile(heads.ravel(), (self._channels, 1)), *parts], 1, out=whole)
 
     def _seconds(self, rate: int) -> float:
         return max(each.seconds(rate) for each in self.tracks)
