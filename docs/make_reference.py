@@ -40,13 +40,13 @@ function needs `poly(..., choke=drums.choke)`.
 
 SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
-    "Sources": ["units.oscillators", "units.wavetables", "units.sampler"],
+    "Sources": ["units.oscillators", "units.wavetables", "units.sampler", "units.grains"],
     "Envelopes and sequences": ["units.envelopes"],
     "Filters and delays": ["units.resons", "units.filters", "units.delays"],
     "Strings and pipes": ["units.strings", "units.pipes"],
     "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
     "Modulation": ["units.modulation"],
-    "Space": ["units.space", "units.reverbs"],
+    "Space": ["units.space", "units.reverbs", "units.halls"],
     "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
     "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
     "Rendering": ["runtime.offline", "runtime.batch", "sound"],

@@ -16,6 +16,7 @@ from plectra import (
     delay,
     feedback,
     granular,
+    hall,
     impulse,
     instruments,
     line,
@@ -115,6 +116,7 @@ def test_nor_in_the_middle_of_a_glide():
     "effect",
     [
         lambda x: reverb(x, 3, wet=1),
+        lambda x: hall(x, 3, wet=1),
         lambda x: comb(x, 0.13, 0.8),
         lambda x: feedback(lambda y: x + 0.8 * delay(lowpass(y, 3000), 0.13)),
         lambda x: convolve(x, np.cos(np.arange(60000) ** 2) / 50),
