@@ -9,23 +9,18 @@ from plectra import Note, Signal
 from plectra.instruments.laws import Laws
 
 Model = Callable[[Note, Laws], Signal]
+Targets = list[tuple[int, float, Array]]
+"""Each a key, a velocity, and the picture that those should give."""
 NUDGE = 0.03
 """The step, in a value's logarithm, for a derivative."""
 CLOSE_DB = 1.5
 """Errors under this count as their squares, and others as their sizes."""
 
 
-def fit(
-    model: Model,
-    start: Laws,
-    real: dict[int, Array],
-    velocity: float,
-    rounds: int = 6,
-    pull: float = 0.02,
-) -> Laws:
+def fit(model: Model, start: Laws, targets: Targets, rounds: int = 4, pull: float = 0.06) -> Laws:
     """Levenberg and Marquardt's method on the values' logarithms, reweighted for mean distance.
 
-    A round plays each key once for each value. `pull` is what it costs, in dB of distance, to move
+    A round plays each note once for each value. `pull` is what it costs, in dB of distance, to move
     a value by a factor of e from `start`, which keeps sane those that the notes say little about.
     """
     first = np.log(np.concatenate(list(start.values())))
@@ -37,12 +32,12 @@ def fit(
     def errors(logs: Array) -> tuple[Array, Array]:
         """Of each cell of each picture, with its share in the mean."""
         laws, gaps, shares = laws_of(logs), [], []
-        for key, own in real.items():
+        for key, velocity, own in targets:
             made = picture(played(lambda note: model(note, laws), key, velocity))
             above = np.maximum([own, made] - (own.max() - RANGE_DB), 0)
             heard = above.any(axis=0)
             gaps.append(above[1] - above[0])
-            shares.append(heard / heard.sum() / len(real))
+            shares.append(heard / heard.sum() / len(targets))
         return np.ravel(gaps), np.ravel(shares)
 
     def cost(logs: Array) -> float:

@@ -3,10 +3,16 @@
 import math
 from collections.abc import Mapping
 
-from plectra import Note, Signal, clip, db_to_gain, gain_to_db
+from plectra import Note, Signal, unit
 
 Laws = Mapping[str, tuple[float, ...]]
 """By name: one value for all keys, or those at the two ends, or at the ends and the middle."""
+
+
+@unit
+def parabola(freq: float, centre: float, scale: float, a: float, b: float, c: float) -> float:
+    place = min(max((math.log(freq) - centre) * scale, -1.0), 1.0)
+    return math.exp(a + (b + c * place) * place)
 
 
 def along(note: Note, lowest: float, highest: float, laws: Laws) -> dict[str, Signal | float]:
@@ -14,16 +20,14 @@ def along(note: Note, lowest: float, highest: float, laws: Laws) -> dict[str, Si
 
     On logarithmic scales a law is a line or a parabola, and it is level beyond the ends.
     """
-    half = 10 * math.log10(highest / lowest)
-    place = clip((gain_to_db(note.freq) - (20 * math.log10(lowest) + half)) * (1 / half))
+    centre, scale = math.log(lowest * highest) / 2, 2 / math.log(highest / lowest)
 
     def through(values: tuple[float, ...]) -> Signal | float:
         if len(values) == 1:
             return values[0]
-        low, *middle, high = (20 * math.log10(each) for each in values)
-        mean, slope = (high + low) / 2, (high - low) / 2
-        if not middle:
-            return db_to_gain(mean + slope * place)
-        return db_to_gain(middle[0] + (slope + (mean - middle[0]) * place) * place)
+        low, *between, high = map(math.log, values)
+        mean = (low + high) / 2
+        middle = between[0] if between else mean
+        return parabola(note.freq, centre, scale, middle, high - mean, mean - middle)
 
     return {name: through(values) for name, values in laws.items()}

@@ -10,14 +10,12 @@ from plectra import (
     adsr,
     allpass,
     clip,
-    db_to_gain,
     decay,
     highpass,
     hz_to_midi,
     lowpass,
     one_pole,
     pink_noise,
-    stack,
     where,
 )
 from plectra.instruments.controls import BRIGHTNESS, Given, level
@@ -25,36 +23,100 @@ from plectra.instruments.laws import Laws, along
 
 A0, C8 = 27.5, 4186.0
 PIANO: Laws = {
-    "felt": (900, 1800, 4500),
-    "place": (0.12, 0.12, 0.08),
-    "tilt": (200, 400),
-    "board": (60,),
-    "prompt": (12, 2.5, 0.4),
-    "prompt_loss": (0.6, 0.3),
-    "after": (30, 10, 1.5),
-    "after_loss": (0.4, 0.3, 0.05),
-    "share": (0.4, 0.15, 0.1),
-    "thump": (0.1, 0.3, 1),
+    "felt": (1810, 1750, 1060),
+    "place": (0.129,),
+    "tilt": (84.6, 188),
+    "board": (58.6,),
+    "prompt": (21.5, 3.43, 0.317),
+    "after": (19.4, 10.7, 1.72),
+    "loss": (0.075, 0.0525, 0.0838),
+    "share": (0.205, 0.066, 0.0656),
+    "thump": (0.0981, 1.4, 0.269),
     "thump_freq": (110,),
-    "thump_q": (2,),
-    "thump_top": (1200, 2500),
-    "thump_decay": (0.5,),
+    "thump_top": (1270, 2280),
+    "thump_decay": (0.433,),
 }
-GAIN: Laws = {"gain": (0.13, 0.87, 5.2)}
+"""At A0, E4 and C8, as `benchmarks/fit_struck.py` fits them to recordings."""
+EVEN: Laws = {"gain": (0.249, 0.922, 4.6), "damper": (0.5, 0.2)}
+"""What makes the keys equally loud, and the seconds in which a damper takes off 60 dB."""
+UNDAMPED, RINGING = 1440.0, 1.0
+"""The keys above F6 have no dampers. Once released they fade in so many seconds."""
+MISTUNED, STIFFER, WEAKER = 2 ** (1.2 / 1200), 1.03, 0.7
+"""The second string, over the first."""
+SMEAR = 1 / 300
+"""In seconds, and a whole number of samples at the usual rates, which is cheapest."""
 
-LOWEST = 7.0
+LOWEST, HIGHEST = 16.0, 0.3
+"""In Hz and as a fraction of the rate, as for `string`."""
 LOG_1000 = math.log(1000)
 CONTACT = 0.04
+"""Seconds after which the softest blow is over."""
+HARDEST = 12000.0
+"""In Hz: the most that the felt's corner nears, as a shorter pulse would alias."""
+STAGES = 6.0
+
+
+class Hammer(Unit, rests=True):
+    """The force on the bridge: a pulse, less its reflection from the string's near end.
+
+    The pulse u⁴e⁻ᵘ has the spectrum of five poles at `corner`. It is scaled so that the corner
+    does not change the fundamental, and the reflection leaves out each partial k / `place`.
+    """
+
+    seconds: float = 0.0
+    speed: float = 0.0
+    lag: float = 0.0
+    gain: float = 0.0
+
+    def tune(self, freq: float, corner: float, place: float) -> None:
+        corner = 1 / math.hypot(1 / (corner + 0.5 * freq), 1 / HARDEST)
+        self.speed, self.lag = math.tau * corner, place / freq
+        self.gain = (1 + (freq / corner) ** 2) ** 2.5 * (corner / freq) * (math.pi / 24)
+
+    def pulse(self, seconds: float) -> float:
+        u = self.speed * max(seconds, 0.0)
+        return (u * u) * (u * u) * math.exp(-u)
+
+    def tick(self) -> float:
+        force = self.gain * (self.pulse(self.seconds) - self.pulse(self.seconds - self.lag))
+        self.seconds = min(self.seconds + 1 / self.rate, CONTACT)
+        return where(self.seconds < CONTACT, force, 0.0)
+
+
+def stage_delay(omega: float, stiffness: float, stages: float) -> float:
+    """The delay at 0 Hz, in samples, of each of so many allpasses that make a string stiff.
+
+    One of delay D lags by 2 atan(D tan(ω/2)), which is Dω - (D³ - D)ω³/12 and so on. That cubic
+    term gives a first guess. It is refined until partial n is where it should be, and n is as high
+    as leaves the lower ones near their places too.
+    """
+    n = max(0.6 * (stages / (1.5 * math.pi * stiffness)) ** (1 / 3), 2.0)
+    ratio = n * math.sqrt((1 + stiffness * n * n) / (1 + stiffness))
+    half = min(omega / 2, 1.4 / ratio)  # partial n must be under Nyquist
+    first, nth = math.tan(half), math.tan(ratio * half)
+    wanted = math.pi * (ratio - n) / stages
+    excess = 1.5 * math.pi * stiffness / (stages * half * half * half)
+    for _ in range(3):
+        delay = (1 + excess) ** (1 / 3)
+        excess *= wanted / (ratio * math.atan(delay * first) - math.atan(delay * nth))
+    return (1 + excess) ** (1 / 3)
 
 
 class Wire(Unit):
+    """A `string` with more allpasses in its loop, which let high partials round sooner.
+
+    Partial n is near n √(1 + `stiffness` n²) times the ideal string's fundamental, and the first
+    is at `freq`. At f kHz it falls 60 dB in `decay` seconds, and `loss` f² nepers a second more.
+    """
+
     past: DelayLine = DelayLine(1 / LOWEST, samples=4)
     stages: float = 0.0
+    """A short loop has room for only one. A change would click, so it is put off, and is final."""
     stiff: float = 0.0
     fine: float = 0.0
     pole: float = 0.0
     gain: float = 0.0
-    old: float = 0.0
+    before: float = 0.0
     y0: float = 0.0
     y1: float = 0.0
     y2: float = 0.0
@@ -65,48 +127,40 @@ class Wire(Unit):
     low: float = 0.0
 
     def tune(self, freq: float, stiffness: float, decay: float, loss: float) -> None:
-        period = max(self.rate / max(freq, LOWEST), 3.3)
-        omega = math.tau / period
-        has_room = period > where(self.stages == 0, 20.0, 12.0)
-        self.stages = where(has_room & (self.stages != 1), 6.0, 1.0)
+        period = max(self.rate / max(freq, LOWEST), 1 / HIGHEST)
+        omega, lap = math.tau / period, period / self.rate
+        has_room = period > STAGES * where(self.stages == 0, 4.0, 2.0)
+        self.stages = where(has_room & (self.stages != 1), STAGES, 1.0)
+        delay = min(stage_delay(omega, stiffness, self.stages), (period - 1.5) / self.stages)
+        self.stiff = (1 - delay) / (1 + delay)
 
-        n = max(0.6 * (self.stages / (1.5 * math.pi * stiffness)) ** (1 / 3), 2.0)
-        ratio = n * math.sqrt((1 + stiffness * n * n) / (1 + stiffness))
-        half = min(omega / 2, 1.4 / ratio)
-        first, other = math.tan(half), math.tan(ratio * half)
-        wanted = math.pi * (ratio - n) / self.stages
-        cube = 1.5 * math.pi * stiffness / (self.stages * half**3)
-        for _ in range(3):
-            lag = (1 + cube) ** (1 / 3)
-            cube *= wanted / (ratio * math.atan(lag * first) - math.atan(lag * other))
-        lag = min((1 + cube) ** (1 / 3), (period - 1.5) / self.stages)
-        self.stiff = (1 - lag) / (1 + lag)
-
-        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
-        lap = period / self.rate
-        known = min(max(omega, math.tau * 3000 / self.rate), 2.0)
-        q = lap * loss * (known * self.rate / (1000 * math.tau * math.sin(known / 2))) ** 2 / 2
+        # The lowpass's power gain is 1 / (1 + 4q sin²(ω/2)), and is matched at 3 kHz or above.
+        half = min(max(omega / 2, math.pi * 3000 / self.rate), 1.0)
+        q = 0.5 * lap * loss * (half * self.rate / (1000 * math.pi * math.sin(half))) ** 2
         self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
         self.gain = (1 - self.pole) * math.exp(-LOG_1000 * lap / decay)
 
-        turn = math.atan2(2 * self.pole * sin * cos, 1 - self.pole * (1 - 2 * sin * sin))
-        rest = period - (turn + 2 * self.stages * math.atan(lag * sin / cos)) / omega
+        # The line and the tuning allpass (ch. 6, Eq. 8.2) make up the period. That allpass is kept
+        # between 0.2 and 1.2 samples, where it moves the upper partials least.
+        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
+        dulled = math.atan(2 * self.pole * sin * cos / (1 - self.pole * (1 - 2 * sin * sin)))
+        rest = period - (dulled + 2 * self.stages * math.atan(delay * sin / cos)) / omega
         whole = max(math.floor(rest - 0.2), 1.0)
         part = rest - whole
         self.fine = math.sin((1 - part) * omega / 2) / math.sin((1 + part) * omega / 2)
         self.past.length = whole
-        self.old = self.past[whole + 1]
+        self.before = self.past[whole + 1]
 
     def tick(self, x: float) -> float:
         old, a = self.past.read(), self.stiff
-        y0 = self.fine * (old - self.y0) + self.old
+        y0 = self.fine * old + (self.before - self.fine * self.y0)
         y1 = a * y0 + (self.y0 - a * self.y1)
         y2 = a * y1 + (self.y1 - a * self.y2)
         y3 = a * y2 + (self.y2 - a * self.y3)
         y4 = a * y3 + (self.y3 - a * self.y4)
         y5 = a * y4 + (self.y4 - a * self.y5)
         y6 = a * y5 + (self.y5 - a * self.y6)
-        self.old, self.y0, self.y1, self.y2, self.y3 = old, y0, y1, y2, y3
+        self.before, self.y0, self.y1, self.y2, self.y3 = old, y0, y1, y2, y3
         self.y4, self.y5, self.y6 = y4, y5, y6
         self.low = self.gain * where(self.stages > 1, y6, y1) + self.pole * self.low
         self.past.write(x + self.low)
@@ -114,38 +168,42 @@ class Wire(Unit):
 
 
 def stretched(freq: Signal) -> Signal:
-    octaves = clip((hz_to_midi(freq) - 60) / 12, -3.25, 4)
-    cents = (0.6 + 0.4 * octaves * octaves) * octaves - 0.61875
-    return freq * 2 ** (cents / 1200)
+    """Railsback's curve, as a cubic in octaves from C4: A0 is 16 cents flat, and C8 27 sharp."""
+
+    def cents(octaves: Signal | float) -> Signal | float:
+        return (0.6 + 0.4 * octaves * octaves) * octaves
+
+    return freq * 2 ** ((cents(clip((hz_to_midi(freq) - 60) / 12, -3.25, 4)) - cents(0.75)) / 1200)
 
 
 def inharmonicity(freq: Signal) -> Signal:
-    held = clip(freq, A0, C8) / 440
-    return 6.7e-4 * held**1.52 + 7e-7 * held**-1.9
-
-
-def hammer(freq: Signal, corner: Signal, place: Signal | float) -> Signal:
-    seconds = CONTACT * adsr(1, CONTACT, 0, 1, 0) - stack(0, place / freq)
-    u = clip(math.tau * corner * seconds, 0, 50)
-    there, back = (u * u) * (u * u) * db_to_gain(-20 / math.log(10) * u)
-    ratio = freq / corner
-    return (there - back) * ((1 + ratio * ratio) ** 2.5 / ratio * (math.pi / 24))
+    """From the recordings' partials: a term for the plain strings, and one for the wound ones."""
+    ratio = clip(freq, A0, C8) / 440
+    return 6.7e-4 * ratio**1.52 + 7e-7 * ratio**-1.9
 
 
 def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
-    law = along(note, A0, C8, {**laws, **GAIN})
+    """While the strings move together they soon lose their energy to the bridge, and what is left
+    rings on and beats (Weinreich's prompt sound and aftersound). An envelope makes the first stage,
+    at far less cost than a third string."""
+    law = along(note, A0, C8, {**laws, **EVEN})
     hardness = 2 ** (1.5 * BRIGHTNESS(brightness) + 2.2 * note.velocity - 1.74)
-    freq, stiffness = stretched(note.freq), inharmonicity(note.freq)
-    blow = hammer(freq, hardness * law["felt"], law["place"])
-    blow = highpass(one_pole(blow, law["tilt"]), law["board"])
-    blow = allpass(allpass(blow, 0.0021, 0.6), 0.0037, 0.6)
-    prompt = Wire(blow, freq, stiffness, law["prompt"], law["prompt_loss"])
-    after = Wire(blow, freq * 1.0006, 1.03 * stiffness, law["after"], law["after_loss"])
-    wood = highpass(pink_noise(), law["thump_freq"], law["thump_q"])
+    freq, stiffness = stretched(clip(note.freq, LOWEST, HARDEST * 2)), inharmonicity(note.freq)
+    force = Hammer(freq, hardness * law["felt"], law["place"])
+    blow = highpass(one_pole(force, law["tilt"]), law["board"])
+    # The allpass smears the pulse, and starts each pair of partials at its own point of their beat.
+    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, law["after"], law["loss"])
+    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, law["after"], law["loss"])
+    strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
+    wood = highpass(pink_noise(), law["thump_freq"], q=2.5)
     thump = law["thump"] * decay(law["thump_decay"]) * lowpass(wood, hardness * law["thump_top"])
-    strings = (prompt + law["share"] * after) * (1 + (freq / law["tilt"]) ** 2) ** 0.5
-    damper = adsr(note.gate, 0.001, 0, 1, 0.3)
-    return level(note, 0.085) * law["gain"] * damper * (strings + thump)
+    damper = adsr(note.gate, 0.001, 0, 1, where(note.freq > UNDAMPED, RINGING, law["damper"]))
+    return (
+        level(note, 0.085)
+        * law["gain"]
+        * damper
+        * (strings * (1 + (freq / law["tilt"]) ** 2) ** 0.5 + thump)
+    )
 
 
 def piano(note: Note, *, brightness: Given = None) -> Signal:
