@@ -4,7 +4,7 @@
 
 FOLDER is that of likeness.py. Its violin, flute and trumpet are from VSCO 2 by Versilian Studios,
 and its cello is by flcellogrl, as edited in nbrosowsky/tonejs-instruments (CC-BY 3.0). The voices
-that only the band has are fitted to Frank Wen's FluidR3 (MIT).
+that only the band has are fitted to Frank Wen's FluidR3 (MIT), as is the trumpet's forte.
 
 The fit computes likeness.py's pictures from a `Timbre`'s spectra, which is far quicker than playing
 it. The ratios that it prints are from played notes. With `--folds`, each key is also played by a
@@ -13,7 +13,6 @@ fit that has not seen it.
 
 import argparse
 import dataclasses
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,10 +38,10 @@ PINK = 0.00482
 FREQS = fft.rfftfreq(SIZE, 1 / RATE)
 CUTS = [1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60, 90, 135, 185]
 """Between these frames, a picture is taken to be steady."""
-STIFFNESS = 0.5
+STIFFNESS = 0.6
 """How hard each number is drawn to its guess. It keeps a fit to five notes smooth."""
 
-# A guess at each body's formants in Hz, and for the band's voices, FluidR3's programs and keys.
+# A guess at each body's formants in Hz, and the programs and keys that are taken from FluidR3.
 FORMANTS = {
     "violin": [280, 520, 1100, 2500, 4000],
     "cello": [110, 200, 900, 1400, 2300],
@@ -54,6 +53,7 @@ FORMANTS = {
     "oboe": [1100, 3000],
 }
 SAMPLED = {
+    "trumpet": {56: range(58, 83, 12)},
     "ensemble": {48: range(31, 95, 3)},
     "horn": {58: range(29, 48, 3), 57: range(43, 70, 4), 60: range(48, 78, 3)},
     "saxophone": {66: range(44, 74, 3), 65: range(50, 82, 3)},
@@ -64,23 +64,25 @@ SAMPLED = {
 def ranges(name: str, shipped: Timbre) -> dict[str, Any]:
     """The fields that are fitted. The others are chosen."""
     low = shipped.span[0]
-    slope = (0.2, -0.5, 1)
+    slope, sharpest = (0.2, -0.5, 1), 5 if shipped.ripple else 2.5  # wood has the sharper modes
     found = {
         "knee": (1, 0.2, 6),
         "edge": ((2000, 200, 9000), (0.7, 0.35, 1.5), slope),
         "top": ((5000, 800, 14000), (1, 0.5, 3), slope),
         "cutoff": ((1.2 * low, 0.4 * low, 4 * low), (0.8, 0.5, 2)),
         "formants": tuple(
-            ((hz, hz / 1.4, hz * 1.4), (3, -12, 14), (2, 0.7, 5)) for hz in FORMANTS[name]
+            ((hz, hz / 1.4, hz * 1.4), (3, -12, 14), (1.5, 0.7, sharpest)) for hz in FORMANTS[name]
         ),
         "noise": ((-22, -40, -10), (0, -1.5, 1.5)),
-        "band": ((300, 30, 3000), (0.3, 0, 1.5), (7000, 1500, 14000)),
+        "band": ((300, 30, 3000), (0.3, 0, 1.5), (6000, 1500, 9000)),
         "scrape": ((2, 0.1, 12), (0.3, 0.1, 0.6)),
-        "onset": ((0.04, 0.02, 0.06), (0, -0.2, 0.5), (0.8, 0.3, 3)),
+        "onset": ((0.04, 0.02, 0.06), (0, -0.2, 0.35), (0.8, 0.3, 3)),
         "swell": (0.3, 0, 0.9),
     }
-    if name in SAMPLED:
-        found |= {"growth": (0.3, 0, 0.8), "force": (1, 0.8, 3)}
+    if name not in likeness.PROGRAMS:
+        found |= {"growth": (0.3, 0, 0.8)}
+    if name == "trumpet":
+        found |= {"force": (3, 2, 5)}
     return found
 
 
@@ -104,8 +106,10 @@ class Target:
     TIMES = (np.add(CUTS[:-1], CUTS[1:]) - 1)[:, None] / 2 * HOP / RATE
     SHARES = np.diff(CUTS)[:, None] / (CUTS[-1] - CUTS[0])
     # The noise is summed in pieces, as its spectrum is smooth. A Hann window is 1.5 bins wide.
-    PIECES = np.unique(np.geomspace(1, len(FREQS) - 2, 110).astype(int))
+    PIECES = np.unique(np.geomspace(1, len(FREQS) - 2, 300).astype(int))
     NOISE = np.add.reduceat(BANDS, PIECES)[:-1] * 0.75 * FREQS[1]
+    UNIT = 2 * bands_of(np.array([1000.0])).sum()
+    """What all the bands have of a sound whose RMS is 1."""
     AT = (FREQS[PIECES[:-1]] + FREQS[PIECES[1:] - 1]) / 2
 
     def __init__(self, key: int, picture: Array, velocities: tuple[float, ...]) -> None:
@@ -125,13 +129,11 @@ class Target:
         """In dB, at the nearest velocity."""
         freq, velocity, t = self.freq, self.velocity, self.TIMES
         tone = 0.5 + 0.6 * (velocity - 0.7)
-        freqs, amplitudes = timbre.harmonics(freq, tone, self.count)
-        power = abs(amplitudes) ** 2
-        power *= 2 / power.sum(axis=-1, keepdims=True)
-        effort = np.minimum(t / timbre.attack(velocity), 1)
-        effort *= 1 + timbre.accent(velocity) * 0.001 ** (t / timbre.onset[2])
-        low = 1 / (1 + (freqs / (1.5 * freq)) ** 2)
-        voiced = (power * low) @ self.bands + effort**2 * ((power * (1 - low)) @ self.bands)
+        low, high = (each @ self.bands for each in timbre.powers(freq, tone, self.count))
+        usual = timbre.effort(0.8, np.linspace(0, 0.6, 100))
+        total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
+        effort = timbre.effort(velocity, t)
+        voiced = (low + effort**2 * high) * (self.UNIT / total)
         hiss = timbre.radiated(self.air, timbre.unvoiced(self.air, 1, freq, tone), freq)
         scrape = 1 + timbre.scrape[0] * 0.001 ** (t / timbre.scrape[1])
         made = effort**2 * (voiced + scrape**2 * ((PINK / self.AT * abs(hiss) ** 2) @ self.NOISE))
@@ -140,14 +142,13 @@ class Target:
         return off[self.energy(abs(off)).argmin()]
 
 
-def fit(name: str, shipped: Timbre, targets: Iterable[Target]) -> Timbre:
+def fit(name: str, shipped: Timbre, targets: list[Target]) -> Timbre:
     """The least mean error, near enough. A number that must be positive is fitted as its log."""
     fields = ranges(name, shipped)
     table = np.array(leaves(tuple(fields.values())), float)
     is_log = table[:, 1] > 0
     table[is_log] = np.log(table[is_log])
     guess, least, most = table.T
-    seen = list(targets)
 
     def timbre(x: Array, digits: int = 17) -> Timbre:
         numbers = (float(f"{each:.{digits}g}") for each in np.where(is_log, np.exp(x), x))
@@ -155,7 +156,7 @@ def fit(name: str, shipped: Timbre, targets: Iterable[Target]) -> Timbre:
 
     def residuals(x: Array) -> Array:
         tried = timbre(x)
-        errors = np.array([each.errors(tried) for each in seen])
+        errors = np.array([each.errors(tried) for each in targets])
         softened = errors / (errors**2 + 4) ** 0.25  # its square is nearly the absolute error
         weighted = softened * (Target.SHARES / BANDS.shape[1]) ** 0.5
         return np.append(weighted, STIFFNESS * (x - guess) / (most - least))
@@ -166,13 +167,17 @@ def fit(name: str, shipped: Timbre, targets: Iterable[Target]) -> Timbre:
     return timbre(found.x, 3)
 
 
-def takes(name: str, folder: Path) -> list[Take]:
-    if name in SAMPLED:
-        return [
-            (key, likeness.picture(notes[1]), VELOCITIES[1:2])
-            for program, keys in SAMPLED[name].items()
-            for key, notes in zip(keys, likeness.sampled(program, keys), strict=True)
-        ]
+def from_bank(name: str) -> list[Take]:
+    """FluidR3's notes. They give the trumpet its forte, which the recordings do not have."""
+    i = 2 if name == "trumpet" else 1
+    return [
+        (key, likeness.picture(notes[i]), (VELOCITIES[i],))
+        for program, keys in SAMPLED.get(name, {}).items()
+        for key, notes in zip(keys, likeness.sampled(program, keys), strict=True)
+    ]
+
+
+def recorded(name: str, folder: Path) -> list[Take]:
     real = likeness.recordings(folder / name)
     if name == "trumpet":  # it was played softly, and the file named C3 sounds C4
         return [(60 if key == 48 else key, each, VELOCITIES[:1]) for key, each in real.items()]
@@ -190,17 +195,18 @@ def distance(timbre: Timbre, take: Take) -> float:
 
 def report(name: str, folder: Path, folds: int) -> Timbre:
     shipped = {**vars(bowed), **vars(winds), **vars(orchestra)}[name.upper()]
-    known = takes(name, folder)
-    targets = [Target(*each) for each in known]
-    best = fit(name, shipped, targets)
+    known = recorded(name, folder) if name in likeness.PROGRAMS else []
+    targets, extra = ([Target(*x) for x in each] for each in (known, from_bank(name)))
+    best = fit(name, shipped, targets + extra)
     print(f"{name.upper()} = {best}")
-    if name in likeness.PROGRAMS:
+    if known:
         theirs = likeness.sampled(likeness.PROGRAMS[name], [each[0] for each in known])
         bank = sum(likeness.nearest(a[1], b) for a, b in zip(known, theirs, strict=True))
         print(f"# on the keys fitted: {sum(distance(best, each) for each in known) / bank:.2f}")
         unseen = 0.0
         for fold in range(folds):
-            other = fit(name, shipped, (x for i, x in enumerate(targets) if i % folds != fold))
+            kept = [x for i, x in enumerate(targets) if i % folds != fold]
+            other = fit(name, shipped, kept + extra)
             unseen += sum(distance(other, each) for each in known[fold::folds])
         if folds:
             print(f"# on keys left out: {unseen / bank:.2f}")

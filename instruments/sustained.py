@@ -44,11 +44,17 @@ RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
 HIGHEST_EDGE = 14000
 """In Hz: well below Nyquist at 44.1 kHz."""
+LOWEST_BORE = 60
+"""In Hz. It sets the length of a delay line."""
 LOUDNESS = 0.035 / 0.8
 """The RMS at full velocity, as in `level`."""
 USUAL_TONE = 0.56
 """That of the default brightness at velocity 0.8."""
 CENT = math.log(2) / 1200
+JITTER = 14
+"""In Hz: how fast a player's pitch is unsteady."""
+ECHO = 0.011
+"""In seconds, for modes 90 Hz apart. A vibrato sweeps each harmonic over its own."""
 WHEEL = 0.03
 """The vibrato of a modulation wheel at its top, as `poly` has it."""
 WIDEST = 1.3
@@ -82,6 +88,9 @@ class Spectra:
     def peaking(self, x: Any, freq: Any, gain: float, q: float) -> Any:
         s, root = self.over(freq), gain**0.5
         return x * (s * (s + root / q) + 1) / (s * (s + 1 / (root * q)) + 1)
+
+    def comb(self, x: Any, delay: Any, gain: float) -> Any:
+        return x / (1 - gain * self.z ** (-delay * RATE))
 
     def reson(self, x: Any, freq: Any, bandwidth: Any) -> Any:
         r = np.exp(-np.pi * bandwidth / RATE)
@@ -128,6 +137,8 @@ class Timbre:
     """The slope of the body, for a family of instruments of several sizes."""
     ripple: float = 0
     """The strength of an echo, whose comb stands for a wooden body's many high modes."""
+    bore: float = 0
+    """The gain round a pipe in which the breath rings, so that it has the note's pitch."""
 
     def place(self, units: Any, freq: Any) -> tuple[Any, Any]:
         """The note over the middle of the span, and the factor of the body's frequencies."""
@@ -141,10 +152,10 @@ class Timbre:
         height, size = self.place(units, freq)
         opened = size * 2 ** (self.force * (tone - 0.5))
         edge, top = (
-            units.clip(freq + hz * opened * height**slope, 1, HIGHEST_EDGE)
+            held(units, freq + hz * opened * height**slope)
             for hz, _, slope in (self.edge, self.top)
         )
-        x = units.one_pole(x, units.clip(self.knee * freq, 1, HIGHEST_EDGE), "highpass")
+        x = units.one_pole(x, held(units, self.knee * freq), "highpass")
         # The bilinear transform falls too fast near Nyquist, and a reson too slowly. So one of
         # each is nearly the same at any rate.
         return units.reson(units.lowpass(x, edge, self.edge[1]), 0.5 * top, self.top[1] * top)
@@ -154,7 +165,9 @@ class Timbre:
         height, size = self.place(units, freq)
         (db, slope), (start, rise, end) = self.noise, self.band
         x = units.highpass(x, start * size * height**rise, 0.6)
-        return db_to_gain(db) * (0.5 + tone) * height**slope * units.lowpass(x, end * size, 0.5)
+        if self.bore:
+            x = units.comb(x, 1 / units.clip(freq, LOWEST_BORE, HIGHEST_EDGE), self.bore)
+        return db_to_gain(db) * (0.5 + tone) * height**slope * units.lowpass(x, end * size, 0.7)
 
     def radiated(self, units: Any, x: Any, freq: Any) -> Any:
         size = self.place(units, freq)[1]
@@ -168,12 +181,29 @@ class Timbre:
     def accent(self, velocity: Any) -> Any:
         return self.onset[1] - self.swell * (1 - velocity)
 
-    def harmonics(self, freq: Any, tone: Any, count: int) -> tuple[Array, Any]:
-        """The frequencies and complex amplitudes of a steady note's first harmonics."""
+    def effort(self, velocity: Any, times: Array) -> Any:
+        """The course of a held note's level, which settles at 1."""
+        settling = 1 + self.accent(velocity) * 0.001 ** (times / self.onset[2])
+        return np.minimum(times / self.attack(velocity), 1) * settling
+
+    def powers(self, freq: Any, tone: Any, count: int) -> tuple[Array, Array]:
+        """The first harmonics' powers: the parts that go as the effort², and as the effort⁴."""
         k = np.arange(1, count + 1)
-        freqs = np.minimum(k * freq, 0.49 * RATE)
-        units, wave = Spectra(freqs), 2 / (np.pi * k) * (freqs < 0.45 * RATE)
-        return freqs, self.radiated(units, self.voiced(units, wave, freq, tone), freq)
+        units = Spectra(np.minimum(k * freq, 0.49 * RATE))
+        wave = 2 / (np.pi * k) * (k * freq < 0.45 * RATE)
+        x = self.radiated(units, self.voiced(units, wave, freq, tone), freq)
+        low, high = parted(units, x, freq, tone)
+        return abs(low) ** 2 / 2, abs(high) ** 2 / 2  # they are in quadrature
+
+
+def held(units: Any, freq: Any) -> Any:
+    return units.clip(freq, 1, HIGHEST_EDGE)
+
+
+def parted(units: Any, x: Any, freq: Any, tone: Any) -> tuple[Any, Any]:
+    """Roughly the fundamental, and the overtones, of which a brighter tone has more."""
+    low = units.one_pole(x, held(units, 1.5 * freq))
+    return low, 4 ** (tone - 0.5) * (x - low)
 
 
 def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
@@ -188,14 +218,12 @@ def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
 
 @cache
 def levels(timbre: Timbre) -> tuple[Array, Array, Array]:
-    """Pitches, the dB of each over its first second, and the dB that a whole step of tone adds."""
+    """Pitches, the dB of each as it begins, and the dB that a whole step of tone adds."""
     pitches, tones = np.arange(hz_to_midi(timbre.span[0]), 128), np.array([USUAL_TONE, 0.3, 0.8])
-    amplitudes = timbre.harmonics(midi_to_hz(pitches)[:, None], tones[:, None, None], 48)[1]
-    usual, dull, bright = 10 * np.log10((abs(amplitudes) ** 2).sum(axis=-1) / 2)
-    t = np.linspace(0, 0.75, 100)
-    effort = 1 + timbre.accent(0.8) * 0.001 ** (t / timbre.onset[2])
-    envelope = np.minimum(t / timbre.attack(0.8), 1) * effort
-    return pitches, usual + 10 * np.log10(np.mean(envelope**2)), (bright - dull) / np.ptp(tones)
+    low, high = np.sum(timbre.powers(midi_to_hz(pitches)[:, None], tones[:, None, None], 48), -1)
+    effort = timbre.effort(0.8, np.linspace(0, 0.6, 100))
+    usual, dull, bright = 10 * np.log10(low * np.mean(effort**2) + high * np.mean(effort**4))
+    return pitches, usual, (bright - dull) / np.ptp(tones)
 
 
 def evenness(timbre: Timbre, note: Note, tone: Signal) -> Signal:
@@ -206,28 +234,32 @@ def evenness(timbre: Timbre, note: Note, tone: Signal) -> Signal:
     return db_to_gain(-db - (tone - USUAL_TONE) * polyline(pitch, pitches, added, 1.5))
 
 
+def soloist(timbre: Timbre, note: Note, hiss: Signal) -> tuple[Signal, Signal]:
+    """A sawtooth whose vibrato sets in after the attack, and how the effort wavers with that."""
+    rate, cents, tremolo = timbre.vibrato
+    unsteady = bandpass(hiss, JITTER)
+    turning = sine(rate * (1 + clip(sample_hold(hiss, note.gate), -0.1, 0.1)) + 8 * unsteady)
+    sway = line([(0.15, 0), (0.55, 1)]) * turning + 3 * unsteady
+    depth = clip(WIDEST * rate / note.freq, 0, cents * CENT)
+    wave = saw(note.freq * (1 + depth * sway + WHEEL * smooth(note.modulation, 0.1) * turning))
+    # A quarter of a cycle late, so that the loudest moments are in tune.
+    return wave, 10 * tremolo * one_pole(sway, 0.1 * rate)
+
+
 def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = None) -> Signal:
     """A note of one player, or of those whose sawtooths are summed in `wave`."""
-    hiss = pink_noise()
+    hiss, freq = pink_noise(), note.freq
     effort = 1 + timbre.accent(note.velocity) * decay(timbre.onset[2])
-    effort *= 1 + 0.5 * smooth(note.pressure, 0.1)
+    rasp = 1 + timbre.scrape[0] * decay(timbre.scrape[1])
     if wave is None:
-        rate, cents, tremolo = timbre.vibrato
-        unsteady = bandpass(hiss, 14)
-        turning = sine(rate * (1 + clip(sample_hold(hiss, note.gate), -0.1, 0.1)) + 8 * unsteady)
-        sway = line([(0.15, 0), (0.55, 1)]) * turning + 3 * unsteady
-        depth = clip(WIDEST * rate / note.freq, 0, cents * CENT)
-        wave = saw(note.freq * (1 + depth * sway + WHEEL * smooth(note.modulation, 0.1) * turning))
-        if tremolo:  # a quarter of a cycle late, so that the loudest moments are in tune
-            effort *= 1 + 10 * tremolo * one_pole(sway, 0.1 * rate)
-    x = timbre.voiced(plectra, smooth(evenness(timbre, note, tone), 0.01) * wave, note.freq, tone)
-    if timbre.ripple:
-        x += timbre.ripple * delay(highpass(x, clip(1500 + 2 * note.freq, 0, HIGHEST_EDGE)), 0.011)
+        wave, wavering = soloist(timbre, note, hiss)
+        effort, rasp = effort + wavering, rasp + 2 * wavering
     gate = adsr(note.gate, timbre.attack(note.velocity), 0, 1, timbre.release)
-    effort *= gate
-    # The upper harmonics follow the square of the effort, so they come last and go first.
-    low = one_pole(x, clip(1.5 * note.freq, 1, HIGHEST_EDGE))
-    x = low + effort * (x - low)
-    scrape = 1 + timbre.scrape[0] * decay(timbre.scrape[1])
-    x += scrape * timbre.unvoiced(plectra, hiss, note.freq, tone)
-    return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, note.freq)
+    effort *= gate * (1 + 0.5 * smooth(note.pressure, 0.1))
+    x = timbre.voiced(plectra, smooth(evenness(timbre, note, tone), 0.01) * wave, freq, tone)
+    if timbre.ripple:
+        x += timbre.ripple * delay(highpass(x, held(plectra, 1500 + 3 * freq)), ECHO)
+    low, high = parted(plectra, x, freq, tone)
+    # The overtones follow the square of the effort, so they come last and go first.
+    x = low + effort * high + rasp * timbre.unvoiced(plectra, hiss, freq, tone)
+    return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, freq)
