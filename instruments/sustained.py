@@ -42,8 +42,8 @@ from plectra.instruments.controls import level
 Array = NDArray[np.float64]
 RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
-HIGHEST_EDGE = 14000
-"""In Hz: well below Nyquist at 44.1 kHz."""
+HIGHEST = 18000
+"""In Hz: no filter goes past it, so that all are below Nyquist at 44.1 kHz."""
 LOWEST_BORE = 60
 """In Hz. It sets the length of a delay line."""
 LOUDNESS = 0.035 / 0.8
@@ -152,7 +152,7 @@ class Timbre:
         height, size = self.place(units, freq)
         opened = size * 2 ** (self.force * (tone - 0.5))
         edge, top = (
-            held(units, freq + hz * opened * height**slope)
+            1 / (1 / (freq + hz * opened * height**slope) + 1 / HIGHEST)
             for hz, _, slope in (self.edge, self.top)
         )
         x = units.one_pole(x, held(units, self.knee * freq), "highpass")
@@ -166,7 +166,7 @@ class Timbre:
         (db, slope), (start, rise, end) = self.noise, self.band
         x = units.highpass(x, start * size * height**rise, 0.6)
         if self.bore:
-            x = units.comb(x, 1 / units.clip(freq, LOWEST_BORE, HIGHEST_EDGE), self.bore)
+            x = units.comb(x, 1 / units.clip(freq, LOWEST_BORE, HIGHEST), self.bore)
         return db_to_gain(db) * (0.5 + tone) * height**slope * units.lowpass(x, end * size, 0.7)
 
     def radiated(self, units: Any, x: Any, freq: Any) -> Any:
@@ -197,13 +197,13 @@ class Timbre:
 
 
 def held(units: Any, freq: Any) -> Any:
-    return units.clip(freq, 1, HIGHEST_EDGE)
+    return units.clip(freq, 1, HIGHEST)
 
 
 def parted(units: Any, x: Any, freq: Any, tone: Any) -> tuple[Any, Any]:
     """Roughly the fundamental, and the overtones, of which a brighter tone has more."""
     low = units.one_pole(x, held(units, 1.5 * freq))
-    return low, 4 ** (tone - 0.5) * (x - low)
+    return low, 6 ** (tone - 0.5) * (x - low)
 
 
 def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
