@@ -55,7 +55,7 @@ FORMANTS = {
 SAMPLED = {
     "trumpet": {56: range(58, 83, 12)},
     "ensemble": {48: range(31, 95, 3)},
-    "horn": {58: range(29, 48, 3), 57: range(43, 70, 4), 60: range(48, 78, 3)},
+    "horn": {58: range(29, 46, 3), 57: range(44, 66, 4), 60: range(50, 78, 3)},
     "saxophone": {66: range(44, 74, 3), 65: range(50, 82, 3)},
     "oboe": {70: range(34, 60, 3), 68: range(59, 90, 3)},
 }
@@ -111,16 +111,14 @@ class Target:
     UNIT = 2 * bands_of(np.array([1000.0])).sum()
     """What all the bands have of a sound whose RMS is 1."""
     AT = (FREQS[PIECES[:-1]] + FREQS[PIECES[1:] - 1]) / 2
+    AIR = Spectra(AT)
 
     def __init__(self, key: int, picture: Array, velocities: tuple[float, ...]) -> None:
         self.freq, self.velocity = midi_to_hz(key), np.array(velocities)[:, None, None]
         self.count, self.floor = int(14000 / self.freq), picture.max() - RANGE_DB
         self.bands = bands_of(self.freq * np.arange(1, self.count + 1))
         self.real = np.array([np.median(x, axis=0) for x in np.split(picture, CUTS)[1:-1]])
-        self.total = (
-            self.energy(10 ** (self.real / 10)) ** 0.5 * (10 ** (picture / 10)).sum(1).mean() ** 0.5
-        )
-        self.air = Spectra(self.AT)
+        self.total = (10 ** (picture / 10)).sum(axis=1).mean()
 
     def energy(self, power: Array) -> Array:
         return (power * self.SHARES).sum(axis=(-1, -2), keepdims=True)
@@ -134,7 +132,7 @@ class Target:
         total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
         effort = timbre.effort(velocity, t)
         voiced = (low + effort**2 * high) * (self.UNIT / total)
-        hiss = timbre.radiated(self.air, timbre.unvoiced(self.air, 1, freq, tone), freq)
+        hiss = timbre.radiated(self.AIR, timbre.unvoiced(self.AIR, 1, freq, tone), freq)
         scrape = 1 + timbre.scrape[0] * 0.001 ** (t / timbre.scrape[1])
         made = effort**2 * (voiced + scrape**2 * ((PINK / self.AT * abs(hiss) ** 2) @ self.NOISE))
         db = 10 * np.log10(made * self.total / self.energy(made) + 1e-30)

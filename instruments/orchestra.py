@@ -3,91 +3,93 @@
 benchmarks/fit_sustained.py fits the numbers to FluidR3's notes.
 """
 
-import math
-
-from plectra import Note, Signal, clip, decay, noise, sample_hold, saw, sine
+from plectra import Note, Signal, midi_to_hz, mix, noise, sample_hold, saw, sine, stack
 from plectra.instruments.controls import tone_of
 from plectra.instruments.sustained import CENT, Timbre, sustained
 
 ENSEMBLE = Timbre(
     span=(41.2, 2093),
-    knee=0.883,
-    edge=(2540, 0.687, 0.483),
-    top=(3650, 1.82, -0.254),
+    knee=1.01,
+    edge=(2800, 0.6, 0.426),
+    top=(7110, 1.31, 0.435),
     force=1.5,
-    cutoff=(99.5, 1.78),
-    formants=((387, 4.68, 0.967), (2210, 5.68, 1.71)),
-    noise=(-17.6, 0.381),
-    band=(232, 0.898, 7150),
-    scrape=(5.02, 0.356),
-    onset=(0.032, -0.125, 2.09),
-    swell=0.419,
+    cutoff=(97.6, 1.56),
+    formants=((371, 3.98, 1.29), (2270, 4.89, 1.75)),
+    noise=(-15.7, 0.263),
+    band=(262, 0.801, 6090),
+    scrape=(4.72, 0.364),
+    onset=(0.033, -0.135, 2.03),
+    swell=0.427,
     release=0.5,
     vibrato=(5.5, 9, 0),
-    growth=0.104,
+    growth=0.115,
 )
 HORN = Timbre(
     span=(41.2, 698),
-    knee=1.24,
-    edge=(1650, 0.763, -0.5),
-    top=(2350, 0.568, 1),
+    knee=0.792,
+    edge=(1050, 0.953, 1),
+    top=(8500, 0.502, -0.5),
     force=1.5,
-    cutoff=(56.3, 0.58),
-    formants=((404, 14, 0.834), (1190, 0.541, 1.46)),
-    noise=(-31.9, 0.331),
-    band=(324, 0.224, 5890),
-    scrape=(3.31, 0.292),
-    onset=(0.035, -0.164, 0.634),
-    swell=0.432,
+    cutoff=(81, 2),
+    formants=((401, 14, 1.09), (857, 4.36, 1.17)),
+    noise=(-31.8, 0.701),
+    band=(371, 0.442, 5380),
+    scrape=(3.57, 0.298),
+    onset=(0.035, -0.121, 0.607),
+    swell=0.397,
     release=0.3,
     vibrato=(5, 2, 0),
-    growth=0.483,
+    growth=0.291,
 )
 SAXOPHONE = Timbre(
     span=(69.3, 880),
-    knee=0.576,
-    edge=(1800, 0.735, -0.282),
-    top=(8540, 0.507, -0.029),
+    knee=0.799,
+    edge=(2360, 0.721, -0.38),
+    top=(13900, 0.681, 0.186),
     force=1.5,
-    cutoff=(158, 0.502),
-    formants=((675, 7.25, 0.701), (2320, 13.3, 2.5)),
-    noise=(-21.4, -1.49),
-    band=(36.6, 0.392, 1980),
-    scrape=(4.7, 0.282),
-    onset=(0.026, 0.109, 0.821),
-    swell=0.213,
+    cutoff=(152, 0.506),
+    formants=((648, 6.62, 0.7), (2300, 11.8, 2.48)),
+    noise=(-21.3, -1.41),
+    band=(63.6, 0.923, 2100),
+    scrape=(5.55, 0.28),
+    onset=(0.026, 0.108, 0.824),
+    swell=0.214,
     release=0.2,
     vibrato=(5.2, 10, 0.05),
-    growth=0.049,
+    growth=0.064,
 )
 OBOE = Timbre(
     span=(58.3, 1568),
-    knee=2.75,
-    edge=(828, 1.15, -0.247),
-    top=(2470, 0.7, -0.213),
+    knee=2.92,
+    edge=(989, 1.24, -0.149),
+    top=(2350, 0.936, -0.127),
     force=1.5,
-    cutoff=(224, 0.516),
-    formants=((1040, 13.7, 1.83), (2810, 9.09, 2.13)),
-    noise=(-14.1, -0.654),
-    band=(419, 0.098, 3520),
-    scrape=(0.401, 0.232),
-    onset=(0.026, -0.198, 1.17),
-    swell=0.497,
+    cutoff=(214, 0.507),
+    formants=((1040, 13.2, 1.82), (2760, 9.53, 2)),
+    noise=(-13.7, -0.683),
+    band=(428, 0.069, 3400),
+    scrape=(0.392, 0.232),
+    onset=(0.026, -0.2, 1.17),
+    swell=0.495,
     release=0.2,
     vibrato=(5.4, 6, 0.05),
     growth=0.526,
 )
+PLAYERS = [(0.76, 0, 0, 1), (0.46, 7, 0.1, 0.87), (0.46, -6, 4.4, 1.14)]
+"""Gain, cents off, first phase, and relative rate of vibrato. Their powers sum to 1, and the
+phases are such that the first harmonics start neither cancelled nor doubled."""
 
 
 def ensemble(note: Note) -> Signal:
     """A string section, from the basses to the violins."""
     rate, cents, _ = ENSEMBLE.vibrato
-    own = sample_hold(noise(), note.gate)
-    wave = sum(
-        g * saw(note.freq * (1 + CENT * (off + cents * sine(rate * r + own * 0.4))))
-        for g, off, r in [(0.7, 0, 1), (0.5, 8, 0.87), (0.5, -7, 1.14)]
+    own = rate * (1 + 0.1 * sample_hold(noise(), note.gate))
+    index = cents * CENT / rate * midi_to_hz(note.key)  # as FM it costs less, and a bend is clean
+    players = (
+        gain * saw(note.freq * (1 + CENT * off), phase + index * sine(pace * own))
+        for gain, off, phase, pace in PLAYERS
     )
-    return sustained(ENSEMBLE, note, tone_of(note, None), wave)
+    return sustained(ENSEMBLE, note, tone_of(note, None), mix(stack(*players)))
 
 
 def horn(note: Note) -> Signal:

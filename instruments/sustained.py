@@ -42,7 +42,7 @@ from plectra.instruments.controls import level
 Array = NDArray[np.float64]
 RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
-HIGHEST = 18000
+HIGHEST = 15000
 """In Hz: no filter goes past it, so that all are below Nyquist at 44.1 kHz."""
 LOWEST_BORE = 60
 """In Hz. It sets the length of a delay line."""
