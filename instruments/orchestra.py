@@ -3,89 +3,93 @@
 benchmarks/fit_sustained.py fits the numbers to FluidR3's notes.
 """
 
-from plectra import Note, Signal, noise, sample_hold, saw, sine
+from plectra import Note, Signal, midi_to_hz, mix, noise, sample_hold, saw, sine, stack
 from plectra.instruments.controls import tone_of
 from plectra.instruments.sustained import CENT, Timbre, sustained
 
 ENSEMBLE = Timbre(
     span=(41.2, 2093),
-    knee=0.781,
-    edge=(2410, 0.726, 0.475),
-    top=(4760, 2.17, -0.41),
-    force=1,
-    cutoff=(99.6, 2),
-    formants=((424, 5.34, 0.7), (2260, 6.8, 1.58)),
-    noise=(-17.8, 0.199),
-    band=(263, 0.818, 6250),
-    scrape=(4.41, 0.449),
-    onset=(0.025, -0.164, 2),
-    swell=0.382,
-    release=0.7,
+    knee=1.01,
+    edge=(2800, 0.6, 0.426),
+    top=(7110, 1.31, 0.435),
+    force=1.5,
+    cutoff=(97.6, 1.56),
+    formants=((371, 3.98, 1.29), (2270, 4.89, 1.75)),
+    noise=(-15.7, 0.263),
+    band=(262, 0.801, 6090),
+    scrape=(4.72, 0.364),
+    onset=(0.033, -0.135, 2.03),
+    swell=0.427,
+    release=0.5,
     vibrato=(5.5, 9, 0),
-    growth=0.099,
+    growth=0.115,
 )
 HORN = Timbre(
     span=(41.2, 698),
-    knee=0.444,
-    edge=(1640, 0.746, -0.5),
-    top=(2390, 0.614, 1),
-    force=1,
-    cutoff=(165, 0.56),
-    formants=((400, 14, 0.735), (1240, 0.999, 1.97)),
-    noise=(-32.8, 0.237),
-    band=(247, 0.224, 5740),
-    scrape=(5.88, 0.298),
-    onset=(0.034, -0.2, 0.595),
-    swell=0.456,
+    knee=0.792,
+    edge=(1050, 0.953, 1),
+    top=(8500, 0.502, -0.5),
+    force=1.5,
+    cutoff=(81, 2),
+    formants=((401, 14, 1.09), (857, 4.36, 1.17)),
+    noise=(-31.8, 0.701),
+    band=(371, 0.442, 5380),
+    scrape=(3.57, 0.298),
+    onset=(0.035, -0.121, 0.607),
+    swell=0.397,
     release=0.3,
     vibrato=(5, 2, 0),
-    growth=0.55,
+    growth=0.291,
 )
 SAXOPHONE = Timbre(
     span=(69.3, 880),
-    knee=0.573,
-    edge=(1770, 0.851, -0.261),
-    top=(8310, 0.518, -0.047),
-    force=1,
-    cutoff=(172, 0.504),
-    formants=((658, 6.37, 0.701), (2320, 12.6, 3.38)),
-    noise=(-20.1, -1.48),
-    band=(44.4, 0.585, 1680),
-    scrape=(5.13, 0.274),
-    onset=(0.025, 0.126, 0.804),
-    swell=0.238,
+    knee=0.799,
+    edge=(2360, 0.721, -0.38),
+    top=(13900, 0.681, 0.186),
+    force=1.5,
+    cutoff=(152, 0.506),
+    formants=((648, 6.62, 0.7), (2300, 11.8, 2.48)),
+    noise=(-21.3, -1.41),
+    band=(63.6, 0.923, 2100),
+    scrape=(5.55, 0.28),
+    onset=(0.026, 0.108, 0.824),
+    swell=0.214,
     release=0.2,
     vibrato=(5.2, 10, 0.05),
-    growth=0.047,
+    growth=0.064,
 )
 OBOE = Timbre(
     span=(58.3, 1568),
-    knee=2.16,
-    edge=(657, 1.42, -0.171),
-    top=(4100, 1.21, -0.5),
-    force=1,
-    cutoff=(233, 0.5),
-    formants=((1110, 13.8, 1.69), (2430, 8.32, 1.1)),
-    noise=(-16.6, -0.624),
-    band=(375, 0.117, 3850),
-    scrape=(0.415, 0.237),
-    onset=(0.025, -0.2, 1.15),
-    swell=0.539,
+    knee=2.92,
+    edge=(989, 1.24, -0.149),
+    top=(2350, 0.936, -0.127),
+    force=1.5,
+    cutoff=(214, 0.507),
+    formants=((1040, 13.2, 1.82), (2760, 9.53, 2)),
+    noise=(-13.7, -0.683),
+    band=(428, 0.069, 3400),
+    scrape=(0.392, 0.232),
+    onset=(0.026, -0.2, 1.17),
+    swell=0.495,
     release=0.2,
     vibrato=(5.4, 6, 0.05),
-    growth=0.476,
+    growth=0.526,
 )
+PLAYERS = [(0.76, 0, 0, 1), (0.46, 7, 0.1, 0.87), (0.46, -6, 4.4, 1.14)]
+"""Gain, cents off, first phase, and relative rate of vibrato. Their powers sum to 1, and the
+phases are such that the first harmonics start neither cancelled nor doubled."""
 
 
 def ensemble(note: Note) -> Signal:
     """A string section, from the basses to the violins."""
     rate, cents, _ = ENSEMBLE.vibrato
-    own = sample_hold(noise(), note.gate)
-    wave = sum(
-        g * saw(note.freq * (1 + CENT * (off + cents * sine(rate * r + own * 0.4))))
-        for g, off, r in [(0.7, 0, 1), (0.5, 8, 0.87), (0.5, -7, 1.14)]
+    own = rate * (1 + 0.1 * sample_hold(noise(), note.gate))
+    index = cents * CENT / rate * midi_to_hz(note.key)  # as FM it costs less, and a bend is clean
+    players = (
+        gain * saw(note.freq * (1 + CENT * off), phase + index * sine(pace * own))
+        for gain, off, phase, pace in PLAYERS
     )
-    return sustained(ENSEMBLE, note, tone_of(note, None), wave)
+    return sustained(ENSEMBLE, note, tone_of(note, None), mix(stack(*players)))
 
 
 def horn(note: Note) -> Signal:
