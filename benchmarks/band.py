@@ -35,7 +35,7 @@ REGISTERS |= dict.fromkeys(range(27, 31), (40, 45, 50, 57, 66))
 REGISTERS |= dict.fromkeys([*range(8, 15), 40, 41, 56, 59, *range(72, 80), 110, 112], HIGH)
 OVER_FLUIDSYNTH = 2.5
 """A voice's power over FluidSynth's, at its default gain."""
-MOST_DB, WORTH = 14, 1
+MOST_DB, WORTH = 10, 1.5
 """Of a shelf, and the dB that it must take off the error to pay for its time."""
 
 
@@ -107,7 +107,7 @@ def ours(player: Player, keys: Sequence[int]) -> Array:
 
 def best_shelf(wanted: Array, found: Array) -> tuple[float, int]:
     """The corner and the dB that bring one spectrum nearest to another, if any is worth it."""
-    weights = (np.maximum(wanted / wanted.sum(), found / found.sum())) ** 0.3
+    weights = (np.maximum(wanted / wanted.sum(), found / found.sum())) ** 0.4
 
     def error(shelf: tuple[float, int]) -> float:
         corner, db = shelf

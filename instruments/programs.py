@@ -56,10 +56,10 @@ def nylon_guitar(note: Note) -> Signal:
 def overdrive(note: Note) -> Signal:
     """It costs a third of `electric_guitar`, and has less gain on high keys, which would alias."""
     tone = tone_of(note, None)
-    wire = string(pick(note, tone, 0.6 * POSITION(None), 3000), note.freq, ring(note, 14), 0.75)
-    gain = 8 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
-    clipped = soft_clip(gain * one_pole(wire, 700, "highpass"))
-    speaker = lowpass(dc_block(clipped, 60), 2400 + 2000 * tone, 1.3)
+    wire = string(pick(note, tone, 0.7 * POSITION(None), 3000), note.freq, ring(note, 14), 0.75)
+    gain = 6 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
+    clipped = soft_clip(gain * one_pole(wire, 200, "highpass"))
+    speaker = lowpass(dc_block(clipped, 30), 2800 + 1600 * tone, 2.2)
     return level(note, 0.08) * damper(note, 0.15) * speaker
 
 
@@ -100,74 +100,74 @@ PLAYERS = {
     11: Player(mallets.vibraphone, -3, -1),
     12: Player(mallets.marimba, 0, 1),
     13: Player(xylophone, -11),
-    14: Player(bell, 2, -2),
+    14: Player(bell, -3, -2, 1000, 10),
     15: Player(banjo, -4, -1),  # dulcimer
     16: Player(organ, 3),
-    21: Player(saxophone, 1),  # accordions and harmonica
+    21: Player(saxophone, 0),  # accordions and harmonica
     24: Player(nylon_guitar, 2, -2),
     25: Player(guitar, 1, -1),
-    26: Player(clean_guitar, 3, -1),
-    28: Player(muted_guitar, -1, -3),
-    29: Player(overdrive, 0),
-    30: Player(overdrive, 0),
-    31: Player(electric_guitar, 0),
-    32: Player(bass, 0),
-    33: Player(bass, 0),
-    34: Player(bass, 0),  # picked
-    35: Player(bass, 0),
-    36: Player(bass, 0),  # slapped
+    26: Player(clean_guitar, 3, -2),
+    28: Player(muted_guitar, -1, -2),
+    29: Player(overdrive, -3, -2, 1000, 10),
+    30: Player(overdrive, 1, -1, 1000, 8),
+    31: Player(electric_guitar, 4, 0, 1000, 10),
+    32: Player(bass, 10, 1, 125, -10),
+    33: Player(bass, 3, -1),
+    34: Player(bass, -2, -2, 250, 10),  # picked
+    35: Player(bass, 8, 1),
+    36: Player(bass, -3, -2),  # slapped
     38: Player(synths.synth_bass, 6),
     40: Player(violin, 2),
-    41: Player(violin, 0),
-    42: Player(cello, -1, -1),
-    43: Player(cello, 0),
+    41: Player(violin, 1),
+    42: Player(cello, 3, 2),
+    43: Player(cello, -4, -2),
     44: Player(ensemble, 3),  # tremolo strings
-    45: Player(pizzicato, 4, -1),
+    45: Player(pizzicato, 6, 0, 500, -8),
     46: Player(harp, 0),
-    47: Player(mallets.timpani, -7, -2),
+    47: Player(mallets.timpani, -9, -2, 250, 8),
     48: Player(ensemble, 4),
-    52: Player(choir, 2),
-    55: Player(brass, 1, -2),  # orchestra hit
-    56: Player(trumpet, -3, 2),
+    52: Player(choir, 8, 0, 500, -10),
+    55: Player(brass, 0, -1),  # orchestra hit
+    56: Player(trumpet, -8, 0, 500, 10),
     57: Player(horn, 6, 1),
-    59: Player(trumpet, 1, 1),
-    60: Player(horn, 5, 1),
+    59: Player(trumpet, 3, 0, 4000, 10),
+    60: Player(horn, -4, 0, 250, 10),
     61: Player(brass, 1),
     64: Player(saxophone, 3),
-    68: Player(oboe, 4),
-    71: Player(clarinet, 3, 1),
-    72: Player(flute, 6),
+    68: Player(oboe, 3),
+    71: Player(clarinet, 1, 0, 1000, 10),
+    72: Player(flute, 10, 2, 500, -10),
     80: Player(synths.square_lead, 4),
     81: Player(synths.saw_lead, 0),
-    82: Player(synths.square_lead, 1),  # calliope and chiff
+    82: Player(synths.square_lead, 0, 0, 2000, -10),  # calliope and chiff
     84: Player(synths.saw_lead, 1),
     88: Player(synths.crystal, -2, 1),
-    89: Player(synths.warm_pad, 0),
-    90: Player(synths.bright_pad, 1),
-    91: Player(synths.warm_pad, 5),
+    89: Player(synths.warm_pad, -1),
+    90: Player(synths.bright_pad, 1, 1, 2000, -10),
+    91: Player(synths.warm_pad, 4),
     93: Player(synths.bright_pad, 3, 1),
     96: Player(synths.crystal, 0, 1),
-    97: Player(synths.warm_pad, 0),
+    97: Player(synths.warm_pad, -2, 0, 1000, 10),
     98: Player(synths.crystal, -2, -1),
     99: Player(synths.bright_pad, 1),
     104: Player(sitar, 0, -2),
     105: Player(banjo, -3),
-    108: Player(mallets.kalimba, -7, 3),
-    109: Player(oboe, 3, 1),  # bagpipe
+    108: Player(mallets.kalimba, -10, 2, 500, 10),
+    109: Player(oboe, 1, 0, 2000, 10),  # bagpipe
     110: Player(violin, 2),
-    111: Player(oboe, 2),  # shanai
-    112: Player(mallets.glockenspiel, -2, -1),
+    111: Player(oboe, 0, -1, 2000, 10),  # shanai
+    112: Player(mallets.glockenspiel, -3, -1, 4000, 10),
     113: Player(mallets.agogo, -8),
-    114: Player(mallets.steel_drum, 0, -1),
+    114: Player(mallets.steel_drum, -2, -2, 1000, 10),
     115: Player(mallets.wood_block, -9),
-    116: Player(mallets.taiko, 3),
-    119: Player(synths.reverse_cymbal, 3),
-    120: Player(synths.burst, 4),
+    116: Player(mallets.taiko, 7, 2, 250, -10),
+    119: Player(synths.reverse_cymbal, 10, 1, 4000, -10),
+    120: Player(synths.burst, -3, -1, 1000, 10),
     121: Player(synths.wind, 0),
-    123: Player(flute, 2),  # bird
+    123: Player(flute, 1),  # bird
     124: Player(bell, 2),  # telephone
     125: Player(synths.wind, -4),
-    127: Player(synths.burst, 10),
+    127: Player(synths.burst, 14, 0, 1000, -10),
 }
 # A command that sets one of these params keeps working, though these programs' voices lack it.
 PROMISED = {
@@ -177,7 +177,7 @@ PROMISED = {
 
 # The dB by which each drum, from key 35 up, is moved to its place in a mix.
 DRUM_LEVELS = [
-    *(-3, -2, -3, 0, -1, -2, 2, -7, 3, -5, -1, -10, -1, -1, -1, -3),
+    *(-3, -3, -3, 0, -1, -2, 2, -7, 3, -6, -1, -10, -2, -1, -1, -3),
     *(-9, -6, -7, 4, -7, -6, -3, 0, -10, -5, -4, -8, -2, -1, -2, -1),
     *(-8, -8, 4, -1, -2, 3, -6, -6, -1, -1, -1, 1, 5, -3, -3),
 ]
