@@ -4,7 +4,9 @@ from typing import Annotated
 
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit
-from plectra.graph.signal import Signal, Value
+from plectra.graph.origin import caller
+from plectra.graph.signal import Signal, Value, broadcast, node_of
+from plectra.graph.slips import warn_of_slips
 from plectra.graph.unit import Unit
 from plectra.units.filters import warped
 
@@ -25,43 +27,42 @@ def saturated(x: float) -> float:
     return x - (4 / 27 * x) * (x * x)
 
 
-class Ladder(Unit):
-    """Each stage is `OnePole`'s: y = G u + (1 - G) s, for its input u and its state s.
+def stage(u: float, state: float, g: float) -> tuple[float, float]:
+    """`OnePole`'s output and next state."""
+    return g * u + (1 - g) * state, 2 * g * u + (1 - 2 * g) * state
 
-    So the output is G⁴u plus a weighted sum of the states, and u = x - k y can be solved for u
-    with no delay in the loop. The loop's phase is then half a turn exactly at the cutoff.
+
+class StageGain(Unit):
+    """A unit of its own, so that a sweep takes successive frames in lanes, fused or not."""
+
+    def tick(self, cutoff: Frequency) -> float:
+        sin, cos = warped(min(abs(cutoff), HIGHEST * self.rate), self.rate)
+        return sin / (sin + cos)
+
+
+class Ladder(Unit):
+    """The output y is g⁴u plus a weighted sum of the states, where u enters the first stage.
+
+    So u = x - 4·resonance·y can be solved with no delay in the loop, whose phase is then half a
+    turn exactly at the cutoff.
     """
 
     s1: float = 0.0
     s2: float = 0.0
     s3: float = 0.0
     s4: float = 0.0
-    gain: float = 0.0
-    of_x: float = 0.0
-    of_states: float = 0.0
-    nudge: float = 0.0
 
-    def tune(self, cutoff: Frequency, resonance: Amount) -> None:
-        resonance = min(max(resonance, 0.0), MOST_RESONANCE)
-        sin, cos = warped(min(abs(cutoff), HIGHEST * self.rate), self.rate)
-        self.gain = g = sin / (sin + cos)
-        self.of_x = 1 / (1 + 4 * resonance * (g * g) * (g * g))
-        self.of_states = 4 * resonance * (1 - g) * self.of_x
-        self.nudge = where(resonance > 1, NUDGE, 0.0)
-
-    def stage(self, u: float, state: float) -> tuple[float, float]:
-        g = self.gain
-        return g * u + (1 - g) * state, 2 * g * u + (1 - 2 * g) * state
-
-    def tick(self, x: float, drive: Amount) -> float:
-        g, k = self.gain, self.of_states
-        u = self.of_x * (max(drive, 0.0) * x) + self.nudge
+    def tick(self, x: float, g: float, resonance: Amount, drive: Amount) -> float:
+        loop = 4 * min(max(resonance, 0.0), MOST_RESONANCE)
+        scale = 1 / (1 + loop * (g * g) * (g * g))
+        u = scale * (max(drive, 0.0) * x) + where(resonance > 1, NUDGE, 0.0)
+        k = loop * (1 - g) * scale
         # In the order in which the states become ready.
         u = u - k * g * g * g * self.s1 - k * g * g * self.s2 - k * g * self.s3 - k * self.s4
-        y, self.s1 = self.stage(saturated(u), self.s1)
-        y, self.s2 = self.stage(y, self.s2)
-        y, self.s3 = self.stage(y, self.s3)
-        y, self.s4 = self.stage(y, self.s4)
+        y, self.s1 = stage(saturated(u), self.s1, g)
+        y, self.s2 = stage(y, self.s2, g)
+        y, self.s3 = stage(y, self.s3, g)
+        y, self.s4 = stage(y, self.s4, g)
         return min(max(y, -LOUDEST), LOUDEST)
 
 
@@ -74,4 +75,8 @@ def ladder(x: Value, cutoff: Value, resonance: Value = 0, drive: Value = 1) -> S
 
     >>> acid = ladder(saw(55), 200 + 3000 * decay(0.4, trigger=impulse(4)), 0.8, drive=2)
     """
-    return Ladder(x, drive, cutoff, resonance)
+    given = {"x": x, "cutoff": cutoff, "resonance": resonance, "drive": drive}
+    inputs = {name: node_of(value, "ladder", name) for name, value in given.items()}
+    broadcast("ladder", {name: node.channels for name, node in inputs.items()})
+    warn_of_slips(caller("ladder"), inputs)
+    return Ladder(Signal(inputs["x"]), StageGain(cutoff), resonance, drive)
