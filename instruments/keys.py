@@ -15,31 +15,41 @@ from plectra import (
     sine,
     stack,
 )
-from plectra.instruments.controls import Given, level, tone_of
+from plectra.instruments.controls import BRIGHTNESS, Given, level, tone_of
 from plectra.instruments.laws import Laws, along
 
 CLANG = 6.267
 """The second mode of a clamped bar, over its first."""
 F4, C8 = 349.2, 4186.0
 XYLOPHONE: Laws = {
-    "ring": (2.6, 0.33),
-    "upper_ring": (0.4,),
+    "ring": (2.54, 0.302),
+    "upper_ring": (0.481,),
+    "second_gain": (0.58, 0.39),
+    "fourth_gain": (1.68, 0.123),
+    "mallet": (4390,),
+    "click": (3.87, 0.593),
+    "click_freq": (5490, 5200),
+}
+"""At F4 and C8, as `benchmarks/fit_struck.py` fits them. `upper_ring` is a mode's decay at 3 kHz."""
+BARS: Laws = {
     "second": (3, 3.05, 2.3),
     "third": (7.2, 5.3, 3.2),
     "fourth": (11.5, 5),
-    "second_gain": (0.6, 0.5),
-    "third_gain": (3, 0.3),
-    "fourth_gain": (1.5, 0.1),
-    "mallet": (5500,),
-    "click": (2, 0.6),
-    "click_freq": (3000, 4000),
-    "click_decay": (0.25, 0.2),
+    "third_gain": (2.2, 0.25),
+    "gain": (0.73, 1.77, 3.44),
 }
+"""Not fitted. The ratios are the recordings': a long bar is carved until its second mode is a twelfth
+above its first, and a short one is too thick for that."""
 
 
 def struck(note: Note, release: float) -> Signal:
     """An onset that is quick but has no click, and a damper."""
     return adsr(note.gate, 0.002, 0, 1, release)
+
+
+def hardness_of(note: Note, brightness: Given) -> Signal:
+    """What scales a hammer's spectrum: 1 at a velocity of 0.7. Unlike `tone_of` it has no ceiling."""
+    return 2 ** (1.5 * BRIGHTNESS(brightness) + 2.2 * note.velocity - 2.29)
 
 
 def room_for_sidebands(note: Note) -> Signal:
@@ -63,17 +73,27 @@ def bell(note: Note, *, brightness: Given = None) -> Signal:
 
 
 def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
-    law = along(note, F4, C8, laws)
-    corner = law["mallet"] * 2 ** (2 * tone_of(note, brightness) - 1)
-    freqs = note.freq * stack(1, law["second"], law["third"], law["fourth"])
-    first, *upper = freqs
-    gains = stack(law["second_gain"], law["third_gain"], law["fourth_gain"])
-    over = stack(*upper)
-    decays = stack(law["ring"], law["upper_ring"] * (3000 / over) ** 0.5)
-    bar = modal(impulse(), freqs, decays, stack(1, gains / (1 + (over / corner) ** 4)))
+    law = along(note, F4, C8, {**laws, **BARS})
+    hardness = hardness_of(note, brightness)
+    corner = law["mallet"] * hardness**0.7
+    upper = note.freq * stack(law["second"], law["third"], law["fourth"])
+    # Below a xylophone's compass the upper modes give way, or they would hide the pitch.
+    force = clip(note.freq / F4, 0, 1) ** 0.5 * hardness**0.3
+    gains = force * stack(law["second_gain"], law["third_gain"], law["fourth_gain"])
+    bar = modal(
+        impulse(),
+        stack(note.freq, upper),
+        stack(law["ring"], law["upper_ring"] * (3000 / upper) ** 0.5),
+        stack(1, gains / (1 + (upper / corner) ** 4)),
+    )
     wood = lowpass(bandpass(pink_noise(), law["click_freq"]), corner)
-    click = law["click"] * decay(law["click_decay"]) * wood
-    return level(note, 0.075, 0.4) * adsr(note.gate, 0.0004, 0, 1, 3) * (bar + click)
+    click = force * law["click"] * decay(0.25) * wood
+    return (
+        level(note, 0.1, tilt=-0.06)
+        * law["gain"]
+        * adsr(note.gate, 0.0004, 0, 1, 3)
+        * (bar + click)
+    )
 
 
 def xylophone(note: Note, *, brightness: Given = None) -> Signal:

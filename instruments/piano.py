@@ -18,27 +18,28 @@ from plectra import (
     pink_noise,
     where,
 )
-from plectra.instruments.controls import BRIGHTNESS, Given, level
+from plectra.instruments.controls import Given, level
+from plectra.instruments.keys import C8, hardness_of
 from plectra.instruments.laws import Laws, along
 
-A0, C8 = 27.5, 4186.0
+A0 = 27.5
 PIANO: Laws = {
-    "felt": (1810, 1750, 1060),
-    "place": (0.129,),
-    "tilt": (84.6, 188),
-    "board": (58.6,),
-    "prompt": (21.5, 3.43, 0.317),
-    "after": (19.4, 10.7, 1.72),
-    "loss": (0.075, 0.0525, 0.0838),
-    "share": (0.205, 0.066, 0.0656),
-    "thump": (0.0981, 1.4, 0.269),
-    "thump_freq": (110,),
-    "thump_top": (1270, 2280),
-    "thump_decay": (0.433,),
+    "felt": (2390, 2550, 1440),
+    "place": (0.126,),
+    "tilt": (102, 188),
+    "board": (72.6,),
+    "prompt": (23.5, 3.73, 0.392),
+    "after": (21.1, 9.94, 2.01),
+    "loss": (0.119, 0.0958, 0.0659),
+    "share": (0.225, 0.0575, 0.061),
+    "thump": (0.0956, 1.63, 0.343),
+    "thump_freq": (120,),
+    "thump_decay": (0.423,),
 }
-"""At A0, E4 and C8, as `benchmarks/fit_struck.py` fits them to recordings."""
-EVEN: Laws = {"gain": (0.249, 0.922, 4.6), "damper": (0.5, 0.2)}
-"""What makes the keys equally loud, and the seconds in which a damper takes off 60 dB."""
+"""At A0, E4 and C8, as `benchmarks/fit_struck.py` fits them. `felt`, `tilt` and `board` are corners
+in Hz, `prompt` and `after` are the seconds of the two stages, and `share` is the second's level."""
+SET: Laws = {"gain": (0.228, 0.927, 4.3), "damper": (0.5, 0.2), "thump_top": (1600, 3800)}
+"""Not fitted: what makes the keys equally loud, the dampers' seconds, and the thump's highest Hz."""
 UNDAMPED, RINGING = 1440.0, 1.0
 """The keys above F6 have no dampers. Once released they fade in so many seconds."""
 MISTUNED, STIFFER, WEAKER = 2 ** (1.2 / 1200), 1.03, 0.7
@@ -186,8 +187,8 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     """While the strings move together they soon lose their energy to the bridge, and what is left
     rings on and beats (Weinreich's prompt sound and aftersound). An envelope makes the first stage,
     at far less cost than a third string."""
-    law = along(note, A0, C8, {**laws, **EVEN})
-    hardness = 2 ** (1.5 * BRIGHTNESS(brightness) + 2.2 * note.velocity - 1.74)
+    law = along(note, A0, C8, {**laws, **SET})
+    hardness = hardness_of(note, brightness)
     freq, stiffness = stretched(clip(note.freq, LOWEST, HARDEST * 2)), inharmonicity(note.freq)
     force = Hammer(freq, hardness * law["felt"], law["place"])
     blow = highpass(one_pole(force, law["tilt"]), law["board"])
@@ -195,7 +196,7 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, law["after"], law["loss"])
     second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, law["after"], law["loss"])
     strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
-    wood = highpass(pink_noise(), law["thump_freq"], q=2.5)
+    wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
     thump = law["thump"] * decay(law["thump_decay"]) * lowpass(wood, hardness * law["thump_top"])
     damper = adsr(note.gate, 0.001, 0, 1, where(note.freq > UNDAMPED, RINGING, law["damper"]))
     return (

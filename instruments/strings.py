@@ -15,16 +15,36 @@ from plectra import (
     string,
 )
 from plectra.instruments.controls import DRIVE, POSITION, Given, level, tone_of
+from plectra.instruments.laws import Laws, along
+
+E1, E7 = 41.2, 2637.0
+HARP_PLACE = 0.42
+BASS: Laws = {
+    "edge": (367, 1220),
+    "bright": (0.495, 0.281),
+    "ring": (9, 8.5),
+    "thin": (2.6, 0.2),
+    "gain": (1.5, 0.99, 0.83),
+}
+HARP: Laws = {
+    "edge": (735, 868),
+    "bright": (0.309, 0.394),
+    "ring": (9, 7.3, 3),
+    "thin": (2.5, 0.14),
+    "gain": (1.8, 1.23, 1.4),
+}
+"""From E1 to E7. `benchmarks/fit_struck.py` fits the first two of each. `ring` and `thin` go as far
+towards the recordings as leaves a note's loudness, short or long, within 3 dB of version 0.1's."""
 
 
-def pick(note: Note, tone: Signal, place: Signal | float, edge: float) -> Signal:
+def pick(note: Note, tone: Signal, place: Signal | float, edge: Signal | float) -> Signal:
     """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
     later = decay(place / note.freq) < 0.001
     pulse = decay(3 / note.freq) - decay(3 / note.freq, trigger=later)
     return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone - 0.5), q=0.5)
 
 
-def ring(note: Note, seconds: float) -> Signal:
+def ring(note: Note, seconds: Signal | float) -> Signal:
     """The decay: `seconds` at 110 Hz, and less above."""
     return seconds * (110 / note.freq) ** 0.35
 
@@ -42,17 +62,23 @@ def guitar(note: Note, *, brightness: Given = None, position: Given = None) -> S
     return level(note, 0.166, tilt=0.25) * damper(note, 0.2) * (wire + body)
 
 
+def fingered(note: Note, brightness: Given, laws: Laws, place: Signal | float) -> Signal:
+    """A string heard through a soundboard or a pickup, which is weak in the lowest partials."""
+    tone, law = tone_of(note, brightness), along(note, E1, E7, laws)
+    plucked = pick(note, tone, place, law["edge"])
+    wire = string(plucked, note.freq, ring(note, law["ring"]), law["bright"] * (0.75 + 0.5 * tone))
+    return law["gain"] * one_pole(wire, law["thin"] * note.freq, "highpass")
+
+
 def harp(note: Note, *, brightness: Given = None) -> Signal:
     """A soft string, plucked near its middle. Params: brightness."""
-    tone = tone_of(note, brightness)
-    gut = string(pick(note, tone, 0.42, 1000), note.freq, ring(note, 8), 0.1 + 0.4 * tone)
+    gut = fingered(note, brightness, HARP, HARP_PLACE)
     return level(note, 0.143, tilt=0.15) * damper(note, 1) * gut
 
 
 def bass(note: Note, *, brightness: Given = None, position: Given = None) -> Signal:
     """A bass guitar, played with the fingers. Params: brightness, position."""
-    tone = tone_of(note, brightness)
-    wire = string(pick(note, tone, POSITION(position), 600), note.freq, ring(note, 5), 0.3 * tone)
+    wire = fingered(note, brightness, BASS, POSITION(position))
     return level(note, 0.216, tilt=0.25) * damper(note, 0.15) * wire
 
 
