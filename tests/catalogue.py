@@ -44,6 +44,7 @@ UNITS = {
     },
     "db_to_gain": {"db": None},
     "dc_block": {"x": None, "cutoff": 10},
+    "decay swelling": {"seconds": 0.1, "trigger": None, "attack": 0.002},
     "decay retriggered": {"seconds": 0.1, "trigger": None},
     "drum": {"freq": 300, "blend": 0.5},
     "fir": {"x": None},
@@ -53,6 +54,8 @@ UNITS = {
     "frequency_shift": {"x": None, "shift": 100},
     "gain_to_db": {"gain": 0.5},
     "hall": {"x": None, "seconds": 1, "wet": 0.5, "damping": 0.5, "predelay": 0.001},
+    "granular": {"position": 0.02, "size": 0.01, "density": 300, "semitones": 3},
+    "granular scattered": {"position": 0.02, "spread": 0.01},
     "heterodyne": {"x": None, "freq": 600, "bandwidth": 300},
     "high_shelf": {"x": None, "cutoff": 900, "gain": 2, "q": 1},
     "highpass": {"x": None, "cutoff": 900, "q": 2},
@@ -76,14 +79,19 @@ UNITS = {
     "reed": {"pressure": 0.6, "freq": 300},
     "ring_modulate": {"x": None, "freq": 100},
     "sample loop=True": {"speed": 0.7},
+    "sample loop=(0.00002,0.00009)": {"speed": 0.7, "start": 0.00002},
     "sample_hold": {"x": 0.5, "trigger": None},
-    "saw": {"freq": 300},
+    "saw": {"freq": 300, "phase": 1},
+    "saw synced": {"freq": 700, "phase": 1, "sync": 300},
     "soft_clip": {"x": None},
     "sos": {"x": None},
     "square": {"freq": 300, "width": 0.3},
+    "square synced": {"freq": 700, "width": 0.3, "sync": 300},
     "steps": {"trigger": None},
     "triangle": {"freq": 300},
+    "triangle synced": {"freq": 700, "sync": 300, "trigger": None},
     "wavetable": {"freq": 300, "phase": 1},
+    "wavetable cycle=[[0,1,-1],[1,0,0,-1],[2,1]]": {"freq": 300, "position": 0.4},
     "convolve": {"x": None},
     "phase_vocoder": {"speed": 0.7, "semitones": 3},
     "pitch_shift": {"x": None, "semitones": 3},
@@ -95,6 +103,7 @@ FIXED = {
     "additive": {"amplitudes": [1, 0.5, 0.25]},
     "chebyshev": {"amplitudes": [1, 0.5, 0.25]},
     "fir": {"taps": [0.1 * i for i in range(45)]},
+    "granular": {"source": np.sin(np.arange(9000) / 9)},
     "oversample": {"effect": lambda x: plectra.reson(plectra.soft_clip(3 * x), 500, 900)},
     "sample": {"source": [0, 1, -0.5, 0.3, 0.2]},
     "sos": {"sections": [[1, 2, 1, 1, -1, 0.5]]},
@@ -104,8 +113,12 @@ FIXED = {
 SOURCES = {
     "pink_noise": plectra.pink_noise,
     "line": lambda: plectra.line([(0, 0), (0.01, 1), (0.03, -1)]),
+    "line moving": lambda: plectra.line([(0, a_sound()), (0.01, 1), (0.03, plectra.sine(90))]),
     "noise": plectra.noise,
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),
+    "sampler": lambda: plectra.sampler({60: np.sin(np.arange(9000) / 9), 72: [1, -1]})(
+        plectra.Note(*map(plectra.stack, [300, 62, 0.8, 1, 0, 0, 62, 0, 0]))
+    ),
 }
 OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
 STEREO = {
@@ -120,7 +133,7 @@ STEREO = {
     "reverb",
 }
 """These mix their channels, or treat them as one sound."""
-RANDOM = {"bottle", "drum", "pluck", "noise", "pink_noise"}
+RANDOM = {"granular scattered", "bottle", "drum", "pluck", "noise", "pink_noise"}
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
 NOT_UNITS = {
     "anywhere",
@@ -148,7 +161,7 @@ def maker(name):
     fixed = {
         key: eval(value) for key, value in (each.split("=") for each in options if "=" in each)
     }
-    return functools.partial(getattr(plectra, function), **fixed, **FIXED.get(function, {}))
+    return functools.partial(getattr(plectra, function), **FIXED.get(function, {}) | fixed)
 
 
 def a_sound():
