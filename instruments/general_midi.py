@@ -26,7 +26,8 @@ from plectra.midi.system import CHANNELS
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
 from plectra.score import score_of
 
-VOICES = 128
+VOICES, DRUM_VOICES = 128, 16
+"""A roll on a cymbal would hold many more, each far below the newest."""
 HEADROOM = 0.8
 """With it, the limiter has little to do in a loud piece."""
 CENTRED = 0.5**0.5
@@ -74,7 +75,7 @@ def band(path: AnyPath, *, tuning: Tuning | None = None) -> tuple[Signal, Score]
 
         heard = [part for (own, _), part in parts.items() if own == player]
         if player is DRUMMER:
-            return poly(placed, VOICES, part=heard, choke=CHOKE)
+            return poly(placed, DRUM_VOICES, part=heard, choke=CHOKE)
         return poly(placed, VOICES, part=heard, tuning=tuning)
 
     silence = stack([0] * (2 + len(sends)))

@@ -14,7 +14,6 @@ from plectra import (
     dc_block,
     decay,
     noise,
-    ramp,
     sine,
 )
 from plectra.instruments.controls import Given, tone_of
@@ -153,8 +152,8 @@ def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[Drum, float]]) -> Sign
     boom, sizzle = (clip(drum.hold * decay(each), 0, 1) for each in (drum.boom, drum.sizzle))
     metal = sine(drum.centre, 5 * (first + second))
     grains = (1 - drum.metallic) * noise() + 0.6 * drum.metallic * metal
-    stroke = 1 - boom * ramp(drum.strokes)
-    blow = drum.snap * (0.5 + tone) * sizzle * stroke * stroke * grains
+    stroke = (1 - boom * sine(drum.strokes / 2) ** 2) ** 4
+    blow = drum.snap * (0.5 + tone) * sizzle * stroke * grains
     rattle = bandpass(blow, drum.centre * (0.7 + 0.6 * tone), drum.q)
     modes = drum.body * boom * (first + drum.overtone * (0.5 + tone) * boom * second)
     onset = adsr(note.gate, drum.attack, 0, 1, 8)  # it rings past note-off

@@ -1,5 +1,6 @@
 """Voices that fall silent and sound again, which must not be freed in a gap."""
 
+from plectra.compiler.fingerprint import BUILT_IN
 from plectra.graph.arithmetic import OPERATORS
 from plectra.graph.bounds import bounds
 from plectra.graph.nodes import Apply, Input, Node, NoteValue, Poly, walk
@@ -62,4 +63,4 @@ def _chops(node: Node, is_driven: bool) -> bool:
 
 
 def _is_built_in(node: Apply) -> bool:
-    return str(node.unit.__module__).startswith(("plectra.units.", "plectra.graph."))
+    return str(node.unit.__module__).startswith(BUILT_IN)
