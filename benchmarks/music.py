@@ -195,7 +195,7 @@ def threads(options: argparse.Namespace) -> None:
             each.start()
         for each in all_:
             each.join()
-        return sum(counts)
+        return sum(counts[:])
 
     for name, frames in itertools.product(PATCHES, (BLOCK, 16 * BLOCK)):
         ways = (threading.Thread, 1), (threading.Thread, 2), (context.Process, 2)

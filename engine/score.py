@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import reduce
 from types import MappingProxyType
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self, cast
 
 import numpy as np
 
@@ -167,15 +167,13 @@ class Score:
         both._period = longer._period
         return both
 
-    def __radd__(self, other: int) -> "Score":
+    def __radd__(self, other: Any) -> "Score":
         if isinstance(other, Iterator):
-            return self + other
+            return self.__add__(cast(Score, other))
         return self + Score() if type(other) is int and other == 0 else NotImplemented
 
     def __mul__(self, other: object) -> NoReturn:
-        raise TypeError(
-            "a score cannot be multiplied: use score.repeat(n) or score.stretch(factor)"
-        )
+        raise TypeError("a score cannot be multiplied: use .repeat(n) or .stretch(factor)")
 
     __rmul__ = __mul__
 

@@ -25,7 +25,7 @@ OPERATORS = [
     key for key in dir(operator) if key.startswith("__") and callable(getattr(operator, key))
 ]
 MADE_BY_PLECTRA = {"Player", "Signal", "Note", "Response", "FirDesign", "FeedbackDesign", "Stats"}
-MADE_BY_PLECTRA |= {"Cue", "Profile"}
+MADE_BY_PLECTRA |= {"Cue", "Modes", "Profile"}
 
 
 def lineage(kind):

@@ -17,8 +17,7 @@ NO_CARD = "no sound card was found: connect one, or start a sound server such as
 
 def demo(args: Namespace) -> None:
     """Write demo.wav, and play it if there is a sound card."""
-    with host.compiling():  # or it would take the time that playing needs
-        render_patch(args)
+    render_patch(args)
     try:
         play_patch(args)
     except DeviceError as error:

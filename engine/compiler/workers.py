@@ -23,8 +23,8 @@ from plectra.progress import Progress
 
 MOST_HELPERS = 3
 JOBS_PER_HELPER = 6
-PATIENCE = 60
-"""Seconds to wait for a job that a helper has claimed."""
+PATIENCE, IDLE_PATIENCE = 60, 2
+"""Seconds to wait for a job that a helper has claimed, and for one that it does in idle time."""
 REST = "--rest"
 
 
@@ -81,8 +81,9 @@ def _work(jobs: list[Job], label: str, patience: float) -> dict[str, bytes]:
             if not _crew or job.key not in _crew.shared or _claim(_crew.claims, job.key):
                 codes[job.key] = job.compile()
             progress.update(i)
-        deadline = time.monotonic() + PATIENCE
+        began = time.monotonic()
         for job in (job for job in jobs if job.key not in codes):
+            deadline = began + (IDLE_PATIENCE if _crew and job in _crew.rest else PATIENCE)
             while (
                 not cache.read(job.key)
                 and _crew
@@ -127,12 +128,19 @@ def _claim(claims: Path, key: str) -> bool:
     return True
 
 
+def _stand_back() -> None:
+    """The run that started this one may be playing by now."""
+    with contextlib.suppress(AttributeError, OSError):
+        os.nice(19)
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 def _help(claims: Path, keys: list[str]) -> None:
     gc.disable()
     jobs = {job.key: job for job in built_in_jobs()}
     for key in keys:
-        if key == REST and hasattr(os, "nice"):
-            os.nice(10)  # the run that started it may be playing by now
+        if key == REST:
+            _stand_back()
         elif key in jobs and claims.exists() and cache.read(key) is None and _claim(claims, key):
             jobs[key].compile()
     os._exit(0)  # without the time that it takes to tear Numba down
