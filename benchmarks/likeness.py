@@ -55,7 +55,8 @@ def erbs(freq: Array) -> Array:
     return 21.4 * np.log10(1 + 0.00437 * freq)
 
 
-CENTRES, SPACING = np.linspace(*erbs(np.array([40.0, 12000])), 40, retstep=True)
+LOWEST, HIGHEST = erbs(np.array([40.0, 12000]))
+CENTRES, SPACING = np.linspace(LOWEST, HIGHEST, 40, retstep=True)
 APART = abs(erbs(fft.rfftfreq(SIZE, 1 / RATE))[:, None] - CENTRES)
 BANDS = np.clip(1 - APART / (2 * SPACING), 0, 1).astype(np.float32)
 WINDOW = signal.get_window("hann", SIZE).astype(np.float32) / (SIZE / 2)

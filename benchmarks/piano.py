@@ -1,6 +1,6 @@
 """The piano's load, as a share of one core: `python benchmarks/piano.py`.
 
-Beside it is FluidSynth's with FluidR3, without its effects and the time that it takes to start. That
+Beside it is FluidSynth's with FluidR3, less its effects and the time that it takes to start. That
 needs `apt install fluidsynth fluid-soundfont-gm`. `PLECTRA_CPU=avx2` leaves AVX-512 unused.
 """
 
@@ -19,7 +19,7 @@ SECONDS, RUNS = 12, 3
 
 
 def pedalled(keys: range, seconds: float = 4) -> Score:
-    """To a voice, the pedal is a gate that stays open. The keys are struck every so many seconds."""
+    """The keys, struck every so many seconds. To a voice, the pedal is a gate that stays open."""
     score = Score()
     for key in keys:
         score.note(0, key, seconds)

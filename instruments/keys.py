@@ -26,11 +26,11 @@ XYLOPHONE: Laws = {
     "upper_ring": (0.481,),
     "second_gain": (0.58, 0.39),
     "fourth_gain": (1.68, 0.123),
-    "mallet": (4390,),
+    "mallet": (3500,),
     "click": (3.87, 0.593),
     "click_freq": (5490, 5200),
 }
-"""At F4 and C8, as `benchmarks/fit_struck.py` fits them. `upper_ring` is a mode's decay at 3 kHz."""
+"""At F4 and C8, from `benchmarks/fit_struck.py`. `upper_ring` is a mode's decay at 3 kHz."""
 BARS: Laws = {
     "second": (3, 3.05, 2.3),
     "third": (7.2, 5.3, 3.2),
@@ -38,8 +38,8 @@ BARS: Laws = {
     "third_gain": (2.2, 0.25),
     "gain": (0.73, 1.77, 3.44),
 }
-"""Not fitted. The ratios are the recordings': a long bar is carved until its second mode is a twelfth
-above its first, and a short one is too thick for that."""
+"""Not fitted. The ratios are the recordings': a long bar is carved until its second mode is a
+twelfth above its first, and a short one is too thick for that."""
 
 
 def struck(note: Note, release: float) -> Signal:
@@ -48,7 +48,7 @@ def struck(note: Note, release: float) -> Signal:
 
 
 def hardness_of(note: Note, brightness: Given) -> Signal:
-    """What scales a hammer's spectrum: 1 at a velocity of 0.7. Unlike `tone_of` it has no ceiling."""
+    """What scales a hammer's spectrum: 1 at velocity 0.7. Unlike `tone_of` it has no ceiling."""
     return 2 ** (1.5 * BRIGHTNESS(brightness) + 2.2 * note.velocity - 2.29)
 
 
@@ -75,10 +75,10 @@ def bell(note: Note, *, brightness: Given = None) -> Signal:
 def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
     law = along(note, F4, C8, {**laws, **BARS})
     hardness = hardness_of(note, brightness)
-    corner = law["mallet"] * hardness**0.7
+    corner = (law["mallet"] + note.freq) * hardness**0.4
     upper = note.freq * stack(law["second"], law["third"], law["fourth"])
     # Below a xylophone's compass the upper modes give way, or they would hide the pitch.
-    force = clip(note.freq / F4, 0, 1) ** 0.5 * hardness**0.3
+    force = clip(note.freq / F4, 0, 1) ** 0.5 * hardness**0.4
     gains = force * stack(law["second_gain"], law["third_gain"], law["fourth_gain"])
     bar = modal(
         impulse(),
@@ -88,12 +88,8 @@ def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
     )
     wood = lowpass(bandpass(pink_noise(), law["click_freq"]), corner)
     click = force * law["click"] * decay(0.25) * wood
-    return (
-        level(note, 0.1, tilt=-0.06)
-        * law["gain"]
-        * adsr(note.gate, 0.0004, 0, 1, 3)
-        * (bar + click)
-    )
+    gain = level(note, 0.1, tilt=-0.06) * law["gain"]
+    return gain * adsr(note.gate, 0.0004, 0, 1, 3) * (bar + click)
 
 
 def xylophone(note: Note, *, brightness: Given = None) -> Signal:

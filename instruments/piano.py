@@ -24,22 +24,23 @@ from plectra.instruments.laws import Laws, along
 
 A0 = 27.5
 PIANO: Laws = {
-    "felt": (2390, 2550, 1440),
+    "felt": (2390, 2530, 1280),
     "place": (0.126,),
-    "tilt": (102, 188),
-    "board": (72.6,),
+    "tilt": (99.8, 150),
+    "board": (74.2,),
     "prompt": (23.5, 3.73, 0.392),
     "after": (21.1, 9.94, 2.01),
     "loss": (0.119, 0.0958, 0.0659),
     "share": (0.225, 0.0575, 0.061),
-    "thump": (0.0956, 1.63, 0.343),
+    "thump": (0.0977, 1.65, 0.317),
     "thump_freq": (120,),
     "thump_decay": (0.423,),
 }
-"""At A0, E4 and C8, as `benchmarks/fit_struck.py` fits them. `felt`, `tilt` and `board` are corners
-in Hz, `prompt` and `after` are the seconds of the two stages, and `share` is the second's level."""
-SET: Laws = {"gain": (0.228, 0.927, 4.3), "damper": (0.5, 0.2), "thump_top": (1600, 3800)}
-"""Not fitted: what makes the keys equally loud, the dampers' seconds, and the thump's highest Hz."""
+"""At A0, E4 and C8, from `benchmarks/fit_struck.py`. `felt`, `tilt` and `board` are corners in Hz,
+`prompt` and `after` are the seconds of the two stages, and `share` is the second's level."""
+SET: Laws = {"gain": (0.23, 0.98, 5.1), "damper": (0.5, 0.2), "thump_top": (1600, 3800)}
+"""Not fitted. `gain` makes the keys equally loud. A fit would let the thump hiss among the upper
+partials, where the pictures cannot see it."""
 UNDAMPED, RINGING = 1440.0, 1.0
 """The keys above F6 have no dampers. Once released they fade in so many seconds."""
 MISTUNED, STIFFER, WEAKER = 2 ** (1.2 / 1200), 1.03, 0.7
@@ -55,13 +56,14 @@ CONTACT = 0.04
 HARDEST = 12000.0
 """In Hz: the most that the felt's corner nears, as a shorter pulse would alias."""
 STAGES = 6.0
+"""Allpasses that make a wire stiff. The partials that they place grow only as their cube root."""
 
 
 class Hammer(Unit, rests=True):
     """The force on the bridge: a pulse, less its reflection from the string's near end.
 
-    The pulse u⁴e⁻ᵘ has the spectrum of five poles at `corner`. It is scaled so that the corner
-    does not change the fundamental, and the reflection leaves out each partial k / `place`.
+    The pulse u⁴e⁻ᵘ has the spectrum of five poles at `corner`, and the reflection leaves out each
+    partial k / `place`. It makes up what those poles, and one at `tilt`, take from the fundamental.
     """
 
     seconds: float = 0.0
@@ -69,10 +71,12 @@ class Hammer(Unit, rests=True):
     lag: float = 0.0
     gain: float = 0.0
 
-    def tune(self, freq: float, corner: float, place: float) -> None:
-        corner = 1 / math.hypot(1 / (corner + 0.5 * freq), 1 / HARDEST)
+    def tune(self, freq: float, corner: float, place: float, tilt: float) -> None:
+        freq = min(max(freq, LOWEST), HIGHEST * self.rate)
+        corner = 1 / math.hypot(1 / (corner + 0.5 * freq), 1 / min(HARDEST, HIGHEST * self.rate))
         self.speed, self.lag = math.tau * corner, place / freq
-        self.gain = (1 + (freq / corner) ** 2) ** 2.5 * (corner / freq) * (math.pi / 24)
+        made_up = (1 + (freq / corner) ** 2) ** 2.5 * math.hypot(1, freq / tilt)
+        self.gain = made_up * (corner / freq) * (math.pi / 24)
 
     def pulse(self, seconds: float) -> float:
         u = self.speed * max(seconds, 0.0)
@@ -189,22 +193,19 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     at far less cost than a third string."""
     law = along(note, A0, C8, {**laws, **SET})
     hardness = hardness_of(note, brightness)
-    freq, stiffness = stretched(clip(note.freq, LOWEST, HARDEST * 2)), inharmonicity(note.freq)
-    force = Hammer(freq, hardness * law["felt"], law["place"])
-    blow = highpass(one_pole(force, law["tilt"]), law["board"])
+    freq, stiffness = stretched(note.freq), inharmonicity(note.freq)
+    force = law["gain"] * Hammer(freq, hardness * law["felt"], law["place"], law["tilt"])
+    # The soundboard radiates little of the deep bass, and what is below the string would be a pop.
+    blow = highpass(one_pole(force, law["tilt"]), clip(0.7 * freq, law["board"], HARDEST))
     # The allpass smears the pulse, and starts each pair of partials at its own point of their beat.
     first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, law["after"], law["loss"])
     second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, law["after"], law["loss"])
     strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
     wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
-    thump = law["thump"] * decay(law["thump_decay"]) * lowpass(wood, hardness * law["thump_top"])
+    knock = law["gain"] * law["thump"] * decay(law["thump_decay"])
+    thump = knock * lowpass(wood, hardness * law["thump_top"])
     damper = adsr(note.gate, 0.001, 0, 1, where(note.freq > UNDAMPED, RINGING, law["damper"]))
-    return (
-        level(note, 0.085)
-        * law["gain"]
-        * damper
-        * (strings * (1 + (freq / law["tilt"]) ** 2) ** 0.5 + thump)
-    )
+    return level(note, 0.085) * damper * (strings + thump)
 
 
 def piano(note: Note, *, brightness: Given = None) -> Signal:

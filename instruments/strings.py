@@ -20,18 +20,18 @@ from plectra.instruments.laws import Laws, along
 E1, E7 = 41.2, 2637.0
 HARP_PLACE = 0.42
 BASS: Laws = {
-    "edge": (367, 1220),
-    "bright": (0.495, 0.281),
-    "ring": (9, 8.5),
-    "thin": (2.6, 0.2),
-    "gain": (1.5, 0.99, 0.83),
+    "edge": (362, 1380),
+    "bright": (0.498, 0.275),
+    "ring": (8.5,),
+    "thin": (2.3, 0.2),
+    "gain": (1.48, 0.99, 0.83),
 }
 HARP: Laws = {
-    "edge": (735, 868),
-    "bright": (0.309, 0.394),
+    "edge": (768, 866),
+    "bright": (0.32, 0.387),
     "ring": (9, 7.3, 3),
-    "thin": (2.5, 0.14),
-    "gain": (1.8, 1.23, 1.4),
+    "thin": (1.1, 0.2),
+    "gain": (1.44, 1.17, 1.4),
 }
 """From E1 to E7. `benchmarks/fit_struck.py` fits the first two of each. `ring` and `thin` go as far
 towards the recordings as leaves a note's loudness, short or long, within 3 dB of version 0.1's."""
