@@ -26,7 +26,7 @@ from timing import RATE
 from plectra import Note, Signal, midi_to_hz
 from plectra.instruments import bowed, orchestra, winds
 from plectra.instruments.controls import tone_of
-from plectra.instruments.sustained import Spectra, Timbre, sustained
+from plectra.instruments.sustained import BEGINNING, Spectra, Timbre, sustained
 
 Take = tuple[int, Array, tuple[float, ...]]
 """A key, its picture, and the velocities that may stand for it."""
@@ -128,7 +128,7 @@ class Target:
         freq, velocity, t = self.freq, self.velocity, self.TIMES
         tone = 0.5 + 0.6 * (velocity - 0.7)
         low, high = (each @ self.bands for each in timbre.powers(freq, tone, self.count))
-        usual = timbre.effort(0.8, np.linspace(0, 0.6, 100))
+        usual = timbre.effort(0.8, BEGINNING)
         total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
         effort = timbre.effort(velocity, t)
         voiced = (low + effort**2 * high) * (self.UNIT / total)

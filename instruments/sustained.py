@@ -44,15 +44,21 @@ RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
 HIGHEST = 15000
 """In Hz: no filter goes past it, so that all are below Nyquist at 44.1 kHz."""
+UNWARPED = 6000
+"""In Hz: a highpass below this has the same gain at any rate, within 0.5 dB."""
 LOWEST_BORE = 60
 """In Hz. It sets the length of a delay line."""
 LOUDNESS = 0.035 / 0.8
 """The RMS at full velocity, as in `level`."""
-USUAL_TONE = 0.56
-"""That of the default brightness at velocity 0.8."""
+PITCHES, TONES = np.arange(128.0), np.array([0.12, 0.56, 0.95])
+"""Where levels are computed. The middle tone is that of the default brightness at velocity 0.8."""
+BEGINNING = np.linspace(0, 0.6, 100)
+"""The times over which a note's level is matched to other instruments'."""
 CENT = math.log(2) / 1200
 JITTER = 14
 """In Hz: how fast a player's pitch is unsteady."""
+STEADIER = 80
+"""In Hz. A lower note has few cycles to each of the vibrato's, and so has less of that."""
 ECHO = 0.011
 """In seconds, for modes 90 Hz apart. A vibrato sweeps each harmonic over its own."""
 WHEEL = 0.03
@@ -95,7 +101,8 @@ class Spectra:
     def reson(self, x: Any, freq: Any, bandwidth: Any) -> Any:
         r = np.exp(-np.pi * bandwidth / RATE)
         cos = 2 * r / (1 + r * r) * np.cos(2 * np.pi * freq / RATE)  # ch. 5, Eq. 5.7 and 5.8
-        return x * (1 - r * r) * np.sqrt(1 - cos * cos) / (self.z - 2 * r * cos + r * r / self.z)
+        poles = 1 - 2 * r * cos / self.z + (r / self.z) ** 2
+        return x * (1 - r * r) * np.sqrt(1 - cos * cos) / poles
 
 
 @dataclass(frozen=True)
@@ -152,10 +159,10 @@ class Timbre:
         height, size = self.place(units, freq)
         opened = size * 2 ** (self.force * (tone - 0.5))
         edge, top = (
-            1 / (1 / (freq + hz * opened * height**slope) + 1 / HIGHEST)
+            below(HIGHEST, freq + hz * opened * height**slope)
             for hz, _, slope in (self.edge, self.top)
         )
-        x = units.one_pole(x, held(units, self.knee * freq), "highpass")
+        x = units.one_pole(x, below(UNWARPED, self.knee * freq), "highpass")
         # The bilinear transform falls too fast near Nyquist, and a reson too slowly. So one of
         # each is nearly the same at any rate.
         return units.reson(units.lowpass(x, edge, self.edge[1]), 0.5 * top, self.top[1] * top)
@@ -196,14 +203,17 @@ class Timbre:
         return abs(low) ** 2 / 2, abs(high) ** 2 / 2  # they are in quadrature
 
 
-def held(units: Any, freq: Any) -> Any:
-    return units.clip(freq, 1, HIGHEST)
+def below(limit: float, freq: Any) -> Any:
+    """A frequency that nears the limit and never stops rising, so the tone always has an effect."""
+    return limit * freq / (limit + freq)
 
 
 def parted(units: Any, x: Any, freq: Any, tone: Any) -> tuple[Any, Any]:
     """Roughly the fundamental, and the overtones, of which a brighter tone has more."""
-    low = units.one_pole(x, held(units, 1.5 * freq))
-    return low, 6 ** (tone - 0.5) * (x - low)
+    # Their balance turns the phase at the cutoff. So that is kept well above a low note, whose
+    # pitch would be pulled.
+    low = units.one_pole(x, units.clip(100 + 1.5 * freq, 0, HIGHEST))
+    return low, 8 ** (tone - 0.5) * (x - low)
 
 
 def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
@@ -217,21 +227,22 @@ def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
 
 
 @cache
-def levels(timbre: Timbre) -> tuple[Array, Array, Array]:
-    """Pitches, the dB of each as it begins, and the dB that a whole step of tone adds."""
-    pitches, tones = np.arange(hz_to_midi(timbre.span[0]), 128), np.array([USUAL_TONE, 0.3, 0.8])
-    low, high = np.sum(timbre.powers(midi_to_hz(pitches)[:, None], tones[:, None, None], 48), -1)
-    effort = timbre.effort(0.8, np.linspace(0, 0.6, 100))
-    usual, dull, bright = 10 * np.log10(low * np.mean(effort**2) + high * np.mean(effort**4))
-    return pitches, usual, (bright - dull) / np.ptp(tones)
+def levels(timbre: Timbre) -> Array:
+    """In dB, for each of TONES and PITCHES: the harmonics' RMS as a note begins."""
+    powers = timbre.powers(midi_to_hz(PITCHES)[:, None], TONES[:, None, None], 48)
+    low, high = np.sum(powers, axis=-1)
+    effort = timbre.effort(0.8, BEGINNING)
+    return 10 * np.log10(low * np.mean(effort**2) + high * np.mean(effort**4))
 
 
 def evenness(timbre: Timbre, note: Note, tone: Signal) -> Signal:
     """The gain that gives the harmonics an RMS of 1. It is computed only when the note moves."""
-    pitches, usual, added = levels(timbre)
     pitch = hz_to_midi(note.freq)  # which a tuning moves
-    db = polyline(pitch, pitches, usual, 0.5)
-    return db_to_gain(-db - (tone - USUAL_TONE) * polyline(pitch, pitches, added, 1.5))
+    dulled, brightened = np.diff(levels(timbre), axis=0) / np.diff(TONES)[:, None]
+    db = polyline(pitch, PITCHES, levels(timbre)[1], 0.5)
+    db += clip(tone - TONES[1], -1, 0) * polyline(pitch, PITCHES, dulled, 1.5)
+    db += clip(tone - TONES[1], 0, 1) * polyline(pitch, PITCHES, brightened, 1.5)
+    return db_to_gain(-db)
 
 
 def soloist(timbre: Timbre, note: Note, hiss: Signal) -> tuple[Signal, Signal]:
@@ -240,6 +251,7 @@ def soloist(timbre: Timbre, note: Note, hiss: Signal) -> tuple[Signal, Signal]:
     unsteady = bandpass(hiss, JITTER)
     turning = sine(rate * (1 + clip(sample_hold(hiss, note.gate), -0.1, 0.1)) + 8 * unsteady)
     sway = line([(0.15, 0), (0.55, 1)]) * turning + 3 * unsteady
+    sway *= clip(note.freq / STEADIER, 0, 1)
     depth = clip(WIDEST * rate / note.freq, 0, cents * CENT)
     wave = saw(note.freq * (1 + depth * sway + WHEEL * smooth(note.modulation, 0.1) * turning))
     # A quarter of a cycle late, so that the loudest moments are in tune.
@@ -255,11 +267,12 @@ def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = No
         wave, wavering = soloist(timbre, note, hiss)
         effort, rasp = effort + wavering, rasp + 2 * wavering
     gate = adsr(note.gate, timbre.attack(note.velocity), 0, 1, timbre.release)
-    effort *= gate * (1 + 0.5 * smooth(note.pressure, 0.1))
+    pressed = 1 + 0.5 * smooth(note.pressure, 0.1)
+    effort *= gate * pressed
     x = timbre.voiced(plectra, smooth(evenness(timbre, note, tone), 0.01) * wave, freq, tone)
     if timbre.ripple:
-        x += timbre.ripple * delay(highpass(x, held(plectra, 1500 + 3 * freq)), ECHO)
+        x += timbre.ripple * delay(highpass(x, clip(1500 + 3 * freq, 0, HIGHEST)), ECHO)
     low, high = parted(plectra, x, freq, tone)
     # The overtones follow the square of the effort, so they come last and go first.
-    x = low + effort * high + rasp * timbre.unvoiced(plectra, hiss, freq, tone)
+    x = low + effort * high + pressed * rasp * timbre.unvoiced(plectra, hiss, freq, tone)
     return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, freq)
