@@ -111,7 +111,7 @@ class Target:
     UNIT = 2 * bands_of(np.array([1000.0])).sum()
     """What all the bands have of a sound whose RMS is 1."""
     AT = (FREQS[PIECES[:-1]] + FREQS[PIECES[1:] - 1]) / 2
-    AIR = Spectra(AT)
+    SPECTRA = Spectra(AT)
 
     def __init__(self, key: int, picture: Array, velocities: tuple[float, ...]) -> None:
         self.freq, self.velocity = midi_to_hz(key), np.array(velocities)[:, None, None]
@@ -132,7 +132,7 @@ class Target:
         total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
         effort = timbre.effort(velocity, t)
         voiced = (low + effort**2 * high) * (self.UNIT / total)
-        hiss = timbre.radiated(self.AIR, timbre.unvoiced(self.AIR, 1, freq, tone), freq)
+        hiss = timbre.radiated(self.SPECTRA, timbre.unvoiced(self.SPECTRA, 1, freq, tone), freq)
         scrape = 1 + timbre.scrape[0] * 0.001 ** (t / timbre.scrape[1])
         made = effort**2 * (voiced + scrape**2 * ((PINK / self.AT * abs(hiss) ** 2) @ self.NOISE))
         db = 10 * np.log10(made * self.total / self.energy(made) + 1e-30)

@@ -44,6 +44,8 @@ RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
 HIGHEST = 15000
 """In Hz: no filter goes past it, so that all are below Nyquist at 44.1 kHz."""
+AIR = 10500
+"""In Hz. The recorded instruments have little above it."""
 UNWARPED = 6000
 """In Hz: a highpass below this has the same gain at any rate, within 0.5 dB."""
 LOWEST_BORE = 60
@@ -180,7 +182,7 @@ class Timbre:
         size = self.place(units, freq)[1]
         for hz, db, q in self.formants:
             x = units.peaking(x, hz * size, db_to_gain(db), q)
-        return units.highpass(x, self.cutoff[0] * size, self.cutoff[1])
+        return units.lowpass(units.highpass(x, self.cutoff[0] * size, self.cutoff[1]), AIR, 0.9)
 
     def attack(self, velocity: Any) -> Any:
         return self.onset[0] * (1.7 - velocity)
