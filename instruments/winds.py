@@ -5,7 +5,19 @@ benchmarks/fit_sustained.py fits the timbres' numbers to recordings, and credits
 
 import math
 
-from plectra import Note, Signal, adsr, lowpass, reed, sine
+from plectra import (
+    Note,
+    Signal,
+    additive,
+    adsr,
+    clip,
+    highpass,
+    lowpass,
+    one_pole,
+    pink_noise,
+    reed,
+    sine,
+)
 from plectra.instruments.controls import Given, level, tone_of
 from plectra.instruments.keys import room_for_sidebands
 from plectra.instruments.sustained import Timbre, sustained
@@ -56,10 +68,14 @@ def brass(note: Note, *, brightness: Given = None) -> Signal:
 
 
 def clarinet(note: Note, *, brightness: Given = None) -> Signal:
-    """A reed on a closed pipe, so its even harmonics are weak. Params: brightness."""
+    """A reed on a closed pipe, so low notes have weak even harmonics. Params: brightness."""
     tone = tone_of(note, brightness)
     bore = reed(adsr(note.gate, 0.003, 0, 1, 1) * (0.8 + 0.15 * note.velocity), note.freq)
-    bell = lowpass(bore, 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))
+    # Past the cutoff of its tone holes, the pipe no longer holds the even harmonics back.
+    even = additive(2 * note.freq, clip(note.freq / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2])
+    breath = 0.08 * highpass(pink_noise(), 100)
+    speaking = one_pole(abs(bore), 20)
+    bell = lowpass(bore + speaking * (even + breath), 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))
     return level(note, 0.0819) * adsr(note.gate, 0.03, 0, 1, 0.15) * bell
 
 

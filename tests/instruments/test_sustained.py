@@ -215,3 +215,10 @@ def test_the_computed_spectra_are_the_filters_own(name):
 
     measured = response(mono(through(plectra, impulse()), 0.5), freqs)
     assert measured == pytest.approx(through(Spectra(freqs), 1), rel=1e-3)
+
+
+def test_a_clarinet_has_breath_and_even_harmonics_in_its_high_register():
+    low, high = notes(winds.clarinet, (55, 82))[:, 9600:]
+    first, second = amplitudes(high, key(82) * np.array([1, 2]))
+    assert 0.2 * first < second < first
+    assert -55 < between_harmonics(low, key(55)) < -35
