@@ -26,7 +26,7 @@ from timing import RATE
 from plectra import Note, Signal, midi_to_hz
 from plectra.instruments import bowed, orchestra, winds
 from plectra.instruments.controls import tone_of
-from plectra.instruments.sustained import Spectra, Timbre, sustained
+from plectra.instruments.sustained import BEGINNING, Spectra, Timbre, sustained
 
 Take = tuple[int, Array, tuple[float, ...]]
 """A key, its picture, and the velocities that may stand for it."""
@@ -111,7 +111,7 @@ class Target:
     UNIT = 2 * bands_of(np.array([1000.0])).sum()
     """What all the bands have of a sound whose RMS is 1."""
     AT = (FREQS[PIECES[:-1]] + FREQS[PIECES[1:] - 1]) / 2
-    AIR = Spectra(AT)
+    SPECTRA = Spectra(AT)
 
     def __init__(self, key: int, picture: Array, velocities: tuple[float, ...]) -> None:
         self.freq, self.velocity = midi_to_hz(key), np.array(velocities)[:, None, None]
@@ -128,11 +128,11 @@ class Target:
         freq, velocity, t = self.freq, self.velocity, self.TIMES
         tone = 0.5 + 0.6 * (velocity - 0.7)
         low, high = (each @ self.bands for each in timbre.powers(freq, tone, self.count))
-        usual = timbre.effort(0.8, np.linspace(0, 0.6, 100))
+        usual = timbre.effort(0.8, BEGINNING)
         total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
         effort = timbre.effort(velocity, t)
         voiced = (low + effort**2 * high) * (self.UNIT / total)
-        hiss = timbre.radiated(self.AIR, timbre.unvoiced(self.AIR, 1, freq, tone), freq)
+        hiss = timbre.radiated(self.SPECTRA, timbre.unvoiced(self.SPECTRA, 1, freq, tone), freq)
         scrape = 1 + timbre.scrape[0] * 0.001 ** (t / timbre.scrape[1])
         made = effort**2 * (voiced + scrape**2 * ((PINK / self.AT * abs(hiss) ** 2) @ self.NOISE))
         db = 10 * np.log10(made * self.total / self.energy(made) + 1e-30)

@@ -5,24 +5,36 @@ benchmarks/fit_sustained.py fits the timbres' numbers to recordings, and credits
 
 import math
 
-from plectra import Note, Signal, adsr, lowpass, reed, sine
+from plectra import (
+    Note,
+    Signal,
+    additive,
+    adsr,
+    clip,
+    highpass,
+    lowpass,
+    one_pole,
+    pink_noise,
+    reed,
+    sine,
+)
 from plectra.instruments.controls import Given, level, tone_of
 from plectra.instruments.keys import room_for_sidebands
 from plectra.instruments.sustained import Timbre, sustained
 
 FLUTE = Timbre(
     span=(247, 2093),
-    knee=0.512,
-    edge=(1060, 0.55, 0.048),
-    top=(10500, 1.99, 0.404),
+    knee=0.542,
+    edge=(1020, 0.574, -0.029),
+    top=(8970, 1.81, 0.396),
     force=1.5,
-    cutoff=(505, 1.06),
-    formants=((834, 3.32, 1.17), (1740, 5.81, 1.75)),
-    noise=(-15.6, -0.003),
-    band=(376, 0.645, 9000),
-    scrape=(1.94, 0.26),
-    onset=(0.043, -0.197, 1.41),
-    swell=0.578,
+    cutoff=(505, 1.09),
+    formants=((881, 2.99, 1.25), (1750, 5.64, 1.94)),
+    noise=(-15.4, 0.034),
+    band=(384, 0.652, 9000),
+    scrape=(1.88, 0.263),
+    onset=(0.044, -0.197, 1.4),
+    swell=0.581,
     release=0.2,
     vibrato=(5, 9, 0.15),
     bore=0.6,
@@ -30,15 +42,15 @@ FLUTE = Timbre(
 TRUMPET = Timbre(
     span=(165, 1175),
     knee=6,
-    edge=(1770, 1.12, 0.064),
-    top=(3320, 2.06, 0.579),
+    edge=(1950, 1.07, 0.201),
+    top=(3430, 2.18, 0.68),
     force=5,
-    cutoff=(278, 1.7),
-    formants=((1660, 9.14, 1.97), (2010, -7.1, 0.717)),
-    noise=(-17.3, -0.4),
-    band=(1360, 0.339, 4080),
-    scrape=(7.4, 0.6),
-    onset=(0.038, 0.159, 2.3),
+    cutoff=(278, 1.54),
+    formants=((1650, 9.98, 1.96), (1890, -7.26, 0.71)),
+    noise=(-17.1, -0.499),
+    band=(1310, 0.355, 3650),
+    scrape=(8.25, 0.6),
+    onset=(0.039, 0.153, 2.29),
     swell=0,
     release=0.2,
     vibrato=(5.4, 7, 0.05),
@@ -56,10 +68,14 @@ def brass(note: Note, *, brightness: Given = None) -> Signal:
 
 
 def clarinet(note: Note, *, brightness: Given = None) -> Signal:
-    """A reed on a closed pipe, so its even harmonics are weak. Params: brightness."""
+    """A reed on a closed pipe, so low notes have weak even harmonics. Params: brightness."""
     tone = tone_of(note, brightness)
     bore = reed(adsr(note.gate, 0.003, 0, 1, 1) * (0.8 + 0.15 * note.velocity), note.freq)
-    bell = lowpass(bore, 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))
+    # Past the cutoff of its tone holes, the pipe no longer holds the even harmonics back.
+    even = additive(2 * note.freq, clip(note.freq / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2])
+    breath = 0.08 * highpass(pink_noise(), 100)
+    speaking = one_pole(abs(bore), 20)
+    bell = lowpass(bore + speaking * (even + breath), 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))
     return level(note, 0.0819) * adsr(note.gate, 0.03, 0, 1, 0.15) * bell
 
 
