@@ -36,7 +36,7 @@ BARS: Laws = {
     "third": (7.2, 5.3, 3.2),
     "fourth": (11.5, 5),
     "third_gain": (2.2, 0.25),
-    "gain": (0.73, 1.77, 3.44),
+    "gain": (0.72, 1.69, 3.27),
 }
 """Not fitted. The ratios are the recordings': a long bar is carved until its second mode is a
 twelfth above its first, and a short one is too thick for that."""
