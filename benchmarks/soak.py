@@ -5,16 +5,17 @@ import random
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from plectra import Score, Signal, Sound, param, play, poly, render_file, reverb, sine, stack
+from plectra import Note, Score, Signal, Sound, param, play, poly, render_file, reverb, sine, stack
 from plectra.analysis import cents
 from plectra.instruments import choir, clarinet, electric_piano, guitar
 
-VOICES = [guitar, choir, clarinet, electric_piano]
+VOICES: list[Callable[[Note], Signal]] = [guitar, choir, clarinet, electric_piano]
 NOTES_A_SECOND = 10
 
 

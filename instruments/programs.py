@@ -6,12 +6,12 @@ from typing import NamedTuple
 from plectra import (
     Note,
     Signal,
+    bandpass,
     clip,
     dc_block,
     high_shelf,
     highpass,
     lowpass,
-    one_pole,
     soft_clip,
     string,
 )
@@ -54,11 +54,11 @@ def nylon_guitar(note: Note) -> Signal:
 
 
 def overdrive(note: Note) -> Signal:
-    """It costs a third of `electric_guitar`, and has less gain on high keys, which would alias."""
+    """It costs a third of `electric_guitar`. What it clips is dull, as more would alias."""
     tone = tone_of(note, None)
-    wire = string(pick(note, tone, 0.7 * POSITION(None), 3000), note.freq, ring(note, 14), 0.75)
+    wire = string(pick(note, tone, 0.7 * POSITION(None), 1200), note.freq, ring(note, 14), 0.75)
     gain = 6 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
-    clipped = soft_clip(gain * one_pole(wire, 200, "highpass"))
+    clipped = soft_clip(gain * bandpass(wire, 500, 0.4))
     speaker = lowpass(dc_block(clipped, 30), 2800 + 1600 * tone, 2.2)
     return level(note, 0.08) * damper(note, 0.15) * speaker
 
@@ -92,14 +92,14 @@ class Player(NamedTuple):
 
 # By the first program that each plays, counting from 0.
 PLAYERS = {
-    0: Player(piano, -1, -1),
+    0: Player(piano, 0, -1),
     4: Player(electric_piano, 2, 1),
     6: Player(harpsichord, 1),
     8: Player(fork, 1),  # celesta
     9: Player(mallets.glockenspiel, -1),
     11: Player(mallets.vibraphone, -3, -1),
     12: Player(mallets.marimba, 0, 1),
-    13: Player(xylophone, -11),
+    13: Player(xylophone, -10),
     14: Player(bell, -3, -2, 1000, 10),
     15: Player(banjo, -4, -1),  # dulcimer
     16: Player(organ, 3),
@@ -109,21 +109,21 @@ PLAYERS = {
     26: Player(clean_guitar, 3, -2),
     28: Player(muted_guitar, -1, -2),
     29: Player(overdrive, -3, -2, 1000, 10),
-    30: Player(overdrive, 1, -1, 1000, 8),
+    30: Player(overdrive, -1, -2, 1000, 10),
     31: Player(electric_guitar, 4, 0, 1000, 10),
-    32: Player(bass, 10, 1, 125, -10),
+    32: Player(bass, 11, 1, 125, -10),
     33: Player(bass, 3, -1),
-    34: Player(bass, -2, -2, 250, 10),  # picked
+    34: Player(bass, 2, -1),  # picked
     35: Player(bass, 8, 1),
     36: Player(bass, -3, -2),  # slapped
     38: Player(synths.synth_bass, 6),
     40: Player(violin, 2),
     41: Player(violin, 1),
-    42: Player(cello, 3, 2),
+    42: Player(cello, -2, 1, 250, 10),
     43: Player(cello, -4, -2),
     44: Player(ensemble, 3),  # tremolo strings
     45: Player(pizzicato, 6, 0, 500, -8),
-    46: Player(harp, 0),
+    46: Player(harp, -1),
     47: Player(mallets.timpani, -9, -2, 250, 8),
     48: Player(ensemble, 4),
     52: Player(choir, 8, 0, 500, -10),
@@ -132,8 +132,8 @@ PLAYERS = {
     57: Player(horn, 6, 1),
     59: Player(trumpet, 3, 0, 4000, 10),
     60: Player(horn, -4, 0, 250, 10),
-    61: Player(trumpet, 0),
-    62: Player(brass, 1),
+    61: Player(trumpet, 2, 1),
+    62: Player(brass, 1, -1),
     64: Player(saxophone, 3),
     68: Player(oboe, 3),
     71: Player(clarinet, 1, 0, 1000, 10),
@@ -178,9 +178,9 @@ PROMISED = {
 
 # The dB by which each drum, from key 35 up, is moved to its place in a mix.
 DRUM_LEVELS = [
-    *(-3, -3, -3, 0, -1, -2, 2, -7, 3, -6, -1, -10, -2, -1, -1, -3),
-    *(-9, -6, -7, 4, -7, -6, -3, 0, -10, -5, -4, -8, -2, -1, -2, -1),
-    *(-8, -8, 4, -1, -2, 3, -6, -6, -1, -1, -1, 1, 5, -3, -3),
+    *(-3, -3, -3, 0, 0, -2, 2, -7, 3, -6, -1, -10, -2, -1, -1, -3),
+    *(-9, -6, -7, 6, -7, -6, -3, 1, -10, -5, -4, -8, -2, -1, -2, -1),
+    *(-8, -8, 4, -1, -1, 3, -6, -5, -1, -1, -1, 1, 5, -3, -3),
 ]
 # GS's drums outside General MIDI's keys, and the nearest of the kit.
 STAND_INS = {25: 38, 26: 37, 27: 75, 28: 39, 29: 73, 30: 74, 31: 37, 32: 75, 33: 76, 34: 80}

@@ -139,11 +139,11 @@ def test_the_modulation_wheel_is_vibrato_unless_the_voice_reads_it():
 
 def test_the_command_gives_a_file_a_band_or_a_patch():
     read(midi("00 c047 00 b00a00 00 903940 8140 3900 8140 992440 10 2400" + END))
-    assert main(["render", "a.mid", "-o", "band.wav"]) == 0
+    assert main(["render", "a.mid", "-o", "band.wav", "--set", "reverb=0"]) == 0
     left, right = Sound.load("band.wav").samples.T
     assert pitch(left[: RATE // 2], 220) == pytest.approx(220, rel=2e-3)
     assert amplitudes(left[9600:48000], 440) < 0.1 * amplitudes(left[9600:48000], 660)  # a clarinet
-    assert rms(right[:2000]) == 0
+    assert rms(right[:RATE]) == 0
     assert np.abs(np.fft.rfft(right[2 * RATE :], RATE)).argmax() < 70  # a bass drum
     Path("own.py").write_text("from plectra import *\npatch = poly(lambda note: 0.1 * note.gate)")
     assert main(["render", "own.py", "--midi", "a.mid", "-o", "own.wav"]) == 0
