@@ -3,7 +3,8 @@
     python benchmarks/band.py FILE...   # each piece's long-term spectrum, less FluidR3's
     python benchmarks/band.py           # the levels for `instruments/programs.py`
 
-A spectrum is the share of a whole piece's energy in each octave, in dB.
+A spectrum is the share of a whole piece's energy in each octave, in dB. FluidSynth's chorus is off,
+as it makes some of the bank's synthesizers 13 dB louder.
 """
 
 import argparse
@@ -69,7 +70,7 @@ def spectra(pieces: list[Path]) -> None:
     for piece in pieces:
         patch, score = band(piece)
         ours = spectrum(render(patch, score=score).samples)
-        rows[piece.stem] = ours - spectrum(by_fluidsynth(piece))
+        rows[piece.stem] = ours - spectrum(by_fluidsynth(piece, "-C0"))
     for name, row in (rows | {"mean": np.mean([*rows.values()], axis=0)}).items():
         print(f"| {name} |", " | ".join(f"{each:.1f}" for each in row), "|")
 

@@ -192,4 +192,4 @@ def kit(note: Note) -> Signal:
     return hit(note, tone_of(note, None), drums | {x: drums[y] for x, y in STAND_INS.items()})
 
 
-DRUMMER = Player(kit, 0)
+DRUMMER = Player(kit, 0, 0, 11000, -4)

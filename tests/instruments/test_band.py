@@ -69,7 +69,7 @@ def test_what_is_struck_dies_away_and_what_is_blown_or_bowed_does_not(family, su
 
 
 def test_the_families_have_voices_of_their_own():
-    """Piano and electric piano, strings and choir, flute and clarinet, brass and lead, and a pad."""
+    """Pianos, strings, choir, brass, reeds, flute, leads and a pad."""
     chosen = [0, 4, 40, 48, 52, 56, 65, 68, 71, 73, 80, 81, 89]
     shapes = np.abs(np.fft.rfft(programs()[chosen], axis=1))[:, 300:]  # above the fundamental
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
