@@ -25,4 +25,4 @@ score = bass.repeat(3).then(bass.transpose(5)).repeat() + beat.repeat() + stabs.
 keys = poly(electric_piano, 8, part=1)
 echoes = feedback(lambda y: keys + 0.55 * lowpass(delay(y, [45 / BPM, 30 / BPM]), 2500))
 rhythm = mono(acid, glide=0.06, part=0) + 1.6 * poly(drums, 8, part=9)
-patch = limiter(1.5 * (rhythm + reverb(1.5 * echoes, wet=0.3)), 0.95)
+patch = limiter(1.5 * (rhythm + hall(1.5 * echoes, wet=0.3)), 0.95)

@@ -1,6 +1,6 @@
 """A rolled chord on plucked strings: a voice, a score and a reverb."""
 
-from plectra import Note, Signal, phrase, pluck, poly, reverb
+from plectra import Note, Signal, hall, phrase, pluck, poly
 
 
 def harp(note: Note) -> Signal:
@@ -8,4 +8,4 @@ def harp(note: Note) -> Signal:
 
 
 score = phrase("C3 G3 E4 A4 D5 G5", bpm=300)
-patch = reverb(poly(harp, release=None))
+patch = hall(poly(harp, release=None))

@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator
 
-from plectra import Note, Score, Signal, adsr, lowpass, mix, pan, phrase, poly, reverb, saw
+from plectra import Note, Score, Signal, adsr, hall, lowpass, mix, pan, phrase, poly, saw
 from plectra.instruments import bell, harp
 
 BPM = 66
@@ -40,4 +40,4 @@ def placed(note: Note) -> Signal:
 
 score = bars(random.Random(1))
 ringing = 2 * poly(placed, 16, part=1) + poly(bell, 4, part=2)
-patch = 2.5 * reverb(poly(pad, 16, part=0) + ringing, seconds=5, wet=0.4)
+patch = 2.5 * hall(poly(pad, 16, part=0) + ringing, seconds=5, wet=0.4)

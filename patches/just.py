@@ -2,7 +2,7 @@
 
 import math
 
-from plectra import Note, Score, Signal, Tuning, additive, adsr, phrase, poly, reverb
+from plectra import Note, Score, Signal, Tuning, additive, adsr, hall, phrase, poly
 
 # From C. The seventh is the seventh harmonic, which makes C7 the chord 4 : 5 : 6 : 7.
 RATIOS = [16 / 15, 9 / 8, 6 / 5, 5 / 4, 4 / 3, 45 / 32, 3 / 2, 8 / 5, 5 / 3, 7 / 4, 15 / 8, 2]
@@ -22,4 +22,4 @@ def cadence(part: int) -> Score:
 
 
 score = cadence(0).then(cadence(1))
-patch = reverb(poly(reeds, 16, part=0) + poly(reeds, 16, part=1, tuning=JUST))
+patch = hall(poly(reeds, 16, part=0) + poly(reeds, 16, part=1, tuning=JUST))

@@ -1,6 +1,6 @@
 """The opening of Bach's Prelude in C, on an electric piano."""
 
-from plectra import Score, chorus, phrase, poly, reverb
+from plectra import Score, chorus, hall, phrase, poly
 from plectra.instruments import electric_piano
 
 BPM = 79
@@ -21,4 +21,4 @@ def figure(low: str, middle: str, *upper: str) -> Score:
 
 score = Score().then([figure(*bar.split()).repeat(2) for bar in BARS.split("|")])
 score = score.then(phrase("G2,G3,B3,D4,G4,B4:4", BPM, velocity=0.6))
-patch = 3 * reverb(chorus(poly(electric_piano), depth=0.001, wet=0.3), wet=0.25)
+patch = 3 * hall(chorus(poly(electric_piano), depth=0.001, wet=0.3), wet=0.25)

@@ -1,6 +1,6 @@
 """Frère Jacques as a round for clarinet, brass and bells, over a harp, a bass and drums."""
 
-from plectra import pan, phrase, poly, reverb
+from plectra import hall, pan, phrase, poly
 from plectra.instruments import bass, bell, brass, clarinet, drums, harp
 
 LINES = ["F4 G4 A4 F4", "A4 Bb4 C5:2", "[C5 D5] [C5 Bb4] A4 F4", "F4 C4 F4:2"]
@@ -15,4 +15,4 @@ score += phrase("36 37", velocity=0.6, part=5).repeat(16).shift(8)
 score += phrase("[. 42]", velocity=0.4, part=5).repeat(32).shift(8)
 
 stage = [pan(poly(voice, 8, part=part), side) for part, (voice, side) in enumerate(BAND)]
-patch = 3 * reverb(sum(stage[1:], stage[0]), seconds=1.6)
+patch = 3 * hall(sum(stage[1:], stage[0]), seconds=1.6)
