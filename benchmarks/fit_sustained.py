@@ -132,7 +132,9 @@ class Target:
         total = (low * np.mean(usual**2) + high * np.mean(usual**4)).sum(-1, keepdims=True)
         effort = timbre.effort(velocity, t)
         voiced = (low + effort**2 * high) * (self.UNIT / total)
-        hiss = timbre.radiated(self.SPECTRA, timbre.unvoiced(self.SPECTRA, 1, freq, tone), freq)
+        hiss = timbre.radiated(
+            self.SPECTRA, timbre.unvoiced(self.SPECTRA, 1, freq, tone), freq, tone
+        )
         scrape = 1 + timbre.scrape[0] * 0.001 ** (t / timbre.scrape[1])
         made = effort**2 * (voiced + scrape**2 * ((PINK / self.AT * abs(hiss) ** 2) @ self.NOISE))
         db = 10 * np.log10(made * self.total / self.energy(made) + 1e-30)

@@ -44,8 +44,9 @@ RATE = 48000
 """Of the computed spectra. At another rate, only their top octave differs."""
 HIGHEST = 15000
 """In Hz: no filter goes past it, so that all are below Nyquist at 44.1 kHz."""
-AIR = 10500
-"""In Hz. The recorded instruments have little above it."""
+AIR = 10200
+"""In Hz. The recorded instruments have little above it. It rises with the tone, which is what
+brightens the highest keys."""
 UNWARPED = 6000
 """In Hz: a highpass below this has the same gain at any rate, within 0.5 dB."""
 LOWEST_BORE = 60
@@ -178,11 +179,12 @@ class Timbre:
             x = units.comb(x, 1 / units.clip(freq, LOWEST_BORE, HIGHEST), self.bore)
         return db_to_gain(db) * (0.5 + tone) * height**slope * units.lowpass(x, end * size, 0.7)
 
-    def radiated(self, units: Any, x: Any, freq: Any) -> Any:
+    def radiated(self, units: Any, x: Any, freq: Any, tone: Any) -> Any:
         size = self.place(units, freq)[1]
         for hz, db, q in self.formants:
             x = units.peaking(x, hz * size, db_to_gain(db), q)
-        return units.lowpass(units.highpass(x, self.cutoff[0] * size, self.cutoff[1]), AIR, 0.9)
+        x = units.highpass(x, self.cutoff[0] * size, self.cutoff[1])
+        return units.lowpass(x, AIR * (0.65 + 0.7 * tone), 0.9)
 
     def attack(self, velocity: Any) -> Any:
         return self.onset[0] * (1.7 - velocity)
@@ -200,7 +202,7 @@ class Timbre:
         k = np.arange(1, count + 1)
         units = Spectra(np.minimum(k * freq, 0.49 * RATE))
         wave = 2 / (np.pi * k) * (k * freq < 0.45 * RATE)
-        x = self.radiated(units, self.voiced(units, wave, freq, tone), freq)
+        x = self.radiated(units, self.voiced(units, wave, freq, tone), freq, tone)
         low, high = parted(units, x, freq, tone)
         return abs(low) ** 2 / 2, abs(high) ** 2 / 2  # they are in quadrature
 
@@ -271,10 +273,10 @@ def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = No
     gate = adsr(note.gate, timbre.attack(note.velocity), 0, 1, timbre.release)
     pressed = 1 + 0.5 * smooth(note.pressure, 0.1)
     effort *= gate * pressed
-    x = timbre.voiced(plectra, smooth(evenness(timbre, note, tone), 0.01) * wave, freq, tone)
+    x = timbre.voiced(plectra, evenness(timbre, note, tone) * wave, freq, tone)
     if timbre.ripple:
         x += timbre.ripple * delay(highpass(x, clip(1500 + 3 * freq, 0, HIGHEST)), ECHO)
     low, high = parted(plectra, x, freq, tone)
     # The overtones follow the square of the effort, so they come last and go first.
     x = low + effort * high + pressed * rasp * timbre.unvoiced(plectra, hiss, freq, tone)
-    return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, freq)
+    return timbre.radiated(plectra, smooth(level(note, LOUDNESS), 0.02) * effort * x, freq, tone)

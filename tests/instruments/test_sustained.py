@@ -211,7 +211,7 @@ def test_the_computed_spectra_are_the_filters_own(name):
 
     def through(units, x):
         both = timbre.voiced(units, x, 300, 0.6) + timbre.unvoiced(units, x, 300, 0.6)
-        return timbre.radiated(units, both, 300)
+        return timbre.radiated(units, both, 300, 0.6)
 
     measured = response(mono(through(plectra, impulse()), 0.5), freqs)
     assert measured == pytest.approx(through(Spectra(freqs), 1), rel=1e-3)
@@ -222,3 +222,8 @@ def test_a_clarinet_has_breath_and_even_harmonics_in_its_high_register():
     first, second = amplitudes(high, key(82) * np.array([1, 2]))
     assert 0.2 * first < second < first
     assert -55 < between_harmonics(low, key(55)) < -35
+
+
+@everyone
+def test_a_low_rate_plays_too(name):
+    assert abs(decibels(notes(VOICES[name], (60,), 2, rate=16000).std() / 0.035)) < 2.5
