@@ -137,7 +137,7 @@ def levels() -> None:
         tilt = int(np.clip(np.polyfit(heights, short, 1)[0], -2, 2))
         level = round(np.mean(short - tilt * heights))
         print(f"{first}: {level}, {tilt}" + f", {corner:g}, {db}" * bool(db))
-    drums = theirs([(0, key) for key in KIT], 9), ours(DRUMMER, list(KIT))
+    drums = theirs([(0, key) for key in KIT], 9), ours(Player(DRUMMER.voice, 0), list(KIT))
     short = decibels(drums[0].sum(axis=1) / drums[1].sum(axis=1))
     print(np.round(short + DRUM_LEVELS).astype(int).tolist())
 

@@ -119,7 +119,7 @@ PLAYERS = {
     38: Player(synths.synth_bass, 6),
     40: Player(violin, 2),
     41: Player(violin, 1),
-    42: Player(cello, -2, 1, 250, 10),
+    42: Player(cello, 3, 2),
     43: Player(cello, -4, -2),
     44: Player(ensemble, 3),  # tremolo strings
     45: Player(pizzicato, 6, 0, 500, -8),
@@ -128,7 +128,7 @@ PLAYERS = {
     48: Player(ensemble, 4),
     52: Player(choir, 8, 0, 500, -10),
     55: Player(brass, 0, -1),  # orchestra hit
-    56: Player(trumpet, -8, 0, 500, 10),
+    56: Player(trumpet, -5, 0, 1000, 8),
     57: Player(horn, 6, 1),
     59: Player(trumpet, 3, 0, 4000, 10),
     60: Player(horn, -4, 0, 250, 10),

@@ -41,7 +41,7 @@ def test_the_demo_succeeds_without_a_way_to_play(lacking, tmp_path):
     assert done.returncode == 0
     assert "libportaudio2" in done.stderr or (lacking == "card" and "no sound card" in done.stderr)
     demo = Sound.load("demo.wav")
-    assert 15 < demo.seconds < 30
+    assert 55 < demo.seconds < 65
     assert demo.samples.shape[1] == 2
 
 
