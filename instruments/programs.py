@@ -118,7 +118,6 @@ PLAYERS = {
     36: Player(bass, -3, -2),  # slapped
     38: Player(synths.synth_bass, 6),
     40: Player(violin, 2),
-    41: Player(violin, 1),
     42: Player(cello, 3, 2),
     43: Player(cello, -4, -2),
     44: Player(ensemble, 3),  # tremolo strings
