@@ -2,10 +2,14 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
+from pathlib import Path
 
 import pytest
 from virtual_card import VirtualCard, missing_for_a_card
+
+FIRST_RUN = "PLECTRA_TESTS_FIRST_RUN"
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -28,14 +32,38 @@ def pytest_configure(config):
         os.environ["PLECTRA_CACHE_DIR"] = str(config.cache.mkdir("kernels"))
 
 
+def run_first(folder):
+    command = [sys.executable, "-c", "from plectra import *; render(sine(1), 0.1)"]
+    env = os.environ | {"PLECTRA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    (folder / "stderr").write_text(done.stderr)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile before any test, so that none waits on it, and before pytest's other processes."""
     from plectra.compiler import cache, jobs, workers
 
-    if missing := [job for job in jobs.built_in_jobs() if cache.read(job.key) is None]:
+    missing = [job for job in jobs.built_in_jobs() if cache.read(job.key) is None]
+    if len(missing) == len(jobs.built_in_jobs()):  # then one first run also serves its test
+        folder = tempfile.mkdtemp()
+        session.config.add_cleanup(lambda: shutil.rmtree(folder))
+        run_first(Path(folder))
+        os.environ[FIRST_RUN] = folder
+        if cache.is_writable():
+            shutil.copytree(Path(folder, "cache"), cache.folder(), dirs_exist_ok=True)
+    elif missing:
         workers.compile_all(missing)
         workers.finish()
+
+
+@pytest.fixture
+def first_run(tmp_path):
+    """A folder with the `cache` and the `stderr` of a short render that began with no cache."""
+    if FIRST_RUN not in os.environ:
+        run_first(tmp_path)
+    return Path(os.environ.get(FIRST_RUN, tmp_path))
 
 
 @pytest.fixture

@@ -1,11 +1,20 @@
 """Measurements of sound, which use nothing of Plectra's but `render`."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import signal
 
 from plectra import impulse, render
 
 RATE = 48000
+kaiser = lru_cache(16)(signal.windows.kaiser)
+
+
+def farthest(samples, wanted):
+    """For long sounds, which `pytest.approx` would go through one sample at a time."""
+    assert samples.shape == wanted.shape
+    return np.abs(samples - wanted).max()
 
 
 def mono(patch, seconds, rate=RATE, **options):
@@ -35,7 +44,7 @@ def decibels(ratio):
 def partial(samples, freq, rate=RATE, periods=24):
     """The frequency and 60 dB decay time of the partial near `freq`, from two windows."""
     size = max(round(periods * rate / freq), rate // 20)
-    probe = signal.windows.kaiser(size, 20) * np.exp(-2j * np.pi * freq / rate * np.arange(size))
+    probe = kaiser(size, 20) * np.exp(-2j * np.pi * freq / rate * np.arange(size))
     start, hop = round(2 * rate / freq), size // 2
     first, second = (samples[at : at + size] @ probe for at in (start, start + hop))
     turn = second / first * np.exp(-2j * np.pi * freq / rate * hop)
@@ -48,16 +57,16 @@ def cents(freq, wanted):
 
 def worst_spur(samples, wanted, rate=RATE):
     """In dB below the strongest line, away from the frequencies that are wanted."""
-    spectrum = np.abs(np.fft.rfft(samples * signal.windows.kaiser(len(samples), 30)))
+    spectrum = np.abs(np.fft.rfft(samples * kaiser(len(samples), 30)))
     freqs = np.fft.rfftfreq(len(samples), 1 / rate)
-    away = np.ones(len(freqs), bool)
+    away, reach = np.ones(len(freqs), bool), 12 * rate / len(samples)
     for each in wanted:
-        away &= np.abs(freqs - each) > 12 * rate / len(samples)
+        away[freqs.searchsorted(each - reach) : freqs.searchsorted(each + reach, "right")] = False
     return decibels(spectrum[away].max() / spectrum.max())
 
 
 def amplitudes(samples, freqs, rate=RATE):
-    window = signal.windows.kaiser(len(samples), 24)
+    window = kaiser(len(samples), 24)
     return 2 * np.abs(response(samples * window, freqs, rate)) / window.sum()
 
 

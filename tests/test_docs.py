@@ -97,9 +97,9 @@ def test_the_examples_in_a_docstring_run_and_sound(name):
     scope = PUBLIC | {"math": math}
     examples = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), scope, name, None, None)
     assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
-    for made in examples.globs.values():
+    for label, made in examples.globs.items():
         if isinstance(made, plectra.Signal):
-            has_voices = re.search(r"(poly|mono)\(", thing.__doc__)
+            has_voices = re.search(rf"\b{label} = .*(poly|mono)\(", thing.__doc__)
             score = plectra.Score().note(0, 60, 1) if has_voices else None
             assert plectra.render(made, 0.5, score=score).samples.any()
 

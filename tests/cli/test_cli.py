@@ -1,3 +1,5 @@
+import contextlib
+import io
 import os
 import subprocess
 import sys
@@ -15,10 +17,16 @@ TONE = "from plectra import *\npatch = param('gain', 0.25, 0, 1) * sine(440)\nse
 ENDLESS = {"acid", "drift"}
 
 
+@pytest.fixture(scope="module")
+def listing():
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main(["list"]) == 0
+    return out.getvalue().splitlines()
+
+
 @pytest.mark.parametrize("name", [*pieces.patch_names(), *pieces.instruments()])
-def test_everything_bundled_is_listed_and_renders_well(name, capsys):
-    assert main(["list"]) == 0
-    (listed,) = [row for row in capsys.readouterr().out.splitlines() if row.split()[0] == name]
+def test_everything_bundled_is_listed_and_renders_well(name, listing, capsys):
+    (listed,) = [row for row in listing if row.split()[0] == name]
     assert len(listed.split()) > 3
     render(3 * reson(buzz(110), 700, 300) * line([(0, 0), (0.1, 1), (0.5, 0)])).save("in.wav")
     source = ["--input", "in.wav"] * ("An effect" in listed)

@@ -22,12 +22,11 @@ NEW_PATCH = """
 """
 
 
-def test_after_a_first_run_a_new_patch_compiles_nothing(python):
-    first = python("from plectra import *; render(sine(1), 0.1)", PLECTRA_CACHE_DIR="new")
-    assert "compiling" in first.stderr
+def test_after_a_first_run_a_new_patch_compiles_nothing(first_run, python):
+    assert "compiling" in (first_run / "stderr").read_text()
     if sys.platform != "win32":  # which has access lists in place of modes
-        assert Path("new").stat().st_mode & 0o077 == 0
-    second = python(NEW_PATCH, PLECTRA_CACHE_DIR="new")
+        assert (first_run / "cache").stat().st_mode & 0o077 == 0
+    second = python(NEW_PATCH, PLECTRA_CACHE_DIR=str(first_run / "cache"))
     assert (second.stdout, second.stderr) == ("[]\n", "")
 
 

@@ -66,7 +66,8 @@ def test_no_frames_and_a_file_cut_short():
     assert not render(sample("empty.wav"), 0.1).samples.any()
     render(noise(), 1).save("cut.wav")
     Path("cut.wav").write_bytes(Path("cut.wav").read_bytes()[:3044])
-    assert len(Sound.load("cut.wav").samples) == 1000
+    with pytest.warns(UserWarning, match="cut short"):
+        assert len(Sound.load("cut.wav").samples) == 1000
 
 
 @pytest.mark.parametrize(

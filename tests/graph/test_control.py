@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from measure import RATE, above, amplitudes, key, mono
+from measure import RATE, above, amplitudes, farthest, key, mono
 
 from plectra import (
     PatchError,
@@ -185,4 +185,4 @@ def test_a_released_voice_lives_through_its_gaps_and_then_ends(chop, is_shared):
     got = render(patch, score=score).samples[:, 0]
     wanted = mono(adsr(ramp(0.1) < 0.01, 0.01, 0, 1, 2) * chop(), 2.5)
     assert 2.5 < len(got) / RATE < 4
-    assert got[: len(wanted)] == pytest.approx(wanted, abs=1e-9)
+    assert farthest(got[: len(wanted)], wanted) <= 1e-9

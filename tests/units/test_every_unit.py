@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from catalogue import NOT_UNITS, OUTSIDE_VOICES, RANDOM, SOURCES, STEREO, UNITS, build
+from measure import farthest
 
 import plectra
 from plectra import Score, noise, param, poly, render, sample, sine, stack
@@ -32,7 +33,7 @@ def test_lanes_agree_with_one_channel(name, moving):
     assert together.any()
     for channel in [0] if name in RANDOM else [0, 17, 36]:
         alone = render(scaled(scales[channel : channel + 1]), SECONDS).samples[:, 0]
-        assert together[:, channel] == pytest.approx(alone, abs=1e-9)
+        assert farthest(together[:, channel], alone) <= 1e-9
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -59,7 +60,7 @@ def test_each_note_starts_it_afresh(name):
     score = Score().note(0, 60, 0.08).note(0.1503, 60, 0.08)
     twice = render(poly(lambda note: build(name), 1, release=0.001), 0.25, score=score).samples
     for start in 0, round(0.1503 * 48000):
-        assert twice[start : start + len(alone)] == pytest.approx(alone, abs=1e-9)
+        assert farthest(twice[start : start + len(alone)], alone) <= 1e-9
 
 
 EXTREMES = [0, 1e-300, -1e-12, 1, -1, 0.999999, 2, 24000, 48000, -1e5, 1e12, 1e30]

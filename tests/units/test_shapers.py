@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from measure import RATE, amplitudes, decibels, frames, mono, rms, worst_spur
+from measure import RATE, amplitudes, decibels, farthest, frames, mono, rms, worst_spur
 from scipy import signal
 
 from plectra import (
@@ -84,7 +84,7 @@ def test_the_limiter_never_passes_its_ceiling_and_does_not_clip(loud, ceiling):
     after = render(limiter(stack(loud, 1e-3), ceiling), 2).samples
     assert 0.9 * ceiling < np.abs(after).max() <= ceiling
     gain = after[144:, -1:] / 1e-3
-    assert after[144:] == pytest.approx(gain * before[:-144], abs=1e-9)
+    assert farthest(after[144:], gain * before[:-144]) <= 1e-9
     assert np.abs(np.diff(gain, axis=0)).max() <= 1 / 144
 
 
