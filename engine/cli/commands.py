@@ -3,7 +3,8 @@
 import math
 import numbers
 from argparse import Namespace
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ NO_CARD = "no sound card was found: connect one, or start a sound server such as
 
 def demo(args: Namespace) -> None:
     """Write demo.wav, and play it if there is a sound card."""
-    render_patch(args)
+    write = cache(partial(render_patch, args))
     try:
-        play_patch(args)
+        play_patch(args, meanwhile=write)  # so that the sound does not wait for the file
     except DeviceError as error:
+        write()
         if args.device is not None:
             raise
         say(f"not playing it live, as {error}. Any audio player can open demo.wav")
@@ -53,10 +55,10 @@ def list_devices(args: Namespace) -> None:
         print(f"{index:>3}  {name}")
 
 
-def play_patch(args: Namespace) -> None:
+def play_patch(args: Namespace, meanwhile: Callable[[], None] = lambda: None) -> None:
     """Play a patch or a MIDI file live. A patch file is reloaded whenever it is saved."""
     is_by_hand = playing.has_panel(args) or playing.is_played_from_outside(args)
-    playing.perform(args.patch, partial(load, args, is_by_hand), args)
+    playing.perform(args.patch, partial(load, args, is_by_hand), args, meanwhile)
 
 
 def render_patch(args: Namespace) -> None:

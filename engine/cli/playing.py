@@ -28,7 +28,10 @@ def is_played_from_outside(args: Namespace) -> bool:
     return bool(args.midi_in is not None or args.cc or args.osc)
 
 
-def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
+def perform(
+    name: str, load: Callable[[], Piece], args: Namespace, meanwhile: Callable[[], None]
+) -> None:
+    """`meanwhile` is called once the sound has begun."""
     piece = load()
     score, watcher = piece.starting_at(args.set), Watcher(piece, load)
     with contextlib.ExitStack() as stack:
@@ -60,6 +63,7 @@ def perform(name: str, load: Callable[[], Piece], args: Namespace) -> None:
             thread.start()
             stack.callback(thread.join, 0.5)
             stack.callback(finished.set)
+        meanwhile()
         if has_panel(args):
             give_way()
             seconds = piece.seconds if args.seconds is not None else None
