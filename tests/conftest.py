@@ -52,7 +52,8 @@ def pytest_sessionstart(session):
         run_first(Path(folder))
         os.environ[FIRST_RUN] = folder
         if cache.is_writable():
-            shutil.copytree(Path(folder, "cache"), cache.folder(), dirs_exist_ok=True)
+            for path in Path(folder).glob("cache/*.kernel"):
+                shutil.copy(path, cache.folder())
     elif missing:
         workers.compile_all(missing)
         workers.finish()
