@@ -48,6 +48,7 @@ if command -v pulseaudio >/dev/null; then
         --load="module-native-protocol-unix socket=$sound/socket auth-anonymous=1" &>/dev/null &
 fi
 
-[ $# != 0 ] || set -- tests --ignore tests/test_docs.py  # which needs the whole repository
+# These two need the whole repository.
+[ $# != 0 ] || set -- tests --ignore tests/test_docs.py --ignore tests/test_structure.py
 # Python under Wine needs pipes for its standard streams.
 : | PYTHONPATH="Z:$work/packages" wine "$python" -m pytest "$@" 2>&1 | cat
