@@ -32,11 +32,21 @@ def pytest_configure(config):
         os.environ["PLECTRA_CACHE_DIR"] = str(config.cache.mkdir("kernels"))
 
 
-def run_first(folder):
-    command = [sys.executable, "-c", "from plectra import *; render(sine(1), 0.1)"]
-    env = os.environ | {"PLECTRA_CACHE_DIR": str(folder / "cache")}
-    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+def run_python(script, **env):
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)],
+        env=os.environ | env,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
     assert done.returncode == 0, done.stderr
+    return done
+
+
+def run_first(folder):
+    script = "from plectra import *; render(sine(1), 0.1)"
+    done = run_python(script, PLECTRA_CACHE_DIR=str(folder / "cache"))
     (folder / "stderr").write_text(done.stderr)
 
 
@@ -45,8 +55,9 @@ def pytest_sessionstart(session):
     """Compile before any test, so that none waits on it, and before pytest's other processes."""
     from plectra.compiler import cache, jobs, workers
 
-    missing = [job for job in jobs.built_in_jobs() if cache.read(job.key) is None]
-    if len(missing) == len(jobs.built_in_jobs()):  # then one first run also serves its test
+    library = jobs.built_in_jobs()
+    missing = [job for job in library if cache.read(job.key) is None]
+    if missing == library:  # then one first run also serves its test
         folder = tempfile.mkdtemp()
         session.config.add_cleanup(lambda: shutil.rmtree(folder))
         run_first(Path(folder))
@@ -88,18 +99,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 def python():
     """Runs a script in a new process, and returns what it printed."""
 
-    def run(script, **env):
-        done = subprocess.run(
-            [sys.executable, "-c", textwrap.dedent(script)],
-            env=os.environ | env,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
-        assert done.returncode == 0, done.stderr
-        return done
-
-    return run
+    return run_python
 
 
 @pytest.fixture
