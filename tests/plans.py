@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 
 from plectra.compiler import fusion
+from plectra.compiler.layout import HALTED, layout_of
 from plectra.native.events import NEVER
 from plectra.plan.passes import ALL, EXACT, PLAIN
 from plectra.runtime.machine import Machine
@@ -35,3 +36,10 @@ def fused(patch, score, frames):
     shapes = machine.build.assembly.shop.shapes
     assert any(each.record.kernel for shape in shapes for each in shape.variants)
     return out
+
+
+def is_halted(machine):
+    """Whether any unit has gone round its loops too often."""
+    states = machine.build.states.rows.items()
+    found = ((state, layout_of(op.definition).rows.get(HALTED)) for op, state in states)
+    return any(np.isnan(state[:, row]).any() for state, row in found if row is not None)

@@ -1,5 +1,6 @@
 """From LLVM IR to object code."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -15,6 +16,8 @@ PURE = re.compile(
     "|erfc?|[lt]gamma|sincos|ldexp|frexp|nextafter|sqrt|floor|ceil|trunc|rint|fabs)f?"
 )
 """The C functions that compiled code may call. None of them allocates, locks or does I/O."""
+_TO_INTEGER = re.compile(r"= (fpto[su]i) (double|float) (\S+) to (i\d+)")
+_SHIFT = re.compile(r"(?m)^  (\S+) = ((?:shl|[la]shr) (i\d+) [^,]+, .*)$")
 
 
 @cache
@@ -50,19 +53,47 @@ def _for_target(module: llvm.ModuleRef) -> llvm.ModuleRef:
     return module
 
 
-def flatten(module: llvm.ModuleRef, to_registers: bool) -> None:
-    """Inline, and perhaps take variables out of memory, with no pass that depends on a width."""
+def inlined(module: llvm.ModuleRef) -> str:
+    return _after(module, ["always_inliner"])
+
+
+def simplified(text: str, to_registers: bool) -> str:
+    """Without dead code, and perhaps with variables out of memory. No pass depends on a width."""
+    steps = ["sroa", "sccp", "simplify_cfg"] * 2 * to_registers
+    return _after(llvm.parse_assembly(text), [*steps, "aggressive_dce"])
+
+
+def _after(module: llvm.ModuleRef, steps: list[str]) -> str:
     builder = llvm.create_pass_builder(machine(), llvm.create_pipeline_tuning_options())
     passes = llvm.create_new_module_pass_manager()
-    passes.add_always_inliner_pass()
-    passes.add_global_dead_code_eliminate_pass()
-    for _ in range(2 * to_registers):
-        passes.add_sroa_pass()
-        passes.add_sccp_pass()
-        passes.add_simplify_cfg_pass()
-    passes.add_aggressive_dce_pass()
-    passes.add_global_dead_code_eliminate_pass()
+    for each in *steps, "global_dead_code_eliminate":
+        getattr(passes, f"add_{each}_pass")()
     passes.run(module, builder)
+    return str(module)
+
+
+def without_poison(text: str) -> str:
+    """IR in which every operation on whole numbers has a result, whatever its operands.
+
+    Otherwise LLVM takes it that no sum overflows and that no float is out of range when it is
+    converted, and may drop the check of an array's bounds for that reason.
+    """
+    declared, numbers = set(), itertools.count()
+
+    def saturating(found: re.Match[str]) -> str:
+        operation, source, value, target = found.groups()
+        name = f"{target} @llvm.{operation}.sat.{target}.f{64 if source == 'double' else 32}"
+        declared.add(f"declare {name}({source})")
+        return f"= call {name}({source} {value})"
+
+    def frozen(found: re.Match[str]) -> str:
+        name, shift, kind = found.groups()
+        loose = f"%shifted.{next(numbers)}"
+        return f"  {loose} = {shift}\n  {name} = freeze {kind} {loose}"
+
+    text = re.sub(r"= (add|sub|mul|shl)(?: nuw| nsw)+", r"= \1", text)
+    text = _SHIFT.sub(frozen, _TO_INTEGER.sub(saturating, text))
+    return "\n".join([text, *sorted(declared)])
 
 
 def optimise(module: llvm.ModuleRef, level: int, loops: bool = False) -> None:

@@ -6,7 +6,7 @@ from numba.core import types
 from numba.core.typing import signature
 
 from plectra.compiler.frontend import SUBSTITUTES, TYPING, Native
-from plectra.compiler.lanes import NUMBERS, Lanes, Mask, width_of
+from plectra.compiler.lanes import NUMBERS, Lanes, Mask, Wholes, are_whole, width_of
 from plectra.compiler.vector import Vec
 from plectra.graph.arithmetic import anywhere, where
 
@@ -16,7 +16,7 @@ def _type_where(condition: Any, a: Any, b: Any) -> Any:
         return None
     flags = all(isinstance(each, Mask | types.Boolean) for each in (a, b))
     if width := width_of((condition, a, b)):
-        kind = Mask(width) if flags else Lanes(width)
+        kind = (Mask if flags else Wholes if are_whole(a, b) else Lanes)(width)
         test = Mask(width) if isinstance(condition, Mask) else Lanes(width)
         return signature(kind, test, kind, kind)
     kind = TYPING.unify_types(types.unliteral(a), types.unliteral(b))

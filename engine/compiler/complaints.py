@@ -7,7 +7,12 @@ from types import CodeType
 
 from plectra.graph.definition import Definition
 
+CONSTANT_ARRAY = (
+    "a NumPy array in a unit is a constant, and cannot be changed; keep state in float fields or a "
+    "DelayLine"
+)
 PLAIN_WORDS = {
+    r"setitem\(readonly array|Cannot modify readonly array": CONSTANT_ARRAY,
     "NRT required": "it allocates memory (a list, an array or a string), which the audio thread "
     "cannot",
     r"No conversion from .* for '\$\d*return": "tick must return one number",

@@ -12,7 +12,8 @@ _ARITHMETIC = re.compile(
     rf"  ({NAME}) = (fadd|fsub|fmul) contract (<(\d+) x double>) ({_VALUE}), ({_VALUE})$"
 )
 _FREE = re.compile(
-    r"= (bitcast|getelementptr|insertelement|shufflevector|load|phi|extract|fneg|select.*1> zeroin)"
+    r"= (bitcast|getelementptr|insertelement|shufflevector|load|phi|extract|fneg|freeze"
+    r"|select.*1> zeroin)"
 )
 _SLOW = re.compile(r"= fdiv|@llvm\.sqrt|@llvm\.masked\.gather|@plectra\.window")
 SLOW_COST = 6

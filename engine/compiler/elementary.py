@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from plectra.compiler.vector import DOUBLE, WORD, Vec
+from plectra.compiler.vector import DOUBLE, TWO_TO_52, WORD, Vec
 
 # A constant in parts, the first short enough that its product with a whole number is exact.
 PI_HEAD = math.ldexp(round(math.ldexp(math.pi, 24)), -24)
@@ -116,7 +116,7 @@ def expm1(x: Vec) -> Vec:
 def _split_log(x: Vec) -> tuple[Vec, Vec]:
     """k and f such that ln x = k ln 2 + f."""
     bits = x.viewed(WORD)
-    exponent = ((bits >> MANTISSA_BITS) | 0x4330000000000000).viewed(DOUBLE) - (2.0**52 + BIAS)
+    exponent = ((bits >> MANTISSA_BITS) | TWO_TO_52).viewed(DOUBLE) - (2.0**52 + BIAS)
     mantissa = ((bits & (2**MANTISSA_BITS - 1)) | BIAS << MANTISSA_BITS).viewed(DOUBLE)
     high = mantissa > math.sqrt(2)
     mantissa = high.choose(mantissa * 0.5, mantissa)

@@ -16,9 +16,8 @@ from llvmlite import ir
 from numba.core import codegen, compiler, errors, registry, types, typing
 from numba.core.typing.templates import AbstractTemplate
 
+from plectra.compiler import pipeline
 from plectra.compiler.fingerprint import python_function
-from plectra.compiler.loops import Guarded
-from plectra.compiler.pipeline import Lean
 from plectra.graph.definition import names_in
 
 TYPING = registry.cpu_target.typing_context
@@ -165,6 +164,7 @@ class Translation:
         flags.error_model, flags.nrt, flags.boundscheck = "numpy", False, True
         flags.forceinline = self.inline
         library = Library()
+        for_units = pipeline.FOR_BUILT_IN if is_ours else pipeline.FOR_USERS
         self.running.add(function)
         try:
             with warnings.catch_warnings():
@@ -172,7 +172,7 @@ class Translation:
                 found = compiler.compile_extra(
                     *(_TYPING, TARGET, self._prepare(function), arguments, result, flags, {}),
                     library,
-                    pipeline_class=Guarded if self.inline and not is_ours else Lean,
+                    pipeline_class=for_units if self.inline else pipeline.FOR_RUNTIME,
                 )
         except Exception as error:
             self.cause = self.cause or error

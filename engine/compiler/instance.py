@@ -1,7 +1,8 @@
 """The parts that kernels are made of: a module, its steps' records, and units at work."""
 
+import math
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
 from llvmlite import binding as llvm
@@ -9,7 +10,7 @@ from llvmlite import ir
 
 from plectra.compiler import backend, windows
 from plectra.compiler.flow import variable
-from plectra.compiler.layout import IS_AIMED
+from plectra.compiler.layout import HALTED, HALTING_BITS, IS_AIMED
 from plectra.compiler.slots import Slots
 from plectra.compiler.template import Method, Template
 from plectra.compiler.vector import BYTES, DOUBLE, FLOATS, WORD, Vec, declare
@@ -120,7 +121,31 @@ class Instance:
         self.module.called[self.template.key, width] = self.template
         kinds = [each.type for each in (self.local.pointer, *given)]
         function = declare(b.module, self.template.symbol(name, width), vector, *kinds)
-        return Vec(b, b.call(function, [self.local.pointer, *given]))
+
+        def run() -> Vec:
+            return Vec(b, b.call(function, [self.local.pointer, *given]))
+
+        methods = filter(None, [self.template.tick, self.template.tune])
+        return self.unless_halted(run) if any(each.may_halt for each in methods) else run()
+
+    def unless_halted(self, run: Callable[[], Vec]) -> Vec:
+        """A loop that does not end halts all the lanes that share it, until each is reset.
+
+        They give NaN, and cost nothing. Otherwise every sample would take as long as that one.
+        """
+        b, row, width = self.builder, self.row(HALTED), self.local.width
+        result, nan = variable(b, DOUBLE, width), self.local["rate"].like(math.nan)
+        nan.store(result)
+        is_running = Vec.load(b, row, self.lanes).equals(0.0)
+        with b.if_then(is_running.reduce("or"), likely=True):
+            y = run()
+            halts = b.icmp_signed("==", y.viewed(WORD).lane(), WORD(HALTING_BITS))
+            with b.if_else(halts, likely=False) as (halting, going_on):
+                with halting:
+                    nan.shuffle(range(self.lanes)).store(row)
+                with going_on:
+                    is_running.tiled(self.frames).choose(y, nan).store(result)
+        return Vec.load(b, result, width)
 
     def tuning(self, values: Mapping[str, Vec]) -> dict[str, Vec]:
         """What the rows that remember `tune`'s arguments hold, once it has run on these."""

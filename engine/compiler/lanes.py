@@ -1,7 +1,7 @@
 """The Numba types `Lanes` and `Mask`: a float and a bool, several at a time.
 
 Neither has a truth value, so `if` on one is a typing error. That is the cue to compile a unit for
-one channel at a time.
+one channel at a time. So is arithmetic on whole numbers that floats might round.
 """
 
 import inspect
@@ -21,6 +21,12 @@ from plectra.compiler.vector import BIT, DOUBLE, Vec
 
 SCALARS = (types.Float, types.Integer, types.Boolean)
 WHOLE_POWERS = range(1, 9)
+SMALL_FACTORS = range(-1024, 1025)
+_KEEPING_WHOLE = {abs, min, max, operator.neg, operator.pos} | {
+    getattr(operator, form + name)
+    for form in ("", "i")
+    for name in ("add", "sub", "mul", "mod", "floordiv")
+}
 
 
 class Mask(types.Type):
@@ -40,19 +46,36 @@ class Mask(types.Type):
 class Lanes(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes{width}")
+        super().__init__(f"{type(self).__name__}{width}")
 
     def can_convert_from(self, context: Any, other: types.Type) -> Any:
-        fits = isinstance(other, SCALARS) or other == Mask(self.width)
+        fits = isinstance(other, SCALARS) or other in (Mask(self.width), Wholes(self.width))
         return Conversion.safe if fits else None
 
     def unify(self, context: Any, other: types.Type) -> types.Type | None:
         return self if self.can_convert_from(context, other) else None
 
 
+class Wholes(Lanes):
+    """Floats that stand for Python's ints: an `int` field, or the result of `int()`."""
+
+    def can_convert_from(self, context: Any, other: types.Type) -> Any:
+        return Conversion.safe if isinstance(other, WHOLE) else None
+
+    def unify(self, context: Any, other: types.Type) -> types.Type | None:
+        return self if isinstance(other, WHOLE) else Lanes(self.width).unify(context, other)
+
+
 NUMBERS = (*SCALARS, Lanes, Mask)
+WHOLE = (types.Integer, types.Boolean, Wholes, Mask)
 
 
+def are_whole(*kinds: types.Type) -> bool:
+    has_wholes = any(isinstance(each, Wholes) for each in kinds)
+    return has_wholes and all(isinstance(each, WHOLE) for each in kinds)
+
+
+@register_model(Wholes)
 @register_model(Lanes)
 @register_model(Mask)
 class VectorModel(models.PrimitiveModel):
@@ -64,11 +87,14 @@ class VectorModel(models.PrimitiveModel):
 def _to_lanes(context: Any, builder: Any, source: Any, target: Lanes, value: Any) -> Any:
     if isinstance(source, Mask):
         return Vec(builder, value).choose(1.0, 0.0).value
-    scalar = context.cast(builder, value, source, types.float64)
-    return Vec.splat(builder, scalar, target.width).value
+    if not isinstance(source, Lanes):
+        scalar = context.cast(builder, value, source, types.float64)
+        value = Vec.splat(builder, scalar, target.width).value
+    is_cut = isinstance(target, Wholes) and not isinstance(source, WHOLE)
+    return Vec(builder, value).intrinsic("trunc").value if is_cut else value
 
 
-for _source in (*SCALARS, Mask):
+for _source in NUMBERS:
     lower_cast(_source, Lanes)(_to_lanes)
 
 
@@ -82,6 +108,14 @@ def width_of(arguments: tuple[types.Type, ...]) -> int | None:
     widths = {each.width for each in arguments if isinstance(each, Lanes | Mask)}
     numeric = all(isinstance(each, NUMBERS) for each in arguments)
     return widths.pop() if numeric and len(widths) == 1 else None
+
+
+def _has_small(factors: tuple[types.Type, ...]) -> bool:
+    return any(
+        isinstance(each, Mask | types.Boolean)
+        or (isinstance(each, types.IntegerLiteral) and each.literal_value in SMALL_FACTORS)
+        for each in factors
+    )
 
 
 def _define(
@@ -101,7 +135,12 @@ def _define(
                 inspect.signature(emit).bind(*args)
             except TypeError:
                 return None
-            return signature(result(width), *[operands(width)] * len(args))
+            is_whole = function is int or (function in _KEEPING_WHOLE and are_whole(*args))
+            if is_whole and function in (operator.mul, operator.imul) and not _has_small(args):
+                return None
+            return signature(
+                (Wholes if is_whole else result)(width), *[operands(width)] * len(args)
+            )
 
     def lower(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
         return emit(*(Vec(builder, each) for each in args)).value
@@ -151,6 +190,8 @@ class Power(AbstractTemplate):
         if width := width_of(args):
             small = isinstance(args[1], types.IntegerLiteral)
             small = small and args[1].literal_value in WHOLE_POWERS
+            if isinstance(args[0], Wholes) and isinstance(args[1], types.Integer):
+                return None
             return signature(Lanes(width), Lanes(width), args[1] if small else Lanes(width))
         return None
 

@@ -1,50 +1,40 @@
-"""A `while` that would never end raises instead, or it would take the audio thread with it."""
+"""A loop that would never end raises instead, or it would take the audio thread with it."""
 
-from typing import Any
-
-from llvmlite import ir
-from numba.core import cgutils, compiler, lowering, typed_passes
+from numba.core import ir, types
 from numba.core.analysis import compute_cfg_from_blocks
-from numba.core.compiler_machinery import register_pass
+
+from plectra.compiler import counters
+from plectra.compiler.lowering import Lowering
 
 MOST_TURNS = 1_000_000
-"""In one call of a function. That takes a millisecond or more, and a sample lasts 0.02."""
-COUNT = ir.IntType(64)
+"""Of all loops in one call of `tick` or `tune`. That takes a millisecond or more, and a sample
+lasts 0.02."""
+SHORT = 1024
 
 
-class Counting(lowering.Lower):
+class CountingLoops(Lowering):
+    """Counts the turns of each loop whose length may depend on a signal."""
+
     def pre_lower(self) -> None:
         super().pre_lower()
         headers = (self.blocks[label] for label in compute_cfg_from_blocks(self.blocks).loops())
-        self.whiles = [each for each in headers if not any(each.find_exprs("iternext"))]
-        self.turns: Any = None
+        self.counted = [each for each in headers if not self.is_fixed(each)]
 
-    def pre_block(self, block: Any) -> None:
+    def is_fixed(self, header: ir.Block) -> bool:
+        """Whether it is a `for` over a tuple, an array, or a short range of constants."""
+        step = next(header.find_exprs("iternext"), None)
+        if not (iterator := step and self.expression(step.value, "getiter")):
+            return False
+        if not (call := self.expression(iterator.value, "call")):
+            return isinstance(self.typeof(iterator.value.name), types.BaseTuple | types.Array)
+        function, *ends = map(self.constant, [call.func, *call.args])
+        return function is range and all(isinstance(x, int) and abs(x) <= SHORT for x in ends)
+
+    def pre_block(self, block: ir.Block) -> None:
         super().pre_block(block)
-        if not any(block is each for each in self.whiles):
-            return
-        builder = self.builder
-        if self.turns is None:
-            with builder.goto_entry_block():
-                self.turns = cgutils.alloca_once_value(builder, COUNT(0))
-        turns = builder.add(builder.load(self.turns), COUNT(1))
-        builder.store(turns, self.turns)
-        with builder.if_then(builder.icmp_signed(">", turns, COUNT(MOST_TURNS)), likely=False):
-            self.call_conv.return_exc(builder)
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class CountingPass(typed_passes.NativeLowering):
-    _name = "plectra_counting_lowering"
-    lowering_class = Counting
-
-
-class Guarded(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [
-            (CountingPass if each is typed_passes.NativeLowering else each, words)
-            for each, words in passes.passes
-        ]
-        passes.finalize()
-        return [passes]
+        if any(block is each for each in self.counted):
+            self.library.reads.add(counters.TURNS)
+            counters.count(self.builder, counters.TURNS)
+            is_endless = counters.exceeds(self.builder, counters.TURNS, MOST_TURNS)
+            with self.builder.if_then(is_endless, likely=False):
+                self.call_conv.return_exc(self.builder)

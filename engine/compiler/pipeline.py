@@ -1,9 +1,14 @@
-"""Numba's passes for Plectra's own functions, which use so little of Python that most can go."""
+"""Numba's passes, for the runtime, for Plectra's own units, and for those of users."""
 
 from typing import Any
 
-from numba.core import compiler, untyped_passes
+from numba.core import compiler, lowering, untyped_passes
 from numba.core import typed_passes as typed
+from numba.core.compiler_machinery import register_pass
+
+from plectra.compiler.arrays import CheckingArrays
+from plectra.compiler.integers import CheckingIntegers
+from plectra.compiler.loops import CountingLoops
 
 _NEEDLESS = (
     untyped_passes.WithLifting,
@@ -21,11 +26,33 @@ _NEEDLESS = (
     typed.NopythonRewrites,
     typed.NoPythonSupportedFeatureValidation,
 )
+"""Plectra's own functions use so little of Python that these can go."""
 
 
-class Lean(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [each for each in passes.passes if each[0] not in _NEEDLESS]
-        passes.finalize()
-        return [passes]
+class CheckingAll(CountingLoops, CheckingIntegers, CheckingArrays):
+    pass
+
+
+def _pipeline(lower: type, left_out: tuple[type, ...]) -> type:
+    @register_pass(mutates_CFG=True, analysis_only=False)
+    class LoweringPass(typed.NativeLowering):
+        _name = f"plectra_{lower.__name__}"
+        lowering_class = lower
+
+    class Pipeline(compiler.CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.passes = [
+                (LoweringPass if each is typed.NativeLowering else each, words)
+                for each, words in passes.passes
+                if each not in left_out
+            ]
+            passes.finalize()
+            return [passes]
+
+    return Pipeline
+
+
+FOR_RUNTIME = _pipeline(lowering.Lower, _NEEDLESS)
+FOR_BUILT_IN = _pipeline(CountingLoops, _NEEDLESS)
+FOR_USERS = _pipeline(CheckingAll, ())

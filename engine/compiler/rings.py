@@ -85,7 +85,7 @@ class Line:
             local.layout.is_interleaved or f"{name}.anywhere" in reads
         )
         self.is_staged = self.has_guard and not varies
-        self.length, self.age = local[f"{name}.length"], local[f"{name}.age"]
+        self.length, self.age = local.length(name), local[f"{name}.age"]
         self.position = local.words(f"{name}.position").lane()
         self.size = local.words(f"{name}.size").lane()
         self.tail: ir.Value | None = None
@@ -101,16 +101,17 @@ class Line:
         b = self.builder
         count = least(b, count, b.sub(self.size, self.position))
         if self.is_staged and self.is_read:
-            return least(b, count, self.length.words().reduce("smin"))
+            return least(b, count, self.length.reduce("smin"))
         return count if self.tail is None else least(b, count, b.sub(self.size, self.tail))
 
     def begin_run(self, count: ir.Value) -> None:
         b = self.builder
         if self.is_staged and self.is_read:
             self._move(self.local.addresses(self.name, self.length), count, inward=True)
-            is_young = (self.length > self.age).reduce("or")
+            length = self.local[f"{self.name}.length"]
+            is_young = (length > self.age).reduce("or")
             with b.if_then(is_young, likely=False), loop(b, WORD(0), count) as i:
-                row, is_stale = self._row(i), self.length > self._age_at(i)
+                row, is_stale = self._row(i), length > self._age_at(i)
                 is_stale.choose(0.0, Vec.load(b, row, self.age.width)).store(row)
 
     def begin_frame(self, index: ir.Value) -> None:
@@ -128,9 +129,9 @@ class Line:
         elif self.tail is not None:
             found = self._place(b.add(self.tail, index)).gather()
         elif self.may_be_stale:
-            found = local.read(name, local[f"{name}.length"])
+            found = local.read(name, local.length(name))
         else:
-            found = local.addresses(name, local[f"{name}.length"]).gather()
+            found = local.addresses(name, local.length(name)).gather()
         local[f"{name}.read"] = found
 
     def end_frame(self, index: ir.Value) -> None:

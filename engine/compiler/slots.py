@@ -25,15 +25,20 @@ class Slots:
         return self[name].viewed(WORD)
 
     def whole_delay(self, line: str, samples: Vec) -> Vec:
-        return samples.within(1.0, self[f"{line}.longest"]).floor()
+        """As words, held within the line."""
+        return samples.index(1, self[f"{line}.longest"].words())
 
-    def index(self, line: str, samples: Vec) -> Vec:
-        """Where each lane wrote a whole number of samples ago, which must be within its ring."""
-        index = self.words(f"{line}.position") - samples.words()
+    def length(self, line: str) -> Vec:
+        """As words. It went through `whole_delay` when it was set."""
+        return self[f"{line}.length"].words()
+
+    def index(self, line: str, delay: Vec) -> Vec:
+        """Where in its ring each lane wrote a whole delay ago."""
+        index = self.words(f"{line}.position") - delay
         return (index < 0).choose(index + self.words(f"{line}.size"), index)
 
-    def addresses(self, line: str, samples: Vec) -> Vec:
-        return self.place_in(line, self.index(line, samples))
+    def addresses(self, line: str, delay: Vec) -> Vec:
+        return self.place_in(line, self.index(line, delay))
 
     def place_in(self, line: str, index: Vec) -> Vec:
         is_spaced = self.layout.is_interleaved
@@ -44,25 +49,24 @@ class Slots:
         return self.read(line, self.whole_delay(line, samples))
 
     def taps(self, line: str, samples: Vec, count: int) -> list[Vec]:
-        first = samples.within(1.0, (self[f"{line}.longest"] - (count - 1.0)).max(1.0)).floor()
-        known, index, found = self[f"{line}.age"] - first, self.index(line, first), []
+        first = samples.index(1, (self[f"{line}.longest"] - (count - 1.0)).max(1.0).words())
+        known, index, found = self[f"{line}.age"].words() - first, self.index(line, first), []
         for i in range(count):
             wrapped = (index < i).choose(index + self.words(f"{line}.size"), index) - i
-            found.append((known < float(i)).choose(0.0, self.place_in(line, wrapped).gather()))
+            found.append((known < i).choose(0.0, self.place_in(line, wrapped).gather()))
         return found
 
-    def read(self, line: str, samples: Vec) -> Vec:
-        return (samples > self[f"{line}.age"]).choose(0.0, self.addresses(line, samples).gather())
+    def read(self, line: str, delay: Vec) -> Vec:
+        is_stale = delay > self[f"{line}.age"].words()
+        return is_stale.choose(0.0, self.addresses(line, delay).gather())
 
-    def entry(self, table: str, index: Vec) -> Vec:
-        """The address of a table's value. The index must be within it, but need not be whole."""
-        # Adding 2**52 leaves a whole number in the low bits, and the rest goes off the address.
-        start = self.words(f"{table}.address") - (0x4330000000000000 << 3) % 2**64
-        return start + ((index.floor() + 2.0**52).viewed(WORD) << 3)
+    def entry(self, table: str, index: Vec, count: int = 1) -> Vec:
+        """The address of the first of so many values, all held within a table's memory."""
+        last = (self[f"{table}.size"] - float(count)).max(0.0).words()
+        return self.words(f"{table}.address") + (index.index(0, last) << 3)
 
     def entries(self, table: str, index: Vec, count: int) -> list[Vec]:
-        b, last = self.builder, (self[f"{table}.size"] - float(count)).max(0.0)
-        addresses = self.entry(table, index.within(0.0, last))
+        b, addresses = self.builder, self.entry(table, index, count)
         is_aimed = b.fcmp_ordered("!=", self[IS_AIMED].lane(), DOUBLE(0))
         self[AIM] = addresses = Vec(b, b.select(is_aimed, self.words(AIM).value, addresses.value))
         found = b.call(window_function(b.module, count, self.width), [addresses.value])

@@ -15,13 +15,14 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
+from plectra.compiler import counters
 from plectra.compiler.dot import Ring, dot
 from plectra.compiler.frontend import TYPING, Native, Translation
-from plectra.compiler.lanes import NUMBERS, Lanes, Mask
+from plectra.compiler.lanes import NUMBERS, Lanes, Mask, Wholes
 from plectra.compiler.layout import AIM, MOST_IN_WINDOW, layout_of
 from plectra.compiler.slots import Slots
 from plectra.compiler.vector import BYTES, DOUBLE, WORD, Vec
-from plectra.graph.definition import Definition
+from plectra.graph.definition import MOST_WHOLE, Definition
 
 
 class State(types.Type):
@@ -46,8 +47,9 @@ class State(types.Type):
         field = self.definition.fields.get(slot)
         if field and field.type is bool:
             return Mask(self.width) if isinstance(self.sample, Lanes) else types.boolean
-        is_whole = field and field.type is int and not isinstance(self.sample, Lanes)
-        return types.int64 if is_whole else self.sample
+        if field and field.type is int:
+            return Wholes(self.width) if isinstance(self.sample, Lanes) else types.int64
+        return self.sample
 
     def vector(self, context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any) -> Vec:
         return Vec(builder, context.cast(builder, value, kind, Lanes(self.width)))
@@ -126,10 +128,11 @@ def _set(context: Any, builder: Any, sig: Any, args: list[Any], name: str) -> No
         )
     kind = state.type_of(slot)
     value = state.vector(context, builder, context.cast(builder, args[1], sig.args[1], kind), kind)
-    slots, field = state.slots(builder, args[0]), state.definition.fields.get(slot)
-    if field and field.type is int and isinstance(kind, Lanes):
-        value = (value < 0.0).choose(-(-value).floor(), value.floor())  # as a cast does
-    slots[slot] = slots.whole_delay(state.member, value) if state.is_line else value
+    if kind == types.int64:
+        with builder.if_then((abs(value) >= MOST_WHOLE).lane(), likely=False):
+            context.call_conv.return_exc(builder)
+    slots = state.slots(builder, args[0])
+    slots[slot] = slots.whole_delay(state.member, value).floats() if state.is_line else value
     context.active_code_library.writes.add(slot)
 
 
@@ -150,13 +153,14 @@ def _method(state: State, name: str) -> Any:
         if name == "write" and given:
             slots[f"{line}.written"] = given
             library.writes.add(f"{line}.written")
+            counters.count(builder, counters.writes_of(line))
             return context.get_dummy_value()
         if name == "random":
             library.writes.add("random state")
             result = _random(slots)
         elif given:
             library.reads.add(f"{line}.anywhere")
-            given = given.within(1.0, slots[f"{line}.longest"])
+            given = given.max(1.0).min(slots[f"{line}.longest"])
             near, far = slots.tap(line, given), slots.tap(line, given + 1.0)
             result = near + (given - given.floor()) * (far - near)
         else:
@@ -245,7 +249,7 @@ def _index(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
         context.active_code_library.reads.add(f"{name}.anywhere")
         found = slots.tap(name, index)
     else:
-        found = slots.entry(name, index.within(0.0, slots[f"{name}.size"] - 1.0)).gather()
+        found = slots.entry(name, index).gather()
     return state.value(context, found, state.sample)
 
 

@@ -40,6 +40,8 @@ class Method:
     whole: Work
     has_one_window: bool
     """Whether it always reads a `Table.window`, and just one."""
+    may_halt: bool
+    """Whether it has a loop that is counted."""
 
 
 @dataclass(frozen=True)

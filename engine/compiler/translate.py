@@ -7,16 +7,18 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from plectra.compiler import backend, choice  # noqa: F401 (choice registers itself)
+from plectra.compiler import backend, choice, counters  # noqa: F401 (choice registers itself)
 from plectra.compiler.complaints import explain
 from plectra.compiler.dataflow import Dataflow, fix_rounding
 from plectra.compiler.flow import variable
-from plectra.compiler.frontend import Function, Translation, in_link_order
+from plectra.compiler.frontend import Function, Refusal, Translation, in_link_order
 from plectra.compiler.lanes import Lanes
-from plectra.compiler.layout import AIM, layout_of
+from plectra.compiler.layout import AIM, HALTING_BITS, layout_of
+from plectra.compiler.loops import MOST_TURNS
+from plectra.compiler.slots import Slots
 from plectra.compiler.state import State
 from plectra.compiler.template import ANY_WIDTH, Method, Template, Work
-from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.vector import BIT, BYTES, DOUBLE, INDEX, WORD, Vec, declare, filled
 from plectra.errors import PatchError
 from plectra.graph.definition import Definition
 from plectra.native.target import TARGET
@@ -26,6 +28,8 @@ _IN_C = {"gamma": "tgamma"}
 """Numba calls these through helpers of its own, which a warm start has not loaded."""
 _VECTORS_IN_MEMORY = re.compile(rf"= alloca .*(<{ANY_WIDTH} x|x i8\])")
 """Where LLVM takes only part of a variable out of memory, it leaves offsets for one width."""
+_WRITES_TWICE = re.compile(r'(?m)^.*@"?plectra\.twice\.(\w+)"?\(i1 ?([^)]*)\).*\n')
+"""A call that is there only to show whether LLVM can tell that a line is written twice."""
 
 
 def translate(definition: Definition, key: str) -> Template:
@@ -36,12 +40,13 @@ def translate(definition: Definition, key: str) -> Template:
     for name, function in functions.items():
         _wrap(module, symbols[name], definition, name, function, width)
         sources |= function.library.modules
-    for to_registers in True, False:
-        whole = backend.link([str(module), *in_link_order(sources)], symbols.values())
-        backend.flatten(whole, to_registers)
-        text = _WRAPPED.sub(lambda found: "@" + _IN_C.get(found[1], found[1]) + "(", str(whole))
-        if not (in_lanes and _VECTORS_IN_MEMORY.search(text)):
-            break
+    flat = backend.inlined(backend.link([str(module), *in_link_order(sources)], symbols.values()))
+    flat = backend.without_poison(counters.localised(flat))
+    text = backend.simplified(flat, to_registers=True)
+    _refuse_second_writes(definition, text)
+    if in_lanes and _VECTORS_IN_MEMORY.search(text):
+        text = backend.simplified(flat, to_registers=False)
+    text = _WRAPPED.sub(lambda x: "@" + _IN_C.get(x[1], x[1]) + "(", _WRITES_TWICE.sub("", text))
     methods, declared = {}, set[str]()
     for name, symbol in symbols.items():
         body = re.search(rf"^define [^\n]*@{symbol}\(.*?^}}", text, re.DOTALL | re.MULTILINE)
@@ -62,6 +67,14 @@ def translate(definition: Definition, key: str) -> Template:
         definition.rests,
         any("anywhere" in each.library.reads for each in functions.values()),
     )
+
+
+def _refuse_second_writes(definition: Definition, text: str) -> None:
+    for line, is_so in _WRITES_TWICE.findall(text):
+        if is_so == "true":
+            refusal = Refusal(f"{line} is written twice in one tick, and takes one sample a tick")
+            refusal.name = "write"
+            raise PatchError(explain(definition, refusal))
 
 
 def _compile(definition: Definition) -> tuple[dict[str, Function], bool]:
@@ -97,10 +110,7 @@ def _functions(
 def _wrap(
     module: ir.Module, symbol: str, definition: Definition, name: str, inner: Function, width: int
 ) -> None:
-    """The method on a copy of the slots, so that each is loaded once and stored at most once.
-
-    A method that raises gives NaN.
-    """
+    """The method on a copy of the slots, so that each is loaded once and stored at most once."""
     slots, vector = layout_of(definition).slots, ir.VectorType(DOUBLE, width)
     count = len(definition.parameters(name))
     function = declare(module, symbol, vector, vector.as_pointer(), *[vector] * count)
@@ -119,11 +129,33 @@ def _wrap(
     result = variable(b, vector)
     given = [result, variable(b, BYTES), *given]
     callee = declare(module, inner.descriptor.mangled_name, INDEX, *(x.type for x in given))
-    failed = Vec.splat(b, b.icmp_signed("!=", b.call(callee, given), INDEX(0)), width)
+    raised = b.icmp_signed("!=", b.call(callee, given), INDEX(0))
+    after = Slots(b, copy, layout_of(definition), width)
     for slot, i in slots.items():
         if slot in inner.library.writes:
-            b.store(b.load(b.gep(copy, [WORD(i)]), align=8), places[i], align=8)
-    b.ret(failed.choose(math.nan, Vec(b, b.load(result)) if name == "tick" else 0.0).value)
+            is_spoilt = name == "tune" and slot in definition.fields  # as it has no result
+            value = after[slot].value
+            value = b.select(raised, filled(DOUBLE, width, math.nan), value) if is_spoilt else value
+            b.store(value, places[i], align=8)
+    y = Vec(b, filled(DOUBLE, width, 0.0))
+    if name == "tick":
+        y = _sample(Vec(b, b.load(result)), raised, after)
+    if counters.TURNS in inner.library.reads:
+        halts = counters.exceeds(b, counters.TURNS, MOST_TURNS)
+        y = y.wrap(b.select(halts, y.viewed(WORD).like(HALTING_BITS).viewed(DOUBLE).value, y.value))
+    b.ret(y.value)
+
+
+def _sample(y: Vec, raised: ir.Value, after: Slots) -> Vec:
+    """NaN if `tick` raised, wrote a delay line twice, or lost the value of an `int` field."""
+    b, failed = y.builder, raised
+    for line in after.layout.lines:
+        is_twice = counters.exceeds(b, counters.writes_of(line), 1)
+        b.call(declare(b.module, f"plectra.twice.{line}", ir.VoidType(), BIT), [is_twice])
+        failed = b.or_(failed, is_twice)
+    for name in after.layout.wholes:
+        y = after[name].differs(after[name]).choose(math.nan, y)
+    return y.wrap(b.select(failed, y.like(math.nan).value, y.value))
 
 
 def _method(definition: Definition, name: str, function: Function, flow: Dataflow) -> Method:
@@ -143,4 +175,5 @@ def _method(definition: Definition, name: str, function: Function, flow: Dataflo
     others = "|".join(str(i) for slot, i in layout.slots.items() if slot != AIM)
     result, effects = "^  ret ", rf"^  store .*%slot\.({others})\b"
     has_window = flow.count(r"@plectra\.window") == 1 and not flow.count("^  (br|switch) ")
-    return Method(arguments, writes, work(result), work(effects), work(result, effects), has_window)
+    works = work(result), work(effects), work(result, effects)
+    return Method(arguments, writes, *works, has_window, counters.TURNS in function.library.reads)

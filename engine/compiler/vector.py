@@ -11,6 +11,9 @@ FLOATS = DOUBLE.as_pointer()
 FUSE = ("contract",)
 """A product and a sum may become one instruction. Nothing else departs from IEEE 754."""
 
+TWO_TO_52 = 0x4330000000000000
+"""The bits of that float. Adding a whole number to the float adds the same to its bits."""
+
 Operand: TypeAlias = "Vec | float"
 
 
@@ -49,6 +52,13 @@ def _comparison(symbol: str) -> Callable[..., "Vec"]:
         return self.wrap(compare(symbol, self.value, self.like(other).value))
 
     return method
+
+
+class Freeze(ir.Instruction):
+    """LLVM's `freeze`, which llvmlite lacks: a value that may be undefined becomes a fixed one."""
+
+    def descr(self, text: list[str]) -> None:
+        text.append(f"freeze {self.type} {self.operands[0].get_reference()}\n")
 
 
 class Vec:
@@ -133,9 +143,18 @@ class Vec:
         other = self.like(other)
         return (other > self).choose(other, self)
 
-    def within(self, low: Operand, high: Operand) -> "Vec":
-        """Held in a range, with NaN taken to its low end."""
-        return self.like(low).max(self).min(high)
+    def index(self, first: int, last: "Vec") -> "Vec":
+        """The guard of all memory: these floats, rounded down, as words from `first` to `last`.
+
+        NaN gives `last`. LLVM has folded away comparisons of floats that were there for NaN. So the
+        last step is an unsigned minimum of words, which holds whatever bits reach it.
+        """
+        bits = (self.max(float(first)).floor() + 2.0**52).viewed(WORD).value
+        frozen = Freeze(self.builder.block, bits.type, "freeze", [bits])
+        self.builder._insert(frozen)
+        beyond, room = self.wrap(frozen) - (TWO_TO_52 + first), last - first
+        least = declare(self.builder.module, f"llvm.umin.v{self.width}i64", *[bits.type] * 3)
+        return self.wrap(self.builder.call(least, [beyond.value, room.value])) + first
 
     def floor(self) -> "Vec":
         return self.intrinsic("floor")
@@ -149,6 +168,10 @@ class Vec:
     def words(self) -> "Vec":
         """Whole floats from 0 to 2**52 as words. AVX2 has no instruction for it."""
         return (self + 2.0**52).viewed(WORD) & (2**52 - 1)
+
+    def floats(self) -> "Vec":
+        """Undoes `words`."""
+        return (self | TWO_TO_52).viewed(DOUBLE) - 2.0**52
 
     def lane(self, index: int = 0) -> ir.Value:
         return self.builder.extract_element(self.value, INDEX(index))

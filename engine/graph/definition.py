@@ -9,11 +9,14 @@ from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from plectra.errors import PatchError
 from plectra.graph.limits import Limit
 from plectra.graph.memory import DelayLine, Table
 
 _FIELD_TYPES = {kind.__name__: kind for kind in (float, int, bool, DelayLine, Table)}
 _RESERVED = ("rate", "random", "channels")
+MOST_WHOLE = 2.0**53
+"""An `int` field is kept in a float, which is exact below this."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +147,8 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
                 value = kind()
             if kind in (float, int, bool) and not isinstance(value, numbers.Real):
                 raise TypeError(f"{name}: the field {key} must start at a number, got {value!r}")
+            if kind is int:
+                check_whole(value, name, key)
             fields[key] = Field(key, kind, value)
         elif key in values and not isinstance(value, list | dict | set):
             constants[key] = value
@@ -154,6 +159,11 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
                 "a tuple"
             )
     return Definition(name, rests, fields, methods, frozenset(static), constants)
+
+
+def check_whole(size: Any, unit: str, field: str) -> None:
+    if abs(size) >= MOST_WHOLE:
+        raise PatchError(f"{unit}: the field {field} is an int, which must be smaller than 2**53")
 
 
 def _field_type(note: str | None, value: object) -> type | None:

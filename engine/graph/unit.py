@@ -2,10 +2,10 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast, overload
 
 from plectra.errors import PatchError
-from plectra.graph.definition import Definition, define
+from plectra.graph.definition import Definition, check_whole, define
 from plectra.graph.limits import Limit, numbers_of
 from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
 from plectra.graph.nodes import Apply
@@ -78,6 +78,8 @@ class Unit(Signal):
             elif field.name in settings:
                 settings[field.name] = numbers_of(value, name, field.name, "a number or an array")
                 counts[field.name] = len(settings[field.name])
+                if field.type is int:
+                    check_whole(abs(settings[field.name]).max(), name, field.name)
         channels = broadcast(name, counts)
         super().__init__(Apply(tuple(inputs.values()), channels, type(self), settings, origin))
 
@@ -86,7 +88,16 @@ class Unit(Signal):
         raise only_in_a_kernel("random")
 
 
-def unit(function: Callable[..., float]) -> Callable[..., Signal]:
+class UnitFunction(Protocol):
+    """For type checkers: it gives a sample inside a unit, and a signal outside."""
+
+    @overload
+    def __call__(self, *args: float, **kwargs: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, *args: Value, **kwargs: Value) -> Signal: ...
+
+
+def unit(function: Callable[..., float]) -> UnitFunction:
     """Make a unit of a function of one sample. Other units may call it too.
 
     >>> @unit
@@ -94,7 +105,7 @@ def unit(function: Callable[..., float]) -> Callable[..., Signal]:
     ...     return math.sin(depth * x)
     >>> bright = fold(sine(110), depth=5)
     """
-    return function_unit(function, getattr(function, "__name__", "unit"))
+    return cast(UnitFunction, function_unit(function, getattr(function, "__name__", "unit")))
 
 
 def function_unit(function: Callable[..., float], name: str) -> type[Unit]:

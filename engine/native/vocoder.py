@@ -19,6 +19,8 @@ WINDOW_POWER = 1.5
 """The sum of squared Hann windows at that overlap."""
 MOST_SEMITONES = 24.0
 SETS_TO_AN_OCTAVE = 12
+FARTHEST = 1e15
+"""In frames: a position is still exact there, and beyond any source."""
 
 
 class Vocoder(Record):
@@ -55,6 +57,11 @@ class Vocoder(Record):
 def read(v: Vocoder, frame: int, channel: int) -> float:
     at = (frame - v.first) & v.mask
     return v.source[at * v.channels + channel] if 0 <= at < v.length else 0.0
+
+
+def held(x: float, most: float) -> float:
+    """From -`most` to `most`, with NaN as 0. Places in memory are computed from the result."""
+    return 0.0 if math.isnan(x) else min(max(x, -most), most)
 
 
 def sinc_for(v: Vocoder, ratio: float) -> Floats:
@@ -143,10 +150,10 @@ def one_hop(v: Vocoder, ratio: float, is_attack: int) -> None:
 def next_hop(v: Vocoder, speed: float, ratio: float) -> None:
     hop = v.fft.size // OVERLAP
     if v.waiting:
-        v.position -= speed * hop * (OVERLAP // 2 - 1)
+        v.position = held(v.position - speed * hop * (OVERLAP // 2 - 1), FARTHEST)
     for _ in range(1 + v.waiting):
         one_hop(v, ratio, 0)
-        v.position = min(max(-1e15, v.position + speed * hop), 1e15)
+        v.position = held(v.position + speed * hop, FARTHEST)
     v.waiting = v.served = 0
 
 
@@ -156,12 +163,12 @@ def run_vocoder(step: Step, start: int, end: int, lanes: int) -> None:
     n = v.fft.size
     for t in range(start, end):
         if v.served == n // OVERLAP:
-            semitones = min(max(-MOST_SEMITONES, value(step, 0, t)), MOST_SEMITONES)
+            semitones = held(value(step, 0, t), MOST_SEMITONES)
             ratio = math.exp(semitones * (math.log(2.0) / 12))
             if v.mask != -1:
                 reach = 0.0 if ratio == 1.0 else sinc_for(v, ratio)[1] / 2 + 1
                 v.position = -ratio * (n // 2) - reach
-            next_hop(v, value(step, 1, t) if v.mask == -1 else 0.0, ratio)
+            next_hop(v, held(value(step, 1, t), FARTHEST) if v.mask == -1 else 0.0, ratio)
         for channel in range(v.channels):
             v.out[channel * QUANTUM + t] = v.sums[channel * n + v.served]
         if v.mask != -1:  # frame 0 is always the next to come

@@ -201,5 +201,6 @@ class Machine:
         return (
             f"{culprit or self.build.culprit() or 'the patch'} blew up: it gave infinity or NaN at "
             f"{frame / self.rate:.3f} s. Look for a division by zero, a root or logarithm of a "
-            "negative number, feedback with a gain above 1, or a unit that raises or loops for ever"
+            "negative number, or feedback with a gain above 1; or for a unit that raises, "
+            "loops for ever, writes a delay line twice in a tick, or makes an int too large"
         )

@@ -81,7 +81,7 @@ class Synced(Unit):
         y, at = 0.0 * share, 0.0 * share
         while anywhere((1 - share < (REACH - at) * speed) | (due < REACH)):
             edge = at + (1 - share) / max(speed, SLOWEST)
-            leaps = due < edge
+            leaps = (edge <= due) == 0  # also at NaN, or the loop would never get on
             left = where(leaps, share + (due - at) * speed, 1.0)
             reached = left + where(leaps, way * leap, 0.0)
             share, turned = reached - math.floor(reached), self.sign_after(math.floor(reached))

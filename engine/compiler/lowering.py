@@ -1,0 +1,22 @@
+"""Numba's step from its own IR to LLVM's, able to tell where a variable gets its value."""
+
+from typing import Any
+
+from numba.core import ir, lowering
+from numba.core.ir_utils import get_definition, guard
+
+
+class Lowering(lowering.Lower):
+    def expression(self, variable: ir.Var, kind: str) -> Any:
+        """The expression that it is the result of, if there is just one, and of this kind."""
+        source = guard(get_definition, self.func_ir, variable)
+        return source if isinstance(source, ir.Expr) and source.op == kind else None
+
+    def constant(self, variable: ir.Var) -> Any:
+        """Its value, if it is a literal, a global or a constant of the unit's class."""
+        if attribute := self.expression(variable, "getattr"):
+            if definition := getattr(self.typeof(attribute.value.name), "definition", None):
+                return definition.constants.get(attribute.attr)
+            return getattr(self.constant(attribute.value), attribute.attr, None)
+        source = guard(get_definition, self.func_ir, variable)
+        return source.value if isinstance(source, ir.Const | ir.Global | ir.FreeVar) else None
