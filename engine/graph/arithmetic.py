@@ -64,6 +64,10 @@ def choose(condition: float, a: float, b: float) -> float:
     return where(condition, a, b)
 
 
+@overload  # inside a unit
+def where(condition: float, a: bool, b: bool) -> bool: ...
+@overload
+def where(condition: float, a: int, b: int) -> int: ...
 @overload
 def where(condition: float, a: float, b: float) -> float: ...  # type: ignore[overload-overlap]
 @overload

@@ -23,6 +23,8 @@ SNAP = 1e-7
 UNKNOWN_LONGEST = 1.0
 MOST_INFERRED = 60.0
 NEARLY_ONE = 1 - 1e-9
+MOST_STORED = 8.0
+"""Times its input: what an allpass may hold, for a change of its gain to let out."""
 
 
 def weights(n: float, f: float) -> tuple[float, float, float, float, float]:
@@ -216,17 +218,22 @@ def inverse_comb(x: Value, delay: Value, gain: Value, *, longest: float | None =
 
 
 class Allpass(Delayed):
+    """Its line would hold up to 1 / (1 - |gain|) times `x`. So near a gain of 1 it is sent less."""
+
     gain: float = 0.0
+    send: float = 0.0
+    back: float = 0.0
 
     def tune(self, delay: LoopTime, gain: Annotated[float, Limit(above=-1, below=1)]) -> None:
         self.set_delay(delay, 1.0)
         self.gain = min(max(gain, -NEARLY_ONE), NEARLY_ONE)
+        self.send = min(MOST_STORED * (1 - abs(self.gain)), 1.0)
+        self.back = (1 - self.gain) * (1 + self.gain) / self.send
 
     def tick(self, x: float) -> float:
         old = self.delayed()
-        new = x - self.gain * old
-        self.past.write(new)
-        return old + self.gain * new
+        self.past.write(self.send * x - self.gain * old)
+        return self.gain * x + self.back * old
 
 
 def allpass(x: Value, delay: Value, gain: Value, *, longest: float | None = None) -> Signal:
@@ -241,6 +248,7 @@ class FirstOrder(Unit):
     """(z⁻¹ + a) / (1 + az⁻¹): ch. 6, Eq. 6.6."""
 
     a: float = 0.0
+    a1: float = 0.0
     x1: float = 0.0
     y1: float = 0.0
 
@@ -249,8 +257,10 @@ class FirstOrder(Unit):
         self.a = (1 - d) / (1 + d)  # Eq. 7.10
 
     def tick(self, x: float) -> float:
-        self.y1 = self.a * (x - self.y1) + self.x1
-        self.x1 = x
+        # A pole that leapt to and fro between the ends of the circle would pile its output up.
+        pole = where(self.a * self.a1 < -0.5, 0.0, -self.a)
+        self.y1 = pole * self.y1 + (self.a * x + self.x1)
+        self.x1, self.a1 = x, self.a
         return self.y1
 
 

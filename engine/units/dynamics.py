@@ -23,6 +23,9 @@ REACH = 24
 GRAIN = 2.0**-32
 """A cut is a multiple of this, so that a running sum of cuts is exact and returns to zero."""
 DB_PER_OCTAVE, WIDEST_KNEE = 20 * math.log10(2), 120.0
+FAINTEST = math.log2(QUIETEST)
+AS_HIGH = 0.01
+"""In octaves: a peak so near the one that is held counts as that one again."""
 
 
 class Follower(Unit):
@@ -50,6 +53,31 @@ def follower(x: Value, attack: Value = 0.01, release: Value = 0.3) -> Signal:
 
 def _greatest(signals: Iterable[Signal]) -> Signal:
     return reduce(lambda a, b: clip(a, b, 1e300), signals)
+
+
+class Hold(Unit):
+    """The greatest level of the last `hold` seconds, nearly, with no memory of the samples.
+
+    When a peak runs out, the greatest from the second half of its time takes over.
+    """
+
+    peak: float = FAINTEST
+    age: float = 0.0
+    heir: float = FAINTEST
+    heir_age: float = 0.0
+
+    def tick(self, level: float, hold: Time) -> float:
+        frames = hold * self.rate
+        has_run_out = self.age > frames
+        peak = max(level, where(has_run_out, self.heir, self.peak))
+        age = where(level >= peak - AS_HIGH, 0.0, where(has_run_out, self.heir_age, self.age))
+        is_heir = has_run_out | (level >= self.heir) | (2 * age <= frames)
+        self.heir, self.heir_age = (
+            where(is_heir, level, self.heir),
+            where(is_heir, 1.0, self.heir_age + 1),
+        )
+        self.peak, self.age = peak, age + 1
+        return peak
 
 
 class Cut(Unit):
@@ -106,6 +134,7 @@ def compressor(
     *,
     knee: Value = 0,
     sidechain: Value | None = None,
+    hold: Value = 0,
 ) -> Signal:
     """`x`, turned down so that each `ratio` dB by which its peaks pass `threshold` become 1 dB.
 
@@ -113,16 +142,23 @@ def compressor(
     The cut, in dB, goes 99.9% of the way to a deeper one in `attack` seconds, and to a shallower
     one in `release`. `knee` is the width in dB, around `threshold`, over which the ratio sets in.
 
+    Each peak counts for `hold` seconds before the release begins. Without that the gain follows
+    the cycles of a low note, and distorts it. Half a period is enough: 0.025 serves down to 20 Hz.
+
     >>> kick = sine(55) * decay(0.3, trigger=impulse(2))
     >>> pumping = compressor(0.3 * saw([110, 165]), ratio=8, sidechain=kick)
     """
     source = checked(x, "compressor", "x")
     key = source if sidechain is None else checked(sidechain, "compressor", "sidechain")
     level = octaves(_greatest(abs(key)) if key.channels > 1 else key)
+    if not (isinstance(hold, int | float) and hold == 0):
+        level = Hold(level, hold)
     gain = gain_for(Cut(level, threshold, ratio, attack, release, knee))
     if gain.channels > 1:
         settings = dict(threshold=threshold, ratio=ratio, attack=attack, release=release, knee=knee)
-        wide = [name for name, each in settings.items() if stack(each).channels > 1]
+        wide = [
+            name for name, each in [*settings.items(), ("hold", hold)] if stack(each).channels > 1
+        ]
         raise PatchError(
             f"compressor: {wide[0]} must have one channel, as all share one gain, got "
             f"{gain.channels}; for a gain each, give each channel a compressor of its own"

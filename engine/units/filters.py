@@ -23,6 +23,8 @@ BUTTERWORTH_Q = math.sqrt(0.5)
 HERTZ, POSITIVE = Limit(above=0, measure="Hz"), Limit(above=0)
 HIGHEST = 0.49999
 """As a fraction of the rate."""
+MOST_BURST = 3.0
+"""How many times as loud a falling `q` may make what is ringing in a filter."""
 
 
 def warped(freq: float, rate: float) -> tuple[float, float]:
@@ -31,20 +33,34 @@ def warped(freq: float, rate: float) -> tuple[float, float]:
     return sin_quarter(turns), sin_quarter(0.25 - turns)
 
 
+def headroom(cos: float) -> float:
+    """The share of its input that a filter works on, and makes up for at its output.
+
+    It is 1 up to 42% of the rate. Nearer to Nyquist the integrators hold ever more than comes out,
+    up to hundreds of times, and a cutoff that fell would let it all out at once.
+    """
+    return min(4 * cos + 0.01, 1.0)
+
+
 class OnePole(Unit):
     """A trapezoidal integrator in a loop, so arranged that the input and the state each pass
     through one operation."""
 
     memory: float = 0.0
     gain: float = 0.0
+    feed: float = 0.0
+    of_memory: float = 0.0
 
     def tune(self, cutoff: Frequency) -> None:
         sin, cos = warped(cutoff, self.rate)
-        self.gain = sin / (sin + cos)
+        share = headroom(cos)
+        scale = 1 / ((sin + cos) * share)
+        self.gain, self.of_memory = scale * (sin * share), scale * cos
+        self.feed = 2 * share * self.gain
 
     def lowered(self, x: float) -> float:
-        low = self.gain * x + (1 - self.gain) * self.memory
-        self.memory = (1 - 2 * self.gain) * self.memory + 2 * self.gain * x
+        low = self.gain * x + self.of_memory * self.memory
+        self.memory = (1 - 2 * self.gain) * self.memory + self.feed * x
         return low
 
     def tick(self, x: float) -> float:
@@ -90,15 +106,20 @@ class Lowpass(Unit):
     keep: float = 0.0
     cross: float = 0.0
     feed: float = 0.0
+    share: float = 0.0
+    half: float = 0.0
+    """The `headroom`, and a half over that."""
 
     def solve(self, sin: float, cos: float, loss: float) -> None:
         """With g = sin / cos, `scale` is 2 / (1 + g (g + loss)), over cos²."""
-        scale = 2 / (cos * cos + sin * (sin + loss * cos))
+        self.share, below = headroom(cos), cos * cos + sin * (sin + loss * cos)
+        both = 2 / (self.share * below)  # one division for the two
+        scale, self.half = both * self.share, both * (0.25 * below)
         self.keep = scale * (cos * cos) - 1
         self.cross, self.feed = scale * (sin * cos), scale * (sin * sin)
 
     def advance(self, x: float) -> None:
-        first, gap = self.first, x - self.second
+        first, gap = self.first, self.share * x - self.second
         self.first = self.cross * gap + self.keep * first
         self.second = self.feed * gap + (self.cross * first + self.second)
 
@@ -109,7 +130,7 @@ class Lowpass(Unit):
     def tick(self, x: float) -> float:
         before = self.second
         self.advance(x)
-        return 0.5 * (before + self.second)
+        return self.half * (before + self.second)
 
 
 class StateVariable(Lowpass):
@@ -124,21 +145,60 @@ class StateVariable(Lowpass):
     ) -> None:
         sin, cos = warped(freq, self.rate)
         self.solve(shift * sin, cos, loss)
-        of_gap = 0.5 * (band * self.cross + low * self.feed)
-        self.of_x, self.of_second = direct + of_gap, low - of_gap
-        self.of_first = 0.5 * (band * (1 + self.keep) + low * self.cross)
+        self.blend(direct, band, low)
 
-    def tick(self, x: float) -> float:
+    def blend(self, direct: float, band: float, low: float) -> None:
+        of_gap = 0.5 * (band * self.cross + low * self.feed)
+        self.of_x, self.of_second = direct + of_gap, 2 * self.half * (low - of_gap)
+        self.of_first = self.half * (band * (1 + self.keep) + low * self.cross)
+
+    def mixed(self, x: float) -> float:
         y = self.of_x * x + (self.of_first * self.first + self.of_second * self.second)
         self.advance(x)
         return y
+
+    def tick(self, x: float) -> float:
+        return self.mixed(x)
+
+
+class MovingQ(StateVariable):
+    """The integrators hold up to q times the input, and the output has them divided by q.
+
+    So a q that falls faster than they die away makes a burst. They are then shrunk to match.
+    """
+
+    q: float = 0.0
+    pace: float = 0.0
+    held: float = 0.0
+    """The most that they may hold by now, over the input. It follows q as they do."""
+
+    def tune(  # type: ignore[override]
+        self, direct: float, band: float, low: float, freq: Frequency, loss: float, shift: float
+    ) -> None:
+        sin, cos = warped(freq, self.rate)
+        self.solve(shift * sin, cos, loss)
+        self.blend(direct, band, low)
+        self.q, self.pace = 1 / loss, 0.5 * loss * self.cross
+
+    def tick(self, x: float) -> float:
+        shrink = min(MOST_BURST * self.q / max(self.held, 1e-30), 1.0)
+        self.first, self.second = shrink * self.first, shrink * self.second
+        self.held = shrink * self.held + self.pace * (self.q - shrink * self.held)
+        return self.mixed(x)
+
+
+def _mixture(
+    x: Value, mixture: tuple[Any, ...], freq: Value, loss: Value, shift: Value = 1
+) -> Unit:
+    """`mixture` has the shares of the input, of the bandpass and of the lowpass."""
+    return (MovingQ if isinstance(loss, Signal) else StateVariable)(x, *mixture, freq, loss, shift)
 
 
 def _section(
     x: Value, cutoff: Value, loss: Value, mixture: tuple[Any, ...] = (), shift: Value = 1
 ) -> Signal:
     """With no mixture, the lowpass."""
-    made = StateVariable(x, *mixture, cutoff, loss, shift) if mixture else Lowpass(x, cutoff, loss)
+    made = _mixture(x, mixture, cutoff, loss, shift) if mixture else Lowpass(x, cutoff, loss)
     return renamed(made, freq="cutoff")
 
 
@@ -178,7 +238,7 @@ def bandpass(x: Value, freq: Value, q: Value = 1) -> Signal:
     >>> radio = bandpass(noise(), 1200, q=2)
     """
     loss = _loss(q, "bandpass")
-    return StateVariable(x, 0, loss, 0, freq, loss, 1)
+    return _mixture(x, (0, loss, 0), freq, loss)
 
 
 def notch(x: Value, freq: Value, q: Value = 1) -> Signal:
@@ -187,7 +247,7 @@ def notch(x: Value, freq: Value, q: Value = 1) -> Signal:
     >>> no_hum = notch(noise() + sine(50), 50, q=10)
     """
     loss = _loss(q, "notch")
-    return StateVariable(x, 1, -loss, 0, freq, loss, 1)
+    return _mixture(x, (1, -loss, 0), freq, loss)
 
 
 def peaking(x: Value, freq: Value, gain: Value, q: Value = 1) -> Signal:
@@ -197,7 +257,7 @@ def peaking(x: Value, freq: Value, gain: Value, q: Value = 1) -> Signal:
     """
     factor = _positive(gain, "peaking", "gain")
     loss = _loss(q, "peaking") * factor**-0.5
-    return StateVariable(x, 1, loss * (factor - 1), 0, freq, loss, 1)
+    return _mixture(x, (1, loss * (factor - 1), 0), freq, loss)
 
 
 def low_shelf(x: Value, cutoff: Value, gain: Value, q: Value = BUTTERWORTH_Q) -> Signal:

@@ -78,6 +78,9 @@ class Network(Unit):
     c: DelayLine
     d: DelayLine
     level: float = 0.0
+    boost: float = 0.0
+    """Makes up for what the shortest line loses. That is vast for a short time, so no state may
+    lie between the two."""
     air: float = 0.0
     """The pole of a lowpass on the input, or highs that die at once would rule the early decay."""
     new: float = 0.0
@@ -99,8 +102,8 @@ class Network(Unit):
         dullness = damping * (self.rate / (math.tau * DULL_ABOVE)) ** 2
         self.air = lowpass_pole(dullness)
         # The echoes' energies are a geometric series, and this makes its sum 1.
-        level = 2 * math.sqrt(1 - math.exp(-2 * SPACING * fall)) * math.exp(FIRST * fall)
-        self.level = level * (1 - self.air)
+        self.level = 2 * math.sqrt(1 - math.exp(-2 * SPACING * fall)) * (1 - self.air)
+        self.boost = math.exp(FIRST * fall)
         self.a.length, self.b.length = self.a.longest, self.b.longest
         self.c.length, self.d.length = self.c.longest, self.d.longest
         each = fall / self.rate
@@ -110,7 +113,8 @@ class Network(Unit):
         self.feed_d, self.pole_d = line_loss(each * self.d.longest, dullness)
 
     def tick(self, x: float) -> float:
-        self.new = new = self.level * x + self.air * self.new
+        self.new = self.level * x + self.air * self.new
+        new = self.boost * self.new
         a, b, c, d = self.a.read(), self.b.read(), self.c.read(), self.d.read()
         sum_ab, gap_ab, sum_cd, gap_cd = a + b, a - b, c + d, c - d
         self.low_a = self.feed_a * (new + (gap_ab + gap_cd)) + self.pole_a * self.low_a

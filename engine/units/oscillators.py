@@ -143,15 +143,24 @@ def buzz(freq: Value, harmonics: Value | None = None, *, trigger: Value | None =
     return Buzz(freq, most, restarted(0, freq, trigger))
 
 
-# The next two count in Hz times samples, and so are exact for a whole number of Hz.
+def compensated(total: float, step: float, lost: float) -> tuple[float, float]:
+    """Kahan's sum: the next total, and what rounding has now left out of it."""
+    step += lost
+    following = total + step
+    return following, step - (following - total)
+
+
+# The next two count in Hz times samples, and so are exact for a whole number of Hz. For others,
+# such as 100 / 60, their sums are compensated, or rounding would soon make a beat a sample late.
 class Ramp(Unit):
     count: float = 0.0
+    lost: float = 0.0
 
     def tick(self, freq: float) -> float:
         y = self.count / self.rate
-        count = self.count + freq
+        count, self.lost = compensated(self.count, freq, self.lost)
         self.count = count - self.rate * math.floor(count * (1 / self.rate))
-        return where((y > 0) & (y < 1), y, 0.0)  # rounding can leave it just outside
+        return where((y > 0) & (y < 1 - 1e-10), y, 0.0)  # rounding can leave it just outside
 
 
 def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
@@ -167,10 +176,12 @@ def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
 
 class Impulse(Unit, rests=True):
     left: float = 0.0
+    lost: float = 0.0
 
     def tick(self, freq: float) -> float:
-        due = self.left <= 1e-9 * abs(freq)  # rounding must not make it a sample late
-        self.left = where(due, self.left + self.rate, self.left) - min(abs(freq), self.rate)
+        due = self.left <= 1e-6 * abs(freq)  # for the rounding of `freq` itself
+        step = where(due, self.rate, 0.0) - min(abs(freq), self.rate)
+        self.left, self.lost = compensated(self.left, step, self.lost)
         return due
 
 

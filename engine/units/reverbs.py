@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.graph.bounds import bounds
 from plectra.graph.limits import FRACTION, TIME, Duration, Fraction, Limit
 from plectra.graph.memory import DelayLine
 from plectra.graph.mistakes import AS_CHANNELS
@@ -26,6 +27,9 @@ DULL_ABOVE = 9000.0
 """In Hz: at damping 1, this frequency dies about twice as fast as the lowest."""
 LOW_EXTRA = 0.065
 """With damping, the lowest frequencies last this much longer, to keep the whole near its time."""
+LONG = 20.0
+"""In seconds. For a longer time the combs' input is turned down, and not their output. Otherwise
+they would store much, for a shorter time to let out."""
 
 
 class Room(Unit):
@@ -120,10 +124,11 @@ def reverb(
     for side, stretch in (0, 1.0), (-1, RIGHT_STRETCH):
         delays = stretch * COMB_DELAYS
         dullness = loss[side] * (2 * LOG_1000 * delays / (math.tau * DULL_ABOVE) ** 2)
-        combs = Room(
-            source[side], lowest[side], delays, dullness, past=DelayLine(delays, samples=1)
-        )
-        level = comb_level(time[side], delays.mean())
+        sent, level = source[side], comb_level(time[side], delays.mean())
+        if bounds(time._node)[1] > LONG:
+            least = comb_level(clip(time[side], 0, LONG), delays.mean())
+            sent, level = sent * (level / least), least
+        combs = Room(sent, lowest[side], delays, dullness, past=DelayLine(delays, samples=1))
         sides.append(diffuse(level * mix(combs), stretch * ALLPASS_DELAY))
     return blend(dry, stack(*sides), share)
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, overload
 
 import numpy as np
 
@@ -25,7 +25,11 @@ def clamp(x: float, low: float, high: float) -> float:
     return min(max(x, low), high)
 
 
-def clip(x: Value, low: Value = -1, high: Value = 1) -> Signal:
+@overload  # inside a unit
+def clip(x: float, low: float = -1, high: float = 1) -> float: ...  # type: ignore[overload-overlap]
+@overload
+def clip(x: Value, low: Value = -1, high: Value = 1) -> Signal: ...
+def clip(x: Value, low: Value = -1, high: Value = 1) -> Signal | float:
     """`x`, held between `low` and `high`.
 
     >>> fuzz = clip(10 * sine(110))
@@ -38,7 +42,11 @@ def saturate(x: float) -> float:
     return math.tanh(x)
 
 
-def soft_clip(x: Value) -> Signal:
+@overload  # inside a unit
+def soft_clip(x: float) -> float: ...  # type: ignore[overload-overlap]
+@overload
+def soft_clip(x: Value) -> Signal: ...
+def soft_clip(x: Value) -> Signal | float:
     """`tanh(x)`: the same as `x` when that is small, and never beyond ±1.
 
     >>> warm = oversample(soft_clip, 5 * pluck(110), 4)

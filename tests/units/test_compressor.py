@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from measure import RATE, decibels, frames, mono
+from measure import RATE, amplitudes, decibels, frames, mono
 
-from plectra import compressor, noise, render, sample, sine, stack, where
+from plectra import PatchError, compressor, noise, render, sample, sine, stack, where
 
 
 def curve(db, threshold, ratio, knee):
@@ -61,3 +61,27 @@ def test_the_gain_never_passes_one():
 
     gain = mono(compressor(1, wild(), wild(), wild(), wild(), knee=wild(), sidechain=wild()), 0.5)
     assert 0 <= gain.min() < 0.5 and gain.max() <= 1
+
+
+@pytest.mark.parametrize("envelope", [1, 0.2])
+@pytest.mark.parametrize("freq", [20, 41, 110])
+def test_a_hold_keeps_a_low_note_pure(freq, envelope):
+    """`envelope` is what is left of the note after a second."""
+
+    def distortion(hold):
+        x = sample(np.sin(2 * np.pi * freq * (t := np.arange(2 * RATE) / RATE)) * envelope**t)
+        levels = amplitudes(mono(compressor(x, 0.01, hold=hold), 2)[RATE:], freq * np.arange(1, 9))
+        return np.linalg.norm(levels[1:]) / levels[0]
+
+    assert distortion(0) > 0.01
+    assert distortion(0.025) < (1e-5 if envelope == 1 else 0.005)
+
+
+@pytest.mark.parametrize("hold", [0.01, 0.05, 0.3])
+def test_the_release_begins_when_the_hold_has_run_out(hold):
+    x = np.where(np.arange(RATE) < RATE // 2, np.cos(np.arange(RATE) * np.pi / 50), 0.01)
+    gain = frames(compressor(1, hold=hold, sidechain=sample(x)), RATE)
+    begins = np.flatnonzero(gain < gain[RATE // 2] * (1 + 1e-6))[-1] / RATE - 0.5
+    assert begins == pytest.approx(hold, abs=0.0011)
+    with pytest.raises(PatchError, match="compressor: hold must be at least 0"):
+        compressor(sine(1), hold=-hold)

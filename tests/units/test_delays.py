@@ -11,6 +11,7 @@ from plectra import (
     fractional_delay,
     impulse,
     inverse_comb,
+    line,
     moorer,
     param,
     render,
@@ -123,3 +124,13 @@ def test_moorers_settings():
 )
 def test_a_moving_delay_finds_its_own_length(time):
     assert mono(delay(impulse(), time), 2.5).argmax() == 2 * RATE
+
+
+def test_an_allpass_whose_gain_falls_from_one_lets_out_no_burst():
+    gain = line([(0, -0.999), (2, -0.999), (2, 0)])
+    assert abs(mono(allpass(sine(1000), 0.001, gain), 2.1)).max() < 8.01
+
+
+def test_a_fractional_delay_that_leaps_from_end_to_end_stays_bounded():
+    samples = sample([0, 1e6], loop=True)
+    assert abs(frames(fractional_delay(sample(X), samples), len(X))).max() <= 2

@@ -36,15 +36,18 @@ def test_lanes_agree_with_one_channel(name, moving):
         assert farthest(together[:, channel], alone) <= 1e-9
 
 
-@pytest.mark.parametrize("name", ALL)
-def test_the_block_size_changes_no_sample(name):
-    patch = build(name, lambda _, value: value * param("scale", 1))
-    score = Score().set(0.0211, "scale", 1.2) if name in UNITS else None
-    first, *others = (
-        render(patch, SECONDS, score=score, block=n).samples for n in (1, 64, 100, 4096)
-    )
+@pytest.mark.parametrize("name", [name for name in ALL if name not in OUTSIDE_VOICES])
+def test_how_a_quantum_is_cut_up_changes_no_sample(name):
+    """A unit never sees a block. But in a voice, each event ends a call of its kernel."""
+    patch = poly(lambda note: build(name, lambda _, value: value * param("scale", 1)))
+    whole = cut_up = Score().note(0, 60, SECONDS)
+    if name in UNITS:
+        whole = cut_up = whole.set(0.0211, "scale", 1.2)
+    for frame in np.cumsum(np.random.default_rng(0).integers(1, 40, 120)):
+        cut_up = cut_up.control(frame / 48000, "pan", 0)
+    first, second = (render(patch, SECONDS, score=each).samples for each in (whole, cut_up))
     assert first.any()
-    assert all(np.array_equal(first, other) for other in others)
+    assert np.array_equal(first, second)
 
 
 @pytest.mark.parametrize("name", UNITS)

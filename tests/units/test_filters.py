@@ -6,11 +6,17 @@ from scipy import signal
 import plectra
 from plectra import (
     PatchError,
+    bandpass,
     butterworth,
     dc_block,
     fir,
+    highpass,
+    line,
+    lowpass,
     noise,
+    notch,
     one_pole,
+    peaking,
     render,
     sample,
     sine,
@@ -103,3 +109,25 @@ def test_unstable_sections_are_refused(poles):
 def test_a_cutoff_past_nyquist_is_named():
     with pytest.raises(PatchError, match=r"lowpass .*: cutoff must be below 24000 Hz"):
         render(plectra.lowpass(SOURCE, 25000), 0.1)
+
+
+@pytest.mark.parametrize("top", [23000, 23990, 1e5])
+@pytest.mark.parametrize("kind", [one_pole, lowpass, highpass, bandpass, notch, butterworth])
+def test_a_cutoff_that_falls_from_nyquist_lets_out_no_burst(kind, top):
+    cutoff = sample(np.repeat([top, 100] * 10, 1000))
+    assert abs(frames(kind(SOURCE, cutoff), len(X))).max() < 8
+
+
+@pytest.mark.parametrize("cutoff", [21000, 23000, 23990])
+def test_a_cutoff_near_nyquist_has_its_response(cutoff):
+    for order, kind in (1, one_pole), (2, lowpass):
+        b, a = signal.butter(order, cutoff, fs=RATE)
+        assert equal(kind(SOURCE, cutoff), signal.lfilter(b, a, X))
+
+
+@pytest.mark.parametrize("kind", [bandpass, notch, lambda x, freq, q: peaking(x, freq, 0.5, q)])
+def test_a_q_that_falls_lets_out_no_burst(kind):
+    q = line([(0, 300), (1, 300), (1.001, 0.5)])
+    y = mono(kind(sine(500), 500, q), 1.5)
+    assert abs(y).max() < 5
+    assert y[-4800:] == pytest.approx(mono(kind(sine(500), 500, 0.5), 1.5)[-4800:], abs=1e-9)

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from measure import RATE, amplitudes, frames, mono, worst_spur
@@ -87,3 +89,12 @@ def test_noise_follows_from_the_seed_and_the_structure():
     shared = noise()
     assert not frames(shared - shared, 100).any()
     assert frames(noise() - noise(), 100).all()
+
+
+@pytest.mark.parametrize("bpm", [1, 7, 100, 133, 140, 175, 1000])
+def test_a_clock_keeps_to_the_sample_at_any_tempo(bpm):
+    period, seconds = Fraction(60 * RATE, bpm), 130
+    wanted = [-(-beat * period // 1) for beat in range(int(seconds * RATE / period) + 1)]
+    wanted = [frame for frame in wanted if frame < seconds * RATE]
+    assert np.flatnonzero(mono(impulse(bpm / 60), seconds)).tolist() == wanted
+    assert (1 + np.flatnonzero(np.diff(mono(ramp(bpm / 60), seconds)) < 0)).tolist() == wanted[1:]

@@ -5,7 +5,7 @@ import pytest
 from measure import RATE, decibels, rms
 from scipy import signal
 
-from plectra import hall, impulse, lowpass, noise, ramp, render, reverb, where
+from plectra import Score, hall, impulse, lowpass, noise, param, ramp, render, reverb, saw, where
 
 
 def reverberation_time(y, rate):
@@ -116,3 +116,19 @@ def test_a_render_waits_for_the_halls_tail():
 def test_no_change_of_time_makes_the_hall_burst(switch):
     y = render(hall(noise(), where(switch, 0.01, 100), 1, switch), 2).samples
     assert 0 < rms(y) < 1 and np.abs(y).max() < 4
+
+
+@pytest.mark.parametrize("room", [hall, reverb])
+@pytest.mark.parametrize("smooth", [0, 0.02])
+def test_a_time_that_is_turned_down_to_nothing_and_up_again(room, smooth):
+    patch = room(0.5 * saw(110), param("time", 2, 0, 10, smooth=smooth), wet=1)
+    score = Score().set(0.2, "time", 0).set(0.5, "time", 10).set(0.7, "time", 0)
+    at_rest = abs(render(patch, 1).samples).max()
+    assert abs(render(patch, 1, score=score).samples).max() < 3 * at_rest
+
+
+@pytest.mark.parametrize("room", [hall, reverb])
+def test_a_time_that_falls_from_endless_lets_out_no_burst(room):
+    patch = room(noise(), param("time", 1e6, 0, 1e6), wet=1, damping=0)
+    y = render(patch, 61, rate=8000, score=Score().set(60, "time", 0.3)).samples
+    assert abs(y).max() < 3
