@@ -51,5 +51,4 @@ class CheckingArrays(Lowering):
             b, context = self.builder, self.context
             length = context.get_function(len, types.intp(kind))(b, [self.loadvar(flat.name)])
             at = context.cast(b, self.loadvar(index.name), self.typeof(index.name), types.intp)
-            with b.if_then(b.icmp_unsigned(">=", at, length), likely=False):
-                self.call_conv.return_exc(b)
+            self.raise_if(b.icmp_unsigned(">=", at, length))

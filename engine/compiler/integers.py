@@ -26,6 +26,15 @@ _OPERATOR_IN = {"binop": "fn", "inplace_binop": "immutable_fn"}
 NEARLY_FULL = 2.0**63 * (1 - 2.0**-40)
 
 
+def _power(b: llvm_ir.IRBuilder, x: Any, n: Any, otherwise: Any) -> Any:
+    """By squaring, for `n` from 0 to 63. Numba's own goes through a float, and so rounds."""
+    product = WORD(1)
+    for bit in range(6):
+        is_set = b.icmp_unsigned("!=", b.and_(n, WORD(1 << bit)), WORD(0))
+        product, x = b.select(is_set, b.mul(product, x), product), b.mul(x, x)
+    return b.select(b.icmp_unsigned("<", n, WORD(64)), product, otherwise)
+
+
 class CheckingIntegers(Lowering):
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -80,6 +89,10 @@ class CheckingIntegers(Lowering):
         if function in (operator.lshift, operator.rshift):
             beyond = b.ashr(left, WORD(63)) if function is operator.rshift else WORD(0)
             result = b.select(b.icmp_unsigned("<", right, WORD(64)), result, beyond)
+        if function is operator.pow:
+            result = _power(b, left, right, result)
+            is_negative = b.icmp_signed("<", right, WORD(0))  # Numba gives 0 for the fraction
+            self.raise_if(b.and_(is_negative, b.icmp_signed("==", result, WORD(0))))
         if statement.target.name in self.needed_whole:
             self.check(function, left, right)
         return result
@@ -98,5 +111,4 @@ class CheckingIntegers(Lowering):
             overflows = (abs(Vec.splat(b, size, 1)) > NEARLY_FULL).lane()
         else:
             return
-        with b.if_then(overflows, likely=False):
-            self.call_conv.return_exc(b)
+        self.raise_if(overflows)

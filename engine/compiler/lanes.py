@@ -190,7 +190,8 @@ class Power(AbstractTemplate):
         if width := width_of(args):
             small = isinstance(args[1], types.IntegerLiteral)
             small = small and args[1].literal_value in WHOLE_POWERS
-            if isinstance(args[0], Wholes) and isinstance(args[1], types.Integer):
+            is_fraction = getattr(args[1], "literal_value", 0) < 0
+            if isinstance(args[0], Wholes) and are_whole(*args) and not is_fraction:
                 return None
             return signature(Lanes(width), Lanes(width), args[1] if small else Lanes(width))
         return None

@@ -35,6 +35,4 @@ class CountingLoops(Lowering):
         if any(block is each for each in self.counted):
             self.library.reads.add(counters.TURNS)
             counters.count(self.builder, counters.TURNS)
-            is_endless = counters.exceeds(self.builder, counters.TURNS, MOST_TURNS)
-            with self.builder.if_then(is_endless, likely=False):
-                self.call_conv.return_exc(self.builder)
+            self.raise_if(counters.exceeds(self.builder, counters.TURNS, MOST_TURNS))

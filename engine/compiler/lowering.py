@@ -1,4 +1,4 @@
-"""Numba's step from its own IR to LLVM's, able to tell where a variable gets its value."""
+"""Numba's step from its own IR to LLVM's, with what Plectra's checks need to add to it."""
 
 from typing import Any
 
@@ -20,3 +20,7 @@ class Lowering(lowering.Lower):
             return getattr(self.constant(attribute.value), attribute.attr, None)
         source = guard(get_definition, self.func_ir, variable)
         return source.value if isinstance(source, ir.Const | ir.Global | ir.FreeVar) else None
+
+    def raise_if(self, condition: Any) -> None:
+        with self.builder.if_then(condition, likely=False):
+            self.call_conv.return_exc(self.builder)

@@ -135,6 +135,7 @@ STEPS = {
     "Lehmer": lambda n: n * 48271 % 2147483647,
     "small": lambda n: (75 * n + 74) % 65537,
     "squares": lambda n: n**2 % 1000000007,
+    "powers": lambda n: (n % 1000 + 2) ** (n % 2 + 5) % 1000000007,
     "wrapping": lambda n: (n * 6364136223846793005 + 1442695040888963407) % 2**32,
     "xorshift": lambda n: (n ^ n << 43 ^ n >> 7 ^ n >> 64) & 0xFFFFFFFFFFFF,
 }
