@@ -42,6 +42,8 @@ finally:
 
 
 def missing_for_a_card():
+    if os.environ.get("PLECTRA_NO_CARD"):
+        return "PLECTRA_NO_CARD is set"
     if sys.platform != "linux" or not shutil.which("jackd"):
         return "needs Linux and jackd (apt install jackd2)"
     if not ctypes.util.find_library("portaudio"):

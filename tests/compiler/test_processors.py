@@ -21,19 +21,22 @@ def test_every_kernel_compiles_for_aarch64(python):
 
 @pytest.mark.skipif(not TARGET.is_x86, reason="the engine holds x86's own instructions")
 @pytest.mark.skipif(sys.platform == "win32", reason="there, llvmlite makes ELF for every target")
-def test_the_engine_and_a_string_compile_for_macos_and_windows(python):
-    script = """
+@pytest.mark.parametrize(
+    ("cpu", "triple", "header"),
+    [
+        ("aarch64", "arm64-apple-macosx14.0.0", "cffaedfe0c000001"),  # Mach-O for ARM64
+        ("", "x86_64-pc-windows-msvc-elf", "7f454c4602010100"),  # ELF of 64 bits
+    ],
+)
+def test_the_engine_and_a_string_compile_for_macos_and_windows(python, cpu, triple, header):
+    script = f"""
         from plectra.compiler import backend, jobs
+        backend.TARGET = backend.TARGET._replace(triple="{triple}")
         for job in jobs.built_in_jobs():
             if getattr(job.source, "name", job.source) in ("engine", "String"):
-                module = job.module()[0]
-                for triple in "x86_64-apple-macosx14.0.0", "x86_64-pc-windows-msvc-elf":
-                    backend.TARGET = backend.TARGET._replace(triple=triple)
-                    machine, copy = backend.machine.__wrapped__(), module.clone()
-                    copy.triple, copy.data_layout = triple, str(machine.target_data)
-                    print(machine.emit_object(copy)[:4].hex())
+                print(backend.machine().emit_object(job.module()[0])[:8].hex())
     """
-    assert python(script).stdout.split() == 2 * ["cffaedfe", "7f454c46"]  # Mach-O, and ELF
+    assert python(script, PLECTRA_CPU=cpu).stdout.split() == 2 * [header]
 
 
 @pytest.mark.skipif(
