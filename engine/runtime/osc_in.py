@@ -2,7 +2,8 @@
 
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from plectra.errors import DeviceError, PatchError
@@ -10,11 +11,13 @@ from plectra.extras import require
 from plectra.graph.limits import Limit, whole
 from plectra.runtime.listening import Listener
 from plectra.runtime.live import Live
+from plectra.runtime.osc_patterns import is_pattern, matching
 from plectra.score import Score
 
 BUNDLE = b"#bundle\0"
 MOST_A_SECOND, BURST = 2000, 500
 """More messages than this wait in the socket, which drops them when it is full."""
+METHODS = "/set", "/note", "/note_on", "/note_off", "/control"
 KNOWN_TYPES = b"ihfdsbrmtTFN[]"
 
 
@@ -23,8 +26,9 @@ class OscIn(Listener):
     as "0.0.0.0". With 0 the system chooses a `port`.
 
     The addresses are `/set/NAME`, `/note` with a pitch and seconds, and `/set`, `/note_on`,
-    `/note_off` and `/control` with the arguments of those methods. A bad message gives a warning,
-    at most once a second.
+    `/note_off` and `/control` with the arguments of those methods. A pattern such as
+    `/set/gain[1-4]` stands for each address that it matches. A bad message gives a warning, at most
+    once a second.
     """
 
     port: int
@@ -55,16 +59,26 @@ class OscIn(Listener):
                 packet = self._socket.recv(1 << 16)
             except OSError:
                 continue
-            for data in _messages(packet):
+            for call in self._calls(live, packet):
                 due = max(due, time.monotonic() - BURST / MOST_A_SECOND) + 1 / MOST_A_SECOND
                 if self._closed.wait(max(due - time.monotonic(), 0)):
                     return
                 try:
-                    _check_types(data)
-                    message = self._message(data)
-                    _obey(live, message.address, message.params)
+                    call()
                 except Exception as error:
                     self._complain("an OSC message", error)
+
+    def _calls(self, live: Live, packet: bytes) -> Iterator[Callable[[], None]]:
+        """One for each address that a message reaches, or for its complaint."""
+        for data in _messages(packet):
+            try:
+                _check_types(data)
+                message = self._message(data)
+                addresses = _addresses(live, message.address)
+            except Exception as error:
+                yield partial(self._complain, "an OSC message", error)
+            else:
+                yield from (partial(_obey, live, each, message.params) for each in addresses)
 
     def _release(self) -> None:
         self._socket.close()
@@ -93,11 +107,21 @@ def _messages(packet: bytes) -> Iterator[bytes]:
         waiting += reversed(parts or [b""])
 
 
+def _addresses(live: Live, pattern: str) -> list[str]:
+    """A param's own name is never taken for a pattern."""
+    if not is_pattern(pattern):
+        return [pattern]
+    known = [*METHODS, *(f"/set/{name}" for name in live.params)]
+    if not (found := [pattern] if pattern in known else matching(pattern, known)):
+        raise PatchError(f"no address matches {pattern}")
+    return found
+
+
 def _obey(live: Live, address: str, arguments: list[Any]) -> None:
-    if address in ("/set", "/note_on", "/note_off", "/control"):
-        getattr(live, address[1:])(*arguments)
-    elif address == "/note":
+    if address == "/note":
         live.schedule(Score().note(0, *arguments))
+    elif address in METHODS:
+        getattr(live, address[1:])(*arguments)
     elif address.startswith("/set/") and len(arguments) == 1:
         param = live.params.get(name := address.removeprefix("/set/"))
         value = arguments[0]
