@@ -84,6 +84,17 @@ def test_osc_plays_a_stream_and_warns_of_a_bad_message(recwarn):
     assert logging.getLogger().handlers == handlers
 
 
+def test_an_osc_pattern_reaches_each_address_that_it_matches(recwarn):
+    names = "a1", "a2", "a3", "b1", "b[1]"
+    stream = Stream(sum(param(x, 0, 0, 0.1 if x == "a1" else 1) for x in names))
+    with stream.listen(OscIn(0)) as osc:
+        messages = [("/set/a[!3]", [0.5]), ("/set/b[1]", [0.25]), ("/{set,no}", ["a3", 1])]
+        send(osc, *(build_msg(*each).dgram for each in messages))
+        until(lambda: stream.params["a3"])
+    assert [stream.params[each] for each in names] == [0, 0.5, 1, 0, 0.25]
+    assert ["a1" in str(each.message) for each in recwarn] == [True]
+
+
 def test_a_port_serves_one_listener_and_is_freed():
     stream = Stream(organ())
     osc = stream.listen(OscIn(0))
@@ -184,4 +195,22 @@ def test_a_player_has_levels_mutes_and_closes_its_ports(card):
         assert not (live.is_playing or live.recording_error)
         with OscIn(osc.port) as again, pytest.raises(RuntimeError, match="has stopped"):
             live.listen(again)
+    """)
+
+
+def test_jacks_ports_are_found_after_the_program_has_imported_the_binding(card):
+    card.keyboard("keys", "904540")
+    card.run("""
+        import pathlib, time, pytest, supriya_midi
+        from plectra import host
+        assert "keys:out" in host.midi_ports()
+        with pytest.raises(DeviceError, match="no MIDI port 'harp'.*keys:out"):
+            MidiIn("harp")
+        stream = Stream(poly(lambda note: note.gate * note.pitch))
+        with stream.listen(MidiIn()) as ports:
+            assert {"keys:out", "plectra:in"} <= set(ports.names)
+            pathlib.Path("go").touch()
+            while stream.read(32)[-1] != 69:
+                time.sleep(0.002)
+        assert not stream.read(4800)[-1]
     """)
