@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from plectra.analysis.effects import Effect
 from plectra.analysis.poles import poles_and_zeros
-from plectra.analysis.responses import Effect, frequency_response
-from plectra.analysis.sounds import measurable, peak, rms, spectrogram, spectrum
+from plectra.analysis.responses import frequency_response
+from plectra.analysis.sounds import LOWEST_HZ, measurable, peak, rms, spectrogram, spectrum
+from plectra.errors import PatchError
 from plectra.extras import require
 from plectra.files.paths import AnyPath
 from plectra.sound import Sound
 
 RANGE_DB = 100
+POLE_DB = 200
+"""A gain above this is that of a pole on the circle, and runs off the top."""
 POINTS = 2000
 TIME, FREQUENCY, LEVEL = "time (s)", "frequency (Hz)", "level (dB)"
 
@@ -23,6 +27,19 @@ def _axes(ax: Any, x: str, y: str) -> Any:
         ax = pyplot.figure(figsize=(8, 4), layout="constrained").add_subplot()
     ax.set(xlabel=x, ylabel=y)
     return ax
+
+
+def _is_log(scale: str, unit: str) -> bool:
+    if scale not in ("linear", "log"):
+        raise PatchError(f'{unit}: scale must be "linear" or "log", got {scale!r}')
+    return scale == "log"
+
+
+def _lay_out_freqs(ax: Any, is_log: bool, nyquist: float) -> None:
+    ax.set_xscale("log" if is_log else "linear")
+    lowest = LOWEST_HZ if nyquist > 10 * LOWEST_HZ else nyquist / 1000
+    ax.set_xlim(lowest if is_log else 0, nyquist)
+    ax.grid(alpha=0.3)
 
 
 def plot_waveform(sound: Sound | AnyPath, *, ax: Any = None) -> Any:
@@ -40,15 +57,18 @@ def plot_waveform(sound: Sound | AnyPath, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_spectrum(sound: Sound | AnyPath, window: Any = "hann", *, ax: Any = None) -> Any:
-    """Level against frequency, on a logarithmic axis."""
-    sound = measurable(sound, "plot_spectrum")
+def plot_spectrum(
+    sound: Sound | AnyPath, window: Any = "hann", *, scale: str = "log", ax: Any = None
+) -> Any:
+    """Level against frequency. The `scale` of the frequencies is "log" or "linear"."""
+    sound, is_log = measurable(sound, "plot_spectrum"), _is_log(scale, "plot_spectrum")
     freqs, db = spectrum(sound, window)
-    starts = np.unique(np.geomspace(1, max(len(freqs) - 1, 1), 2 * POINTS).astype(int))
+    spaced = np.geomspace if is_log else np.linspace
+    starts = np.unique(spaced(int(is_log), max(len(freqs) - 1, 1), 2 * POINTS).astype(int))
     ax = _axes(ax, FREQUENCY, LEVEL)
-    ax.semilogx(freqs[starts], np.maximum.reduceat(db, starts), linewidth=0.8)
-    ax.set(xlim=(20, sound.rate / 2), ylim=(db.max() - RANGE_DB, db.max() + 5))
-    ax.grid(alpha=0.3)
+    ax.plot(freqs[starts], np.maximum.reduceat(db, starts), linewidth=0.8)
+    _lay_out_freqs(ax, is_log, sound.rate / 2)
+    ax.set_ylim(db.max() - RANGE_DB, db.max() + 5)
     return ax
 
 
@@ -92,21 +112,30 @@ def plot_waterfall(
 
 
 def plot_response(
-    effect: Effect, *, rate: int | None = None, db: bool = True, ax: Any = None
+    effect: Effect,
+    *,
+    rate: int | None = None,
+    db: bool = True,
+    scale: str = "linear",
+    ax: Any = None,
 ) -> Any:
-    """The magnitude of a response, with a design's limits drawn in."""
-    found = frequency_response(effect, rate=rate)
-    ax = _axes(ax, FREQUENCY, "gain (dB)" if db else "gain")
+    """The magnitude of a response, with a design's limits drawn in.
+
+    The `scale` of the frequencies is "linear" or "log".
+    """
+    is_log, found = _is_log(scale, "plot_response"), frequency_response(effect, rate=rate)
+    label = "frequency (cycles a sample)" if found.freqs[-1] == 0.5 else FREQUENCY
+    ax = _axes(ax, label, "gain (dB)" if db else "gain")
     ax.plot(found.freqs, found.db if db else found.magnitude, linewidth=1)
     for band in getattr(effect, "bands", ()):
         freqs = np.linspace(band.low, band.high, 100)
         for limit in band._limits(freqs):
             levels = 20 * np.log10(np.where(limit > 0, limit, np.nan)) if db else limit
             ax.plot(freqs, levels, "--", color="C3", linewidth=1)
-    ax.set_xlim(0, found.freqs[-1])
+    _lay_out_freqs(ax, is_log, found.freqs[-1])
     if db:
-        ax.set_ylim(max(found.db.min(), np.percentile(found.db, 10) - 20) - 1, found.db.max() + 5)
-    ax.grid(alpha=0.3)
+        shown = found.db[found.db < POLE_DB] if found.db.min() < POLE_DB else np.zeros(1)
+        ax.set_ylim(max(shown.min(), np.percentile(shown, 10) - 20) - 1, shown.max() + 5)
     return ax
 
 

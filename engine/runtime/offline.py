@@ -188,11 +188,18 @@ def render(
     machine = job.machine()
     if job.frames is None:
         check(job.planned(machine))
-        return Sound(joined(job.chunks(machine), channels, check), job.rate)
+        return sound_of(joined(job.chunks(machine), channels, check), job.rate)
     samples = np.empty((job.frames, channels))
     for _ in job.chunks(machine, samples):
         pass
-    return Sound(samples, job.rate)
+    return sound_of(samples, job.rate)
+
+
+def sound_of(samples: Floats, rate: int) -> Sound:
+    """`Sound` itself would take a few frames of many channels for an array the wrong way round."""
+    sound = Sound(samples[:0], rate)
+    sound.samples = samples
+    return sound
 
 
 def render_file(

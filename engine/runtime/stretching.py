@@ -20,6 +20,7 @@ from plectra.plan.framing import reader
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
 from plectra.runtime.attacks import Course, frame_length
+from plectra.runtime.offline import sound_of
 from plectra.sound import Sound, as_sound, check_size
 from plectra.units.spectral import SEMITONES
 
@@ -84,7 +85,7 @@ def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: flo
     for piece in _changed(read, sound.samples.shape, sound.rate, factor, semitones, length):
         samples[done : done + len(piece)] = piece
         done += len(piece)
-    return Sound(samples, sound.rate)
+    return sound_of(samples, sound.rate)
 
 
 def stretch(sound: Sound | AnyPath, factor: float) -> Sound:

@@ -1,0 +1,181 @@
+"""The difference equations of a linear effect.
+
+A unit's own `tune` and `tick` are run in Python on linear forms in place of samples. One tick then
+gives its equations, so no unit needs a transfer function written out for it.
+"""
+
+from types import MethodType, SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plectra.errors import PatchError
+from plectra.graph import nodes
+from plectra.graph.memory import DelayLine, Table
+from plectra.graph.nodes import Node
+
+INPUT = "input"
+Equations = dict[Any, dict[Any, float]]
+"""The next value of each state, as the weight of each state and of INPUT. Under INPUT itself is the
+output. A delay line has one equation, under its first `Tap`."""
+
+
+class Tap(NamedTuple):
+    line: "Line"
+    ago: int
+
+
+class NotLinear(Exception):
+    pass
+
+
+class Form(float):
+    """A weighted sum of the input and the states."""
+
+    def __new__(cls, terms: dict[Any, float]) -> "Form":
+        return super().__new__(cls, "nan")
+
+    def __init__(self, terms: dict[Any, float]) -> None:
+        self.terms = terms
+
+    def __add__(self, other: Any) -> "Form":
+        if other.__class__ is not Form and other != 0:
+            raise NotLinear
+        more = getattr(other, "terms", {})
+        return Form(self.terms | {key: self.terms.get(key, 0) + x for key, x in more.items()})
+
+    def __mul__(self, other: Any) -> "Form":
+        if isinstance(other, Form):
+            raise NotLinear
+        return Form({key: weight * other for key, weight in self.terms.items() if other})
+
+    def _refuse(self, *others: Any) -> Any:
+        raise NotLinear
+
+    def __neg__(self) -> "Form":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Form":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Form":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Form":
+        return self * (1 / other)
+
+    __radd__, __rmul__ = __add__, __mul__
+    __lt__ = __le__ = __gt__ = __ge__ = __abs__ = __pow__ = __rtruediv__ = __mod__ = _refuse
+
+
+class Line:
+    def __init__(self, longest: float) -> None:
+        self.longest, self.length, self.written = longest, 1.0, 0.0
+
+    def __getitem__(self, samples: float) -> Form:
+        return Form({Tap(self, int(min(max(samples, 1), self.longest))): 1.0})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = max(value // 1, 1) if name == "length" else value
+
+    def read(self) -> Form:
+        return self[self.length]
+
+    def window(self, samples: float, count: int) -> tuple[Form, ...]:
+        return tuple(self[max(samples, 1) + i] for i in range(count))
+
+    def write(self, x: float) -> None:
+        self.written = x
+
+    def dot(self, weights: Any) -> Any:
+        terms: dict[Any, float] = {}
+        for ago, weight in enumerate(weights[::-1], 1):
+            tap = Tap(self, int(min(ago, self.longest)))
+            terms[tap] = terms.get(tap, 0.0) + float(weight)
+        return Form({tap: weight for tap, weight in terms.items() if weight})
+
+
+def _tick(
+    node: nodes.Apply, c: int, inputs: list[Any], rate: float, following: dict[Any, Any]
+) -> Any:
+    """A unit's output. What each of its states will next be goes into `following`."""
+    definition = node.unit._definition
+    given = dict(zip(definition.arguments, inputs, strict=True))
+    this = SimpleNamespace(rate=rate, **definition.constants)
+    for name, field in definition.fields.items():
+        value = node.settings.get(name, field.default)
+        if isinstance(value, DelayLine):
+            value = Line(np.ceil(value.seconds.max() * rate) + value.samples)
+        else:
+            values = value._columns if isinstance(value, Table) else np.atleast_1d(value).tolist()
+            value = values[c % len(values)]
+        setattr(this, name, value)
+    for name, method in definition.methods.items():
+        setattr(this, name, method if name in definition.static else MethodType(method, this))
+
+    def call(method: str) -> Any:
+        return getattr(this, method)(
+            **{p.name: given[p.name] for p in definition.parameters(method)}
+        )
+
+    if "tune" in definition.methods:
+        call("tune")
+    tuned = dict(vars(this))
+    for _ in range(1 + len(definition.fields)):  # until the input has reached every state
+        call("tick")
+    states = [name for name, value in vars(this).items() if isinstance(value, Form)]
+    changed = [name for name in definition.fields if getattr(this, name) is not tuned[name]]
+    if any(name not in states and getattr(this, name) != tuned[name] for name in changed):
+        raise NotLinear  # it changes by itself, as an oscillator does
+    vars(this).update(tuned | {name: Form({(node, c, name): 1.0}) for name in states})
+    output = call("tick")
+    following |= {(node, c, name): getattr(this, name) for name in states}
+    for line in (value for value in tuned.values() if isinstance(value, Line)):
+        following[Tap(line, 1)] = line.written
+    if (
+        not isinstance(output, Form)
+        and any(isinstance(each, Form) for each in inputs)
+        and output != 0
+    ):
+        raise NotLinear
+    return output
+
+
+def equations(root: Node, source: Node, rate: float, unit: str) -> Equations:
+    values: dict[Node, list[Any]] = {source: [Form({INPUT: 1.0})]}
+    following: dict[Any, Any] = {}
+    loops = [node for node in nodes.walk(root) if isinstance(node, nodes.Previous)]
+    values |= {node: [Form({(node, c): 1.0}) for c in range(node.channels)] for node in loops}
+    roots = [root, *(node.inputs[0] for node in loops)]
+    for node in nodes.postorder(roots, lambda node: () if node in values else node.inputs):
+        inputs = [values.get(each, []) for each in node.inputs]
+        try:
+            match node:
+                case _ if node in values:
+                    pass
+                case nodes.Constant() | nodes.Param():
+                    values[node] = (
+                        node.values.tolist() if isinstance(node, nodes.Constant) else [node.default]
+                    )
+                case nodes.Mix() | nodes.Stack():
+                    joined = [x for each in inputs for x in each]
+                    values[node] = [sum(joined)] if isinstance(node, nodes.Mix) else joined
+                case nodes.Probe():
+                    values[node] = inputs[0]
+                case nodes.Pick():
+                    values[node] = [inputs[0][i] for i in node.indices]
+                case nodes.Apply():
+                    columns = (
+                        [each[c % len(each)] for each in inputs] for c in range(node.channels)
+                    )
+                    values[node] = [
+                        _tick(node, c, x, rate, following) for c, x in enumerate(columns)
+                    ]
+                case _:
+                    raise NotLinear
+        except (NotLinear, TypeError, ValueError, AttributeError):
+            name = getattr(node, "origin", "a part of the effect")
+            raise PatchError(f"{unit}: {name} is not a fixed linear filter") from None
+    following |= {(n, c): x for n in loops for c, x in enumerate(values[n.inputs[0]])}
+    following[INPUT] = values[root][0]
+    return {key: getattr(form, "terms", {}) for key, form in following.items()}
