@@ -16,10 +16,18 @@ ROW = np.dtype(
         *((name, "f8") for name in ("at", "seconds", "value", "velocity")),
         *((name, "i8") for name in ("part", "kind")),
         ("label", "O"),
+        ("pedalled", "f8"),
+        ("program", "i8"),
     ]
 )
 """A note's `value` is its pitch, and its `label` is its own values. A change or a control has its
-name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS."""
+name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS.
+
+Two fields are for notes that came through MIDI. `pedalled` is the last of its `seconds`, in which
+its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM."""
+RHYTHM, NO_PROGRAM = -1, -2
+PLAIN = 0.0, NO_PROGRAM
+"""Those two fields, for any other row."""
 Rows = Any
 Values = tuple[tuple[str, float], ...]
 NO_ROWS = np.zeros(0, ROW)
@@ -61,6 +69,17 @@ def check_values(values: Mapping[str, float], unit: str) -> Values:
     return tuple((name, number(value, unit, name)) for name, value in values.items())
 
 
+def upgraded(rows: Rows) -> Rows:
+    """The rows of a pickle, which may be from before they had some of their fields."""
+    if rows.dtype == ROW:
+        return rows
+    found = np.zeros(len(rows), ROW)
+    found["pedalled"], found["program"] = PLAIN
+    for name in rows.dtype.names:
+        found[name] = rows[name]
+    return found
+
+
 def joined(pieces: Iterable[Rows]) -> Rows:
     found = [each for each in pieces if len(each)] or [NO_ROWS]
     return found[0] if len(found) == 1 else np.concatenate(found, dtype=ROW)
@@ -81,6 +100,11 @@ class Loop(NamedTuple):
     period: float
     body: Rows
     """In time order."""
+
+    @property
+    def density(self) -> float:
+        """Events in a second, where an empty round counts as one."""
+        return max(len(self.body), 1) / self.period
 
     def window(self, first: int, end: int, rate: int) -> Rows:
         """The events that begin from one frame up to another."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ROW, Contents, check_values
+from plectra.events import PLAIN, ROW, Contents, check_values
 from plectra.graph.limits import FRACTION, PART, Limit, number, whole
 from plectra.native.events import NOTE_ON
 from plectra.pitch import pitch_of
@@ -62,7 +62,7 @@ def phrase(
     if not seconds(parsed.steps) <= LONGEST:
         raise PatchError(f"phrase: it would last {seconds(parsed.steps):g} s; check bpm and step")
     rows = [
-        (seconds(start), seconds(end) - seconds(start), pitch, velocity, part, NOTE_ON, own)
+        (seconds(start), seconds(end) - seconds(start), pitch, velocity, part, NOTE_ON, own, *PLAIN)
         for start, end, pitch in parsed.notes
     ]
     return score_of(Contents(np.array(rows, ROW), seconds(parsed.steps)))

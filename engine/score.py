@@ -13,6 +13,7 @@ from plectra.errors import PatchError
 from plectra.events import (
     ALL_KEYS,
     NO_ROWS,
+    PLAIN,
     ROW,
     Contents,
     Loop,
@@ -20,10 +21,11 @@ from plectra.events import (
     check_control,
     check_values,
     joined,
+    upgraded,
 )
 from plectra.events import CONTROLS as CONTROLS
 from plectra.files.paths import AnyPath
-from plectra.graph.limits import FRACTION, PART, Limit, number, whole
+from plectra.graph.limits import FRACTION, PART, Limit, apart, flag, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
 from plectra.pitch import pitch_of
@@ -34,7 +36,9 @@ _TEMPO = Limit(least=32, most=1000)
 """Any slower, and half a tick of a MIDI file would be over 1 ms."""
 MOST_EVENTS = 1 << 25
 DENSEST = 1e6
-"""Events or rounds in a second of an endless score."""
+"""Events in a second of an endless score."""
+SHORTEST_ROUND = 2e-5
+"""Seconds, of an endless score or a generator's scores. It is just under a sample at 48 kHz."""
 MOST_GENERATED = 10_000
 """`then` takes a generator of more scores than this to be endless."""
 TAIL = 4096
@@ -133,11 +137,15 @@ class Score:
         return self._add(at, seconds, pitch, velocity, part, NOTE_ON, own or ())
 
     def set(self, at: float, name: str, value: float, *, glide: bool = True) -> Self:
-        """Send a param to a value, or with `glide=False` put it there at once."""
+        """Send a param to a value, or with `glide=False` put it there at once.
+
+        The glide takes the `smooth` seconds that the param was made with.
+        """
         if not isinstance(name, str):
             raise TypeError(f"set: name must be the name of a param, got {name!r}")
         at, value = number(at, "set", "at", _TIME), number(value, "set", "value")
-        return self._add(at, 0.0, value, 0.0, 0, SET if glide else JUMP, name)
+        glides = flag(glide, "set", "glide", "the seconds of a glide are param(..., smooth=)")
+        return self._add(at, 0.0, value, 0.0, 0, SET if glides else JUMP, name)
 
     def control(
         self, at: float, name: str, value: float, part: int = 0, *, key: float | str | None = None
@@ -225,6 +233,7 @@ class Score:
         def change(rows: Rows) -> None:
             rows["at"] *= factor
             rows["seconds"] *= factor
+            rows["pedalled"] *= factor
 
         rows, seconds, loops, period = self._changed(change)
         loops = tuple(Loop(x.start * factor, x.period * factor, x.body) for x in loops)
@@ -301,9 +310,11 @@ class Score:
         for note in state.pop("_notes", ()):
             self.note(*note)
         vars(self).update(state)
+        self._rows = upgraded(self._rows)
+        self._loops = tuple(each._replace(body=upgraded(each.body)) for each in self._loops)
 
     def _add(self, *row: Any) -> Self:
-        self._tail.append(row)
+        self._tail.append(row + PLAIN)
         self._seconds = max(self._seconds, row[0] + row[1])
         if len(self._tail) >= TAIL:
             self._rows, self._tail = self._all(), []
@@ -319,6 +330,8 @@ class Score:
         both._loops = (*self._loops, *(x._replace(start=delay + x.start) for x in other._loops))
         both._seconds = max(self._seconds, delay + other._seconds)
         _check_size(both._rows.size, delay if both._loops else both._seconds, unit)
+        if self._loops and other._loops:
+            _check_density(both._loops, unit)
         return both
 
     def _changed(self, change: Callable[[Rows], None]) -> Contents:
@@ -333,7 +346,8 @@ class Score:
         self._check_end(what, "they cannot be listed")
         rows = contents(self).rows
         rows = rows[np.isin(rows["kind"], kinds)]
-        return list(rows[np.argsort(rows["at"], kind="stable")].tolist())
+        rows = rows[np.argsort(rows["at"], kind="stable")]
+        return list(rows[["at", "seconds", "value", "velocity", "part", "kind", "label"]].tolist())
 
     def _check_end(self, unit: str, so: str) -> None:
         if self._loops:
@@ -348,6 +362,11 @@ def contents(score: Score) -> Contents:
         if not score._tail:
             score._rows = rows
     return Contents(rows, score._seconds, score._loops, score._period)
+
+
+def size_of(score: Score) -> int:
+    """How many events it has, outside its loops."""
+    return score._rows.size + len(score._tail)
 
 
 def score_of(contents: Contents) -> Score:
@@ -376,19 +395,29 @@ def _all_of(scores: Iterable[Score]) -> Sequence[Score]:
 
 def _check_size(count: int, seconds: float, unit: str) -> None:
     if count > MOST_EVENTS or seconds > 2 * LONGEST:
+        most, length = apart(2 * LONGEST, seconds)
         raise PatchError(
-            f"{unit}: the score would have {count} events in {seconds:g} s, and the most are "
-            f"{MOST_EVENTS} and {2 * LONGEST:g} s. repeat() with no number takes no memory"
+            f"{unit}: the score would have {count} events in {length} s, and the most are "
+            f"{MOST_EVENTS} and {most} s. repeat() with no number takes no memory"
+        )
+
+
+def _check_density(loops: Sequence[Loop], unit: str) -> None:
+    if (density := sum(each.density for each in loops)) > DENSEST:
+        most, found = apart(DENSEST, density)
+        raise PatchError(
+            f"{unit}: the rounds are too short to go on for ever, with {found} events a second; "
+            f"the most is {most}"
         )
 
 
 def _checked(made: Contents, unit: str) -> Score:
     ends = [x.start + x.period for x in made.loops] or [made.seconds]
     _check_size(len(made.rows), max(*ends, made.rows["at"].max(initial=0)), unit)
-    for _, period, body in made.loops:
-        if max(len(body), 1) > DENSEST * period:
-            raise PatchError(
-                f"{unit}: a round of {period:g} s with {len(body)} events is too short to go on "
-                f"for ever; the most is {DENSEST:.0f} events a second"
-            )
+    if (period := min((x.period for x in made.loops), default=math.inf)) < SHORTEST_ROUND:
+        least, found = apart(SHORTEST_ROUND, period)
+        raise PatchError(
+            f"{unit}: a round of {found} s is too short to go on for ever; the least is {least} s"
+        )
+    _check_density(made.loops, unit)
     return score_of(made)

@@ -185,6 +185,8 @@ class Panel(App[None]):
                 return
             self.live.note_off(pitch, part)
         pools = self.live.voices
-        part = pools[0].parts[0] if pools and pools[0].parts else 0
+        if not pools:
+            return
+        part = pools[0].parts[0] if pools[0].parts else 0
         self.live.note_on(pitch, 0.8, part)
         self.held[pitch] = now + NOTE_SECONDS, part

@@ -49,22 +49,47 @@ class Limit:
             rules.append((low >= floor * (1 - 1e-9), "at least", floor, low, note))
         for holds, relation, bound, value, note in rules:
             if not holds:
-                limit = f"{bound:g} {self.measure}".strip()
-                raise PatchError(
-                    f"{unit}: {argument} must be {relation} {limit}{note}, got {value:g}"
-                )
+                shown_bound, got = apart(bound, value)
+                limit = f"{shown_bound} {self.measure}".strip()
+                raise PatchError(f"{unit}: {argument} must be {relation} {limit}{note}, got {got}")
 
     @property
     def needs_rate(self) -> bool:
         return self.below_rate < math.inf or self.least_samples > -math.inf
 
 
+def apart(*values: float) -> list[str]:
+    """Numbers for a message, with so many digits that those which differ read differently."""
+    for digits in range(6, 18):
+        texts = [_text(each, digits) for each in values]
+        if len({float(each) for each in texts}) >= len({float(each) for each in values}):
+            break
+    return texts
+
+
+def _text(value: float, digits: int) -> str:
+    """A count such as 1048576 is given in full, and not as 1.04858e+06."""
+    text = f"{value:.{digits}g}"
+    is_count = float(value).is_integer() and abs(value) < 1e15
+    return f"{value:.0f}" if is_count and float(text) != value else text
+
+
+def flag(value: object, unit: str, argument: str, advice: str) -> bool:
+    """An argument that is on or off, and that could be mistaken for an amount."""
+    if not (value is None or (isinstance(value, numbers.Real | np.bool_) and value in (0, 1))):
+        raise TypeError(f"{unit}: {argument} must be True or False, got {shown(value)}; {advice}")
+    return bool(value)
+
+
 def number(value: object, unit: str, argument: str, limit: Limit | None = None) -> float:
     """An argument that must be a plain finite number."""
     if not isinstance(value, (float, int, numbers.Real)):  # the first two are quicker to tell
         raise TypeError(f"{unit}: {argument} must be a number, got {shown(value)}")
-    if not math.isfinite(value):
-        raise PatchError(f"{unit}: {argument} must be finite, got {value}")
+    try:
+        if not math.isfinite(value):
+            raise PatchError(f"{unit}: {argument} must be finite, got {value}")
+    except OverflowError:
+        raise PatchError(f"{unit}: {argument} is too large for a float") from None
     if limit and not limit.holds(float(value), float(value)):
         limit.check(np.array([float(value)]), unit, argument)
     return float(value)

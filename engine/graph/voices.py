@@ -8,7 +8,7 @@ from typing import Any
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
-from plectra.graph.limits import PART, TIME, Limit, number, whole
+from plectra.graph.limits import PART, TIME, Limit, flag, number, whole
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Poly, Voice, current_region, current_voice
 from plectra.graph.origin import caller
@@ -99,15 +99,16 @@ def mono(
     """One voice, which plays the last key down and goes back to one that is still held.
 
     Between notes that overlap, the pitch moves in `glide` seconds, evenly in semitones, and with
-    `legato` the voice is not started again. Notes that only touch do not overlap. The other
-    arguments are those of `poly`.
+    `legato` the voice is not started again. Notes that only touch do not overlap. Under a MIDI
+    pedal, a key that is down comes before a note that only the pedal holds. The other arguments
+    are those of `poly`.
 
     >>> lead = mono(lambda note: 0.2 * adsr(note.gate) * saw(note.freq), glide=0.05)
     """
     settings = replace(
         _settings("mono", voice, part, release, tuning),
         is_mono=True,
-        is_legato=bool(legato),
+        is_legato=flag(legato, "mono", "legato", "the seconds of a slide are glide="),
         glide=number(glide, "mono", "glide", Limit(least=0, most=3600, measure="s")),
     )
     return _played("mono", voice, settings)

@@ -25,9 +25,13 @@ SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
 
 
 class Performer(Protocol):
-    """As a `Player` is. Of several notes of one pitch, `note_off` ends the oldest."""
+    """As a `Player` is. Of several notes of one pitch, `note_off` ends the oldest.
+
+    `key_up` says that only a pedal now holds a note: the one with so many `older` of its pitch.
+    """
 
     def note_on(self, pitch: float, velocity: float, part: int) -> None: ...
+    def key_up(self, pitch: float, part: int, older: int) -> None: ...
     def note_off(self, pitch: float, part: int) -> None: ...
     def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None: ...
 
@@ -90,6 +94,7 @@ class Keys:
         if self.down[key]:
             self.down[key] -= 1
             if self._is_held(key):
+                self.to.key_up(key, self.part, self.kept[key])
                 self.kept[key] += 1
             else:
                 self._end(key, 1)

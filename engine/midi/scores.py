@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from plectra.events import ALL_KEYS, ROW, Contents
+from plectra.events import ALL_KEYS, PLAIN, ROW, Contents
+from plectra.events import RHYTHM as RHYTHM
 from plectra.files.paths import AnyPath
 from plectra.midi import smf
 from plectra.midi.doubled import with_missing_offs
 from plectra.midi.system import CHANNELS, SYSEX, System
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, NOTE_ON
-
-RHYTHM = -1
-"""In place of the program of a note of a drum kit."""
 
 
 class Transcriber:
@@ -21,27 +19,31 @@ class Transcriber:
         self.rows: list[tuple[Any, ...]] = []
         self.now = 0.0
         self.systems = [System(self, CHANNELS * port) for port in range(ports)]
-        self.programs: list[int] = []
+        self.raised: dict[int, float] = {}
+        """By row, when the key went up of each note that a pedal holds."""
         self.sounding: dict[tuple[float, int], deque[int]] = defaultdict(deque)
 
     def note_on(self, pitch: float, velocity: float, part: int) -> None:
         settings = self.systems[part // CHANNELS].channels[part % CHANNELS].settings
         self.sounding[pitch, part].append(len(self.rows))
-        self.programs.append(RHYTHM if settings.is_rhythm else settings.program)
-        self.rows.append((self.now, 0.0, pitch, velocity, part, NOTE_ON, ()))
+        program = RHYTHM if settings.is_rhythm else settings.program
+        self.rows.append((self.now, 0.0, pitch, velocity, part, NOTE_ON, (), 0.0, program))
+
+    def key_up(self, pitch: float, part: int, older: int) -> None:
+        self.raised[self.sounding[pitch, part][older]] = self.now
 
     def note_off(self, pitch: float, part: int) -> None:
         i = self.sounding[pitch, part].popleft()
-        at, _, *rest = self.rows[i]
-        self.rows[i] = at, self.now - at, *rest
+        at, _, *rest, _, program = self.rows[i]
+        self.rows[i] = at, self.now - at, *rest, self.now - self.raised.pop(i, self.now), program
 
     def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None:
         keys = ALL_KEYS if key is None else key
-        self.rows.append((self.now, 0.0, value, keys, part, CONTROL, name))
+        self.rows.append((self.now, 0.0, value, keys, part, CONTROL, name, *PLAIN))
 
 
 def read_score(path: AnyPath) -> tuple[Contents, list[int]]:
-    """The score, and the program of each of its notes."""
+    """The score, and the program of each of its notes, which for a drum is RHYTHM."""
     song = smf.read(path)
     used = sorted({each.port for each in song.messages if each.data[0] != SYSEX}) or [0]
     scribe = Transcriber(min(len(used), CONTROLLED_PARTS // CHANNELS))
@@ -52,4 +54,5 @@ def read_score(path: AnyPath) -> tuple[Contents, list[int]]:
     scribe.now = song.seconds
     for system in scribe.systems:
         system.end_all()
-    return Contents(np.array(scribe.rows, ROW), song.seconds), scribe.programs
+    rows = np.array(scribe.rows, ROW)
+    return Contents(rows, song.seconds), rows["program"][rows["kind"] == NOTE_ON].tolist()

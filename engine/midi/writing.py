@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ALL_KEYS, Contents, Rows
+from plectra.events import ALL_KEYS, NO_PROGRAM, RHYTHM, Contents, Rows
 from plectra.files.paths import AnyPath
 from plectra.files.replacement import Replacement
 from plectra.files.writing import FORMATS
@@ -36,6 +36,10 @@ ENDS, CONTROLS, BEGINS, ENDS_AT_ONCE = range(4)
 ROUNDING = 0.5 + 1 / 997
 """Off the half, where music does fall: a note's end and the next one's start may differ in the last
 bit, and an off that came after that on would end both in most programs."""
+KIT_KEYS = range(27, 88)
+"""Those of General MIDI 2's standard kit."""
+BEAT_KEYS = 35, 36, 37, 38, 39, 40, 42, 44, 46, 49, 51, 54, 56, 57, 59, 69, 70, 82
+"""Its bass drums, snares, clap, hi-hats, crashes, rides, tambourine, cowbell and shakers."""
 Message = tuple[int, int, int, int]
 """A tick and three bytes."""
 
@@ -56,6 +60,7 @@ def write_score(score: Contents, path: AnyPath, bpm: float) -> None:
     rows["at"] *= pace
     rows["seconds"] *= pace
     parts = set(np.unique(rows["part"]).tolist())
+    _count_mishearings(rows, lost)
     beyond = sum(part >= CHANNELS for part in parts)
     lost["parts above 15 are on further ports, which some programs play as the first"] = beyond
     # A reader numbers the ports that have a message, so none below the highest may lack one.
@@ -72,6 +77,30 @@ def write_score(score: Contents, path: AnyPath, bpm: float) -> None:
     target.write_bytes(header + b"".join(b"MTrk" + len(x).to_bytes(4) + x for x in tracks))
     if said := [f"{what} ({count})" for what, count in lost.items() if count]:
         warnings.warn(f"{path}: MIDI cannot hold all of the score: {'; '.join(said)}", stacklevel=3)
+
+
+def _count_mishearings(rows: Rows, lost: Counter[str]) -> None:
+    """What the file says rightly, but other programs play in another way."""
+    notes = rows[rows["kind"] == events.NOTE_ON]
+    played = np.unique(notes["part"])
+    for part in played[played % CHANNELS == cc.DRUM_CHANNEL]:
+        text = f"part {part} is MIDI's drum channel, so move a melody's notes to another part"
+        lost[text] = _melodic(notes[notes["part"] == part])
+    modes = rows[(rows["kind"] == events.CONTROL) & (rows["part"] % CHANNELS == 0)]
+    for part in np.unique(modes["part"][(modes["label"] == "mono") & (modes["value"] >= 0.5)]):
+        # The first channel is the basic one, and its mode message says how many channels are on.
+        text = (
+            f'"mono" on part {part} makes FluidSynth and others turn off the other parts, so move '
+            "that line to another part"
+        )
+        lost[text] = np.sum((played > part) & (played < part + CHANNELS))
+
+
+def _melodic(notes: Rows) -> int:
+    """How many are not drums. A file says which are; of the others, their keys give a good idea."""
+    keys = notes["value"][notes["program"] == NO_PROGRAM]
+    is_beat = np.isin(keys, KIT_KEYS).all() and 3 * np.isin(keys, BEAT_KEYS).sum() >= 2 * len(keys)
+    return int(np.sum(notes["program"] > RHYTHM)) + (0 if is_beat else len(keys))
 
 
 def _ticks(seconds: Any) -> Any:
@@ -135,7 +164,8 @@ def _controls(rows: Rows, lost: Counter[str]) -> list[Message]:
         found = [(0, *_change(*each)) for each in setting]
     is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
     ticks = _ticks(rows["at"]).tolist()
-    for tick, (_, _, value, key, _, _, name) in zip(ticks, rows.tolist(), strict=True):
+    changes = rows[["label", "value", "velocity"]].tolist()
+    for tick, (name, value, key) in zip(ticks, changes, strict=True):
         if name == "mono":
             if is_mono == (value >= 0.5):  # it would end the notes, and change nothing
                 continue

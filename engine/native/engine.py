@@ -1,8 +1,8 @@
 """The engine's loop: a quantum at a time, the same for a file and for a sound card."""
 
 from plectra.graph.arithmetic import where
-from plectra.native.arrays import copy
-from plectra.native.events import CONTROL, Event, Timeline, collect, note_fault, receive
+from plectra.native.arrays import clear, copy
+from plectra.native.events import CONTROL, NEVER, Event, Timeline, collect, note_fault, receive
 from plectra.native.handover import (
     PARTS_SIZE,
     Handover,
@@ -23,6 +23,8 @@ from plectra.native.target import QUANTUM, VECTOR
 AUDIBLE = 1e-5
 """-100 dB: a tail has ended once it stays below this."""
 CLEAR, WILD = 1e-3, 1e3
+MOST_FADING = 2
+"""So many earlier programs may fade out at their own pace. Any before those are hurried."""
 
 
 class Program(Record):
@@ -40,13 +42,22 @@ class Program(Record):
     """Frames over which it takes over from the program before."""
     handover: Handover
     """If it keeps that one's state."""
+    started: int
+    hurry: int
+    """Frames in which its fade ends once it is hurried."""
+    hurried: int
+    """The frame at which that began, or NEVER."""
+    outgoing: Shared["Program"]
+    """The program before it, during its fade. That one may still have an outgoing of its own."""
+    successor: "Program"
 
 
 class Engine(Record):
     timeline: Timeline
     program: Shared[Program]
     incoming: Shared[Program]
-    outgoing: Shared[Program]
+    fading: Shared[int]
+    """How many earlier programs are still heard."""
     swapped: Shared[int]
     """The frame at which `program` started."""
     channels: int
@@ -66,10 +77,10 @@ class Engine(Record):
 
 def next_quantum(engine: Engine) -> None:
     timeline = engine.timeline
+    receive(timeline)  # first, so that a track sent after a swap is never seen without it
     incoming, timeline.due = engine.incoming, Event(0)
-    if incoming and not engine.outgoing:
+    if incoming:
         take_over(engine, incoming)
-    receive(timeline)
     collect(timeline)
     event = timeline.due
     while event:
@@ -78,9 +89,8 @@ def next_quantum(engine: Engine) -> None:
         event = event.next
     out, count = engine.frames, QUANTUM * engine.channels
     perform(engine, engine.program)
-    outgoing = engine.outgoing
-    if outgoing:
-        crossfade(engine, outgoing)
+    if engine.fading:
+        crossfade(engine)
     peak = broken = load_vector(out) * 0.0
     for i in range(0, count, VECTOR):
         samples = load_vector(out + i)
@@ -118,24 +128,40 @@ def perform(engine: Engine, program: Program) -> None:
                 out[t * channels + c] = 0.0
 
 
-def crossfade(engine: Engine, outgoing: Program) -> None:
-    channels, fade = engine.channels, engine.program.fade
-    out, new = engine.frames, engine.frames + QUANTUM * engine.channels
-    copy(new, out, QUANTUM * channels)
-    shares, elapsed = new + QUANTUM * channels, engine.timeline.clock - engine.swapped
-    for t in range(QUANTUM):
-        shares[t] = ease(min((elapsed + t + 1) / fade, 1.0))
+def crossfade(engine: Engine) -> None:
+    """Mix in the earlier programs, from the latest back. Each fades by all the swaps since it."""
+    channels, clock, program = engine.channels, engine.timeline.clock, engine.program
+    out, new = engine.frames, engine.frames + QUANTUM * channels
+    shares, depth = new + QUANTUM * channels, 0
+    clear(shares, QUANTUM)
     engine.timeline.shares = shares
-    perform(engine, outgoing)
+    while program.outgoing:
+        depth += 1
+        if depth > MOST_FADING:
+            program.hurried = min(program.hurried, clock)
+        copy(new, out, QUANTUM * channels)
+        for t in range(QUANTUM):
+            shares[t] = faded(shares[t], 1.0, share_of(program, clock + t + 1))
+        program = program.outgoing
+        perform(engine, program)
+        for t in range(QUANTUM):
+            for i in range(t * channels, (t + 1) * channels):
+                out[i] = faded(out[i], new[i], shares[t])
     engine.timeline.shares = Floats(0)
-    for t in range(QUANTUM):
-        for i in range(t * channels, (t + 1) * channels):
-            out[i] = faded(out[i], new[i], shares[t])
-    if engine.program.handover:
-        before, after = ease(elapsed / fade), ease(min((elapsed + QUANTUM) / fade, 1.0))
-        blend(engine.program.handover, before, after)
-    if elapsed + QUANTUM >= fade:
-        engine.outgoing = Program(0)
+    while depth:  # from the earliest, as each program's delay lines are blended into the next's
+        program, depth = program.successor, depth - 1
+        if program.handover:
+            blend(program.handover, share_of(program, clock), share_of(program, clock + QUANTUM))
+        if clock + QUANTUM >= min(program.started + program.fade, program.hurried + program.hurry):
+            program.outgoing, engine.fading = Program(0), depth
+
+
+def share_of(program: Program, frame: int) -> float:
+    """How far its fade has come at the start of a frame."""
+    share = ease(min((frame - program.started) / program.fade, 1.0))
+    if frame > program.hurried:
+        return faded(share, 1.0, ease(min((frame - program.hurried) / program.hurry, 1.0)))
+    return share
 
 
 def ease(x: float) -> float:
@@ -159,8 +185,9 @@ def take_over(engine: Engine, new: Program) -> None:
                 carry_notes(old.pools[j], new.pools[i], engine.spare)
     if handover:
         hand_over(handover, engine.timeline.clock)
-    engine.swapped = engine.timeline.clock
-    engine.outgoing = old
+    engine.swapped = new.started = engine.timeline.clock
+    new.outgoing, new.hurried, old.successor = old, NEVER, new
+    engine.fading += 1
     engine.program = new
     engine.incoming = Program(0)
 

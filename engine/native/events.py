@@ -2,14 +2,17 @@
 
 The control side hands over tracks: arrays of events in time order, on a linked list that cannot
 fill up. The audio thread stamps each with its start and with how much of it was played, which is
-all that is needed to play a performance again.
+all that is needed to play a performance again. The tracks that have events left form a pairing heap
+(Fredman, Sedgewick, Sleator and Tarjan, 1986), ordered by their next events. It needs no memory
+but the tracks' own links.
 """
 
 from plectra.native.records import Floats, Record, Shared, Words
 from plectra.native.target import QUANTUM
 
 # Events at one frame take effect in this order, and then by `rank` and by `order`.
-SET, JUMP, CONTROL, NOTE_ON, NOTE_OFF = range(5)
+# KEY_UP is for a note that a pedal holds from then until its NOTE_OFF.
+SET, JUMP, CONTROL, NOTE_ON, KEY_UP, NOTE_OFF = range(6)
 # What a CONTROL sets for a part. CUT ends its voices at once.
 BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS, PRESSURE, GLIDE, MONO = range(10)
 # What has become of a track.
@@ -41,6 +44,10 @@ class Event(Record):
     """Or the pitch that a pressure is for, which is infinite for all."""
     values: Words
     """A note's own, or none: how many, and then the key and the value of each."""
+    is_ending: int
+    """Of a NOTE_ON: whether its NOTE_OFF is still to come in the frame that is being played."""
+    is_up: int
+    """Of a NOTE_ON that a mono line remembers: whether its KEY_UP has come."""
     next: "Event"
 
 
@@ -50,15 +57,18 @@ class Track(Record):
     start: Shared[int]
     deadline: int
     """If it arrives after this frame, none of it is played. With NEVER it starts as it arrives."""
-    rank: int
-    takes_over: int
-    """Whether it ends the other tracks of its rank at its deadline."""
+    replaces: Words
+    replace_count: int
+    """The tracks that it ends at its deadline."""
     state: Shared[int]
     played: Shared[int]
     until: int
     following: Shared["Track"]
     """The track that was handed over after this one."""
-    next_active: "Track"
+    child: "Track"
+    sibling: "Track"
+    above: "Track"
+    """Its links in the heap. Above it is the sibling before it, or else its parent."""
 
 
 class Timeline(Record):
@@ -67,7 +77,8 @@ class Timeline(Record):
     due: Event
     """This quantum's events, in order."""
     newest: Shared[Track]
-    active: Track
+    active: Shared[Track]
+    """The top of the heap."""
     first_fault: int
     """The first frame at which something was not finite, or NEVER."""
     last_fault: Shared[int]
@@ -96,68 +107,118 @@ def receive(timeline: Timeline) -> None:
 
 
 def admit(timeline: Timeline, track: Track) -> None:
-    other = timeline.active
-    while other and track.takes_over:
-        after = other.next_active
-        if other.rank == track.rank:
+    for i in range(track.replace_count):
+        other = Track(track.replaces[i])
+        if other.state == PLAYING:
             other.until = min(other.until, track.deadline)
-            retire_if_done(timeline, other)
-        other = after
+            dequeue(timeline, other)
+            enqueue(timeline, other)
     if track.deadline == NEVER:
         track.start = timeline.clock
-    track.next_active = timeline.active
-    timeline.active = track
-    track.state = PLAYING
-    retire_if_done(timeline, track)
+    enqueue(timeline, track)
 
 
 def collect(timeline: Timeline) -> None:
     """Link this quantum's events, from all tracks, into `due`."""
-    last = Event(0)
-    track = earliest(timeline)
-    while track:
+    last, track = Event(0), timeline.active
+    while track and next_time(track) < timeline.clock + QUANTUM:
         event = track.events[track.played]
-        event.frame = track.start + event.time - timeline.clock
-        event.next = Event(0)
+        event.frame, event.next = next_time(track) - timeline.clock, Event(0)
         if last:
             last.next = event
         else:
             timeline.due = event
         last = event
+        dequeue(timeline, track)
         track.played += 1
-        retire_if_done(timeline, track)
-        track = earliest(timeline)
+        enqueue(timeline, track)
+        track = timeline.active
+    mark_notes_of_no_length(timeline.due)
 
 
-def earliest(timeline: Timeline) -> Track:
-    """The track with the first of the events that are left in this quantum."""
-    best, first = Track(0), timeline.clock + QUANTUM
-    track = timeline.active
-    while track:
-        event = track.events[track.played]
-        time = track.start + event.time
-        if time < first or (time == first and bool(best) and precedes(event, best)):
-            best, first = track, time
-        track = track.next_active
-    return best
+def mark_notes_of_no_length(event: Event) -> None:
+    """A frame's offs are in the order of their ons, so one pass over each finds the pairs."""
+    off = event
+    while event:
+        if event.kind == NOTE_ON:
+            while off and (off.frame < event.frame or is_passed_over(off, event)):
+                off = off.next
+            event.is_ending = bool(off) and off.frame == event.frame and off.key == event.key
+        event = event.next
 
 
-def precedes(event: Event, track: Track) -> bool:
-    other = track.events[track.played]
-    if max(event.kind, JUMP) != max(other.kind, JUMP):
-        return event.kind < other.kind
+def is_passed_over(off: Event, on: Event) -> bool:
+    return off.frame == on.frame and (off.kind < NOTE_OFF or was_sent_before(off, on))
+
+
+def was_sent_before(event: Event, other: Event) -> bool:
     return event.rank < other.rank if event.rank != other.rank else event.order < other.order
 
 
-def retire_if_done(timeline: Timeline, done: Track) -> None:
-    if done.played < done.count and done.start + done.events[done.played].time < done.until:
-        return
-    track = timeline.active
-    if int(track) == int(done):
-        timeline.active = done.next_active
+def next_time(track: Track) -> int:
+    return track.start + track.events[track.played].time
+
+
+def precedes(a: Track, b: Track) -> bool:
+    event, other = a.events[a.played], b.events[b.played]
+    if next_time(a) != next_time(b):
+        return next_time(a) < next_time(b)
+    if max(event.kind, JUMP) != max(other.kind, JUMP):
+        return event.kind < other.kind
+    return was_sent_before(event, other)
+
+
+def enqueue(timeline: Timeline, track: Track) -> None:
+    """Put a track into the heap, or end it if it has no event left."""
+    if track.played < track.count and next_time(track) < track.until:
+        track.child = Track(0)
+        timeline.active = meld(timeline.active, track)
+        track.state = PLAYING
+    else:
+        track.state = ENDED
+
+
+def dequeue(timeline: Timeline, track: Track) -> None:
+    top = timeline.active
+    if int(top) == int(track):
+        top = Track(0)
+    else:
+        above, sibling = track.above, track.sibling
+        if int(above.child) == int(track):
+            above.child = sibling
+        else:
+            above.sibling = sibling
+        if sibling:
+            sibling.above = above
+    timeline.active = meld(top, meld_siblings(track.child))
+
+
+def meld(a: Track, b: Track) -> Track:
+    """Make one heap of two, either of which may be empty. A top's `sibling` means nothing."""
+    if not a:
+        return b
+    if not b:
+        return a
+    if precedes(b, a):
+        a, b = b, a
+    b.above, b.sibling = a, a.child
+    if a.child:
+        a.child.above = b
+    a.child = b
+    return a
+
+
+def meld_siblings(track: Track) -> Track:
+    """In pairs from the first, and then the pairs from the last, which keeps the heap shallow."""
+    pairs = Track(0)
     while track:
-        after = track.next_active
-        if after and int(after) == int(done):
-            track.next_active = done.next_active
-        track = after
-    done.state = ENDED
+        second = track.sibling
+        rest = second.sibling if second else Track(0)
+        pair = meld(track, second)
+        pair.sibling = pairs
+        pairs, track = pair, rest
+    top = Track(0)
+    while pairs:
+        rest = pairs.sibling
+        top, pairs = meld(top, pairs), rest
+    return top

@@ -96,6 +96,7 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
         if voice.state == HELD and not voice.due:
             event.key, event.part, event.values = voice.note, voice.part, voice.values
             event.value, event.freq, event.velocity = voice.pitch, voice.untuned, old.velocity[v]
+            event.is_up = 0
             carry_note(new, event)
             w = holder(new, voice.note)
             if w >= 0:
@@ -103,7 +104,7 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
 
 
 def carry_note(pool: Pool, event: Event) -> None:
-    event.frame = 0
+    event.frame = event.is_ending = 0
     if holder(pool, event.key) < 0 and place_of(pool, event.key) < 0:
         note_on(pool, event)
 

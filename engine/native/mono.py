@@ -1,16 +1,25 @@
 """One voice for a line of notes: it plays the last key down, and goes back to one still held.
 
-A line is all that a `mono` hears, or one part of a `poly` in mono mode.
+A line is all that a `mono` hears, or one part of a `poly` in mono mode. `Pool.down` has the notes
+in rising priority: first those that only a pedal holds, and then those whose keys are down.
 """
 
 from plectra.native.arrays import copy
-from plectra.native.events import NOTE_OFF, Event
+from plectra.native.events import KEY_UP, NOTE_OFF, Event
 from plectra.native.parts import controls_of, follow_part
 from plectra.native.pool import FREE, HELD, KEYS, Pool
-from plectra.native.records import Floats, slots
+from plectra.native.records import Floats, Words, slots
 from plectra.native.slides import begin_slide, freq_at, left, pitch_at, velocity_left
 from plectra.native.target import WIDTH
-from plectra.native.voices import assign, begin, catch_up, dismiss, glide_of, slide_from_last
+from plectra.native.voices import (
+    assign,
+    begin,
+    catch_up,
+    dismiss,
+    glide_of,
+    holder,
+    slide_from_last,
+)
 
 EVENT_SIZE = len(slots(Event))
 
@@ -37,21 +46,57 @@ def lift(pool: Pool, place: int) -> None:
     copy(Floats(pool.down[place]), Floats(pool.down[place + 1]), after)
 
 
-def last_down(pool: Pool, part: int, frame: int) -> int:
-    """The place of a line's latest key that is not let go at this very frame, or -1."""
+def last_down(pool: Pool, part: int) -> int:
+    """The place of a line's foremost note that does not end at this very frame, or -1."""
     for i in range(pool.down_count - 1, -1, -1):
-        is_held, event = in_line(pool, part, pool.down[i].part), pool.timeline.due
-        while event and is_held:
-            is_off = event.kind == NOTE_OFF and event.frame == frame
-            is_held = not (is_off and event.key == pool.down[i].key)
-            event = event.next
-        if is_held:
+        if in_line(pool, part, pool.down[i].part) and not pool.down[i].is_ending:
             return i
     return -1
 
 
+def foresee_offs(pool: Pool, first: Event) -> None:
+    """Mark the notes that end at the frame of an event, before its new notes look at them."""
+    event = first
+    while event and event.frame == first.frame:
+        place = place_of(pool, event.key) if event.kind == NOTE_OFF else -1
+        if place >= 0:
+            pool.down[place].is_ending = 1
+        event = event.next
+
+
+def raise_keys(pool: Pool, first: Event) -> None:
+    """Play a frame's KEY_UPs, all at once. A line stays where it is if no key of it is down."""
+    event = first
+    while event and event.frame == first.frame and event.kind == KEY_UP:
+        place = place_of(pool, event.key)
+        if place >= 0 and not pool.down[place].is_ending:
+            pool.down[place].is_up = 1
+        event = event.next
+    put_keys_first(pool)
+    event = first
+    while event and event.frame == first.frame and event.kind == KEY_UP:
+        place = place_of(pool, event.key)
+        if place >= 0 and not pool.down[place].is_ending and is_mono(pool, event.part):
+            foremost = pool.down[last_down(pool, event.part)]
+            if not foremost.is_up and holder(pool, event.key) >= 0:
+                go_to(pool, foremost, event.frame, True)
+        event = event.next
+
+
+def put_keys_first(pool: Pool) -> None:
+    """Move the notes whose keys are up below the others, and keep the order within each group."""
+    below = 0
+    for i in range(pool.down_count):
+        if pool.down[i].is_up:
+            for j in range(i, below, -1):
+                a, b = Words(pool.down[j]), Words(pool.down[j - 1])
+                for k in range(EVENT_SIZE):
+                    a[k], b[k] = b[k], a[k]
+            below += 1
+
+
 def press(pool: Pool, event: Event) -> None:
-    overlaps = last_down(pool, event.part, event.frame) >= 0
+    overlaps = last_down(pool, event.part) >= 0
     if pool.down_count == KEYS:
         lift(pool, 0)
     copy(Floats(pool.down[pool.down_count]), Floats(event), EVENT_SIZE)
@@ -60,8 +105,8 @@ def press(pool: Pool, event: Event) -> None:
 
 
 def go_back(pool: Pool, v: int, frame: int) -> bool:
-    """A voice's key is up. Say whether it has another to go to."""
-    place = last_down(pool, pool.voices[v].part, frame)
+    """A voice's note has ended. Say whether it has another to go to."""
+    place = last_down(pool, pool.voices[v].part)
     if place >= 0:
         go_to(pool, pool.down[place], frame, True)
     return place >= 0

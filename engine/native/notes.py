@@ -1,7 +1,7 @@
 """The step of a `poly` or a `mono`: what each event does to its voices."""
 
-from plectra.native.events import CONTROL, CUT, NEVER, NOTE_OFF, NOTE_ON, PRESSURE, Event
-from plectra.native.mono import go_back, is_mono, lift, place_of, press
+from plectra.native.events import CONTROL, CUT, KEY_UP, NEVER, NOTE_OFF, NOTE_ON, PRESSURE, Event
+from plectra.native.mono import foresee_offs, go_back, is_mono, lift, place_of, press, raise_keys
 from plectra.native.output import deliver
 from plectra.native.parts import follow_part, hears, set_control, vibrate
 from plectra.native.pool import FREE, HELD, Pool
@@ -30,18 +30,36 @@ def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
         release_due(pool)
     event = pool.timeline.due
     while event:
-        if event.kind == NOTE_ON:
-            note_on(pool, event)
-        elif event.kind == NOTE_OFF:
-            note_off(pool, event)
-        elif event.kind == CONTROL and hears(pool, event.part):
-            control(pool, event)
-        event = event.next
+        event = play_frame(pool, event)
     for g in range(pool.top):
         catch_up(pool, g, QUANTUM)
     deliver(pool)
     if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
         review(pool)
+
+
+def play_frame(pool: Pool, first: Event) -> Event:
+    """Play all the events of one frame, and give the next."""
+    event, frame, has_notes, has_raised = first, first.frame, False, False
+    if pool.down_count:
+        foresee_offs(pool, first)
+    while event and event.frame == frame and event.kind <= NOTE_ON:
+        if event.kind == NOTE_ON:
+            has_notes = True
+            note_on(pool, event)
+        elif event.kind == CONTROL and hears(pool, event.part):
+            control(pool, event)
+        event = event.next
+    if has_notes and pool.pressed == pool.timeline.clock + frame + 1:
+        press_again(pool, first)
+    while event and event.frame == frame:
+        if event.kind == NOTE_OFF:
+            note_off(pool, event)
+        elif event.kind == KEY_UP and not has_raised:
+            has_raised = True
+            raise_keys(pool, event)
+        event = event.next
+    return event
 
 
 def control(pool: Pool, event: Event) -> None:
@@ -77,17 +95,14 @@ def note_on(pool: Pool, event: Event) -> None:
     else:
         v = begin(pool, event, event.frame)
         slide_from_last(pool, v, pool.timeline.clock + event.frame, True)
-    if pool.pressed == pool.timeline.clock + event.frame + 1:
-        press_again(pool, event)
 
 
-def press_again(pool: Pool, note: Event) -> None:
+def press_again(pool: Pool, event: Event) -> None:
     """Controls come before the notes of their frame, too soon for the pressure of a new key."""
-    v, event = holder(pool, note.key), pool.timeline.due
-    while event.frame < note.frame or event.kind <= CONTROL:
-        is_pressure = event.kind == CONTROL and event.key == PRESSURE
-        if is_pressure and event.frame == note.frame and event.part == note.part:
-            apply_pressure(pool, v, event)
+    while event.kind <= CONTROL:
+        for v in range(pool.top * WIDTH if event.kind == CONTROL and event.key == PRESSURE else 0):
+            if pool.voices[v].state == HELD and pool.voices[v].part == event.part:
+                apply_pressure(pool, v, event)
         event = event.next
 
 

@@ -12,6 +12,7 @@ from plectra.native import records
 from plectra.native.engine import Engine
 from plectra.native.handover import Clock, Handover, Line, Move, Rings
 from plectra.native.records import Words
+from plectra.native.target import QUANTUM
 from plectra.plan.build import Build
 from plectra.plan.keys import has_state
 from plectra.plan.knobs import key_of
@@ -38,7 +39,9 @@ def plan_handover(old: Build, new: Build, engine: Engine, origin: int) -> None:
     """
     rate, clock = new.rate, engine.timeline.clock
     recently = max(clock - RECENT_SECONDS * rate, 0)
-    if engine.timeline.last_fault >= max(recently, engine.swapped + old.program.fade):
+    # A fault during the last fade may be of the patch before, unless it is still going on.
+    own = max(engine.swapped, min(engine.swapped + old.program.fade, clock - QUANTUM))
+    if engine.timeline.last_fault >= max(recently, own):
         return
     matching, moves = Matching(old.keys, new.keys), Moves(old, new)
     restarts, partners = Restarts(matching, rate), matching.partners

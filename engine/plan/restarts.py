@@ -66,7 +66,7 @@ def _holds(node: Node) -> bool:
 
 def _seconds(node: Node, rate: int) -> float:
     if isinstance(node, Block):
-        return node.table._seconds(rate)
+        return node.table._seconds(rate) if node.table else 0.0
     if not (isinstance(node, Apply) and has_state(node)):
         return 0.0
     tables = (node.setting(x)._seconds(rate) for x in layout_of(node.unit._definition).tables)

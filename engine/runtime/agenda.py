@@ -1,5 +1,6 @@
 """Scores on the engine's clock: starting and replacing them, and handing them over in time."""
 
+import heapq
 import math
 import threading
 import warnings
@@ -59,7 +60,7 @@ class Run:
     def window(self, first: int) -> tuple[Rows, int]:
         """Its loops' next events, and the frame up to which they go."""
         loops = [each._replace(start=self.offset + each.start) for each in self.contents.loops]
-        density = sum(max(len(each.body), 1) / each.period for each in loops)
+        density = sum(each.density for each in loops)
         seconds = min(WINDOW, MOST_IN_WINDOW / density) if loops else 0
         end = min(first + math.ceil(seconds * self.rate), self.until)
         return joined(x.window(first - self.base, end - self.base, self.rate) for x in loops), end
@@ -88,7 +89,12 @@ class Agenda:
     def __init__(self, tracks: Tracks, offer: Offer) -> None:
         self.tracks, self.timeline, self.rate = tracks, tracks.timeline, tracks.rate
         self.offer, self.lock = offer, threading.RLock()
-        self.strands: list[Strand] = []
+        self.feeding: dict[Strand, None] = {}
+        """The strands that have more to send: of a loop or from a generator."""
+        self.resting: dict[int, int] = {}
+        """By rank, the frame at which each of the others ends."""
+        self.endings: list[tuple[int, int]] = []
+        """A heap of those frames and ranks."""
         self.due = NEVER
         """It needs feeding before this frame is computed."""
         self.past_end = 0
@@ -126,12 +132,12 @@ class Agenda:
 
         return place
 
-    def prepare(self, score: Score | Iterator[Score]) -> Contents | Supply:
+    def prepare(self, score: Score | Iterator[Score], is_cue: bool = False) -> Contents | Supply:
         """Check a score, or start on a generator. The lock should not be held."""
         if isinstance(score, Score):
-            self.offer.check(found := contents(score))
+            self.offer.check(found := contents(score), is_cue)
             return found
-        supply = Supply(score)
+        supply = Supply(score, is_cue)
         if self.stopped:
             work = self.feed, self.stopped
             threading.Thread(
@@ -156,33 +162,44 @@ class Agenda:
             strand.supply = given if isinstance(given, Supply) else None
             pieces = [given] if isinstance(given, Contents) else self._ready(strand) or [NOTHING]
             first = self._send(strand, pieces, place, takes_over=bool(strand.runs), cuts=cuts)
-            if strand not in self.strands:
-                self.strands.append(strand)
-            self.due = 0
+            self.resting.pop(strand.rank, None)
+            self.feeding[strand], self.due = None, 0
+            self._rest_if_sent(strand)
             if self.stopped:
-                self.feed()
+                self._feed_strand(strand, None)
             return first
 
     def feed(self, horizon: int | None = None) -> None:
         """Send all that comes before a frame, or live, what is soon to come."""
         with self.lock:
-            if self.stopped and self.stopped.is_set():
-                return
-            clock, self.due = self.timeline.clock, NEVER
-            for strand in list(self.strands):
-                self._feed_generator(strand, horizon or clock + round(GENERATOR_AHEAD * self.rate))
-                for run in strand.runs:
-                    self._feed_loops(strand, run, horizon or clock + round(LOOP_AHEAD * self.rate))
-                strand.runs[:-1] = (each for each in strand.runs[:-1] if each.end >= clock)
-            over = {x for x in self.strands if not x.supply and x.runs[-1].end < clock}
-            self.past_end = max([self.past_end, *(each.runs[-1].end for each in over)])
-            self.strands = [each for each in self.strands if each not in over]
+            self.due = NEVER
+            for strand in list(self.feeding):
+                self._feed_strand(strand, horizon)
+            while self.endings and self.endings[0][0] < self.timeline.clock:
+                end, rank = heapq.heappop(self.endings)
+                if self.resting.get(rank) == end:
+                    self.past_end = max(self.past_end, self.resting.pop(rank))
 
     def end(self) -> int | None:
-        """The frame of the last event or rest, if that is known."""
-        ends = [NEVER if each.supply else each.runs[-1].end for each in self.strands]
-        last = self.tracks.end()
-        return None if last is None or NEVER in ends else max(last, self.past_end, *ends)
+        """The frame of the last event or rest, once no event is still to come."""
+        last = None if self.feeding else self.tracks.end()
+        return None if last is None else max(last, self.past_end, *self.resting.values())
+
+    def _feed_strand(self, strand: Strand, horizon: int | None) -> None:
+        if strand not in self.feeding or (self.stopped and self.stopped.is_set()):
+            return
+        clock = self.timeline.clock
+        self._feed_generator(strand, horizon or clock + round(GENERATOR_AHEAD * self.rate))
+        for run in strand.runs:
+            self._feed_loops(strand, run, horizon or clock + round(LOOP_AHEAD * self.rate))
+        strand.runs[:-1] = (each for each in strand.runs[:-1] if each.end >= clock)
+        self._rest_if_sent(strand)
+
+    def _rest_if_sent(self, strand: Strand) -> None:
+        if not (strand.supply or any(x.contents.loops and x.fed < x.until for x in strand.runs)):
+            self.feeding.pop(strand, None)
+            self.resting[strand.rank] = end = strand.runs[-1].end
+            heapq.heappush(self.endings, (end, strand.rank))
 
     def _feed_generator(self, strand: Strand, horizon: int) -> None:
         while supply := strand.supply:
@@ -215,7 +232,7 @@ class Agenda:
                 if isinstance(piece, BaseException):
                     raise piece
                 if piece:
-                    self.offer.check(piece)
+                    self.offer.check(piece, supply.is_cue)
                     pieces.append(piece)
                     supply.placed += piece.seconds
             except BaseException as error:
@@ -278,7 +295,8 @@ class Agenda:
             margin = 2 * max(margin, QUANTUM, self.timeline.clock - began)
         if takes_over:
             self.tracks.has_taken_over(sent)
-            strand.runs = [each for each in strand.runs if each.frame(0) < first]
+            clock = self.timeline.clock
+            strand.runs = [x for x in strand.runs if x.frame(0) < first and x.end >= clock]
             for each in strand.runs:
                 each.until = min(each.until, first)
         elif not strand.runs:
@@ -298,7 +316,9 @@ class Agenda:
         while self.stopped and track.state == WAITING and self.earliest > track.deadline:
             if self.stopped.wait(0.0005):
                 break
-        return track.state != MISSED
+        if is_missed := track.state == MISSED:
+            self.tracks.has_missed(sent)
+        return not is_missed
 
     def _report_late(self, strand: Strand, text: str) -> None:
         if not strand.was_late:

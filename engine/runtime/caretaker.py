@@ -22,20 +22,18 @@ class Caretaker:
         self.clock = -1
 
     def free_memory(self) -> None:
-        machine, engine = self.machine, self.machine.engine
+        machine = self.machine
         with self.lock:
             if machine.timeline.clock > self.clock:  # the quantum in which they ended has passed
                 machine.tracks.forget(self.ended)
                 self.ended, self.clock = machine.tracks.ended(), machine.timeline.clock
-            # Read in the order in which a program passes through them.
-            in_use = int(engine.incoming), int(engine.program), int(engine.outgoing)
-            machine.earlier = [each for each in machine.earlier if int(each.program) in in_use]
+            machine.drop_faded()
 
     def report_fault(self) -> None:
         """Once for each patch."""
         machine, engine = self.machine, self.machine.engine
         with self.lock:
-            is_swapping, start = engine.incoming or engine.outgoing, engine.swapped
+            is_swapping, start = engine.incoming or engine.fading, engine.swapped
             fading = machine.build.program.fade + 2 * QUANTUM if start else 0
             fault, now = machine.timeline.last_fault, machine.timeline.clock
             if is_swapping or fault < start + fading or self.blamed is machine.build:

@@ -31,7 +31,7 @@ class Cue:
         """
         agenda, strand = self._agenda, self._strand
         agenda.check_playing()
-        given = agenda.prepare(checked(score, "replace"))
+        given = agenda.prepare(checked(score, "replace"), is_cue=True)
         return agenda.play(strand, given, agenda.at_round_end(strand)) / agenda.rate
 
     def revise(self, score: Scores) -> None:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ALL_KEYS, ROW, check_control, check_values
+from plectra.events import ALL_KEYS, PLAIN, ROW, check_control, check_values
 from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
 from plectra.graph.nodes import Floats, Node, Param
 from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import Value
-from plectra.native.events import CONTROL, CONTROLLED_PARTS, NOTE_ON, SET, WAITING
+from plectra.native.events import CONTROL, CONTROLLED_PARTS, KEY_UP, NOTE_ON, SET, WAITING
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build
 from plectra.plan.knobs import key_of
@@ -81,7 +81,10 @@ class Live:
     def note_on(
         self, pitch: float | str, velocity: float = 0.8, part: int = 0, **values: float
     ) -> None:
-        """Start a note. `pitch` is a MIDI number or a name. Keywords are for `note.value`."""
+        """Start a note. `pitch` is a MIDI number or a name. Keywords are for `note.value`.
+
+        The first note for a part that no `poly` or `mono` hears gives a warning.
+        """
         key = pitch_of(pitch, "note_on"), whole(part, "note_on", "part", PART)
         velocity = number(velocity, "note_on", "velocity", FRACTION)
         own = check_values(values, "note_on")
@@ -90,6 +93,7 @@ class Live:
             note = self._event(NOTE_ON, own, key[0], velocity, key[1])
             self._send(note)
             self._held.setdefault(key, deque()).append(releases(note))
+            self._agenda.offer.check_heard(key[1:])
 
     def note_off(self, pitch: float | str, part: int = 0) -> None:
         """Release the oldest held note of this pitch, if there is one."""
@@ -146,7 +150,7 @@ class Live:
         least = 0.0 if at is None else number(at, "schedule", "at", _AT)
         grid = None if quantize is None else number(quantize, "schedule", "quantize", _GRID)
         agenda.check_playing()
-        prepared, now = agenda.prepare(given), self.now
+        prepared, now = agenda.prepare(given, is_cue=True), self.now
         place = agenda.on_grid(grid, now * bool(grid) if at is None else max(least, 0.0))
         cue = Cue(agenda, agenda.start(prepared, place, grid))
         asked, present, start = (round(x * self.rate) for x in (least, now, cue.at))
@@ -164,8 +168,8 @@ class Live:
 
         With `keep`, so do the units that the edit left in place: tails ring on, and clocks and
         oscillators stay in phase. An edited one-shot is heard again. A player returns when the
-        fade has begun. If the patch is bad, or has more channels than playing began with, the old
-        one plays on.
+        fade has begun, and it begins even while an earlier one is going on. If the patch is bad, or
+        has more channels than playing began with, the old one plays on.
         """
         machine = self._machine
         root, fade = check_patch(patch, "swap"), number(fade, "swap", "fade", TIME)
@@ -178,9 +182,8 @@ class Live:
                 raise PatchError(
                     "swap: the patch reads audio_in(), but playing began without input"
                 )
-            build.program.fade = max(round(fade * self.rate), 1)
             self._agenda.check_playing()
-            self._take_turns(lambda: machine.swap(build, bool(keep)))
+            self._take_turns(lambda: machine.swap(build, fade, bool(keep)))
 
     def probe(self, name: str, frames: int = 1) -> Floats:
         """The latest frames of `probe(x, name)`, up to a second's worth, as (frames, channels)."""
@@ -251,10 +254,16 @@ class Live:
         """Call `swap` when no other is waiting."""
         raise NotImplementedError
 
+    def _key_up(self, pitch: float, part: int, older: int) -> None:
+        """A pedal now holds the note of this pitch that has so many older ones still held."""
+        with self._lock:
+            if older < len(held := self._held.get((pitch, part), deque())):
+                self._send(releases(held[older], KEY_UP))
+
     def _event(
         self, kind: int, label: Any, value: float, velocity: float = 0.0, part: int = 0
     ) -> Events:
-        row = 0.0, 0.0, value, velocity, part, kind, label
+        row = 0.0, 0.0, value, velocity, part, kind, label, *PLAIN
         return self._machine.tracks.events(np.array([row], ROW))
 
     def _send(self, events: Events) -> Sent:

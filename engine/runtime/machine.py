@@ -23,7 +23,7 @@ from plectra.plan.pools import resting_parts
 from plectra.runtime.agenda import Agenda, Strand
 from plectra.runtime.offer import Offer
 from plectra.runtime.tracks import Tracks, publish
-from plectra.score import Score, contents
+from plectra.score import LONGEST, Score, contents
 
 RATE = Limit(least=1000, most=768000, measure="Hz")
 BLOCK = Limit(least=1, most=1 << 20, measure="frames")
@@ -34,6 +34,8 @@ BRIEF = 1 << 15
 """Frames."""
 FIRST_LOOK = 4 * QUANTUM
 STRIDE_SECONDS = 0.1
+HURRY_SECONDS = 0.02
+"""What is left of a fade once too many later ones overlap it."""
 QUIET_AFTER_SCORE = 0.25
 QUIET_ALONE = 2.5
 """Seconds of silence that mean the end. A patch with no score may have rests of its own."""
@@ -100,8 +102,10 @@ class Machine:
         """From time zero, before any frame is computed."""
         return self.agenda.start(self.agenda.prepare(score), self.agenda.on_grid(None))
 
-    def swap(self, build: Build, keep: bool) -> None:
+    def swap(self, build: Build, fade: float, keep: bool) -> None:
         """No other swap may be waiting."""
+        build.program.fade = max(round(min(fade, LONGEST) * self.rate), 1)
+        build.program.hurry = round(HURRY_SECONDS * self.rate)
         if self.build.program.fade and not self.build.program.handover:
             self.origin = self.engine.swapped
         if keep:
@@ -117,8 +121,18 @@ class Machine:
             self.engine.incoming = Program(0)
             self._adopt(self.earlier.pop())
 
+    def drop_faded(self) -> None:
+        """Let go of the patches that the audio thread has done with."""
+        # Read in the order in which a program passes through them.
+        in_use, program = {int(self.engine.incoming)}, self.engine.program
+        while program:
+            in_use.add(int(program))
+            program = program.outgoing
+        self.earlier = [each for each in self.earlier if int(each.program) in in_use]
+
     def _adopt(self, build: Build) -> None:
-        self.build, self.agenda.offer = build, Offer(build.params, build.values, build.parts)
+        self.build, unheard = build, self.agenda.offer.unheard
+        self.agenda.offer = Offer(build.params, build.values, build.parts, unheard)
         self.tracks.has_mono |= any(pool.is_mono for pool in build.pools)
 
     @property

@@ -59,7 +59,8 @@ class MidiIn(Listener):
         with contextlib.suppress(ReferenceError, RuntimeError):  # it has been dropped, or stopped
             # A patch that picks its parts hears every port in them.
             spacing = CHANNELS * all(each.parts is None for each in live.voices)
-            systems = [System(live, spacing * i % CONTROLLED_PARTS) for i in range(len(self.names))]
+            firsts = (spacing * i % CONTROLLED_PARTS for i in range(len(self.names)))
+            systems = [System(_Performer(live), each) for each in firsts]
             stragglers = [Stragglers() for _ in systems]
             while not self._closed.is_set():
                 time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms
@@ -85,6 +86,25 @@ class MidiIn(Listener):
         for port in self._ports:
             port.close_port()
         self._ports = []
+
+
+class _Performer:
+    """A player or a stream, as MIDI's channels need it."""
+
+    def __init__(self, live: Live) -> None:
+        self.live = live  # a weak proxy, which a bound method would defeat
+
+    def note_on(self, pitch: float, velocity: float, part: int) -> None:
+        self.live.note_on(pitch, velocity, part)
+
+    def key_up(self, pitch: float, part: int, older: int) -> None:
+        self.live._key_up(pitch, part, older)
+
+    def note_off(self, pitch: float, part: int) -> None:
+        self.live.note_off(pitch, part)
+
+    def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None:
+        self.live.control(name, value, part, key=key)
 
 
 def _turn(live: Live, name: str, share: float) -> None:

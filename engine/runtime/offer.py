@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from plectra.graph.origin import depth_of_caller
 from plectra.native.events import JUMP, NOTE_ON
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True)
+class Offer:
     params: Mapping[str, Param]
     values: Collection[str]
     parts: list[tuple[int, ...] | None]
     """What each poly hears."""
+    unheard: set[int] = field(default_factory=set)
+    """The parts that `check_heard` has warned of."""
 
     def check_change(self, name: str, value: float) -> float:
         if name not in self.params:
@@ -35,7 +38,25 @@ class Offer(NamedTuple):
                     f"they read {', '.join(sorted(self.values)) or 'none'}"
                 )
 
-    def check(self, contents: Contents) -> None:
+    def check_heard(self, played: Iterable[int]) -> None:
+        """Warn, once for each part, of notes that are sent to a patch which does not hear them."""
+        if None in self.parts:
+            return
+        heard = {part for parts in self.parts for part in parts or ()}
+        if new := sorted({each for each in played if each not in self.unheard} - heard):
+            self.unheard.update(new)
+            cause = (
+                f"the patch hears only {sorted(heard)}. MIDI's channel 1 is part 0"
+                if self.parts
+                else "the patch has no poly to play them"
+            )
+            text = f"nothing hears the notes in part{'s' * (len(new) > 1)}"
+            warnings.warn(
+                f"{text} {', '.join(map(str, new))}, as {cause}", stacklevel=depth_of_caller()
+            )
+
+    def check(self, contents: Contents, is_cue: bool = False) -> None:
+        """A cue is meant for the patch that is playing, so all its notes should be heard."""
         rows = joined([contents.rows, *(each.body for each in contents.loops)])
         is_change, is_note = rows["kind"] <= JUMP, rows["kind"] == NOTE_ON
         changes = rows["label"][is_change].tolist(), rows["value"][is_change].tolist()
@@ -44,7 +65,8 @@ class Offer(NamedTuple):
         labels = dict.fromkeys(rows["label"][is_note].tolist())
         self.check_values(dict.fromkeys(name for values in labels for name, _ in values))
         if labels and None not in self.parts:
-            self._check_parts(set(np.unique(rows["part"][is_note]).tolist()))
+            played = set(np.unique(rows["part"][is_note]).tolist())
+            (self.check_heard if is_cue else self._check_parts)(played)
 
     def _check_parts(self, played: set[int]) -> None:
         heard = {part for parts in self.parts for part in parts or ()}

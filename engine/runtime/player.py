@@ -12,6 +12,7 @@ from plectra.files.paths import AnyPath
 from plectra.graph.limits import TIME, Limit, number, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value
+from plectra.native.engine import MOST_FADING
 from plectra.runtime import device as devices
 from plectra.runtime.live import Live, check_channels
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_patch
@@ -152,8 +153,9 @@ class Player(Live):
 
     def _take_turns(self, swap: Callable[[], None]) -> None:
         engine = self._machine.engine
-        # An earlier swap may still be waiting, if its caller was interrupted.
-        self._output.until(lambda: not engine.incoming)
+        # An earlier swap may still be waiting, if its caller was interrupted. A hurried fade soon
+        # ends, and waiting for that keeps down the number of patches that are computed at once.
+        self._output.until(lambda: not engine.incoming and engine.fading <= MOST_FADING)
         self._output.check_playing()
         swap()
         self._output.until(lambda: not engine.incoming)

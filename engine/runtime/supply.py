@@ -14,11 +14,11 @@ from plectra.events import Contents
 from plectra.graph.mistakes import shown
 from plectra.graph.origin import depth_of_caller, in_engine
 from plectra.graph.signal import Signal
-from plectra.score import Score, contents
+from plectra.score import DENSEST, SHORTEST_ROUND, Score, contents, size_of
 
 Scores = Score | Iterable[Score]
-MOST_EMPTY = 10_000
-"""After so many scores in a row that take no time, a generator is going nowhere."""
+MOST_OWED = 10_000 * SHORTEST_ROUND
+"""Seconds by which a generator's scores may fall short of the least that they should last."""
 MOST_PIECES = 1 << 20
 ROUND_SECONDS = 0.05
 LEAD = 0.25
@@ -70,14 +70,17 @@ def _one(piece: object, unit: str) -> Score:
 
 
 def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
-    empty, piece = 0, None
+    owed, piece = 0.0, None
     for each in scores:
         piece = _one(each, unit)
-        empty = empty + 1 if piece.seconds < 1e-6 else 0
-        if empty > MOST_EMPTY:
+        # One crowded score, such as a cluster of grains, is no reason to refuse.
+        least = min(max(SHORTEST_ROUND, size_of(piece) / DENSEST), MOST_OWED / 8)
+        owed = max(owed + least - piece.seconds, 0.0)
+        if owed > MOST_OWED:
             raise PatchError(
-                f"{unit}: the generator gave {MOST_EMPTY} scores of no length in a row, so time "
-                'cannot pass; a rest is phrase(".")'
+                f"{unit}: the generator keeps giving scores of no length, or too short for time to "
+                f"pass. On average each must last {SHORTEST_ROUND:g} s, and {1 / DENSEST:g} s for "
+                'each of its events; a rest is phrase(".")'
             )
         yield piece
     if piece is None:
@@ -88,8 +91,8 @@ def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
 class Supply:
     """A generator, and what it has given that is not placed yet."""
 
-    def __init__(self, pieces: Iterator[Score]) -> None:
-        self.pieces = pieces
+    def __init__(self, pieces: Iterator[Score], is_cue: bool) -> None:
+        self.pieces, self.is_cue = pieces, is_cue
         self.ready: deque[Contents | BaseException | None] = deque()
         """It ends with None, or with what the generator raised."""
         self.fetched = self.placed = 0.0

@@ -1,16 +1,17 @@
 """The control side of the event queue, and the record of what was played."""
 
+import heapq
 import itertools
 import math
 import struct
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from plectra.compiler import library
-from plectra.events import CONTROLS, ROW, Contents, Rows, Values
+from plectra.events import CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows, Values
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -18,6 +19,7 @@ from plectra.native.events import (
     CUT,
     ENDED,
     JUMP,
+    KEY_UP,
     MISSED,
     MONO,
     NEVER,
@@ -55,8 +57,12 @@ class Sent:
     track: Track
     events: Events
     memory: Any
+    rank: int = -1
+    replaced: Any = None
+    """The addresses of the tracks that it ends, and their memory, which must last until then."""
     until: int = NEVER
     """The track's own, from the moment that it is certain."""
+    is_over: bool = False
 
 
 class Tracks:
@@ -65,9 +71,16 @@ class Tracks:
     def __init__(self, timeline: Timeline, rate: int, arena: Arena) -> None:
         """`arena` holds the timeline, which a cue can still read once its machine has gone."""
         self.timeline, self.rate, self.arena = timeline, rate, arena
-        self.sent = [_track(NO_EVENTS)]
-        self.sent[0].track.state = ENDED
-        timeline.newest = self.sent[0].track
+        self.last = _track(NO_EVENTS)
+        self.last.track.state, timeline.newest = ENDED, self.last.track
+        self.sent: dict[Sent, None] = {}
+        """All that are not forgotten, in order."""
+        self.cued: dict[int, dict[Sent, None]] = defaultdict(dict)
+        """By rank, those that a later track of their cue may have to end."""
+        self.endings: list[tuple[int, int, Sent]] = []
+        """A heap of the frames at which to see whether a track has ended."""
+        self._serials = itertools.count()
+        self._watch(self.last, 0)
         self.count, self.ranks = 0, itertools.count()
         self.has_mono = False
         self.names: dict[int, str] = {}
@@ -107,12 +120,20 @@ class Tracks:
     def whole_notes(self, rows: Rows) -> Events:
         """The events of some rows with the releases of their notes, in order."""
         events, is_note = self.events(rows), rows["kind"] == NOTE_ON
-        offs = releases(events[is_note])
-        ends = (rows["at"][is_note] + rows["seconds"][is_note]) * self.rate
-        # Two notes that touch half way through a frame must not be rounded into a legato.
-        ends = np.rint(ends - TIE if self.has_mono else ends)
-        offs["time"] = np.maximum(ends, offs["time"])
-        return in_order(events, offs)
+        notes, offs = rows[is_note], releases(events[is_note])
+
+        def frames(seconds: Any) -> Any:
+            # Two notes that touch half way through a frame must not be rounded into a legato.
+            exact = (notes["at"] + seconds) * self.rate
+            return np.maximum(np.rint(exact - TIE if self.has_mono else exact), offs["time"])
+
+        ups = NO_EVENTS
+        if notes["pedalled"].any():
+            ups = releases(offs, KEY_UP)
+            ups["time"] = frames(notes["seconds"] - notes["pedalled"])
+            ups = ups[notes["pedalled"] > 0]
+        offs["time"] = frames(notes["seconds"])
+        return in_order(events, ups, offs)
 
     def send(
         self,
@@ -128,11 +149,19 @@ class Tracks:
         """
         sent = _track(events)
         track = sent.track
-        track.rank = next(self.ranks) if rank is None else rank
-        events["rank"][events["kind"] != NOTE_OFF if rank is None else ...] = track.rank
-        track.start, track.deadline, track.takes_over = start, deadline, takes_over
-        self.sent.append(sent)
-        publish(self.sent[-2].track, "following", track)
+        sent.rank = next(self.ranks) if rank is None else rank
+        events["rank"][events["kind"] <= NOTE_ON if rank is None else ...] = sent.rank
+        track.start, track.deadline = start, deadline
+        if takes_over:
+            others = self._of_rank(sent.rank)
+            addresses = np.array([int(each.track) for each in others], np.int64)
+            sent.replaced = addresses, [each.memory for each in others]
+            track.replaces, track.replace_count = Words(addresses.ctypes.data), len(others)
+        if rank is not None:
+            self.cued[rank][sent] = None
+        self._watch(sent, start + int(events["time"][-1]) if len(events) else 0)
+        before, self.last = self.last, sent
+        publish(before.track, "following", track)
         return sent
 
     def cut_off(self, rank: int, frame: int) -> Events:
@@ -143,35 +172,55 @@ class Tracks:
             first, end = np.searchsorted(each.events["time"], bounds)
             lost.append(_from(each.events[first:end], each.track.start))
         events = np.concatenate(lost)
-        offs, ons = (events[events["kind"] == kind] for kind in (NOTE_OFF, NOTE_ON))
+        offs, ons = events[events["kind"] > NOTE_ON], events[events["kind"] == NOTE_ON]
         return offs[~np.isin(offs["key"], ons["key"])]
 
     def has_taken_over(self, sent: Sent) -> None:
-        for each in self._of_rank(sent.track.rank):
-            if each is not sent:
-                each.until = min(each.until, sent.track.deadline)
+        for each in self._of_rank(sent.rank):
+            if each is not sent and sent.track.deadline < each.until:
+                each.until = sent.track.deadline
+                is_unheard = each.until <= each.track.deadline
+                self._watch(each, 0 if is_unheard else each.until)
+                if is_unheard:
+                    del self.cued[sent.rank][each]
+
+    def has_missed(self, sent: Sent) -> None:
+        self._watch(sent, 0)
 
     def ended(self) -> list[Sent]:
-        """The tracks that the audio thread will not read again, once its quantum has passed."""
-        newest = int(self.timeline.newest)
-        return [
-            each
-            for each in self.sent[:-1]
-            if each.track.state in (MISSED, ENDED) and int(each.track) != newest
-        ]
+        """The tracks that the audio thread will not read again, once its quantum has passed.
+
+        Each is given only once.
+        """
+        clock, newest, found = self.timeline.clock, int(self.timeline.newest), list[Sent]()
+        while self.endings and self.endings[0][0] <= clock:
+            each = heapq.heappop(self.endings)[2]
+            is_linked = each is self.last or int(each.track) == newest
+            if each.is_over:
+                continue
+            if each.track.state in (MISSED, ENDED) and not is_linked:
+                each.is_over = True
+                found.append(each)
+            else:
+                self._watch(each, clock + 1)
+        return found
 
     def forget(self, ended: list[Sent]) -> None:
-        gone = set(ended)
-        self.forgotten_end = max([self.forgotten_end, *map(_end, ended)])
-        for each in ended if self.room >= 0 else ():
-            played = _played(each).tobytes()
-            self.history += played
-            self.room -= len(played)
-        self.sent = [each for each in self.sent if each not in gone]
+        for each in ended:
+            self.forgotten_end = max(self.forgotten_end, _end(each))
+            if self.room >= 0:
+                played = _played(each).tobytes()
+                self.history += played
+                self.room -= len(played)
+            del self.sent[each]
+            self.cued[each.rank].pop(each, None)
+            if not self.cued[each.rank]:
+                del self.cued[each.rank]
+            each.events = NO_EVENTS  # `endings` may hold it for a long time yet
 
     def end(self) -> int | None:
-        """The frame of the last event, or None while a track has not arrived."""
-        if any(each.track.state == WAITING for each in self.sent):
+        """The frame of the last event, or None while one is still to be played."""
+        if self.last.track.state == WAITING or self.timeline.active:
             return None
         return max([self.forgotten_end, *map(_end, self.sent)])
 
@@ -180,9 +229,8 @@ class Tracks:
         past = np.frombuffer(bytes(self.history), NO_EVENTS.dtype)
         events = np.concatenate([past, *map(_played, self.sent)])
         events = events[events["time"] < now]
-        is_off = events["kind"] == NOTE_OFF
-        offs, events = events[is_off], events[~is_off]
-        ends = dict(zip(offs["key"].tolist(), offs["time"].tolist(), strict=True))
+        ups, ends = (_times(events[events["kind"] == kind]) for kind in (KEY_UP, NOTE_OFF))
+        events = events[events["kind"] <= NOTE_ON]
         events = events[np.lexsort((events["order"], events["rank"]))]
         if since:  # what came before then is all at one frame, and the last of it must stand
             events = events[np.argsort(np.minimum(events["time"], since), kind="stable")]
@@ -193,16 +241,21 @@ class Tracks:
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
                 kind = kind if frame >= since else JUMP
-                rows.append((at, 0.0, value, 0.0, 0, kind, self.names[key]))
+                rows.append((at, 0.0, value, 0.0, 0, kind, self.names[key], *PLAIN))
             elif kind == CONTROL and (frame >= since or key != CUT):
-                rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key]))
+                rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key], *PLAIN))
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
-                seconds = (end - start) / self.rate
-                rows.append((at, seconds, value, velocity, part, kind, self._values(values)))
+                seconds, own = (end - start) / self.rate, self._values(values)
+                pedalled = (end - min(max(ups.get(key, end), start), end)) / self.rate
+                rows.append((at, seconds, value, velocity, part, kind, own, pedalled, NO_PROGRAM))
         return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate))
 
-    def _of_rank(self, rank: int) -> Iterable[Sent]:
-        return (x for x in self.sent if x.track.rank == rank and x.track.state != MISSED)
+    def _watch(self, sent: Sent, frame: int) -> None:
+        self.sent[sent] = None
+        heapq.heappush(self.endings, (frame, next(self._serials), sent))
+
+    def _of_rank(self, rank: int) -> list[Sent]:
+        return [x for x in self.cued.get(rank, ()) if x.track.state != MISSED and not x.is_over]
 
     def _key(self, name: str) -> int:
         self.names[key := key_of(name)] = name
@@ -224,9 +277,9 @@ class Tracks:
         return tuple((self.names[words[i]], floats[i + 1]) for i in places)
 
 
-def releases(notes: Events) -> Events:
+def releases(notes: Events, kind: int = NOTE_OFF) -> Events:
     offs = notes.copy()
-    offs["kind"] = NOTE_OFF
+    offs["kind"] = kind
     return offs
 
 
@@ -240,6 +293,12 @@ def _track(events: Events) -> Sent:
     track = Track(memory.ctypes.data)
     track.events, track.count, track.until = Event(events.ctypes.data), len(events), NEVER
     return Sent(track, events, memory)
+
+
+def _times(events: Events) -> dict[int, int]:
+    """The first frame of each key."""
+    events = events[np.argsort(-events["time"])]
+    return dict(zip(events["key"].tolist(), events["time"].tolist(), strict=True))
 
 
 def _from(events: Events, start: int) -> Events:

@@ -57,7 +57,8 @@ def test_notes_are_right_to_a_millisecond_for_hours():
     for slot in random.permutation(1000):
         at, seconds, velocity = random.uniform([0, 0, 0.01], [5, 5, 1])
         score.note(10 * slot + at, random.integers(128), seconds, velocity, random.integers(16))
-    assert_same(again(score).notes, score.notes)
+    with pytest.warns(UserWarning, match="score: part 9 is MIDI's drum channel[^;]*$"):
+        assert_same(again(score).notes, score.notes)
     assert_same(as_mido_reads(), score.notes)
 
 
@@ -181,6 +182,10 @@ def test_a_mode_that_stays_ends_no_note():
         (phrase("60").control(0, "glide", 10), "range", [60]),
         (phrase("60").control(0, "glide", 1).control(1, "glide", -1), "own glide", [60]),
         (phrase("60").control(0.25, "mono", 1), "mono", [60]),
+        (phrase("60 64 67", part=9), r"part 9 is MIDI's drum channel.* \(3\)", [60, 64, 67]),
+        (phrase("36 43 48 41", part=9), "drum channel", [36, 43, 48, 41]),
+        (phrase("36 38 24", part=25), "part 25 is MIDI's drum channel", [36, 38, 24]),
+        ((phrase("60") + phrase("48", part=1)).control(0, "mono", 1), "FluidSynth", [60, 48]),
     ],
 )
 def test_it_warns_once_of_what_midi_cannot_hold(score, said, kept):
@@ -252,3 +257,17 @@ def test_a_tempo_puts_the_beats_on_the_grid_and_moves_no_note(bpm):
     assert not (ticks % file.ticks_per_beat).any()
     starts = [at for at, each in messages() if each.type == "note_on"]
     assert starts == pytest.approx(np.array([0, 1, 2, 4]) * 60 / bpm, abs=1e-5)
+
+
+def test_drums_and_mono_mode_where_they_do_no_harm_give_no_warning():
+    beat = phrase("36,42 42 38,42 [45 47] 49", part=9)
+    congas = read(midi("00 993e40 60 3e00 00 3f40 60 3f00 00 4040 60 4000" + END))
+    line = phrase("60", part=1).control(0, "mono", 1, part=1)
+    for score in beat + line, congas.then(beat).stretch(2), phrase("60").control(0, "mono", 1):
+        assert_same(again(score).notes, score.notes)
+
+
+def test_a_file_that_has_a_melody_on_channel_10_is_known_to():
+    rhythm_off = "00 f00a41104212401015001bf7"
+    with pytest.warns(UserWarning, match="drum channel"):
+        read(midi(f"{rhythm_off} 00 992440 60 2400" + END)).save("b.mid")
