@@ -4,11 +4,12 @@ import itertools
 import math
 import pickle
 import tracemalloc
+import zlib
 
 import numpy as np
 import pytest
 
-from plectra import PatchError, Score, param, phrase, poly, render, render_file, stack
+from plectra import PatchError, Score, Tuning, mono, param, phrase, poly, render, render_file, stack
 
 # (score, score.notes), as release 0.1.0 pickled them
 RELEASED = base64.b64decode(
@@ -17,6 +18,25 @@ RELEASED = base64.b64decode(
     "AAAAAAAARz/pmZmZmZmaSwB0lIGUZYwIX2NoYW5nZXOUXZRoAIwGQ2hhbmdllJOUKEc/4AAAAAAAAIwDd2V0lEc/6AAA"
     "AAAAAIl0lIGUYYwJX2NvbnRyb2xzlF2UaACMB0NvbnRyb2yUk5QoRz/QAAAAAAAAjARiZW5klEdAAAAAAAAAAEsDdJSB"
     "lGGMCF9zZWNvbmRzlEdAEAAAAAAAAHViXZQoaAxoCmWGlC4="
+)
+# Compressed pickles: of a score from before there were phrases, and of two scores and two tunings
+# from before a score knew of pedals
+BEFORE_PHRASES = (
+    "eNprYJn6hQECengLclKTS4oS9YqT84tSp/SwBoPpyVM0G6fUTtHoYYvPyy9JLZ4SOyWDoYcTLOkHFAAq0HCHmsHg7uAH"
+    "Zdh/gDEeQBjeTCVTGqck9nDEJ2ck5qXDDGJzBvPApsCU9jCXp5ZMcbd/AeF2QjRyxifn55UU5edAdbI7Q7gQrRegWlmS"
+    "UvNSprg7MKDbWpwK1J5SPAXustIkPQB4503H"
+)
+BEFORE_PEDALS = (
+    "eNq1VE1v00AQdZy4DYIiBKIUChKCiyOkiAtQpKJEfEViUagAVQIpsvyx6Vp1bctep4oEgh6SUmlPdDjAP+EW8Qv4CT3C"
+    "LUduZWzHbkjCoYfuwTPenXnz/GbWH0tf3ihSslSx4DvU5IFeDU0voCCUV4ndh8oOvAdVKFrgbYcgFt1oy+9Wtfi0uhU5"
+    "3NaDQO+COKMF1PTckAeRyTFPKEkkiHnXSkP2gUg9eFQwYBdegkoKROkBOyUUi3f9uJQort+5C3uf0uOiKLyDpipknSNI"
+    "GINbSEDp6E6EBMsd6nimzbFCydcDjClt2q6FAY5uUAd4TJtdYueF3F4ZB12FZrP57BBX8iASB4NIfWBL7AYpo72M9hza"
+    "K2iX0C7HGPYYBrs5A+E6Rl5lt4iK9lqc8WI8Y/HfjFqccbsPEVlBGZbxba8FqtqQRqtRG46cejPbOUgdIpNihYOab4wl"
+    "/ZrYIRIpiOI25ZAk/JxMqGfOh2EOLouSQVHHJGM4RWct2/n9NV7fsERRzJkR99ptaNTL6XEfeinAnymOk0gIIIuyH9Aw"
+    "jHDgOCBbA8eN67YDLRBzmuN5fggVUdayIciJi3nNp4HtWZBXiAwmpzPLFFZmp+OZYwvjE3fxxLRm946hM7t/DInZg2PI"
+    "yWqpiuxhC9hjcTa72rRDXY5XqPQcFcX7dsQrc6YFK2SCzaw5mGaKeuGFNXZhB2eAPck/mT0da9ERJx65truBbX6dOvkP"
+    "Z04zE7aNeu9gVO7zYDRc2PZN2t3SfRAXMqC27dAQ/166oyMaSY/38RtWyWqj7r+V1358X0eCUqVxOJxoB0eyODfWaG42"
+    "ZtVkNnNGYMEgbyKRmn34HyCH6l+3wo9y"
 )
 
 
@@ -110,6 +130,31 @@ def test_the_releases_pickles_load():
     assert score.controls == [(0.25, "bend", 2, 3, None)]
     assert score.then(score).note(0, 50, 1).seconds == 8
     assert not notes[0].values
+
+
+def test_earlier_pickles_open_whole():
+    first, (later, endless, scale, mapped) = (
+        pickle.loads(zlib.decompress(base64.b64decode(x))) for x in (BEFORE_PHRASES, BEFORE_PEDALS)
+    )
+    score = Score().note(0, 60, 1, 0.5, 2).set(0.5, "wet", 0.75, glide=False)
+    assert whole(first) == whole(score.control(0.25, "bend", 2, 2))
+    score.note(1, 64, 1, cutoff=3).control(1.5, "pressure", 1, key=64)
+    assert whole(later.stretch(2).then(first)) == whole(score.stretch(2).then(first))
+    patch = param("wet", 1) * mono(lambda note: note.gate * note.pitch * note.value("cutoff", 1))
+    heard = render(patch, 7, score=endless).samples
+    wanted = render(patch, 7, score=score.then(phrase("67 .", 60).repeat())).samples
+    assert np.array_equal(heard, wanted) and heard[-1] == 0.75 * 67
+    assert scale == Tuning([700, 1200])
+    assert [mapped.freq(key) for key in (60, 61, 62)] == [300, 0, 600]
+
+
+def test_glide_is_on_or_off():
+    flags = True, False, 1, 0, np.True_, None
+    changes = sum(Score().set(0, "x", 1, glide=each) for each in flags).changes
+    assert [each.glide for each in changes] == [True, False, True, False, True, False]
+    for seconds in 1.5, 0.1, 2, "no":
+        with pytest.raises(TypeError, match=r"glide must be True or False.*smooth="):
+            Score().set(0, "x", 1, glide=seconds)
 
 
 def test_a_listed_note_pickles_with_its_values():

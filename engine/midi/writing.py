@@ -38,7 +38,8 @@ ROUNDING = 0.5 + 1 / 997
 bit, and an off that came after that on would end both in most programs."""
 KIT_KEYS = range(27, 88)
 """Those of General MIDI 2's standard kit."""
-BEAT_KEYS = 35, 36, 37, 38, 39, 40, 42, 44, 46, 49, 51, 54, 56, 57, 59, 69, 70, 82
+BASS_DRUMS = 35, 36
+BEAT_KEYS = *BASS_DRUMS, 37, 38, 39, 40, 42, 44, 46, 49, 51, 54, 56, 57, 59, 69, 70, 82
 """Its bass drums, snares, clap, hi-hats, crashes, rides, tambourine, cowbell and shakers."""
 Message = tuple[int, int, int, int]
 """A tick and three bytes."""
@@ -99,7 +100,9 @@ def _count_mishearings(rows: Rows, lost: Counter[str]) -> None:
 def _melodic(notes: Rows) -> int:
     """How many are not drums. A file says which are; of the others, their keys give a good idea."""
     keys = notes["value"][notes["program"] == NO_PROGRAM]
-    is_beat = np.isin(keys, KIT_KEYS).all() and 3 * np.isin(keys, BEAT_KEYS).sum() >= 2 * len(keys)
+    share = np.isin(keys, BEAT_KEYS).sum() / max(len(keys), 1)
+    is_kit = np.isin(keys, KIT_KEYS).all() and np.isin(keys, BASS_DRUMS).any()
+    is_beat = share == 1 or (is_kit and share >= 2 / 3)
     return int(np.sum(notes["program"] > RHYTHM)) + (0 if is_beat else len(keys))
 
 

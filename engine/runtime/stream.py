@@ -98,8 +98,7 @@ class Stream(Live):
             )
         if not shape[0]:
             return self.read(0)
-        # The shape is right, though with few frames of many channels `frames_of` would doubt it.
-        heard = frames_of(np.ravel(samples), "process", "samples").reshape(shape[0], -1)
+        heard = frames_of(samples, "process", "samples")
         if not np.isfinite(heard).all():
             raise PatchError("process: samples must be finite, but there is an infinity or a NaN")
         if not wanted:

@@ -1,6 +1,9 @@
 """What ordinary MIDI files rely on, beyond their notes."""
 
+import copy
+import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from plectra import Score, instruments, poly, render, sine, stack
 from plectra.instruments import band
 from plectra.midi.doubled import Stragglers
 from plectra.midi.scores import RHYTHM, read_score
+from plectra.midi.system import System
 
 GM, GS, XG = "00 f0057e7f0901f7", "00 f00a4110421240007f0041f7", "00 f00843104c00007e00f7"
 NOTE = "00 904564 60 4500"
@@ -182,3 +186,24 @@ def test_a_note_from_a_port_with_no_off_of_its_own_ends(events, ends):
             port.hear([0x93, 60, events[tick]], tick / 100)
         added += [(tick, off) for off in port.offs(tick / 100)]
     assert added == [(tick, [0x83, 60, 0]) for tick in ends]
+
+
+def test_the_manual_lists_just_the_controllers_that_are_not_heard():
+    def is_heard(number, value):
+        performer = Mock()
+        system = System(performer)
+        for message in [0x90, 60, 64], [0xB0, 101, 0], [0xB0, 100, 0]:
+            system.receive(message)
+        channel, calls = system.channels[0], len(performer.mock_calls)
+
+        def state():
+            return copy.deepcopy(channel.settings), channel.keys.sustain, channel.keys.caught
+
+        before = state()
+        system.receive([0xB0, number, value])
+        return state() != before or len(performer.mock_calls) > calls
+
+    manual = (Path(__file__).parents[2] / "docs" / "live.md").read_text("utf-8")
+    spans = re.findall(r"(\d+)(?: to (\d+))?", " ".join(re.findall(r"\n\| CC (.*?) \|", manual)))
+    listed = [x for low, high in spans for x in range(int(low), int(high or low) + 1)]
+    assert sorted(listed) == [x for x in range(128) if not (is_heard(x, 1) or is_heard(x, 126))]

@@ -24,8 +24,11 @@ from plectra import (
     mix,
     mono,
     noise,
+    oversample,
     param,
+    phase_vocoder,
     phrase,
+    pitch_shift,
     pluck,
     poly,
     ramp,
@@ -308,3 +311,23 @@ def test_live_an_equal_patch_changes_no_sample(card):
         (start,) = np.flatnonzero(whole[:, 0] == heard[0, 0])
         assert np.array_equal(heard, whole[start : start + live.rate])
     """)
+
+
+AROUND = {
+    "pitch_shift": lambda x: pitch_shift(x, 3),
+    "pitch_shift twice": lambda x: pitch_shift(pitch_shift(x, -7), 3 * decay(9)),
+    "convolve": lambda x: convolve(x, [0, 1]),
+    "phase_vocoder": lambda x: x * phase_vocoder(np.ones(RATE)),
+    "oversample": lambda x: oversample(lambda y: pitch_shift(y, 3), x, 2),
+    "feedback": lambda x: feedback(lambda y: x + 0.1 * pitch_shift(y, 3)),
+    "poly": lambda x: pitch_shift(poly(lambda note: note.gate * x), 3),
+}
+
+
+@pytest.mark.parametrize("name", AROUND)
+def test_an_edit_of_a_one_shot_is_taken_inside_any_kind_of_node(name):
+    old, new = (AROUND[name](level * sine(440) * decay(9)) for level in (1, 0.5))
+    score = Score().note(0, 60, 1) if name == "poly" else None
+    heard, wanted = swapped(old, new, 0.2, 0.5, score), unswapped(new, 0.2, 0.5, score)
+    assert heard[-4800:].std() == pytest.approx(wanted[-4800:].std(), rel=0.05)
+    assert heard[-4800:].std() > 0.1

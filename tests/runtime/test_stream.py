@@ -260,3 +260,25 @@ def test_mistakes_with_probes_are_named():
 def test_a_sound_at_another_rate_is_refused():
     with pytest.raises(PatchError, match="rate=44100"):
         Stream(audio_in()).process(render(sine(440), 0.01, rate=44100))
+
+
+def test_a_few_frames_of_many_channels_are_not_taken_for_a_transposed_array():
+    assert render(noise(2049), 0.001).samples.shape == (48, 2049)
+
+
+@pytest.mark.filterwarnings("always")
+def test_notes_that_nothing_hears_give_one_warning_for_each_part(recwarn):
+    patch = poly(lambda note: note.gate, part=[1, 2])
+    stream = Stream(patch, score=phrase("60", part=1) + phrase("60", part=7))
+    for _ in range(3):
+        stream.note_on(60, part=2), stream.note_on(60)
+        stream.schedule(phrase("60", part=3) + phrase("60", part=1) + phrase("60"))
+        stream.swap(patch)
+    assert stream.read(4800)[-1] == 7
+    Stream(sine(1)).note_on(60)
+    assert [str(each.message).partition(". ")[0] for each in recwarn] == [
+        "nothing hears the notes in part 0, as the patch hears only [1, 2]",
+        "nothing hears the notes in part 3, as the patch hears only [1, 2]",
+        "nothing hears the notes in part 0, as the patch has no poly to play them",
+    ]
+    assert {each.filename for each in recwarn} == {__file__}
