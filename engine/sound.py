@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from plectra.errors import PatchError
 from plectra.files import reading
+from plectra.files.loops import FORWARDS
+from plectra.files.notebook import player
 from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
+from plectra.graph.operand import Operand
 from plectra.graph.signal import Signal
 
 MOST_BYTES = 16 << 30
-PREVIEW_SECONDS = 120
+MOST_BYTES_FROM_A_LOW_RATE = 1 << 29
 FEW_FRAMES, MANY_CHANNELS = 64, 2048
 """An array with no more of the first and more of the second is the wrong way round."""
 
@@ -44,11 +47,23 @@ def joined(blocks: Iterable[Floats], channels: int, check: Callable[[int], None]
     return samples
 
 
+def _are_recordings(items: Sequence[Any]) -> bool:
+    return bool(items) and isinstance(items[0], Sound | str | os.PathLike)
+
+
 def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
     """As float64 of shape (frames, channels)."""
     if isinstance(samples, Signal):
         raise TypeError(f"{unit}: {argument} is a signal; render(signal) makes a Sound of it")
-    array = np.asarray(samples)
+    if isinstance(samples, list | tuple) and _are_recordings(samples):
+        raise TypeError(f"{unit}: {argument} must be one recording, got a list of {len(samples)}")
+    try:
+        array = np.asarray(samples)
+    except ValueError:
+        raise PatchError(
+            f"{unit}: {argument} must be one recording, of shape (frames,) or (frames, channels), "
+            "got a list whose items differ in length"
+        ) from None
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{unit}: {argument} must be an array of real numbers, got {array.dtype}")
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
@@ -74,8 +89,10 @@ def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
 def load_source(source: "Source", unit: str, argument: str) -> "Sound | Floats":
     """A sound with its rate, or bare frames, which are at whatever rate they are played."""
     if isinstance(source, str | os.PathLike):
-        source = Sound.load(source)
+        return Sound._read(source)
     found = source if isinstance(source, Sound) else frames_of(source, unit, argument)
+    if isinstance(found, Sound):
+        reading.check_rate(found.rate, found.samples.shape[1], f"{unit}: {argument}")
     if not np.isfinite(np.asarray(found)).all():
         raise PatchError(f"{unit}: {argument} must be finite")
     return found
@@ -83,17 +100,18 @@ def load_source(source: "Source", unit: str, argument: str) -> "Sound | Floats":
 
 def as_sound(sound: "Sound | AnyPath", unit: str) -> "Sound":
     if isinstance(sound, str | os.PathLike):
-        return Sound.load(sound)
+        return Sound._read(sound)
     if not isinstance(sound, Sound):
         advice = "render(signal)" if isinstance(sound, Signal) else "Sound(samples, rate)"
         raise TypeError(f"{unit}: sound must be a Sound or a sound file; {advice} makes one")
     return sound
 
 
-class Sound:
+class Sound(Operand):
     """`samples` is float64 of shape (frames, channels), at `rate` frames a second.
 
-    Where a signal is wanted it stands for `sample(sound)`, so `play(sound)` plays it.
+    Where a signal is wanted it stands for `sample(sound)`, so `play(sound)` plays it, and
+    `0.5 * sound` is a signal. Arithmetic with NumPy's arrays and scalars gives an array instead.
 
     >>> Sound([0.0, 0.5, 1.0, 0.5], rate=8000).seconds
     0.0005
@@ -101,6 +119,7 @@ class Sound:
 
     _loop: tuple[int, int] | None = None
     """A file's own: its first frame, and the one after its last."""
+    _loop_direction = FORWARDS
 
     def __init__(self, samples: ArrayLike, rate: int) -> None:
         self.samples = frames_of(samples, "Sound", "samples")
@@ -124,15 +143,21 @@ class Sound:
     @classmethod
     def load(cls, path: AnyPath) -> "Sound":
         """Read a sound file, at its own rate, with its channels in WAV's order."""
-        with reading.opened(path) as file:
+        return cls._read(path, as_it_is=True)
+
+    @classmethod
+    def _read(cls, path: AnyPath, as_it_is: bool = False) -> "Sound":
+        with reading.opened(path, as_it_is) as file:
 
             def check(frames: int) -> None:
                 check_size(os.fspath(path), frames, file.channels, file.rate, "use a part of it")
 
             check(file.frames or 0)
             sound = cls(joined(file.blocks(), file.channels, check), file.rate)
-        if file.loop and file.loop[1] <= len(sound.samples) + 1:  # some give the frame after it
-            sound._loop = file.loop[0], min(file.loop[1], len(sound.samples))
+        if file.loop:
+            first, end, sound._loop_direction = file.loop
+            frames = len(sound.samples)  # some programs give one frame too many
+            sound._loop = first, frames if end is None or end == frames + 1 else end
         return sound
 
     def _at_rate(self, rate: int) -> Floats:
@@ -142,6 +167,12 @@ class Sound:
 
         frames, channels = self.samples.shape
         check_size("resampling", frames * rate / self.rate, channels, rate, "use a part of it")
+        size = 8 * frames * channels * rate / self.rate
+        if self.rate < reading.LOW_RATE and size > MOST_BYTES_FROM_A_LOW_RATE:
+            raise PatchError(
+                f"resampling: at a rate of only {self.rate} Hz the sound lasts {self.seconds:g} s, "
+                f"and would take {size / (1 << 30):.1f} GiB; check its rate, or use a part of it"
+            )
         # With NumPy 1, soxr refuses a single frame that has the strides of a transpose.
         samples = self.samples.copy() if frames == 1 else self.samples
         return np.asarray(soxr.resample(samples, self.rate, rate, quality="VHQ"))
@@ -150,23 +181,7 @@ class Sound:
         return np.array(self.samples, dtype) if copy else np.asarray(self.samples, dtype)
 
     def _repr_html_(self) -> str:
-        """An audio player in a notebook, at the sound's own level."""
-        import base64
-        import html
-        import io
-        import wave
-
-        heard = np.nan_to_num(self.samples[: PREVIEW_SECONDS * self.rate])
-        if heard.shape[1] > 2:
-            heard = heard.mean(axis=1, keepdims=True)
-        data = io.BytesIO()
-        with wave.open(data, "wb") as file:
-            file.setparams((heard.shape[1], 2, self.rate, 0, "NONE", ""))
-            file.writeframes(np.rint(32767 * heard.clip(-1, 1)).astype(np.int16).tobytes())
-        source = base64.b64encode(data.getvalue()).decode()
-        cut = f" (the first {PREVIEW_SECONDS} s)" * (self.seconds > PREVIEW_SECONDS)
-        player = f'<audio controls src="data:audio/wav;base64,{source}"></audio>'
-        return f"{player}<br>{html.escape(repr(self))}{cut}"
+        return player(self.samples, self.rate, repr(self))
 
     def __repr__(self) -> str:
         return f"<Sound of {self.seconds:g} s at {self.rate} Hz, shape {self.samples.shape}>"

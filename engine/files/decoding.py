@@ -1,6 +1,8 @@
 """Sound files that libsndfile cannot read whole, through FFmpeg's decoders in PyAV."""
 
 import contextlib
+import errno
+import os
 import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -8,24 +10,50 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.files.demuxers import ALLOWED
 from plectra.graph.nodes import Floats
 
 GUESSED = ("mp3", "aac", "ac3", "eac3", "amr", "wav", "ogg")
 PADDING_SECONDS = 0.2
+MOST_RATIO = 64
+"""Between the rates of two parts of a file. A frame that is further off comes from damage."""
 
 
 class Undecodable(Exception):
     pass
 
 
+class Input:
+    """A file as FFmpeg expects one. A seek that fails must not raise, as it tries many."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.read, self.tell = file, file.read, file.tell
+        suffix = os.path.splitext(file.name)[1]
+        self.name = "sound" + suffix * suffix.isascii()
+        """The extension is all that tells some formats apart."""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        try:
+            return self.file.seek(offset, whence)
+        except (OSError, ValueError):
+            return -errno.EINVAL
+
+
 class Decoder:
-    """The first audio stream. Its rate and channels are those of its first frame."""
+    """The first audio stream that FFmpeg has a decoder for.
+
+    Its rate and channels are those of its first frame.
+    """
 
     def __init__(self, container: Any, name: str) -> None:
         self.container, self.name = container, name
         if not container.streams.audio:
             raise Undecodable("it has no sound in it")
-        self.stream, self.lost, self.done = container.streams.audio[0], 0, 0
+        known = [each for each in container.streams.audio if each.codec_context is not None]
+        if not known:  # to decode such a stream would crash some versions of PyAV
+            raise Undecodable("its codec is unknown")
+        self.stream, self.lost, self.done = known[0], 0, 0
+        self.tags: dict[str, str] = {**container.metadata, **self.stream.metadata}
         self._frames = self._decoded()
         self._first: Any = next(self._frames, None)
         if self._first is None:
@@ -48,10 +76,10 @@ class Decoder:
         try:
             for packet in self.container.demux(self.stream):
                 try:
-                    yield from packet.decode()
+                    yield from (x for x in packet.decode() if x.samples and x.sample_rate > 0)
                 except av.FFmpegError:
                     self.lost += 1
-        except av.FFmpegError:
+        except (av.FFmpegError, IndexError):  # the second is for a stream that begins midway
             self.lost += 1
 
     def _converted(self) -> Iterator[Floats]:
@@ -61,6 +89,9 @@ class Decoder:
         first, converter, shape = self._first, None, None
         for frame in (each for frames in ([first], self._frames) for each in frames):
             now = frame.format.name, frame.layout.name, frame.sample_rate
+            if not 1 / MOST_RATIO <= frame.sample_rate / self.rate <= MOST_RATIO:
+                self.lost += 1
+                continue
             if now != shape:
                 yield from self._blocks_of(converter, None)
                 converter, shape = av.AudioResampler("dbl", first.layout, self.rate), now
@@ -97,14 +128,23 @@ class Decoder:
 
 @contextlib.contextmanager
 def decoding(file: BinaryIO, name: str) -> Iterator[Decoder]:
-    """It is given the open file, and no protocol, so a playlist cannot make it open others."""
+    """FFmpeg gets the open file, no protocol and only formats of sound, so it opens no other."""
     try:
         import av
     except ImportError as error:
         raise PatchError(f"{name} needs PyAV ({error}): pip install av") from None
     try:
-        options = {"protocol_whitelist": "none"}
-        with av.open(file, "r", options=options, metadata_errors="ignore") as container:
+        with _container(file) as container:
             yield Decoder(container, name)
     except av.FFmpegError as error:
         raise Undecodable(error.strerror) from None
+
+
+def _container(file: BinaryIO) -> Any:
+    import av
+
+    options = {"protocol_whitelist": "none", "format_whitelist": ALLOWED}
+    try:
+        return av.open(Input(file), "r", options=options, metadata_errors="ignore")
+    except TypeError:  # from version 19 on, PyAV takes any tag and has no such argument
+        return av.open(Input(file), "r", options=options)

@@ -4,6 +4,7 @@ import os
 from typing import BinaryIO, NamedTuple
 
 HEAD, BEGINS, ENDS = 27, 2, 4
+FULL_SEGMENT = 255
 
 
 class Pages(NamedTuple):
@@ -27,3 +28,18 @@ def pages_of(file: BinaryIO) -> Pages | None:
             expected[serial] = number + 1
         file.seek(sum(file.read(head[26])), os.SEEK_CUR)
     return Pages(streams, not expected and file.tell() <= size)
+
+
+def second_packet(file: BinaryIO) -> bytes:
+    """It holds the comments. It begins on the second page, and ends with a short segment."""
+    file.seek(0)
+    parts, is_first = [], True
+    while len(head := file.read(HEAD)) == HEAD and head[:4] == b"OggS":
+        for size in file.read(head[26]):
+            segment = file.read(size)
+            if not is_first:
+                parts.append(segment)
+                if size < FULL_SEGMENT:
+                    return b"".join(parts)
+        is_first = False
+    return b""

@@ -7,7 +7,12 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
+from plectra.errors import PatchError
+from plectra.graph.mistakes import shown
+
 AnyPath: TypeAlias = str | os.PathLike[str]
+LONGEST = 32767 if os.name == "nt" else 4096
+"""Characters in a path. More are most likely a file's content, passed in place of its name."""
 
 _elsewhere: ContextVar[Path | None] = ContextVar("elsewhere", default=None)
 
@@ -15,7 +20,9 @@ _elsewhere: ContextVar[Path | None] = ContextVar("elsewhere", default=None)
 def expanded(path: AnyPath) -> Path:
     """With `~` for the home folder."""
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the name of a file, got {path!r}")
+        raise TypeError(f"path must be the name of a file, got {shown(path)}")
+    if len(name := os.fsdecode(path)) > LONGEST or "\0" in name:
+        raise PatchError(f"path must be the name of a file, got {shown(name)}")
     return Path(os.path.expanduser(path))
 
 

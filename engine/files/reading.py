@@ -5,14 +5,18 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
 
 from plectra.errors import PatchError
 from plectra.files.decoding import Undecodable, decoding
+from plectra.files.loops import Loop, loop_of
+from plectra.files.metadata import Metadata, metadata_of, skip_id3
 from plectra.files.ogg import Pages, pages_of
 from plectra.files.padded import as_padded
 from plectra.files.paths import AnyPath, for_libsndfile, to_read
-from plectra.files.riff import loop_of, missing_bytes
+from plectra.files.riff import missing_bytes
 from plectra.graph.nodes import Floats
 
 BLOCK = 1 << 14
@@ -37,6 +41,14 @@ SUFFIXES = (
 """By which the command knows a sound from a patch."""
 COUNTED = ("WAV", "WAVEX", "RF64", "AIFF")
 """Their length follows from their size. Another's header may not know it, or may guess."""
+MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b".snd")
+"""With which the usual formats of libsndfile begin."""
+MP3_IN_WAV = b"\x55\0"
+HIGHEST_RATE, MOST_SAMPLES_A_SECOND = 64 * 48000, 10**8
+"""The first is that of DSD512, once it is decoded. The second is for all channels together."""
+LOW_RATE, LONGEST_AT_A_LOW_RATE = 100, 60
+"""Below so many Hz, a file may hold so many seconds, counting each channel."""
+LOUDEST = float(np.finfo(np.float32).max)
 
 
 class Reader(NamedTuple):
@@ -47,58 +59,112 @@ class Reader(NamedTuple):
     frames: int | None
     read: Callable[[int], Floats]
     """The next frames, or fewer at the end."""
-    loop: tuple[int, int] | None = None
-    """The first frame of the file's own loop, and the one after its last."""
+    loop: Loop | None = None
 
     def blocks(self) -> Iterator[Floats]:
         while len(block := self.read(BLOCK)):
             yield block
 
 
+def check_rate(rate: int, channels: int, name: str) -> None:
+    """Filters and frames grow with the rate, so even a short sound could take all the memory."""
+    if rate > (highest := min(HIGHEST_RATE, MOST_SAMPLES_A_SECOND // channels)):
+        raise PatchError(
+            f"{name} has a rate of {rate} Hz, and the most that can be played is {highest}"
+            + f" with its {channels} channels" * (highest < HIGHEST_RATE)
+        )
+
+
+def check_samples(samples: Floats, name: str) -> None:
+    if not (np.abs(samples) <= LOUDEST).all():
+        raise PatchError(f"{name} is damaged: it has samples that are not finite, or are huge")
+
+
 @contextlib.contextmanager
-def opened(path: AnyPath) -> Iterator[Reader]:
+def opened(path: AnyPath, as_it_is: bool = False) -> Iterator[Reader]:
+    """A file that could not be played is refused, unless it is wanted `as_it_is`."""
     source, name = to_read(path), os.fspath(path)
-    # Python's own error for a file that will not open says more than libsndfile's.
-    with open(source, "rb") as raw, contextlib.ExitStack() as stack:
-        if not raw.seekable():  # a pipe, which only one reader can try
-            yield _plain(stack.enter_context(_libsndfile(source, name)), None)
-            return
-        loop, missing, pages = loop_of(raw), missing_bytes(raw), pages_of(raw)
-        if missing or (pages and not pages.are_whole):
-            lack = f"{missing} bytes of its sound are" if missing else "some of its pages are"
-            warnings.warn(
-                f"{name} is cut short: {lack} missing, and the rest is read", stacklevel=4
+    try:
+        # Python's own error for a file that will not open says more than libsndfile's.
+        with open(source, "rb") as raw, contextlib.ExitStack() as stack:
+            if raw.seekable():
+                reader = _reader(raw, source, name, stack)
+            else:  # a pipe, which only one reader can try
+                reader = _plain(stack.enter_context(_libsndfile(source)))
+            yield reader if as_it_is else _playable(reader, name)
+    except Undecodable as error:
+        raise PatchError(
+            f"{name} cannot be read as sound: it is damaged, or is not sound ({error})"
+        ) from None
+
+
+def _playable(reader: Reader, name: str) -> Reader:
+    check_rate(reader.rate, reader.channels, name)
+    done = 0
+
+    def read(frames: int) -> Floats:
+        nonlocal done
+        check_samples(block := reader.read(frames), name)
+        done += block.size
+        if reader.rate < LOW_RATE and done > LONGEST_AT_A_LOW_RATE * reader.rate:
+            raise PatchError(
+                f"{name} has a rate of only {reader.rate} Hz, so its header may be damaged; "
+                "Sound(Sound.load(file).samples, rate) gives it another"
             )
-        if padded := as_padded(raw):
-            yield Reader(padded.rate, padded.channels, padded.frames, padded.read, loop)
-        elif _suits_libsndfile(source, pages):
-            yield _plain(stack.enter_context(_libsndfile(source, name)), loop)
+        return block
+
+    return reader._replace(read=read)
+
+
+def _reader(raw: BinaryIO, source: Path, name: str, stack: contextlib.ExitStack) -> Reader:
+    if not os.fstat(raw.fileno()).st_size:
+        raise PatchError(f"{name} cannot be read as sound: it is empty")
+    metadata, missing, pages = metadata_of(raw), missing_bytes(raw), pages_of(raw)
+    is_mpeg = _is_taken_for_mpeg(raw, source, metadata)
+    if padded := as_padded(raw):
+        reader = Reader(padded.rate, padded.channels, padded.frames, padded.read)
+    elif not is_mpeg and _suits_libsndfile(source, pages):
+        reader = _plain(stack.enter_context(_libsndfile(source)))
+    else:
+        raw.seek(0)
+        try:
+            decoder = stack.enter_context(decoding(raw, name))
+        except Undecodable as error:
+            if is_mpeg and not _has_a_free_bit_rate(raw):
+                raise
+            reader = _last_resort(stack, source, error)
         else:
-            raw.seek(0)
-            try:
-                decoder = stack.enter_context(decoding(raw, name))
-            except Undecodable as error:
-                yield _last_resort(stack, source, name, str(error))
-            else:
-                yield Reader(decoder.rate, decoder.channels, None, decoder.read, loop)
+            reader = Reader(decoder.rate, decoder.channels, None, decoder.read)
+            metadata = metadata._replace(tags=decoder.tags | metadata.tags)
+    if missing or (pages and not pages.are_whole):
+        lack = f"{missing} bytes of its sound are" if missing else "some of its pages are"
+        if reader.frames == 0:
+            raise PatchError(f"{name} is cut short: {lack} missing, and none is left")
+        warnings.warn(f"{name} is cut short: {lack} missing, and the rest is read", stacklevel=6)
+    return reader._replace(loop=loop_of(metadata, reader.rate))
 
 
-def _plain(file: Any, loop: tuple[int, int] | None) -> Reader:
+def _plain(file: Any) -> Reader:
     frames = file.frames if file.format in COUNTED else None
-    return Reader(
-        file.samplerate, file.channels, frames, lambda n: file.read(n, always_2d=True), loop
-    )
+    return Reader(file.samplerate, file.channels, frames, lambda n: file.read(n, always_2d=True))
 
 
-def _last_resort(stack: contextlib.ExitStack, source: Path, name: str, cause: str) -> Reader:
+def _last_resort(stack: contextlib.ExitStack, source: Path, cause: Undecodable) -> Reader:
     """Such as a file with no frames, which FFmpeg cannot decode."""
-    with contextlib.suppress(PatchError):
-        return _plain(stack.enter_context(_libsndfile(source, name)), None)
-    raise PatchError(f"{name} cannot be read as sound: it is damaged, or is not sound ({cause})")
+    try:
+        with _libsndfile(source) as file:
+            is_empty = not len(file.read(1))
+            is_whole = not file.frames and file.format != "OGG"
+    except Undecodable:
+        raise cause from None
+    if is_empty and not is_whole:
+        raise cause
+    reader = _plain(stack.enter_context(_libsndfile(source)))
+    return reader._replace(frames=0) if is_empty else reader
 
 
 @contextlib.contextmanager
-def _libsndfile(source: Path, name: str) -> Iterator[Any]:
+def _libsndfile(source: Path) -> Iterator[Any]:
     import soundfile
 
     class Forwards(soundfile.SoundFile):
@@ -110,29 +176,38 @@ def _libsndfile(source: Path, name: str) -> Iterator[Any]:
             yield file
     except (soundfile.LibsndfileError, TypeError) as error:  # the second is for a name in .raw
         cause = getattr(error, "error_string", "it has no header")
-        cause = cause.removeprefix("Error : ").rstrip(".")
-        raise PatchError(
-            f"{name} cannot be read as sound: it is damaged, or is not sound ({cause})"
-        ) from None
+        raise Undecodable(cause.removeprefix("Error : ").rstrip(".")) from None
+
+
+def _is_taken_for_mpeg(file: BinaryIO, source: Path, metadata: Metadata) -> bool:
+    """libsndfile only guesses the length of an MP3, and prints complaints about a damaged one."""
+    file.seek(0)
+    has_id3 = file.read(3) == b"ID3"
+    skip_id3(file)
+    if (head := file.read(4)) in MARKS:
+        return metadata.chunks.get(b"fmt ", b"")[:2] == MP3_IN_WAV
+    return has_id3 or head[:1] == b"\xff" or source.suffix.lower() == ".mp3"
+
+
+def _has_a_free_bit_rate(file: BinaryIO) -> bool:
+    """Such an MP3 is the one kind that libsndfile decodes and FFmpeg does not."""
+    skip_id3(file)
+    return int.from_bytes(file.read(3)) & 0xFFE0F0 == 0xFFE000
 
 
 def _suits_libsndfile(source: Path, pages: Pages | None) -> bool:
-    """It guesses the length of an MP3, stops at the first stream of a chained Ogg, leaves Ogg's
-    channels in their own order, and gives up on a FLAC at the first frame that it does not like."""
-    with source.open("rb") as file:
-        head = file.read(4)
-    if head[:3] == b"ID3" or head[:1] == b"\xff":  # its MP3 decoder would print complaints
-        return False
+    """It stops at the first stream of a chained Ogg, leaves Ogg's channels in their own order, and
+    gives up on a FLAC at the first frame that it does not like."""
     try:
-        with _libsndfile(source, "") as file:
+        with _libsndfile(source) as file:
             if file.subtype.startswith("MPEG"):
                 return False
             if file.format == "OGG":
                 return bool(file.channels <= 2 and pages == Pages(1, True))
             if file.format == "FLAC":
-                return bool(sum(map(len, _plain(file, None).blocks())) == file.frames)
+                return bool(sum(map(len, _plain(file).blocks())) == file.frames)
             return bool(file.frames)  # a recorder that was killed leaves a length of 0
-    except PatchError:
+    except Undecodable:
         return False
 
 

@@ -1,42 +1,39 @@
-"""What the chunks of a WAV or AIFF file say that libsndfile does not pass on."""
+"""The chunks of a WAV, RF64 or AIFF file."""
 
 import os
-import struct
 from collections.abc import Iterator
 from typing import BinaryIO, Literal
 
 UNKNOWN_SIZE = 0x7F00_0000
 """A program that writes to a pipe gives a size of this or more."""
-FORWARDS = 0
+IN_DS64 = 0xFFFF_FFFF
+"""In RF64, this stands for a size that the `ds64` chunk gives."""
+WAVE, AIFF = (b"WAVE",), (b"AIFF", b"AIFC")
 
 
-def chunks(file: BinaryIO, kinds: tuple[bytes, ...] = (b"WAVE",)) -> Iterator[tuple[bytes, int]]:
+def chunks(file: BinaryIO, kinds: tuple[bytes, ...] = WAVE) -> Iterator[tuple[bytes, int]]:
     """Each one's name and size, with the file standing at its content."""
     file.seek(0)
-    head = file.read(12)
-    order: Literal["little", "big"] = "little" if head[:4] == b"RIFF" else "big"
-    if head[:4] not in (b"RIFF", b"FORM") or head[8:] not in kinds:
+    head, length, long_size = file.read(12), os.fstat(file.fileno()).st_size, IN_DS64
+    order: Literal["little", "big"] = "big" if head[:4] == b"FORM" else "little"
+    if head[:4] not in (b"RIFF", b"RF64", b"FORM") or head[8:] not in kinds:
         return
     while len(head := file.read(8)) == 8 and any(head):
-        start, size = file.tell(), int.from_bytes(head[4:], order)
-        yield head[:4], size
-        file.seek(start + size + size % 2)
+        name, start, size = head[:4], file.tell(), int.from_bytes(head[4:], order)
+        if name == b"ds64":
+            long_size = int.from_bytes(file.read(16)[8:], order)
+            file.seek(start)
+        size = long_size if (name, size) == (b"data", IN_DS64) else size
+        yield name, size
+        file.seek(end := min(start + size, length))
+        if size % 2:  # a byte of padding should follow, but some programs leave it out
+            head = file.read(8)
+            fits = end + 8 + int.from_bytes(head[4:], order) <= length
+            file.seek(end + (not (head[:1].isalpha() and fits)))
 
 
 def missing_bytes(file: BinaryIO) -> int:
-    for name, size in chunks(file, (b"WAVE", b"AIFF", b"AIFC")):
-        if name in (b"data", b"SSND") and size < UNKNOWN_SIZE:
+    for name, size in chunks(file, WAVE + AIFF):
+        if name in (b"data", b"SSND") and not UNKNOWN_SIZE <= size <= IN_DS64:
             return max(file.tell() + size - os.fstat(file.fileno()).st_size, 0)
     return 0
-
-
-def loop_of(file: BinaryIO) -> tuple[int, int] | None:
-    """The first forward loop of a sampler's chunk, whose end is its last frame."""
-    for name, size in chunks(file):
-        if name == b"smpl":
-            data = file.read(min(size, 4096))
-            count = min(int.from_bytes(data[28:32], "little"), max(len(data) - 36, 0) // 24)
-            for _, kind, first, last, _, _ in struct.iter_unpack("<6I", data[36 : 36 + 24 * count]):
-                if kind == FORWARDS and first < last:
-                    return first, last + 1
-    return None

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from plectra.errors import PatchError
+from plectra.files import speakers
 from plectra.files.paths import AnyPath, for_libsndfile
 from plectra.files.replacement import Replacement
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats
 
 
@@ -47,7 +49,7 @@ def _format_for(name: str, rate: int, channels: int, bits: int) -> Format:
     if not found:
         raise PatchError(f"{name}: the name must end in one of {', '.join(FORMATS)}")
     if bits not in SUBTYPES or (bits == 32 and found.name == "FLAC"):
-        raise PatchError(f"{name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {bits!r}")
+        raise PatchError(f"{name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {shown(bits)}")
     if channels > found.most_channels:
         raise PatchError(
             f"{name}: {found.name} holds at most {found.most_channels} channels, and the sound has "
@@ -91,8 +93,10 @@ class Writer:
     def _open(self) -> None:
         import soundfile
 
-        partial = self.target.begin()
-        settings = self.rate, self.channels, self.subtype, None, self.format.name
+        self.partial = partial = self.target.begin()
+        has_mask = self.format.name == "WAV" and self.channels in speakers.MASKS
+        kind = "WAVEX" if has_mask else self.format.name
+        settings = self.rate, self.channels, self.subtype, None, kind
         try:
             self.file = soundfile.SoundFile(for_libsndfile(partial), "w", *settings)
         except soundfile.LibsndfileError as error:
@@ -115,6 +119,8 @@ class Writer:
         self.frames += len(samples)
 
     def _encode(self, block: Floats) -> Any:
+        if self.format.name == "OGG" and self.channels in speakers.VORBIS_ORDERS:
+            block = block[:, speakers.VORBIS_ORDERS[self.channels]]
         if not self.subtype.startswith("PCM"):
             most = np.finfo(np.float32).max if self.subtype == "FLOAT" else 1
             return block.clip(-most, most)
@@ -163,6 +169,8 @@ class Writer:
             self.file.close()
         if self.format.lossy or self.format.name == "FLAC":
             self.target.check_room()  # an encoder does not say if its last frames were lost
+        elif self.channels in speakers.MASKS:
+            speakers.label(self.partial, self.channels)
         self.target.commit()
         if self.peak > 1 and self.subtype != "FLOAT":
             warnings.warn(

@@ -1,6 +1,7 @@
 """`Signal`, its operators, and what may stand in for one."""
 
 import operator
+import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
@@ -46,10 +47,13 @@ class Signal:
                 chosen = np.atleast_1d(np.arange(self.channels)[index]).tolist()
             except IndexError:
                 raise IndexError(
-                    f"no channel {index!r} in a signal of {self.channels} (they count from 0)"
+                    f"no channel {reprlib.repr(index)} in a signal of {self.channels} "
+                    "(they count from 0)"
                 ) from None
         if not chosen:
-            raise IndexError(f"{index!r} picks none of the signal's {self.channels} channels")
+            raise IndexError(
+                f"{reprlib.repr(index)} picks none of the signal's {self.channels} channels"
+            )
         return Signal(Pick((self._node,), len(chosen), tuple(chosen)))
 
     def __iter__(self) -> Iterator["Signal"]:
