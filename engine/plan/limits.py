@@ -2,11 +2,12 @@
 
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
-from plectra.graph.nodes import Apply, Node, Poly, speed
+from plectra.graph.nodes import Apply, Block, Node, Poly, speed
 from plectra.native.records import WORD
 from plectra.native.target import WIDTH
-from plectra.plan.arena import check_memory
+from plectra.plan.arena import MOST_BYTES, check_memory
 from plectra.plan.pools import groups_for
+from plectra.plan.spectral import words_for
 
 MOST_UNITS = 500_000
 MOST_VOICES = 1 << 16
@@ -14,10 +15,17 @@ MOST_VOICES = 1 << 16
 
 def check_limits(nodes: list[Node], rate: int) -> None:
     """Before anything is allocated."""
-    units = size = 0.0
+    units = size = spectral = 0.0
     for node in nodes:
         if isinstance(node, Poly) and node.voice.voices > MOST_VOICES:
             raise PatchError(f"{node.voice.origin}: voices must be at most {MOST_VOICES}")
+        if isinstance(node, Block):
+            spectral += WORD * words_for(node, rate * speed(node.region))
+            if spectral > MOST_BYTES:
+                raise PatchError(
+                    f"{node.origin}: the patch needs more than {MOST_BYTES >> 30} GiB of memory: "
+                    "use fewer channels, or a shorter response or source"
+                )
         if isinstance(node, Apply):
             definition = node.unit._definition
             for place, name, limit in definition.limits_by_rate:
@@ -40,4 +48,4 @@ def check_limits(nodes: list[Node], rate: int) -> None:
             f"the patch has {units:.0f} units, counting each channel inside a voice; the most is "
             f"{MOST_UNITS}. Use arrays outside voices, or fewer channels"
         )
-    check_memory(size)
+    check_memory(size + spectral)

@@ -82,11 +82,21 @@ def vocoder(arena: Arena, rate: int, channels: int, times: int = 1) -> Vocoder:
     return made
 
 
+def words_for(node: Block, rate: int) -> float:
+    """About how much memory a block will take, without making anything."""
+    frames = len(node.table) * rate / (node.table.rate or rate) if node.table else 0
+    if node.method == "convolve":  # a tap has four words in `responses`, and four in `spectra`
+        sizes = [2 * block for block in BLOCKS if block == HEAD or frames > block]
+        return 8 * frames + sum(size * (size.bit_length() + 8) for size in sizes)
+    size = framing.for_shift(framing.lowest_shift(node.inputs[0])) * framing.frame_size(rate)
+    bins = records.size_of(Bin) / records.WORD * size / 2
+    return node.channels * (bins + 2 * size + (frames or RING_FRAMES * size))
+
+
 def prepare(node: Block, arena: Arena, rate: int) -> tuple[Any, Convolver | Vocoder]:
     """A block's native function and its record."""
     if node.method == "convolve":
-        taps = node.table._at_rate(rate)[0]
-        return run_convolver, convolver(arena, taps * (node.table.rate or rate) / rate)
+        return run_convolver, convolver(arena, node.table._at_rate(rate)[0])
     lowest = framing.lowest_shift(node.inputs[0])
     frames = node.table._at_rate(rate).T if node.table else None
     times = framing.for_shift(lowest)

@@ -14,7 +14,7 @@ from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import checked
 from plectra.sound import Source, load_source
 from plectra.units.oscillators import noise
-from plectra.units.reels import HEAD, HIGHEST_KEY, Reader, Reel, Track
+from plectra.units.reels import HEAD, HIGHEST_KEY, Reader, Reel, Track, eased, held
 from plectra.units.sinc import kernels
 from plectra.units.turns import sin_quarter
 
@@ -37,6 +37,8 @@ SETTLING = 0.1
 """In seconds: over which it is measured how far the grains are in phase."""
 FARTHEST = 1e6
 """In seconds: as good as any position farther from the source."""
+EDGE = 0.005
+"""In seconds: over which a grain fades as it runs into its source, or out of it."""
 
 
 def periods_of(pieces: Floats, shortest: int, longest: int) -> Floats:
@@ -108,7 +110,7 @@ class Grains(Reader):
     """Transposed grains are read from a second, oversampled track, with so many more frames."""
 
     def tune(self, semitones: float) -> None:
-        self.step = math.exp2(min(max(semitones, -MOST_SEMITONES), MOST_SEMITONES) * (1 / 12))
+        self.step = math.exp2(held(semitones, -MOST_SEMITONES, MOST_SEMITONES) * (1 / 12))
         is_moved = self.step != 1
         own_rate, scale = self.reel.window(HEAD + 5, 2)
         self.frames, self.scale = self.reel[1], where(is_moved, scale * own_rate / self.rate, 1.0)
@@ -116,14 +118,20 @@ class Grains(Reader):
 
     def launch(self, is_due: bool, position: float, freq: float, scatter: float) -> float:
         """The offset of a new grain: whole periods from the last one's, so that they agree."""
-        position = min(max(position, -FARTHEST), FARTHEST)
+        position = held(position, -FARTHEST, FARTHEST)
         wanted, period = position * self.rate - self.travel, self.periods[position * LOOKS]
         follows = (self.count > 0) | ((freq >= FUSING) & (self.travel > 0))
         period = where(follows, period * self.rate, 0.0)
         agreed = self.lead + period * round((wanted - self.lead) / max(period, 1.0))
         self.lead = where(is_due, where(period > 0, agreed, wanted), self.lead)
-        offset = self.lead + min(max(scatter, -FARTHEST), FARTHEST) * self.rate
+        offset = self.lead + held(scatter, -FARTHEST, FARTHEST) * self.rate
         return where(self.step == 1, round(offset + self.travel) - self.travel, offset)
+
+    def at_the_ends(self, at: float, age: float, span: float, edge: float) -> float:
+        """The gain of a grain that covers `span` frames. It is 1 if they are all in the source."""
+        fade_in = at / max(min(age * span, edge), 1e-9)
+        fade_out = (self.frames - at) / max(min((1 - age) * span, edge), 1e-9)
+        return eased(fade_in) * eased(fade_out)
 
     def power(self, y: float, apart: float, sums: float, squares: float) -> float:
         """Of the grains together, over that of one, from the sums of w·x, (w·x)², w and w²."""
@@ -133,8 +141,9 @@ class Grains(Reader):
         return squares + gap * min(max(self.shared / max(self.possible, 1e-200), 0.0), 1.0)
 
     def tick(self, position: float, size: float, freq: float, spread: float, dice: float) -> float:
-        ageing = 1 / max(size * self.rate, SHORTEST)
-        freq = min(max(freq, 0.0), self.rate * min(MOST_OVERLAP * ageing, 1 / SHORTEST))
+        length = held(size * self.rate, SHORTEST, FARTHEST * self.rate)
+        ageing, edge = 1 / length, min(EDGE * self.rate * self.step, 0.5 * self.frames)
+        freq = held(freq, 0.0, self.rate * min(MOST_OVERLAP * ageing, 1 / SHORTEST))
         is_due = (self.wait <= 1e-9 * freq) & (freq > 0) & (self.count < ROOM)
         self.wait = max(self.wait + is_due * self.rate - freq, -freq)
 
@@ -146,12 +155,14 @@ class Grains(Reader):
             is_inside = is_alive & (at > -1) & (at < self.frames)
             w = root * root
             x = w * self.read(at * self.scale, is_inside)
+            if anywhere(is_inside & ((at < edge) | (at > self.frames - edge))):
+                x *= self.at_the_ends(at, age, length * self.step, edge)
             y, apart, sums, squares, k = y + x, apart + x * x, sums + w, squares + w * w, k + 1
 
         count = self.count - ((self.count > 0) & (self.age - self.births[self.count] >= 1))
         birth, offset = self.births[count], self.offsets[count]
         if anywhere(is_due):
-            fresh = self.launch(is_due, position, freq, max(spread, 0.0) * dice)
+            fresh = self.launch(is_due, position, freq, held(spread, 0.0, FARTHEST) * dice)
             birth, offset = where(is_due, self.age, birth), where(is_due, fresh, offset)
         self.births.write(birth)
         self.offsets.write(offset)
@@ -170,9 +181,10 @@ def granular(
 ) -> Signal:
     """`density` grains a second, each `size` seconds long, from `position` seconds into a source.
 
-    The source is as for `sample`, and is silent before and after. `spread` moves each grain by up
-    to so many seconds either way, at random, and alike in all the source's channels. `semitones`
-    transposes by up to five octaves, without aliases. It and `size` act at once on every grain.
+    The source is as for `sample`, and is silent before and after. A grain that crosses either end
+    fades there over 5 ms. `spread` moves each grain by up to so many seconds either way, at random,
+    and alike in all the source's channels. `semitones` transposes by up to five octaves, without
+    aliases. It and `size` act at once on every grain.
 
     Where the source has a pitch, a grain first moves by up to 13 ms, to be in phase with the last.
     So a frozen or stretched note stays in tune at any density. Grains that overlap are turned down

@@ -31,6 +31,8 @@ NEARLY = 1e-6
 """In frames: so near a whole number, the rest is rounding."""
 ALL = 0.0, math.inf
 """The loop that is a whole recording."""
+FASTEST_FILTERED = 1024
+"""Frames to a step. Beyond it no sinc could keep aliases out, so the cheapest will do."""
 
 
 class Track(NamedTuple):
@@ -161,6 +163,17 @@ def _copies(
     return (size, round(scale * first) + reach, scale * lap, pace, own, scale), copies
 
 
+def held(x: float, low: float, high: float) -> float:
+    """Within the bounds, and at the lower one if it is NaN."""
+    return where(x > low, min(x, high), low)
+
+
+def eased(x: float) -> float:
+    """A fade from 0 to 1 that starts and ends level."""
+    x = held(x, 0.0, 1.0)
+    return x * x * (3 - 2 * x)
+
+
 class Reader(Unit):
     reel: Table
     weights: Table
@@ -183,7 +196,7 @@ class Reader(Unit):
         self.shrink = math.exp2(-copy / COPIES_TO_AN_OCTAVE)
         step *= self.shrink
         faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - 1e-9)
-        is_short = is_oversampled & (step < OVERSAMPLING + NEARLY)
+        is_short = (is_oversampled & (step < OVERSAMPLING + NEARLY)) | (step > FASTEST_FILTERED)
         choice = where(is_short, SHORT_SET, min(faster, SHORT_SET - 1))
         self.sinc, self.taps, self.fractions = self.choices.window(3 * choice, 3)
         self.is_fast = (step > 1) | is_oversampled

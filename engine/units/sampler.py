@@ -1,25 +1,31 @@
 """Recorded sound."""
 
+import os
+import reprlib
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.limits import TIME, Limit, Time, number
+from plectra.files.loops import ALTERNATING, BACKWARDS
+from plectra.graph.arithmetic import where
+from plectra.graph.limits import TIME, Limit, number
 from plectra.graph.memory import Table
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Constant, Floats, Node
+from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import PLAYERS, Signal, Value, broadcast, node_of
 from plectra.graph.unit import Unit
 from plectra.graph.voices import Note
 from plectra.pitch import pitch_of
 from plectra.sound import Sound, Source, load_source
-from plectra.units.envelopes import has_risen, sample_hold
-from plectra.units.reels import ALL, BEYOND, HEAD, Reader, Reel, Track
+from plectra.units.envelopes import sample_hold
+from plectra.units.reels import ALL, Reel, Track
 from plectra.units.shapers import hz_to_midi
 from plectra.units.sinc import kernels
+from plectra.units.tape import Tape
 
 
 class Recording(Table):
@@ -52,55 +58,6 @@ class Sample(Unit, rests=True):
         return y
 
 
-class Tape(Reader, rests=True):
-    """Plays the track that is nearest to `pitch`, counting in the frames of its first copy."""
-
-    is_oversampled: bool = False
-    pitch_found: float = BEYOND
-    head: float = 0.0
-    size: float = 0.0
-    """Up to the end of the loop, if there is one."""
-    lowest: float = 0.0
-    lap: float = 0.0
-    """Once round the loop, it stays between `lowest` and a lap above. With no loop, this is 0."""
-    own_rate: float = 0.0
-    scale: float = 0.0
-    """The source's rate, and the frames for each of its own."""
-    step: float = 0.0
-    has_lapped: bool = False
-    position: float = 0.0
-    playing: bool = False
-    before: float = 0.0
-
-    def tune(self, speed: float, pitch: float) -> None:
-        if anywhere(pitch != self.pitch_found):
-            self.head, self.pitch_found = 0.0, pitch
-            while anywhere(min(pitch, BEYOND) > self.reel[self.head]):
-                self.head += where(min(pitch, BEYOND) > self.reel[self.head], HEAD, 0.0)
-        facts = self.reel.window(self.head + 1, 6)
-        self.size, self.lowest, self.lap, pace, self.own_rate, self.scale = facts
-        self.step = speed * pace
-        self.prepare(self.head, abs(self.step), self.is_oversampled)
-
-    def tick(self, speed: float, trigger: float, start: Time) -> float:
-        starts, position, size = has_risen(trigger, self.before), self.position, self.size
-        if anywhere(starts):
-            first = min(round(max(start, 0.0) * self.own_rate) * self.scale, size)
-            is_from_the_end = (speed < 0) & (first == 0)
-            first = where(is_from_the_end, size, first) - (speed < 0)
-            position = where(starts, first, position)
-            self.has_lapped = where(starts, is_from_the_end, self.has_lapped) > 0
-        loops = self.lap > 0
-        self.has_lapped = self.has_lapped | (position >= size) | (position < 0)
-        if anywhere(loops):
-            within = self.lowest + (position - self.lowest) % max(self.lap, 1e-9)
-            position = where(loops & self.has_lapped, within, position)
-        is_inside = loops | ((position > -1) & (position < size))
-        self.playing, self.before = (starts | self.playing) & is_inside, trigger
-        self.position = position + where(self.playing, self.step, 0.0)
-        return self.read(position, self.playing)
-
-
 class Cut(Reel):
     """One recording, which knows how long it plays if its speed and its start are constants."""
 
@@ -130,17 +87,44 @@ class Cut(Reel):
         return float((played / np.abs(self.speeds)).max())
 
 
-def own_loop(source: Sound | Floats) -> tuple[float, float] | None:
-    """A file's loop points in seconds, unless its samples have been cut short since."""
-    if isinstance(source, Sound) and source._loop and source._loop[1] <= len(source.samples):
-        return source._loop[0] / source.rate, source._loop[1] / source.rate
-    return None
+def with_own_loop(source: Sound | Floats, name: str) -> tuple[Floats, Track]:
+    """Its frames, and a track with its file's loop if it has one that fits.
+
+    A loop that runs backwards is written out as the forward one that sounds the same.
+    """
+    frames, rate = np.asarray(source), getattr(source, "rate", None)
+    if not (isinstance(source, Sound) and source._loop):
+        return frames, Track(len(frames), rate)
+    first, end = source._loop
+    if not first + 1 < end <= len(frames):
+        warnings.warn(
+            f"{name} has a loop from frame {first} to {end}, which is not a stretch of its "
+            f"{len(frames)} frames, so that loop is not used",
+            stacklevel=depth_of_caller(),
+        )
+        return frames, Track(len(frames), rate)
+    lap = frames[first:end]
+    if source._loop_direction == ALTERNATING:  # the frames at which it turns are played once
+        frames = np.concatenate([frames[:end], lap[-2:0:-1], frames[end:]])
+        end += len(lap) - 2
+    elif source._loop_direction == BACKWARDS:  # it first plays forwards to its last frame
+        frames = np.concatenate([frames[: end - 1], lap[::-1], frames[end:]])
+        first, end = end - 1, end - 1 + len(lap)
+    return frames, Track(len(frames), rate, (first / source.rate, end / source.rate))
 
 
-def _track(source: Sound | Floats, loop: Any) -> Track:
-    track = Track(len(np.asarray(source)), getattr(source, "rate", None))
+def _name(source: Source, otherwise: str) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
+
+
+def _with_loop(source: Sound | Floats, loop: Any, name: str) -> tuple[Floats, Track]:
+    frames = np.asarray(source)
+    track = Track(len(frames), getattr(source, "rate", None))
     if isinstance(loop, int | np.integer | np.bool_ | None):
-        return track._replace(loop=own_loop(source) or ALL) if loop and track.frames else track
+        if loop and track.frames:
+            frames, track = with_own_loop(source, name)
+            track = track._replace(loop=track.loop or ALL)
+        return frames, track
     if not (isinstance(loop, tuple | list | np.ndarray) and len(loop) == 2):
         raise TypeError(
             f"sample: loop must be True, False or (first, last) in seconds, got {shown(loop)}"
@@ -148,7 +132,7 @@ def _track(source: Sound | Floats, loop: Any) -> Track:
     first, last = (number(each, "sample", "a time in loop", TIME) for each in loop)
     if last <= first:
         raise PatchError(f"sample: loop must end after it begins, got ({first:g}, {last:g})")
-    return track._replace(loop=(first, last))
+    return frames, track._replace(loop=(first, last))
 
 
 def sample(
@@ -166,18 +150,19 @@ def sample(
     is exact at 1, and band-limited up to 64, at a cost that grows with the speed.
 
     It begins at the frame nearest to `start` seconds, which is read at each trigger. A negative
-    `speed` plays back from there, or if `start` is 0, from the end.
+    `speed` plays back from there, or if `start` is 0, from the end. If a trigger comes while it is
+    sounding, the old sound fades out over 5 ms, and the new one starts at full level.
 
     `loop=(first, last)` goes round between those times, once it has reached `last`. They need not
     fall on frames, so whole periods of a tone have no seam and stay in tune. `loop=True` takes a
-    WAV file's own loop points if it has any, and otherwise all of it.
+    file's own loop if it has one, which may go backwards or to and fro, and otherwise all of it.
 
     >>> click = sample([1.0, -1.0, 0.5])
     >>> hum = sample(render(sine(100), 0.1), speed=1.5, loop=True)
     >>> held = sample(render(pluck(220), 1), start=0.01, loop=(0.2, 0.2 + 10 / 220))
     """
     loaded = load_source(source, "sample", "source")
-    track = _track(loaded, loop)
+    frames, track = _with_loop(loaded, loop, _name(source, "sample: source"))
     given = {"speed": speed, "trigger": trigger, "start": start}
     nodes = {name: node_of(value, "sample", name) for name, value in given.items()}
     nodes["start"].check(TIME, "sample", "start")
@@ -186,7 +171,7 @@ def sample(
     constants = [list(x.values) if isinstance(x, Constant) else None for x in nodes.values()]
     if not track.loop and constants == [[1], [1], [0]]:
         return Sample(frames=Recording(loaded))
-    reel = Cut(np.asarray(loaded), track, nodes["speed"], nodes["start"])
+    reel = Cut(frames, track, nodes["speed"], nodes["start"])
     return Tape(speed, trigger, start, 0, reel=reel, **kernels())
 
 
@@ -198,7 +183,7 @@ def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
     channel sounds in all that the others have. The cost does not grow with their number.
 
     A note follows bends, glides and tunings, on the recording with which it began, and its gain is
-    its velocity. A WAV file goes round its own loop points if it has any. The fade at the end is
+    its velocity. A file goes round its own loop if it has one. The fade at the end is
     that of `poly`, so set `release` there: None lets drums ring, and a loop go on for ever.
     There are no aliases, and at a recording's own key, all below 0.8 of Nyquist is kept.
 
@@ -213,18 +198,17 @@ def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
     if not recordings:
         raise PatchError("sampler: recordings must have at least one pitch")
     names: dict[float, str] = {}
-    sources: dict[float, Sound | Floats] = {}
+    frames: dict[float, Floats] = {}
+    tracks: dict[float, Track] = {}
     for key, source in recordings.items():
-        pitch, name = pitch_of(key, "sampler"), f"recordings[{key!r}]"
+        pitch, name = pitch_of(key, "sampler"), f"recordings[{reprlib.repr(key)}]"
         if pitch in names:
             raise PatchError(f"sampler: {names[pitch]} and {name} have the same pitch")
-        names[pitch], sources[pitch] = name, load_source(source, "sampler", name)
-    broadcast("sampler", {names[pitch]: np.shape(x)[1] for pitch, x in sources.items()})
-    pitches = sorted(sources)
-    tracks = [
-        _track(sources[x], False)._replace(loop=own_loop(sources[x]), pitch=x) for x in pitches
-    ]
-    reel = Reel([np.asarray(sources[x]) for x in pitches], tracks)
+        loaded, names[pitch] = load_source(source, "sampler", name), name
+        frames[pitch], tracks[pitch] = with_own_loop(loaded, _name(source, f"sampler: {name}"))
+    broadcast("sampler", {names[pitch]: x.shape[1] for pitch, x in frames.items()})
+    pitches = sorted(frames)
+    reel = Reel([frames[x] for x in pitches], [tracks[x]._replace(pitch=x) for x in pitches])
 
     def sampler(note: Note) -> Signal:
         unbent = hz_to_midi(note.freq) - (note.pitch - note.key)  # the key, as its tuning has it

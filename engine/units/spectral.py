@@ -1,20 +1,20 @@
 """Units that work through the FFT (Primer, ch. 8, 9 and 14). They stand outside `poly`'s voices."""
 
-import numpy as np
-
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit, check_apart
+from plectra.graph.memory import Table
 from plectra.graph.nodes import Block, Constant, Node, current_voice
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, stack
 from plectra.graph.unit import checked
-from plectra.sound import Sound, Source, load_source
+from plectra.sound import Source, load_source
+from plectra.units.responses import ImpulseResponse, Taps
 from plectra.units.sampler import Recording
 
 SEMITONES = Limit(least=-24, most=24)
 
 
-def _block(method: str, inputs: list[Signal], channels: int, table: Recording | None) -> Signal:
+def _block(method: str, inputs: list[Signal], channels: int, table: Table | None) -> Signal:
     origin = caller(method)
     check_apart(channels)
     if current_voice.get():
@@ -34,22 +34,26 @@ def _single(value: Value, unit: str, argument: str, limit: Limit | None = None) 
 def convolve(x: Value, response: Source) -> Signal:
     """`x` through an impulse response, with no latency. Their channels broadcast.
 
-    `response` is a `Sound`, a file or an array, as for `sample`. Resampled, it keeps its gain.
+    `response` is a `Sound`, a file or an array, as for `sample`. Resampled, it keeps its frequency
+    response. If it starts abruptly, that can take a delay of a few samples.
+
+    Stereo through a response of four channels is true stereo. Those are left to left, left to
+    right, right to left and right to right, and the result has two channels.
 
     >>> hall = convolve(pluck(220), render(0.02 * noise(2) * decay(2)))
     """
     source, loaded = checked(x, "convolve", "x"), load_source(response, "convolve", "response")
-    columns = [
-        Recording(Sound(each, loaded.rate) if isinstance(loaded, Sound) else each[:, None])
-        for each in np.asarray(loaded).T
-    ]
+    whole = ImpulseResponse(loaded)
+    columns = [Taps(whole, c) for c in range(len(whole.columns))]
+
+    def through(channel: int, taps: Taps) -> Signal:
+        return _block("convolve", [source[channel]], 1, taps)
+
+    if (source.channels, len(columns)) == (2, 4):
+        return stack(*(through(0, columns[c]) + through(1, columns[2 + c]) for c in range(2)))
     count = broadcast("convolve", {"x": source.channels, "response": len(columns)})
     check_apart(count)
-    blocks = [
-        _block("convolve", [source[c % source.channels]], 1, columns[c % len(columns)])
-        for c in range(count)
-    ]
-    return stack(*blocks)
+    return stack(*(through(c % source.channels, columns[c % len(columns)]) for c in range(count)))
 
 
 def pitch_shift(x: Value, semitones: Value) -> Signal:

@@ -5,6 +5,7 @@ that stays below Nyquist is played, and fades in over the one before, so that a 
 """
 
 import math
+import os
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -13,11 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
+from plectra.files.cycles import read_cycles
+from plectra.files.paths import AnyPath
 from plectra.graph.limits import FRACTION, Floats, Fraction, numbers_of
 from plectra.graph.memory import Table
 from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import Unit, checked
-from plectra.sound import Sound
+from plectra.sound import Sound, frames_of
 from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip
 from plectra.units.sync import Synced, residues
@@ -34,7 +37,8 @@ FAINT = 1e-5
 """Of a cycle's strongest harmonic: how strong an image may be, where that saves memory."""
 ROUNDING = 1e-7
 """Of the strongest harmonic: what a file of 24 bits leaves where there is none."""
-MOST_CYCLES = 512
+MOST_CYCLES, MOST_IN_ALL = 512, 1024
+"""The second counts the cycles of every channel."""
 FEW_SAMPLES, FEW_CYCLES = 4, 16
 """An array with no more of the first and more of the second is the wrong way round."""
 
@@ -104,57 +108,77 @@ def points_for(harmonics: Any) -> int:
 
 
 def tables_for(harmonics: Any) -> dict[str, Table]:
-    """Each cycle has a row of complex amplitudes, from the first, and is their sum's real part."""
-    cycles, most = harmonics.shape
+    """`harmonics` has the shape (channels, cycles, harmonics), and holds complex amplitudes from
+    the first harmonic up. A cycle is the real part of their sum."""
+    channels, cycles, most = harmonics.shape
+    rows = harmonics.reshape(-1, most)
     counts = [0]
     while counts[-1] < most:
         counts.append(min(max(math.ceil(counts[-1] * SPACING), counts[-1] + 1), most))
     if len(counts) > 2 and counts[-1] < counts[-2] * (1 + FADE):
         del counts[-2]  # each fade must end before the next begins
-    sizes = np.array([points_for(harmonics[:, :count]) for count in counts])
+    sizes = np.array([points_for(rows[:, :count]) for count in counts])
     starts = np.append(0, np.cumsum(2 * cycles * (sizes + SPARE)))
-    waves = np.empty(starts[-1])
+    waves = np.empty((channels, starts[-1]))
     for before, count, size, start in zip([0, *counts], counts, sizes, starts, strict=False):
-        k, spectra = np.arange(1, count + 1), np.zeros((cycles, 2, size // 2 + 1), complex)
+        k, spectra = np.arange(1, count + 1), np.zeros((len(rows), 2, size // 2 + 1), complex)
         # The spline's own lowpass is divided out, with its factor of 2.
-        weights = harmonics[:, :count] / np.sinc(k / size) ** 4 * size / 4
+        weights = rows[:, :count] / np.sinc(k / size) ** 4 * size / 4
         spectra[:, (k > before).astype(int), k] = weights
         wave = np.pad(np.fft.irfft(spectra, size), [(0, 0), (0, 0), (1, SPARE - 1)], "wrap")
-        waves[start : start + wave.size] = wave.transpose(0, 2, 1).ravel()
+        each = wave.transpose(0, 2, 1).reshape(channels, -1)
+        waves[:, start : start + each.shape[1]] = each
     places = np.column_stack([1 / np.maximum(counts, 1), starts[:-1], sizes])
     fullest = np.searchsorted(counts, np.arange(most + 1), "right") - 1
-    return {"waves": Table(waves), "choices": Table(places[fullest].ravel())}
+    return {"waves": Table(waves.T), "choices": Table(places[fullest].ravel())}
 
 
 def cycles_of(cycle: Any) -> list[Floats]:
-    """One cycle, or the items of a list or the rows of an array. A single column is one cycle."""
+    """Each has the shape (frames, channels). They are one cycle, a file's, the items of a list or
+    the rows of an array. A single column is one cycle."""
 
-    def flat(each: Any) -> Any:
-        if isinstance(each, Sound) and each.samples.shape[1] > 1:
-            raise PatchError("wavetable: a Sound in cycle must have one channel")
-        is_column = isinstance(each, Sound | np.ndarray) and np.shape(each)[1:] == (1,)
-        return np.asarray(each)[:, 0] if is_column else each
+    def frames(each: Any) -> Floats:
+        if isinstance(each, Sound) or getattr(each, "ndim", 0) == 2:
+            each = frames_of(each, "wavetable", "cycle")
+            return numbers_of(each.ravel(), "wavetable", "cycle", wanted).reshape(each.shape)
+        return numbers_of(each, "wavetable", "cycle", wanted)[:, None]
 
-    cycle = flat(cycle)
-    is_list = isinstance(cycle, list | tuple) or getattr(cycle, "ndim", 0) == 2
+    name, wanted = "cycle", "an array of numbers, a list of them, or a file"
+    if is_file := isinstance(cycle, str | os.PathLike):
+        name, cycle = os.fspath(cycle), read_cycles(cycle)
+    is_column = isinstance(cycle, np.ndarray) and cycle.shape[1:] == (1,)
+    is_list = isinstance(cycle, list | tuple) or (getattr(cycle, "ndim", 0) > 1 and not is_column)
     first = cycle[0] if is_list and len(cycle) else None
     is_many = isinstance(first, list | tuple | range | Sound) or getattr(first, "ndim", 0) > 0
-    rows, wanted = cycle if is_many else [cycle], "an array of numbers, or a list of them"
-    found = [numbers_of(flat(each), "wavetable", "cycle", wanted) for each in rows]
-    longest = max(map(len, found))
-    if len(found) > (MOST_CYCLES if longest > FEW_SAMPLES else FEW_CYCLES):
+    rows = cycle if is_many else [cycle]
+    found = [frames(each) for each in rows[: MOST_CYCLES + 1]]
+    longest, channels = max(map(len, found)), max(each.shape[1] for each in found)
+    if len(rows) > (MOST_CYCLES if longest > FEW_SAMPLES or is_file else FEW_CYCLES):
+        advice = (
+            "each is a row, so if they are the columns of an array, pass its .T. For one cycle of "
+            "several channels, pass a Sound"
+        )
         raise PatchError(
-            f"wavetable: cycle has too many cycles, {len(found)} of {longest} samples; each is a "
-            "row, so if they are the columns of an array, pass its .T"
+            f"wavetable: {name} has too many cycles, {len(rows)} of {longest} samples; "
+            + (f"the most is {MOST_CYCLES}" if is_file else advice)
+        )
+    if len(found) * channels > MOST_IN_ALL:
+        raise PatchError(
+            f"wavetable: {name} has {len(found)} cycles in each of {channels} channels, and the "
+            f"most is {MOST_IN_ALL} in all"
         )
     if min(map(len, found)) < 2:
         raise PatchError("wavetable: cycle must have at least two samples")
-    return found
+    if len(counts := {each.shape[1] for each in found} - {1}) > 1:
+        raise PatchError(
+            f"wavetable: the cycles' channels must be equal or 1, got {sorted(counts)}"
+        )
+    return [np.broadcast_to(each, (len(each), channels)) for each in found]
 
 
 def wavetable(
     freq: Value,
-    cycle: ArrayLike | Sequence[ArrayLike],
+    cycle: AnyPath | ArrayLike | Sequence[ArrayLike],
     phase: Value = 0,
     position: Value = 0,
     *,
@@ -164,24 +188,31 @@ def wavetable(
 
     It has up to 2,048 harmonics. Those below 0.8 of Nyquist are at full strength.
 
-    `cycle` may be up to 512 cycles: a list of them, of any lengths, or the rows of an array, such
-    as a wavetable file's `Sound.load(file).samples.reshape(-1, 2048)`. `position` from 0 to 1 then
-    fades from each to the next. A cycle of 2,048 samples takes up to 2.5 MB.
+    `cycle` may be up to 512 cycles: a list of them, of any lengths, the rows of an array, or the
+    path of a wavetable file. `position` from 0 to 1 then fades from each to the next. A cycle of
+    2,048 samples takes up to 2.5 MB. A stereo file or `Sound` gives two channels, as does an array
+    of shape (cycles, frames, 2).
+
+    A file from Serum, Vital, Hive or Surge, as WAV or `.wt`, says how long its cycles are. For any
+    other, a loop of up to 8,192 frames from its start gives the length, if the file is a multiple
+    of that. Failing that, a multiple of 2,048 frames is cut into cycles of 2,048, and any other
+    file of up to 8,192 frames is one cycle. To choose the length yourself, such as the 256 of
+    WaveEdit, pass `Sound.load(file).samples.reshape(-1, 256)`, or `(-1, 256, 2)` in stereo.
 
     >>> nasal = 0.5 * wavetable(110, [0, 1, 1, 0, -0.5, -0.5, -0.5, -0.5])
     >>> opening = 0.5 * wavetable(110, [[0, 1, 0, -1], [1] * 5 + [-1] * 27], position=ramp(0.5))
     """
     cycles = cycles_of(cycle)
-    harmonics = np.zeros((len(cycles), max(map(len, cycles)) // 2), complex)
-    for row, values in zip(harmonics, cycles, strict=True):
+    harmonics = np.zeros((cycles[0].shape[1], len(cycles), max(map(len, cycles)) // 2), complex)
+    for i, values in enumerate(cycles):
         top = len(values) // 2
-        row[:top] = 2 * np.fft.rfft(values)[1:] / len(values)
-        row[top - 1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
+        harmonics[:, i, :top] = 2 * np.fft.rfft(values.T)[:, 1:] / len(values)
+        harmonics[:, i, top - 1] /= 1 if len(values) % 2 else 2  # the line at Nyquist has no twin
     if len(cycles) > 1:  # harmonics above all that they have would only take up memory
-        levels = np.abs(harmonics).max(axis=0)
-        harmonics = harmonics[:, : 1 + np.flatnonzero(levels >= ROUNDING * levels.max())[-1]]
+        levels = np.abs(harmonics).max(axis=(0, 1))
+        harmonics = harmonics[..., : 1 + np.flatnonzero(levels >= ROUNDING * levels.max())[-1]]
     place = checked(position, "wavetable", "position", FRACTION)
-    start, tables = restarted(phase, freq, trigger), tables_for(harmonics[:, :MOST_HARMONICS])
+    start, tables = restarted(phase, freq, trigger), tables_for(harmonics[..., :MOST_HARMONICS])
     if len(cycles) == place.channels == 1:
         return Wavetable(freq, start, **tables)
     return Morphing(freq, start, place, last=len(cycles) - 1, **tables)
@@ -189,7 +220,7 @@ def wavetable(
 
 @cache
 def _series(is_triangle: bool) -> dict[str, Table]:
-    k = np.arange(1, MOST_HARMONICS + 1)[None]
+    k = np.arange(1, MOST_HARMONICS + 1)[None, None]
     if is_triangle:
         return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
     return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
