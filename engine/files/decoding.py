@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import os
 import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -10,7 +9,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.files.demuxers import ALLOWED
+from plectra.files.containers import container_of, decodable, survives
+from plectra.files.demuxers import RARE, USUAL
 from plectra.graph.nodes import Floats
 
 GUESSED = ("mp3", "aac", "ac3", "eac3", "amr", "wav", "ogg")
@@ -23,22 +23,6 @@ class Undecodable(Exception):
     pass
 
 
-class Input:
-    """A file as FFmpeg expects one. A seek that fails must not raise, as it tries many."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.file, self.read, self.tell = file, file.read, file.tell
-        suffix = os.path.splitext(file.name)[1]
-        self.name = "sound" + suffix * suffix.isascii()
-        """The extension is all that tells some formats apart."""
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        try:
-            return self.file.seek(offset, whence)
-        except (OSError, ValueError):
-            return -errno.EINVAL
-
-
 class Decoder:
     """The first audio stream that FFmpeg has a decoder for.
 
@@ -49,8 +33,7 @@ class Decoder:
         self.container, self.name = container, name
         if not container.streams.audio:
             raise Undecodable("it has no sound in it")
-        known = [each for each in container.streams.audio if each.codec_context is not None]
-        if not known:  # to decode such a stream would crash some versions of PyAV
+        if not (known := decodable(container)):
             raise Undecodable("its codec is unknown")
         self.stream, self.lost, self.done = known[0], 0, 0
         self.tags: dict[str, str] = {**container.metadata, **self.stream.metadata}
@@ -128,7 +111,6 @@ class Decoder:
 
 @contextlib.contextmanager
 def decoding(file: BinaryIO, name: str) -> Iterator[Decoder]:
-    """FFmpeg gets the open file, no protocol and only formats of sound, so it opens no other."""
     try:
         import av
     except ImportError as error:
@@ -143,8 +125,16 @@ def decoding(file: BinaryIO, name: str) -> Iterator[Decoder]:
 def _container(file: BinaryIO) -> Any:
     import av
 
-    options = {"protocol_whitelist": "none", "format_whitelist": ALLOWED}
     try:
-        return av.open(Input(file), "r", options=options, metadata_errors="ignore")
-    except TypeError:  # from version 19 on, PyAV takes any tag and has no such argument
-        return av.open(Input(file), "r", options=options)
+        return container_of(file, USUAL)
+    except av.FFmpegError as error:
+        if error.errno != errno.EINVAL:  # which FFmpeg gives for a format that is not listed
+            raise
+    if not survives(file, RARE):
+        raise Undecodable("FFmpeg crashes or hangs on it")
+    try:
+        return container_of(file, RARE)
+    except av.FFmpegError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        raise Undecodable("its format holds no sound of its own, or its header is wrong") from None

@@ -99,20 +99,26 @@ def opened(path: AnyPath, as_it_is: bool = False) -> Iterator[Reader]:
 
 
 def _playable(reader: Reader, name: str) -> Reader:
-    check_rate(reader.rate, reader.channels, name)
     done = 0
 
-    def read(frames: int) -> Floats:
-        nonlocal done
-        check_samples(block := reader.read(frames), name)
-        done += block.size
-        if reader.rate < LOW_RATE and done > LONGEST_AT_A_LOW_RATE * reader.rate:
+    def check_length(frames: int) -> None:
+        if (
+            reader.rate < LOW_RATE
+            and frames * reader.channels > LONGEST_AT_A_LOW_RATE * reader.rate
+        ):
             raise PatchError(
                 f"{name} has a rate of only {reader.rate} Hz, so its header may be damaged; "
                 "Sound(Sound.load(file).samples, rate) gives it another"
             )
+
+    def read(frames: int) -> Floats:
+        nonlocal done
+        check_samples(block := reader.read(frames), name)
+        check_length(done := done + len(block))
         return block
 
+    check_rate(reader.rate, reader.channels, name)
+    check_length(reader.frames or 0)
     return reader._replace(read=read)
 
 
@@ -192,7 +198,7 @@ def _is_taken_for_mpeg(file: BinaryIO, source: Path, metadata: Metadata) -> bool
 def _has_a_free_bit_rate(file: BinaryIO) -> bool:
     """Such an MP3 is the one kind that libsndfile decodes and FFmpeg does not."""
     skip_id3(file)
-    return int.from_bytes(file.read(3)) & 0xFFE0F0 == 0xFFE000
+    return int.from_bytes(file.read(3)) & 0xFFE6F0 == 0xFFE200  # the sync, layer III, no bit rate
 
 
 def _suits_libsndfile(source: Path, pages: Pages | None) -> bool:

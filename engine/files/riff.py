@@ -33,7 +33,13 @@ def chunks(file: BinaryIO, kinds: tuple[bytes, ...] = WAVE) -> Iterator[tuple[by
 
 
 def missing_bytes(file: BinaryIO) -> int:
+    """Of its samples, or of the whole if it ends before they begin."""
+    length, is_chunked = os.fstat(file.fileno()).st_size, False
     for name, size in chunks(file, WAVE + AIFF):
-        if name in (b"data", b"SSND") and not UNKNOWN_SIZE <= size <= IN_DS64:
-            return max(file.tell() + size - os.fstat(file.fileno()).st_size, 0)
-    return 0
+        is_chunked = True
+        if name in (b"data", b"SSND"):
+            return 0 if UNKNOWN_SIZE <= size <= IN_DS64 else max(file.tell() + size - length, 0)
+    file.seek(0)
+    head = file.read(8)
+    size = int.from_bytes(head[4:], "big" if head[:4] == b"FORM" else "little")
+    return max(8 + size - length, 0) if is_chunked else 0

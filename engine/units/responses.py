@@ -16,7 +16,7 @@ from plectra.graph.nodes import Floats
 from plectra.sound import Sound
 
 RING, TAPS = 160, 64
-"""In frames of the lower rate: how long the resampler rings, and the length of the fitted filter."""
+"""In frames of the lower rate: how long the resampler rings, and the fitted filter's length."""
 DELAYS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 32)
 """Those that are tried, in the same frames."""
 MOST_TAPS = 2048

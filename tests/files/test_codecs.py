@@ -116,3 +116,27 @@ def test_an_array_that_is_the_wrong_way_round_or_not_sampled_says_so():
         ):
             render(lowpass(array, 500), 0.1)
     assert "noise(channels=2)" in repr(noise(2))
+
+
+LAYOUTS = {3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+
+
+@pytest.mark.parametrize("name", ["a.ogg", "a.wav", "rf64.wav", "a.flac", "a.aiff"])
+@pytest.mark.parametrize("channels", LAYOUTS)
+def test_surround_is_saved_with_each_channel_on_its_speaker(name, channels, monkeypatch):
+    import av
+
+    if name == "rf64.wav":
+        monkeypatch.setattr("plectra.files.writing.RIFF_BYTES", 1000)
+    x = np.outer(np.sin(2 * np.pi * 80 * N[:12001] / RATE), np.arange(1, channels + 1) / 10)
+    Sound(x, RATE).save(name)
+    with av.open(name) as container:
+        layout = container.streams.audio[0].layout.name
+    assert layout.removesuffix("(side)") == LAYOUTS[channels]
+    tolerance = np.full(channels, 0.01 if name == "a.ogg" else 1e-6)
+    if (name, channels) == ("a.ogg", 6):
+        tolerance[3] = 0.065  # a lossy LFE is rough
+    assert (abs(Sound.load(name).samples.std(axis=0) - x.std(axis=0)) < tolerance).all()
+    if shutil.which("ffmpeg"):
+        levels = by_ffmpeg(name).reshape(-1, channels).std(axis=0)
+        assert (abs(levels - x.std(axis=0)) < tolerance).all()

@@ -102,3 +102,20 @@ def test_each_voice_has_its_own_grains():
     score = sum(Score().note(0.013 * i, k, 1, 0.1 * (i + 1)) for i, k in enumerate(keys))
     heard = amplitudes(mono(voice, 0.7, score=score)[9600:], key(keys) * 445 / 440)
     assert heard == pytest.approx([0.1, 0.2, 0.3, 0.4, 0.5], rel=0.01)
+
+
+@pytest.mark.parametrize("end", [0, 2])
+@pytest.mark.parametrize("age", [0.04, 0.065])
+@pytest.mark.parametrize(("semitones", "rate"), [(0, RATE), (7, RATE), (-12, 44100)])
+def test_a_grain_fades_at_either_end_of_its_source(end, age, semitones, rate):
+    """The grain is so many seconds old when it gets there."""
+    source, position = Sound(np.full(2 * rate, 0.5), rate), end - age * 2 ** (semitones / 12)
+    got = mono(granular(source, position, 0.1, 5, semitones), 0.1)
+    assert got.max() > 0.2
+    assert abs(np.diff(got)).max() < 0.004  # a fade of 5 ms from 0.5 has steps up to 0.0031
+
+
+@pytest.mark.parametrize("start", [0, 50, len(NOISE) - 2400])
+def test_a_grain_that_is_just_inside_its_source_is_whole(start):
+    got = mono(granular(NOISE, start / RATE, size=0.05, density=1), 0.05)
+    assert got == pytest.approx(np.hanning(2401)[:-1] * NOISE[start : start + 2400], abs=1e-8)

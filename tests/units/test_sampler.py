@@ -42,7 +42,9 @@ def test_start_and_loop_are_in_seconds(rate):
     assert np.array_equal(played(loop=loop, speed=-1), 59 - n % 40)
     clock = impulse(rate / 10)
     slices = played(start=steps([40 / rate, 0, 70 / rate], clock), trigger=clock)
-    assert np.array_equal(slices, np.array([40, 0, 70])[n // 10 % 3] + n % 10)
+    starts, left = np.array([40, 0, 70]), 1 - n % 10 / 10
+    fading = (n >= 10) * (3 * left**2 - 2 * left**3) * (starts[(n // 10 - 1) % 3] + 10 + n % 10)
+    assert slices == pytest.approx(starts[n // 10 % 3] + n % 10 + fading, abs=1e-12)
 
 
 def test_a_start_in_a_sound_of_another_rate():

@@ -1,0 +1,188 @@
+"""Any file gives sound, or one line that names it."""
+
+import warnings
+import zlib
+
+import numpy as np
+import pytest
+from samples import END, midi
+from sound_files import (
+    aiff,
+    aiff_loop,
+    by_pyav,
+    by_soundfile,
+    chunk,
+    flac,
+    smpl,
+    surge_wt,
+    wav,
+    written,
+)
+
+from plectra import (
+    PatchError,
+    Score,
+    Sound,
+    Tuning,
+    audio_in,
+    convolve,
+    granular,
+    impulse,
+    poly,
+    render,
+    sample,
+    sampler,
+    sine,
+    wavetable,
+)
+
+ROUNDS = 24
+X = 0.5 * np.sin(np.arange(2048) / 7)
+STEREO, LONG = np.outer(X, [1, -0.5]), np.tile(X, 3)
+TAGS = {"LOOPSTART": "100", "LOOPLENGTH": "900"}
+NOTES = Score().note(0, 60, 0.01).note(0, 76, 0.01)
+SCALE = b"! a.scl\nFive notes\n 5\n 9/8\n 386.314\n 3/2\n 900.0 ! a sixth\n 2/1\n"
+KEYMAP = b"! a.kbm\n5\n0\n127\n60\n63\n440.0\n5\n0\n1\nx\n3\n4\n"
+SONG = midi(
+    "00 ff5103 07a120 00 f0057e7f0901f7 00 ff0902 4142" + END,
+    "00 c005 00 b06500 00 6400 00 060c 00 903c64 10 4050 08 e00050 08 b0407f 10 803c00 00 d040"
+    "08 a04030 08 904000 08 b04000" + END,
+)
+
+SOUNDS = {
+    "16.wav": lambda: wav(STEREO),
+    "8.wav": lambda: by_soundfile(X, "WAV", "PCM_U8", 8000),
+    "float.wav": lambda: by_soundfile(X, "WAV", "FLOAT", 44100),
+    "double.wav": lambda: by_soundfile(X, "WAV", "DOUBLE"),
+    "surround.wav": lambda: by_soundfile(np.outer(X[:300], np.ones(6)), "WAVEX", "PCM_24"),
+    "adpcm.wav": lambda: by_soundfile(STEREO, "WAV", "MS_ADPCM"),
+    "mp3.wav": lambda: by_pyav(LONG, "wav", "libmp3lame"),
+    "rf64.wav": lambda: by_soundfile(STEREO, "RF64") + smpl(100, 999),
+    "looped.wav": lambda: wav(X[:500], smpl(100, 399, kind=1)),
+    "looped.aiff": lambda: aiff(X, aiff_loop(100, 1000)),
+    "looped.aifc": lambda: aiff(X, aiff_loop(100, 1000, sustain=2), b"AIFC"),
+    "looped.flac": lambda: flac(STEREO, [b"riff" + smpl(100, 999, kind=2)]),
+    "tagged.flac": lambda: by_pyav(LONG, "flac", "flac", TAGS),
+    "a.ogg": lambda: by_soundfile(STEREO, "OGG"),
+    "tagged.opus": lambda: by_pyav(LONG, "opus", "libopus", TAGS),
+    "tagged.mp3": lambda: by_pyav(LONG, "mp3", "libmp3lame", TAGS),
+    "a.m4a": lambda: by_pyav(LONG, "ipod", "aac"),
+    "a.webm": lambda: by_pyav(LONG, "webm", "libopus"),
+}
+TABLES = {
+    "serum.wav": lambda: wav(X, chunk(b"clm ", b"<!>256 00000000 wavetable")),
+    "surge.wav": lambda: wav(STEREO, chunk(b"srge", b"\1\0\0\0\0\2\0\0")),
+    "float.wt": lambda: surge_wt(X.reshape(8, -1)),
+    "integer.wt": lambda: surge_wt(X.reshape(8, -1), 4),
+}
+OTHERS = {"a.mid": lambda: SONG, "a.scl": lambda: SCALE, "a.kbm": lambda: KEYMAP}
+FILES = SOUNDS | TABLES | OTHERS
+
+
+def tuned(scale, keymap):
+    tuning = Tuning.load(scale, keymap)
+    return render(poly(lambda note: sine(note.freq), tuning=tuning), 0.01, score=NOTES)
+
+
+PLAYERS = [
+    lambda path: render(sample(path), 0.01),
+    lambda path: render(sample(path, 1.5, loop=True), 0.05),
+    lambda path: render(poly(sampler({69: path}), 2), 0.01, score=NOTES),
+    lambda path: render(convolve(impulse(), path), 0.01),
+    lambda path: render(granular(path, 0.01, semitones=3), 0.01),
+    lambda path: render(audio_in(), 0.01, input=path),
+    lambda path: render(wavetable(220, path, position=0.5), 0.01),
+]
+READERS = {
+    "a.mid": lambda path: render(poly(lambda n: sine(n.freq)), 0.2, score=Score.from_midi(path)),
+    "a.scl": lambda path: tuned(path, written("good.kbm", KEYMAP)),
+    "a.kbm": lambda path: tuned(written("good.scl", SCALE), path),
+}
+EDGES = [0, 1, 2, 3, 127, 128, 255, 256, 1024, 0x7FFF, 0xFFFF, 587_000_000, 2**31 - 1, 2**32 - 1]
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+"""Ogg's checksum is zlib's, with the bits in the other order."""
+WORDS = [b"0", b"-1", b"1e308", b"999999999", b"1/0", b"nan", b"\n", b".", b"x", b"1e-320", b"/"]
+
+
+def sealed(data):
+    """An Ogg file's pages with right checksums, so that a change gets through to the decoder.
+
+    Their serial number, which an encoder picks at random, becomes 0.
+    """
+    if not data.startswith(b"OggS"):
+        return data
+    pages = []
+    for rest in data.split(b"OggS")[1:]:
+        page = b"OggS" + rest[:10] + bytes(4) + rest[14:18] + bytes(4) + rest[22:]
+        mirrored = zlib.crc32(page.translate(MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        pages.append(page[:22] + mirrored.to_bytes(4).translate(MIRRORED) + page[26:])
+    return b"".join(pages)
+
+
+def mutated(data, dice):
+    """With a few changes, most of them near the ends, where the headers are."""
+    data = bytearray(data)
+    for _ in range(dice.integers(1, 4)):
+        near = dice.integers(min(len(data), dice.choice([48, 160, 800, len(data)])) + 1)
+        at, count = near if dice.random() < 0.75 else len(data) - near, dice.integers(1, 40)
+        match dice.integers(8):
+            case 0:
+                del data[at:]
+            case 1:
+                del data[at : at + count]
+            case 2:
+                data[at:at] = data[at : at + count]
+            case 3 if data.isascii():
+                data[at : at + 1] = WORDS[dice.integers(len(WORDS))]
+            case 3 | 4 | 5:
+                size, order = dice.choice([2, 4]), dice.choice(["big", "little"])
+                edge = EDGES[dice.integers(len(EDGES))] % 256 ** int(size)
+                data[at & ~1 : (at & ~1) + size] = edge.to_bytes(size, str(order))
+            case _:
+                data[at : at + 1] = dice.bytes(1)
+    return sealed(bytes(data))
+
+
+def is_played(use, path):
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            assert np.isfinite(use(path).samples).all()
+    except PatchError as error:
+        assert path in str(error)
+        assert "\n" not in str(error)
+        assert len(str(error)) < 300
+        return False
+    return True
+
+
+def uses_of(name):
+    return [READERS[name]] if name in READERS else PLAYERS[-1:] if name in TABLES else PLAYERS
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", FILES)
+def test_a_mutated_file_gives_sound_or_one_line_that_names_it(name, capfd):
+    data, dice = sealed(FILES[name]()), np.random.default_rng(zlib.crc32(name.encode()))
+    uses = uses_of(name)
+    assert all(is_played(use, written(name, data)) for use in uses)
+    capfd.readouterr()
+    played = [
+        is_played(uses[i % len(uses)], written(name, mutated(data, dice))) for i in range(ROUNDS)
+    ]
+    assert any(played)
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("name", SOUNDS)
+def test_a_file_that_is_cut_anywhere_in_its_header_is_never_an_empty_sound(name, capfd):
+    data = sealed(SOUNDS[name]())
+
+    def loaded(path):
+        sound = Sound.load(path)
+        assert len(sound.samples)
+        return sound
+
+    assert not is_played(loaded, written(name, b""))
+    for size in *range(1, 130, 7), 44, len(data) // 2:
+        is_played(loaded, written(name, data[:size]))
+    assert not capfd.readouterr().err
