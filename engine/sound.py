@@ -48,7 +48,11 @@ def joined(blocks: Iterable[Floats], channels: int, check: Callable[[int], None]
 
 
 def _are_recordings(items: Sequence[Any]) -> bool:
-    return bool(items) and isinstance(items[0], Sound | str | os.PathLike)
+    """Rather than frames. A few long arrays are not a few frames of many channels."""
+    first = items[0] if items else None
+    if isinstance(first, np.ndarray):
+        return first.size > FEW_FRAMES >= len(items)
+    return isinstance(first, Sound | str | os.PathLike)
 
 
 def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
@@ -56,7 +60,10 @@ def frames_of(samples: ArrayLike, unit: str, argument: str) -> Floats:
     if isinstance(samples, Signal):
         raise TypeError(f"{unit}: {argument} is a signal; render(signal) makes a Sound of it")
     if isinstance(samples, list | tuple) and _are_recordings(samples):
-        raise TypeError(f"{unit}: {argument} must be one recording, got a list of {len(samples)}")
+        raise PatchError(
+            f"{unit}: {argument} must be one recording, got a list of {len(samples)}; if they are "
+            "its channels, np.column_stack gives them the shape (frames, channels)"
+        )
     try:
         array = np.asarray(samples)
     except ValueError:

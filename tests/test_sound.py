@@ -110,8 +110,16 @@ def test_the_notebooks_player_says_what_it_changes(samples, wanted, words):
     ],
 )
 def test_a_list_of_recordings_is_not_frames(use):
-    for ragged in [X, Y[:9]], [[1, 2], [3]], [1, [2, 3]], [A, B], ["a.wav", "b.wav"], [X, A, 1]:
-        with pytest.raises((PatchError, TypeError), match="must be one recording"):
+    for ragged in (
+        [X, Y[:9]],
+        [X.ravel()] * 2,
+        [[1, 2], [3]],
+        [1, [2, 3]],
+        [A, B],
+        ["a.wav", "b.wav"],
+        [X, A, 1],
+    ):
+        with pytest.raises(PatchError, match="must be one recording"):
             use(ragged)
 
 

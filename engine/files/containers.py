@@ -10,6 +10,8 @@ import subprocess
 import sys
 from typing import Any, BinaryIO
 
+MOST_BYTES = 1 << 20
+"""In one read. A damaged packet can ask for gigabytes."""
 TRIAL_SECONDS, TRIAL_BYTES_A_SECOND = 30, 10**5
 """A trial may take the first, and a second more for each so many bytes."""
 
@@ -18,10 +20,13 @@ class Input:
     """A file as FFmpeg expects one. A seek that fails must not raise, as it tries many."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.file, self.read, self.tell = file, file.read, file.tell
+        self.file, self.tell = file, file.tell
         suffix = os.path.splitext(file.name)[1]
         self.name = "sound" + suffix * suffix.isascii()
         """The extension is all that tells some formats apart."""
+
+    def read(self, size: int) -> bytes:
+        return self.file.read(min(size, MOST_BYTES))
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         try:

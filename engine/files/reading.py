@@ -44,11 +44,12 @@ COUNTED = ("WAV", "WAVEX", "RF64", "AIFF")
 MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b".snd")
 """With which the usual formats of libsndfile begin."""
 MP3_IN_WAV = b"\x55\0"
-HIGHEST_RATE, MOST_SAMPLES_A_SECOND = 64 * 48000, 10**8
+HIGHEST_RATE, MOST_SAMPLES_A_SECOND = 64 * 48000, 50_000_000
 """The first is that of DSD512, once it is decoded. The second is for all channels together."""
 LOW_RATE, LONGEST_AT_A_LOW_RATE = 100, 60
 """Below so many Hz, a file may hold so many seconds, counting each channel."""
-LOUDEST = float(np.finfo(np.float32).max)
+LOUDEST = 2.0**32
+"""Some programs write floats on the scale of 32-bit integers. More than that is damage."""
 
 
 class Reader(NamedTuple):

@@ -136,7 +136,7 @@ def test_a_slow_contour_and_an_ultrasonic_recording_still_play():
 
 
 @pytest.mark.parametrize("use", READERS)
-@pytest.mark.parametrize("value", [np.nan, -np.inf, 1e300])
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 1e38])
 def test_a_file_with_wild_samples_is_named(value, use):
     path = written("a.wav", by_soundfile([0, value, 0], "WAV", "DOUBLE"))
     assert np.array_equal(Sound.load(path).samples[:, 0], [0, value, 0], equal_nan=True)
