@@ -131,7 +131,7 @@ def test_surround_is_saved_with_each_channel_on_its_speaker(name, channels, monk
     x = np.outer(np.sin(2 * np.pi * 80 * N[:12001] / RATE), np.arange(1, channels + 1) / 10)
     Sound(x, RATE).save(name)
     with av.open(name) as container:
-        layout = container.streams.audio[0].layout.name
+        layout = next(container.decode(audio=0)).layout.name
     assert layout.removesuffix("(side)") == LAYOUTS[channels]
     tolerance = np.full(channels, 0.01 if name == "a.ogg" else 1e-6)
     if (name, channels) == ("a.ogg", 6):
