@@ -8,6 +8,7 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph.limits import FRACTION, Limit, number, whole
+from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROLLED_PARTS, OWN_GLIDE
 from plectra.pitch import pitch_of
 
@@ -53,7 +54,7 @@ def check_control(
     name: str, value: float, part: int, key: float | str | None
 ) -> tuple[str, float, int, float]:
     if name not in CONTROLS:
-        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {name!r}")
+        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {shown(name)}")
     if key is not None and name != "pressure":
         raise PatchError(f'control: only "pressure" can be for one key, not {name!r}')
     limit = None if name == "glide" and value == OWN_GLIDE else CONTROLS[name]

@@ -12,6 +12,7 @@ from plectra.extras import require
 from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Param, walk
 from plectra.graph.signal import Value
 from plectra.midi import ports
@@ -75,7 +76,7 @@ def check(patch: Value, source: Score | Listener) -> None:
     elif isinstance(source, Score):
         offer.check(contents(source))
     else:
-        raise TypeError(f"check: source must be a Score, a MidiIn or an OscIn, got {source!r}")
+        raise TypeError(f"check: source must be a Score, a MidiIn or an OscIn, got {shown(source)}")
 
 
 def advice(error: BaseException, form: str = "{}") -> str | None:

@@ -1,6 +1,7 @@
 """Pitches: MIDI numbers, and the names of notes."""
 
 import re
+import reprlib
 
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit, number
@@ -14,11 +15,13 @@ _RANGE = Limit(least=-128, most=160, measure="as a MIDI number (69 is 440 Hz)")
 def pitch_of(pitch: float | str, unit: str) -> float:
     """The MIDI number of a pitch. Middle C is "C4", and 60."""
     if isinstance(pitch, list | tuple):
-        raise TypeError(f"{unit}: pitch must be one pitch; call it once for each of {pitch!r}")
+        raise TypeError(
+            f"{unit}: pitch must be one pitch; call it once for each of {reprlib.repr(pitch)}"
+        )
     if isinstance(pitch, str):
         if not (found := _NAME.fullmatch(pitch)):
             raise PatchError(
-                f'{unit}: pitch must be a MIDI number or a name such as "F#3", got {pitch!r}'
+                f'{unit}: pitch must be a MIDI number or a name such as "F#3", got {reprlib.repr(pitch)}'
             )
         letter, accidentals, octave = found.groups()
         shift = sum(_ACCIDENTALS.get(each, 0) for each in accidentals)

@@ -142,7 +142,7 @@ class Score:
         The glide takes the `smooth` seconds that the param was made with.
         """
         if not isinstance(name, str):
-            raise TypeError(f"set: name must be the name of a param, got {name!r}")
+            raise TypeError(f"set: name must be the name of a param, got {shown(name)}")
         at, value = number(at, "set", "at", _TIME), number(value, "set", "value")
         glides = flag(glide, "set", "glide", "the seconds of a glide are param(..., smooth=)")
         return self._add(at, 0.0, value, 0.0, 0, SET if glides else JUMP, name)

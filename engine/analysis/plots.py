@@ -12,6 +12,7 @@ from plectra.analysis.sounds import LOWEST_HZ, measurable, peak, rms, spectrogra
 from plectra.errors import PatchError
 from plectra.extras import require
 from plectra.files.paths import AnyPath
+from plectra.graph.mistakes import shown
 from plectra.sound import Sound
 
 RANGE_DB = 100
@@ -31,7 +32,7 @@ def _axes(ax: Any, x: str, y: str) -> Any:
 
 def _is_log(scale: str, unit: str) -> bool:
     if scale not in ("linear", "log"):
-        raise PatchError(f'{unit}: scale must be "linear" or "log", got {scale!r}')
+        raise PatchError(f'{unit}: scale must be "linear" or "log", got {shown(scale)}')
     return scale == "log"
 
 

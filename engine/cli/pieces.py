@@ -82,7 +82,10 @@ def load(name: str) -> Piece:
         raise PatchError(f"{name} is not a file, nor a bundled patch or instrument: {hint}")
     if host.is_sound_file(path):
         sound = Sound.load(path)
-        return Piece(sample(sound), seconds=sound.seconds)
+        try:
+            return Piece(sample(sound), seconds=sound.seconds)
+        except PatchError as error:
+            raise PatchError(f"{name}: {error}") from None
     with path.open("rb") as file:
         if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
             from plectra.instruments import band

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.limits import Limit, number, numbers_of
+from plectra.graph.limits import Limit, apart, number, numbers_of
+from plectra.graph.mistakes import shown
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,9 @@ class Band:
         number(self.low, "Band", "low", Limit(least=0, measure="Hz"))
         number(self.high, "Band", "high", Limit(least=self.low, measure="Hz"))
         if self.slope not in ("linear", "db"):
-            raise PatchError(f'Band: slope must be "linear" or "db", got {self.slope!r}')
+            raise PatchError(f'Band: slope must be "linear" or "db", got {shown(self.slope)}')
         if self.curve not in (None, "convex", "concave"):
-            raise PatchError(f'Band: curve must be "convex" or "concave", got {self.curve!r}')
+            raise PatchError(f'Band: curve must be "convex" or "concave", got {shown(self.curve)}')
         for name in "gain", "ripple":
             ends = numbers_of(getattr(self, name), "Band", name, "a number or a pair")
             if len(ends) > 2:
@@ -65,9 +66,8 @@ def checked_bands(bands: Iterable[Band], rate: float, unit: str) -> tuple[Band, 
         raise PatchError(f"{unit}: bands must be a list of at least one Band")
     for i, band in enumerate(found):
         if band.high > rate / 2:
-            raise PatchError(
-                f"{unit}: band {i} ends at {band.high:g} Hz, past Nyquist at {rate / 2:g}"
-            )
+            end, nyquist = apart(band.high, rate / 2)
+            raise PatchError(f"{unit}: band {i} ends at {end} Hz, past Nyquist at {nyquist}")
     for (i, a), (j, b) in combinations(enumerate(found), 2):
         if max(a.low, b.low) <= min(a.high, b.high):
             shared = np.linspace(max(a.low, b.low), min(a.high, b.high), 33)

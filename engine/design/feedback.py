@@ -7,6 +7,7 @@ import numpy as np
 
 from plectra.design.bands import Band, checked_bands
 from plectra.errors import PatchError
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats
 
 KINDS = {"butterworth": "butter", "chebyshev": "cheby1", "elliptic": "ellip"}
@@ -37,7 +38,9 @@ def feedback_filter(
 
     found = sorted(checked_bands(bands, rate, "feedback_filter"), key=lambda band: band.low)
     if kind not in KINDS:
-        raise PatchError(f"feedback_filter: kind must be one of {', '.join(KINDS)}, got {kind!r}")
+        raise PatchError(
+            f"feedback_filter: kind must be one of {', '.join(KINDS)}, got {shown(kind)}"
+        )
     is_level = all(
         np.ndim(band.gain) == np.ndim(band.ripple) == 0 and not band.curve for band in found
     )

@@ -15,6 +15,7 @@ import numpy as np
 from plectra.design.bands import Band, checked_bands
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit, whole
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats
 
 COARSE, FINE = 2, 24
@@ -173,7 +174,9 @@ def meteor(
     """
     found = checked_bands(bands, rate, "meteor")
     if push and not (push[0] in range(len(found)) and push[1] in ("low", "high")):
-        raise PatchError(f'meteor: push must be a band\'s index and "low" or "high", got {push!r}')
+        raise PatchError(
+            f'meteor: push must be a band\'s index and "low" or "high", got {shown(push)}'
+        )
     if length is None:
         best = _shortest(found, rate, whole(max_length, "meteor", "max_length", Limit(least=1)))
     else:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 from plectra.errors import PatchError
-from plectra.graph.limits import TIME, Limit, number, whole
+from plectra.graph.limits import TIME, Limit, apart, number, whole
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Input, Param, Previous, Probe
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
@@ -27,12 +28,12 @@ def param(
     >>> tone = sine(param("freq", 440, 20, 2000, scale="log"))
     """
     if not isinstance(name, str) or not name:
-        raise TypeError(f"param: name must be a string with something in it, got {name!r}")
+        raise TypeError(f"param: name must be a string with something in it, got {shown(name)}")
     label = f"param {name!r}"
     low = low if low == -math.inf else number(low, label, "low")
     high = high if high == math.inf else number(high, label, "high", Limit(least=low))
     if scale not in ("linear", "log"):
-        raise PatchError(f'{label}: scale must be "linear" or "log", got {scale!r}')
+        raise PatchError(f'{label}: scale must be "linear" or "log", got {shown(scale)}')
     smooth = number(smooth, label, "smooth", TIME)
     node = Param((), 1, name, 0.0, low, high, smooth, scale, caller("param"))
     node.default = value_for(node, default, "default")
@@ -44,9 +45,8 @@ def value_for(node: Param, value: float, what: str = "the value") -> float:
     label = f"param {node.name!r}"
     value = number(value, label, what)
     if not node.low <= value <= node.high:
-        raise PatchError(
-            f"{label}: {what} must be from {node.low:g} to {node.high:g}, got {value:g}"
-        )
+        low, high, got = apart(node.low, node.high, value)
+        raise PatchError(f"{label}: {what} must be from {low} to {high}, got {got}")
     if node.scale == "log" and value <= 0:
         raise PatchError(f'{label}: {what} must be above 0 with scale="log", got {value:g}')
     return value
@@ -70,7 +70,7 @@ def probe(x: Value, name: str) -> Signal:
     >>> tone = sine(440) * probe(decay(2), "level")
     """
     if not isinstance(name, str) or not name:
-        raise TypeError(f"probe: name must be a string with something in it, got {name!r}")
+        raise TypeError(f"probe: name must be a string with something in it, got {shown(name)}")
     node = node_of(x, "probe", "x")
     return Signal(Probe((node,), node.channels, name, caller("probe")))
 
@@ -84,7 +84,7 @@ def feedback(loop: Callable[[Signal], Value], channels: int | None = None) -> Si
     >>> leaky = feedback(lambda y: impulse() + 0.99 * y)
     """
     if not callable(loop):
-        raise TypeError(f"feedback: loop must be a function of one signal, got {loop!r}")
+        raise TypeError(f"feedback: loop must be a function of one signal, got {shown(loop)}")
     count = 1 if channels is None else whole(channels, "feedback", "channels", Limit(least=1))
     for _ in range(1 if channels else 2):
         earlier = Previous((), count, caller("feedback"))

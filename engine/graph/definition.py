@@ -12,6 +12,7 @@ from typing import Any
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit
 from plectra.graph.memory import DelayLine, Table
+from plectra.graph.mistakes import shown
 
 _FIELD_TYPES = {kind.__name__: kind for kind in (float, int, bool, DelayLine, Table)}
 _RESERVED = ("rate", "random", "channels")
@@ -146,7 +147,9 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
             if value is None and kind is not Table:
                 value = kind()
             if kind in (float, int, bool) and not isinstance(value, numbers.Real):
-                raise TypeError(f"{name}: the field {key} must start at a number, got {value!r}")
+                raise TypeError(
+                    f"{name}: the field {key} must start at a number, got {shown(value)}"
+                )
             if kind is int:
                 check_whole(value, name, key)
             fields[key] = Field(key, kind, value)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
 from plectra.graph.limits import TIME, Floats, Limit, numbers_of, whole
+from plectra.graph.mistakes import shown
 
 
 class DelayLine:
@@ -65,7 +66,12 @@ class Table:
     """
 
     def __init__(self, values: ArrayLike) -> None:
-        array = np.asarray(values, dtype=np.float64)
+        try:
+            array = np.asarray(values, dtype=np.float64)
+        except ValueError:
+            raise PatchError(
+                f"Table: values must be numbers in rows of one length, got {shown(values)}"
+            ) from None
         if array.ndim not in (1, 2) or not array.size:
             raise PatchError(
                 f"Table: values must have shape (size,) or (size, channels), got {array.shape}"

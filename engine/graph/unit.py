@@ -8,6 +8,7 @@ from plectra.errors import PatchError
 from plectra.graph.definition import Definition, check_whole, define
 from plectra.graph.limits import Limit, numbers_of
 from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Apply
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, node_of
@@ -112,7 +113,7 @@ def function_unit(function: Callable[..., float], name: str) -> type[Unit]:
     if not inspect.isfunction(function):
         raise TypeError(
             f"unit: expected a function written in Python, such as lambda x: math.tanh(x), "
-            f"got {function!r}"
+            f"got {shown(function)}"
         )
     # A class under the function's own name pickles by reference, as the function did.
     body = {

@@ -46,7 +46,9 @@ class Note:
     def value(self, name: str, default: Value) -> Signal:
         """The note's own value of this name, or for a note that was given none, `default`."""
         if not isinstance(name, str) or not name:
-            raise TypeError(f"note.value: name must be a string with something in it, got {name!r}")
+            raise TypeError(
+                f"note.value: name must be a string with something in it, got {shown(name)}"
+            )
         if name in _TAKEN:
             raise PatchError(f"note.value: no note can have a value {name!r}; choose another name")
         otherwise = Signal(node_of(default, "note.value", "default"))
@@ -116,7 +118,7 @@ def mono(
 
 def _settings(unit: str, voice: object, part: Any, release: float | None, tuning: object) -> Voice:
     if not callable(voice):
-        raise TypeError(f"{unit}: voice must be a function of a note, got {voice!r}")
+        raise TypeError(f"{unit}: voice must be a function of a note, got {shown(voice)}")
     if current_voice.get():
         raise PatchError(f"{unit}: a voice cannot hold another {unit}; make that one outside it")
     if current_region.get():
@@ -159,7 +161,7 @@ def _choke_groups(choke: Any) -> tuple[tuple[int, ...], ...]:
         groups = [list(each) for each in choke]
     except TypeError:
         raise TypeError(
-            f"poly: choke must be groups of keys, such as [(42, 44, 46)], got {choke!r}"
+            f"poly: choke must be groups of keys, such as [(42, 44, 46)], got {shown(choke)}"
         ) from None
     key = Limit(least=0, most=127)
     found = tuple(tuple(whole(x, "poly", "a key in choke", key) for x in each) for each in groups)

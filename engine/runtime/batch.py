@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from plectra.errors import PatchError
 from plectra.files.paths import expanded, to_read
+from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal
 from plectra.progress import Progress
 from plectra.runtime.offline import render, render_file
@@ -43,7 +44,7 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
         raise TypeError("render_many: jobs must be a list of jobs, not one job")
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(
-            f"render_many: executor must be a concurrent.futures.Executor, got {executor!r}"
+            f"render_many: executor must be a concurrent.futures.Executor, got {shown(executor)}"
         )
     # The engine does not hold the GIL, so threads use every core, and nothing need be copied.
     pool = executor or ThreadPoolExecutor(cores(), "plectra")
@@ -137,6 +138,8 @@ def _run(job: Job | bytes, cancelled: threading.Event | None, unique: str) -> An
     found = pickle.loads(job) if isinstance(job, bytes) else job
     arguments = {"patch": found} if isinstance(found, Signal) else found
     if not isinstance(arguments, Mapping):
-        raise PatchError(f"a job must be a patch or a dict of render's arguments, got {found!r}")
+        raise PatchError(
+            f"a job must be a patch or a dict of render's arguments, got {shown(found)}"
+        )
     with Progress.hidden(cancelled):
         return render_file(**arguments) if "path" in arguments else render(**arguments)

@@ -11,6 +11,7 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.events import ALL_KEYS, PLAIN, ROW, check_control, check_values
 from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node, Param
 from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import Value
@@ -126,7 +127,7 @@ class Live:
         It is closed when the player stops or the stream is dropped, or by its own `close`.
         """
         if not isinstance(source, Listener):
-            raise TypeError(f"listen: source must be a MidiIn or an OscIn, got {source!r}")
+            raise TypeError(f"listen: source must be a MidiIn or an OscIn, got {shown(source)}")
         with self._lock:
             self._agenda.check_playing()
             source._check(self._agenda.offer)

@@ -9,6 +9,7 @@ from typing import Any
 from plectra.errors import DeviceError, PatchError
 from plectra.extras import require
 from plectra.graph.limits import Limit, whole
+from plectra.graph.mistakes import shown
 from plectra.runtime.listening import Listener
 from plectra.runtime.live import Live
 from plectra.runtime.osc_patterns import is_pattern, matching
@@ -38,7 +39,9 @@ class OscIn(Listener):
         super().__init__()
         port = whole(port, "OscIn", "port", Limit(least=0, most=65535))
         if not isinstance(host, str) or not host:  # to a socket, "" is every address
-            raise TypeError(f'OscIn: host must be an address such as "127.0.0.1", got {host!r}')
+            raise TypeError(
+                f'OscIn: host must be an address such as "127.0.0.1", got {shown(host)}'
+            )
         self._message = require("pythonosc.osc_message", "osc", "OSC").OscMessage
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:

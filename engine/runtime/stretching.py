@@ -2,12 +2,14 @@
 
 import itertools
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from plectra.compiler import library
+from plectra.errors import PatchError
 from plectra.files import reading
 from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
@@ -27,6 +29,14 @@ from plectra.units.spectral import SEMITONES
 FACTOR = Limit(least=0.25, most=100)
 HOPS = 64
 """Computed at a time."""
+LOWEST_RATE = 200
+"""Below it the vocoder's frame would have too few samples."""
+
+
+def _check_rate(name: str, rate: int, channels: int) -> None:
+    reading.check_rate(rate, channels, name)
+    if rate < LOWEST_RATE:
+        raise PatchError(f"{name} has a rate of only {rate} Hz, and stretching needs {LOWEST_RATE}")
 
 
 def _stretched(
@@ -76,6 +86,8 @@ def _changed(
 def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: float) -> Sound:
     sound = as_sound(source, unit)
     frames, channels = round(len(sound.samples) * factor), sound.samples.shape[1]
+    name = f"{unit}: sound" if isinstance(source, Sound) else os.fspath(source)
+    _check_rate(name, sound.rate, channels)
     check_size(unit, frames, channels, sound.rate, "`plectra stretch` has no such limit")
     samples, done = np.empty((frames, channels)), 0
     read = reader(sound.samples)
@@ -117,6 +129,7 @@ def stretch_file(
     number(semitones, "stretch", "semitones", SEMITONES)
     frames = reading.count_frames(source)
     with warnings.catch_warnings(action="ignore"), reading.opened(source) as file:
+        _check_rate(os.fspath(source), file.rate, file.channels)
         length = frame_length(file.read, file.rate, file.channels, factor * 2 ** (semitones / 12))
     with (
         reading.opened(source) as file,

@@ -10,6 +10,7 @@ from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Apply, Constant, Node, postorder
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
@@ -300,5 +301,5 @@ def fractional_delay(x: Value, samples: Value, order: int = 1) -> Signal:
     >>> later = fractional_delay(noise(), 0.5)
     """
     if order not in (1, 2):
-        raise PatchError(f"fractional_delay: order must be 1 or 2, got {order!r}")
+        raise PatchError(f"fractional_delay: order must be 1 or 2, got {shown(order)}")
     return (FirstOrder if order == 1 else SecondOrder)(x, samples)

@@ -13,6 +13,7 @@ from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import OUTPUT_RANGES, of_values, union
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number, numbers_of
 from plectra.graph.memory import Table
+from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Signal, Value, broadcast, node_of
 from plectra.graph.unit import Unit, cycling, lasting
@@ -163,7 +164,7 @@ def line(points: Sequence[tuple[float, Value]]) -> Signal:
     try:
         pairs = [(time, value) for time, value in points]
     except (TypeError, ValueError):
-        raise PatchError(f"line: points must be (time, value) pairs, got {points!r}") from None
+        raise PatchError(f"line: points must be (time, value) pairs, got {shown(points)}") from None
     if not pairs:
         raise PatchError("line: points must have at least one (time, value) pair")
     times = [number(time, "line", "a time in points", TIME) for time, _ in pairs]

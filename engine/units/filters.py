@@ -74,7 +74,7 @@ class OnePoleHigh(OnePole):
 
 def _is_highpass(kind: str, unit: str) -> bool:
     if kind not in ("lowpass", "highpass"):
-        raise PatchError(f'{unit}: kind must be "lowpass" or "highpass", got {kind!r}')
+        raise PatchError(f'{unit}: kind must be "lowpass" or "highpass", got {shown(kind)}')
     return kind == "highpass"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph import nodes
+from plectra.graph.mistakes import shown
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import checked
@@ -33,9 +34,9 @@ def oversample(effect: Callable[[Signal], Value], x: Value, factor: int) -> Sign
     >>> fuzz = oversample(lambda x: clip(20 * x), pluck(110), 8)
     """
     if not callable(effect):
-        raise TypeError(f"oversample: effect must be a function of one signal, got {effect!r}")
+        raise TypeError(f"oversample: effect must be a function of one signal, got {shown(effect)}")
     if factor not in (2, 4, 8):
-        raise PatchError(f"oversample: factor must be 2, 4 or 8, got {factor!r}")
+        raise PatchError(f"oversample: factor must be 2, 4 or 8, got {shown(factor)}")
     source, factor = checked(x, "oversample", "x"), int(factor)
     taps = lowpass_taps(factor)
     outside, voice = nodes.current_region.get(), nodes.current_voice.get()

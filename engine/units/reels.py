@@ -9,6 +9,7 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
+from plectra.graph.limits import apart
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
 from plectra.graph.unit import Unit
@@ -56,10 +57,8 @@ class Track(NamedTuple):
             return 0, self.frames
         first, last = (each * (self.rate or rate) for each in self.loop)
         if last > self.frames + 0.5:
-            raise PatchError(
-                f"sample: loop must end within the source's {self.seconds(rate):g} s, "
-                f"got {self.loop[1]:g}"
-            )
+            most, got = apart(self.seconds(rate), self.loop[1])
+            raise PatchError(f"sample: loop must end within the source's {most} s, got {got}")
         if (lap := last - first) < 1 - NEARLY:
             raise PatchError(f"sample: loop must last for a frame at least, got {self.loop}")
         lap = min(round(lap) if abs(lap - round(lap)) < NEARLY else lap, self.frames)

@@ -158,3 +158,14 @@ def test_content_in_place_of_a_path_is_not_printed(content, read):
         read(content)
     assert len(str(error.value)) < 120
     assert not list(Path().iterdir())
+
+
+def test_stretching_refuses_a_rate_that_its_frame_cannot_have():
+    path = written("a.wav", wav(TONE[:100], rate=150))
+    for use in READERS["stretch"], READERS["stretch_file"]:
+        with pytest.raises(PatchError, match=r"^a\.wav has a rate of only 150 Hz"):
+            use(path)
+    for rate in 1, 587_000_000:
+        with pytest.raises(PatchError, match=f"^stretch: sound has a rate of (only )?{rate} Hz"):
+            stretch(Sound(TONE, rate), 2)
+    assert stretch(Sound(TONE[:400], 200), 2).seconds == 4
