@@ -21,7 +21,8 @@ def pitch_of(pitch: float | str, unit: str) -> float:
     if isinstance(pitch, str):
         if not (found := _NAME.fullmatch(pitch)):
             raise PatchError(
-                f'{unit}: pitch must be a MIDI number or a name such as "F#3", got {reprlib.repr(pitch)}'
+                f'{unit}: pitch must be a MIDI number or a name such as "F#3", '
+                f"got {reprlib.repr(pitch)}"
             )
         letter, accidentals, octave = found.groups()
         shift = sum(_ACCIDENTALS.get(each, 0) for each in accidentals)
