@@ -92,3 +92,13 @@ def pitch(samples, near, rate=RATE):
     at = low + levels[low:high].argmax()
     a, b, c = levels[at - 1 : at + 2]
     return (at + 0.5 * (a - c) / (a - 2 * b + c)) * rate / size
+
+
+def treble(samples, rate=RATE):
+    """The size of what a sound has above 12 kHz, sample by sample, with no look ahead."""
+    return np.abs(signal.sosfilt(signal.butter(8, 12000, "high", fs=rate, output="sos"), samples))
+
+
+def click(samples, at, rate=RATE):
+    """In dB below the sound's peak: its peak above 12 kHz, from a time on."""
+    return decibels(treble(samples, rate)[round(at * rate) :].max() / np.abs(samples).max())

@@ -6,8 +6,10 @@ from plectra.graph.limits import Fraction, Limit
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import checked
 from plectra.units.delays import Delayed
+from plectra.units.envelopes import lowpass_pole
 from plectra.units.filters import dc_block
-from plectra.units.strings import Burst, Pitch, String, period_line
+from plectra.units.glides import slurred
+from plectra.units.strings import Burst, Pitch, drag_of, period_line, ringing
 
 OPEN_END = -0.95
 """What the open end of a blown pipe sends back."""
@@ -26,8 +28,7 @@ def pipe(
 
     >>> pan_pipe = pipe(0.05 * noise(), 440, closed=True)
     """
-    line = period_line(freq, "pipe")
-    return String(x, freq, decay, brightness, past=line, sign=-1 if closed else 1)
+    return ringing(x, freq, decay, brightness, sign=-1 if closed else 1)
 
 
 def bottle(freq: Value, decay: Value = 1, brightness: Value = 0.5, *, trigger: Value = 1) -> Signal:
@@ -46,12 +47,15 @@ class Reed(Delayed):
 
     newer: float = 0.0
     older: float = 0.0
+    pole: float = 0.0
+    """0, except while the pitch rises."""
 
-    def tune(self, freq: Pitch) -> None:
+    def tune(self, freq: Pitch, drag: float) -> None:
+        self.pole = lowpass_pole(drag)
         self.set_delay(0.5 / max(abs(freq), 1e-3) - 1 / self.rate, 1.0)
 
     def tick(self, pressure: Fraction) -> float:
-        wave = self.delayed()
+        wave = (1 - self.pole) * self.delayed() + self.pole * self.newer
         back = OPEN_END * (0.25 * (wave + self.older) + 0.5 * self.newer)
         self.newer, self.older = wave, self.newer
         breath = HARDEST * math.sqrt(min(max(pressure, 0.0), 1.0))
@@ -63,8 +67,11 @@ class Reed(Delayed):
 def reed(pressure: Value, freq: Value) -> Signal:
     """A closed pipe blown through a reed, as in a clarinet. It speaks above a `pressure` of 0.4.
 
-    `pressure` is from 0 to 1, and more of it is louder and brighter.
+    `pressure` is from 0 to 1, and more of it is louder and brighter. It glides over a step in
+    `freq`, as a `string` does.
 
     >>> note = reed(line([(0, 0), (0.03, 0.9), (1, 0.9), (1.1, 0)]), 220)
     """
-    return dc_block(Reed(pressure, freq, past=period_line(freq, "reed")))
+    pitch = checked(freq, "reed", "freq", Reed._definition.limits["freq"])
+    line, pitch = period_line(pitch, "reed"), slurred(pitch)
+    return dc_block(Reed(pressure, pitch, drag_of(pitch), past=line))

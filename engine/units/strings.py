@@ -9,9 +9,11 @@ from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.limits import Duration, Fraction, Limit
 from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Constant
+from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
-from plectra.graph.unit import Unit
+from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import LOG_1000, has_risen, lowpass_pole
+from plectra.units.glides import Settling, glided, slurred
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""
@@ -21,6 +23,12 @@ DULLEST = 80 / 4000**2
 """At brightness 0, a partial at f Hz loses this times f² nepers a second to the lowpass."""
 LOWPASS_SHARE = 0.75
 """The most of the fundamental's loss that the lowpass may take, so that DC dies too."""
+DRAGGED = 800.0
+"""In Hz: the lowpass's corner while a string shortens by a sample in each sample, as it does in a
+leap of two octaves."""
+RECALLED = 8
+"""Samples of the line from which the tuning allpass finds its state. It forgets two thirds or more
+of an error with each."""
 
 Pitch = Annotated[float, Limit(above=0, below_rate=HIGHEST, measure="Hz")]
 
@@ -30,27 +38,65 @@ def tuning_coefficient(samples: float, omega: float) -> float:
     return math.sin((1 - samples) * omega / 2) / math.sin((1 + samples) * omega / 2)
 
 
-class String(Unit):
-    """A delay line, a tuning allpass and a lowpass in a loop.
+class Drag(Settling):
+    """What a finger that slides up a string adds to the q of its lowpass, as in `lowpass_pole`.
 
-    `tune` puts a pole of the loop exactly at r e^(jω), which sets the pitch and the decay at once.
-    The allpass has each of its delays scaled by r, so that Eq. 8.2 holds at that radius. The
-    lowpass is a one-pole, as the book's two-point average cannot be as dull at a higher rate.
+    It takes out the upper partials, which a leap would carry into a chirp, and past Nyquist.
+    """
+
+    period: float = 0.0
+    before: float = 0.0
+
+    def tune(self, freq: float) -> None:
+        self.period = self.rate / min(max(abs(freq), LOWEST), HIGHEST * self.rate)
+        self.before = where(self.before > 0, self.before, self.period)
+
+    def tick(self) -> float:
+        speed, self.before = max(self.before - self.period, 0.0), self.period
+        return (speed * self.rate / (math.tau * DRAGGED)) ** 2
+
+
+class Tuned(Unit):
+    """A delay line and a tuning allpass, which make a delay of any length that is free to move.
+
+    The allpass has each of its delays scaled by r, so that Eq. 8.2 holds at that radius.
     """
 
     past: DelayLine
+    a: float = 0.0
+    before: float = 0.0
+    tuned: float = 0.0
+
+    def set_delay(self, whole: float, part: float, omega: float, r: float) -> None:
+        """The allpass takes the state that it would have if the delay had always been this."""
+        a = tuning_coefficient(part, omega)
+        has_moved = (a != self.a) | (whole != self.past.length)
+        x = y = self.past[whole + RECALLED]
+        for ago in range(RECALLED - 1, 0, -1):
+            older, x = x, self.past[whole + ago]
+            y = a * (x - r * y) + r * older
+        # `tuned` stays as it was, since a filter that follows may need it, and `before` makes up.
+        self.before = where(has_moved, x + a * (self.tuned - y), self.before)
+        self.a, self.past.length = a, whole
+
+
+class String(Tuned):
+    """A delay line, a tuning allpass and a lowpass in a loop.
+
+    `tune` puts a pole of the loop exactly at r e^(jω), which sets the pitch and the decay at once.
+    The lowpass is a one-pole, as the book's two-point average cannot be as dull at a higher rate.
+    """
+
     sign: float = 1.0
     """-1 inverts the wave on each lap, so that a lap is half a period."""
-    a: float = 0.0
     r: float = 0.0
     pole: float = 0.0
     gain: float = 0.0
-    before: float = 0.0
-    tuned: float = 0.0
     low: float = 0.0
 
-    def tune(self, freq: Pitch, decay: Duration, brightness: Fraction) -> None:
-        period = min(self.rate / min(max(abs(freq), 1e-3), HIGHEST * self.rate), self.past.longest)
+    def tune(self, freq: Pitch, decay: Duration, brightness: Fraction, drag: float) -> None:
+        period = self.rate / min(max(abs(freq), 1e-3), HIGHEST * self.rate)
+        period = min(period, self.past.longest - RECALLED)
         omega, lap = math.tau / period, where(self.sign < 0, 0.5 * period, period)
         loss = LOG_1000 / max(decay * self.rate, period)  # nepers per sample
         self.r = math.exp(-loss)
@@ -59,20 +105,15 @@ class String(Unit):
         most = LOWPASS_SHARE * min(loss, 0.1 / period)
         sin, cos = math.sin(omega / 2), math.cos(omega / 2)
         q = lap * dull * most / (2 * sin * sin * (dull + most))
-        self.pole = lowpass_pole(q)
+        self.pole = lowpass_pole(q + drag)
 
         # The lowpass's denominator at the pole gives its true phase delay and gain.
         scaled = self.pole / self.r
         re, im = 1 - scaled * (1 - 2 * sin * sin), scaled * 2 * sin * cos
         rest = lap - math.atan2(im, re) / omega
-        whole = max(math.floor(rest - 0.5), 1.0)
-        self.a = tuning_coefficient(rest - whole, omega)
+        whole = max(1.0, math.floor(rest - 0.5))
+        self.set_delay(whole, rest - whole, omega, self.r)
         self.gain = self.sign * min(math.exp(-loss * whole) * math.hypot(re, im), 1 - self.pole)
-
-        # The allpass's last output is as good after the length changes, but its last input is
-        # another sample of the line. Without this a glide would click at each whole sample.
-        self.past.length = whole
-        self.before = self.past[whole + 1]
 
     def tick(self, x: float) -> float:
         old = self.past.read()
@@ -87,18 +128,34 @@ def string(x: Value, freq: Value, decay: Value = 4, brightness: Value = 0.5) -> 
     """A string that `x` sets ringing. Its fundamental is at `freq`, and falls 60 dB in `decay`.
 
     The lower `brightness` is, from 1 to 0, the sooner the upper partials die. A moving `freq` is
-    held between 16 Hz and 0.3 of the rate.
+    held between 16 Hz and 0.3 of the rate. So that it does not click, the string glides over a
+    step in `freq`, `decay` or `brightness`, in about 5 ms, or a period and a half if that is more.
+    A quick move upwards also damps its upper partials.
 
     >>> drone = string(0.02 * noise(), [110, 165], decay=8)
     """
-    return String(x, freq, decay, brightness, past=period_line(freq, "string"))
+    return ringing(x, freq, decay, brightness, sign=1)
 
 
-def period_line(freq: Value, unit: str) -> DelayLine:
-    """Long enough for a period."""
+def ringing(x: Value, freq: Value, decay: Value, brightness: Value, sign: int) -> Signal:
+    """A `String` whose arguments glide."""
+    name, limits = caller("string").name, String._definition.limits
+    given = {"freq": freq, "decay": decay, "brightness": brightness}
+    pitch, *losses = (checked(value, name, key, limits[key]) for key, value in given.items())
+    line = period_line(pitch, name, RECALLED)
+    pitch = slurred(pitch)
+    return String(x, pitch, *map(glided, losses), drag_of(pitch), past=line, sign=sign)
+
+
+def drag_of(freq: Signal) -> Value:
+    return 0 if isinstance(freq._node, Constant) else Drag(freq)
+
+
+def period_line(freq: Value, unit: str, spare: int = 0) -> DelayLine:
+    """Long enough for a period, and so many samples more."""
     node = node_of(freq, unit, "freq")
     known = node.values if isinstance(node, Constant) else np.array(LOWEST)
-    return DelayLine(1 / np.where(known > 0, known, LOWEST), samples=4)
+    return DelayLine(1 / np.where(known > 0, known, LOWEST), samples=4 + spare)
 
 
 # Park and Miller's generator, whose products are exact in a float.
@@ -119,6 +176,8 @@ class Burst(Unit, rests=True):
     offset: float = 0.0
     pole: float = 0.0
     gain: float = 0.0
+    share: float = 1.0
+    """Below 1 if the pitch has risen since, as the noise then goes round more than once."""
     first: float = 0.0
     second: float = 0.0
     low: float = 0.0
@@ -127,16 +186,17 @@ class Burst(Unit, rests=True):
         # A burst keeps the shape that it began with.
         is_new = has_risen(trigger, self.before)
         self.before = trigger
+        period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
+        self.period = where(is_new, period, self.period)
+        self.share = math.sqrt(period / max(self.period, period))
         if not anywhere(is_new):
             return
-        period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
         offset = min(max(round(position * period), 1.0), period - 1)
         cutoff = max(1500 * math.exp2(4 * min(max(brightness, 0.0), 1.0)), 4 * abs(freq))
         rise = math.tau * cutoff / self.rate
         kept = 1 - math.exp(-rise * min(offset, period - offset))  # of the power, by the comb
         pole = math.exp(-rise)
         self.frame = where(is_new, 0.0, self.frame)
-        self.period = where(is_new, period, self.period)
         self.offset = where(is_new, offset, self.offset)
         self.pole = where(is_new, pole, self.pole)
         self.gain = where(
@@ -158,7 +218,7 @@ class Burst(Unit, rests=True):
         self.frame += leads | lags
         low = self.gain * x + self.pole * self.low
         self.low = where(abs(low) < 1e-15, 0.0, low)
-        return self.low
+        return self.share * self.low
 
 
 def following(state: float) -> float:
@@ -205,7 +265,7 @@ def drum(freq: Value, blend: Value = 0.5, *, trigger: Value = 1) -> Signal:
     """Karplus and Strong's drum: a string whose samples keep their sign with probability `blend`.
 
     At 0.5 it loses 3 dB, `freq` times a second. Towards 1 it becomes their untuned string, and
-    towards 0 their bottle (Primer, ch. 6, Problem 12).
+    towards 0 their bottle (Primer, ch. 6, Problem 12). Unlike `string`, it jumps to a new `freq`.
 
     >>> snare = drum(120, trigger=impulse(2))
     """

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from measure import RATE, amplitudes, cents, key, mono, partial, pitch, rms
+from measure import RATE, amplitudes, cents, click, key, mono, partial, pitch, rms
 
-from plectra import bottle, drum, impulse, pipe, reed, render
+from plectra import bottle, drum, impulse, pipe, ramp, reed, render, where
 
 KEYS = key(np.arange(28, 101))
 
@@ -39,6 +39,15 @@ def test_a_blown_pipe_speaks_in_tune(pressure, rate):
     assert np.abs(cents(freqs, KEYS)).max() < 5
     assert samples.std(axis=0).min() > 0.2
     assert np.abs(samples.mean(axis=0)).max() < 0.01
+
+
+@pytest.mark.parametrize(("before", "after"), [(147, 165), (147, 440), (440, 147), (880, 220)])
+def test_a_reed_slurs_to_a_new_pitch_and_stays_on_its_lowest_mode(before, after):
+    samples = mono(reed(0.8, where(ramp(1) < 0.4, before, after)), 0.9)
+    assert abs(cents(pitch(samples[RATE // 2 :], after), after)) < 1
+    assert amplitudes(samples[RATE // 2 :], after * np.arange(1, 8)).argmax() == 0
+    steady = mono(reed(0.8, max(before, after)), 0.9)
+    assert click(samples, 0.4) < click(steady, 0.4) + 6
 
 
 def test_a_reed_needs_enough_breath():
