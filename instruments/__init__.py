@@ -1,4 +1,4 @@
-"""Voices for `poly`, built from the public API: `poly(guitar)`.
+"""Voices for `poly`, as in `poly(guitar)`, and a `band` of them for MIDI files.
 
 A voice's params are also its keywords: `poly(lambda note: guitar(note, brightness=0.8))`.
 """

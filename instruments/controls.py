@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plectra import Note, PatchError, Signal, clip, param, stack
+from plectra.units.glides import glided
 
 Given = Signal | float | None
 
@@ -21,9 +22,12 @@ class Control:
     smooth: float = 0.02
 
     def __call__(self, given: Given) -> Signal:
-        """The param, or what was given in its place. A signal is held in the param's range."""
+        """The param, or what was given in its place. A signal is held in the param's range.
+
+        Either one glides over its steps, which would click.
+        """
         if given is None:
-            return param(self.name, self.default, self.low, self.high, smooth=self.smooth)
+            return glided(param(self.name, self.default, self.low, self.high, smooth=self.smooth))
         try:
             signal = stack(given)
         except (TypeError, PatchError):
@@ -33,7 +37,7 @@ class Control:
                 raise PatchError(
                     f"{self.name} must be from {self.low:g} to {self.high:g}, got {each:g}"
                 )
-        return clip(signal, self.low, self.high)
+        return glided(clip(signal, self.low, self.high))
 
 
 BRIGHTNESS = Control("brightness", 0.5, 0, 1)

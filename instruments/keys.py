@@ -17,6 +17,7 @@ from plectra import (
 )
 from plectra.instruments.controls import BRIGHTNESS, Given, level, tone_of
 from plectra.instruments.laws import Laws, along
+from plectra.instruments.players import from_any_phase, played
 
 CLANG = 6.267
 """The second mode of a clamped bar, over its first."""
@@ -59,20 +60,21 @@ def room_for_sidebands(note: Note) -> Signal:
 
 def fork(note: Note, *, brightness: Given = None) -> Signal:
     """A tuning fork, whose clang tone soon dies. Params: brightness."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note), tone_of(note, brightness)
     modes = additive(note.freq, [decay(12), 0.8 * tone * decay(0.6)], ratios=[1, CLANG])
     return level(note, 0.0703) * struck(note, 0.3) * modes
 
 
 def bell(note: Note, *, brightness: Given = None) -> Signal:
     """Chowning's bell: FM at 1 to 1.4, with an index that dies away. Params: brightness."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note), tone_of(note, brightness)
     index = (0.5 + 4 * tone) * room_for_sidebands(note) * decay(5)
     metal = sine(note.freq, index * sine(1.4 * note.freq))
     return level(note, 0.0778) * struck(note, 1.5) * decay(7) * metal
 
 
 def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
+    note = played(note)
     law = along(note, F4, C8, {**laws, **BARS})
     hardness = hardness_of(note, brightness)
     corner = (law["mallet"] + note.freq) * hardness**0.4
@@ -99,7 +101,7 @@ def xylophone(note: Note, *, brightness: Given = None) -> Signal:
 
 def electric_piano(note: Note, *, brightness: Given = None) -> Signal:
     """A tine and its pickup, by FM, which barks when struck hard. Params: brightness."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note), tone_of(note, brightness)
     index = 3 * tone * room_for_sidebands(note) * (0.25 + 0.75 * decay(2))
     bark = sine(note.freq, index * sine(note.freq))
     tine = additive(note.freq, [0.5, 0.4 * tone * decay(0.25)], ratios=[1, 7])
@@ -109,7 +111,7 @@ def electric_piano(note: Note, *, brightness: Given = None) -> Signal:
 
 def organ(note: Note, *, brightness: Given = None) -> Signal:
     """Drawbars, with a percussive third harmonic. Params: brightness."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note, cents=2), tone_of(note, brightness)
     bars = stack(1, 0.6, 0.3 + tone * decay(0.8), 0.6 * tone, 0.4 * tone**2, 0.4 * tone**2)
-    pipes = additive(note.freq, bars, ratios=[1, 2, 3, 4, 6, 8])
+    pipes = additive(from_any_phase(note.freq), bars, ratios=[1, 2, 3, 4, 6, 8])
     return level(note, 0.0478) * adsr(note.gate, 0.008, 0, 1, 0.08) * pipes

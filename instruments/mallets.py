@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 
-from plectra import Note, Signal, additive, adsr, decay, lowpass, noise, stack
+from plectra import Note, Signal, additive, adsr, clip, decay, lowpass, noise, stack
 from plectra.instruments.controls import level, tone_of
+from plectra.instruments.players import played
+
+HIGHEST_THUD = 4000
+"""In Hz. Far above a drum's compass, its noise would outgrow its tone."""
 
 
 def modes(
@@ -12,11 +16,16 @@ def modes(
     """`seconds` are the decays at middle C. A harder blow gives more of all but the first mode."""
 
     def voice(note: Note) -> Signal:
-        hardness = 2 * tone_of(note, None)
+        note, hardness = played(note), 2 * tone_of(note, None)
         levels = stack(gains[0], *(hardness * each for each in gains[1:]))
         ring = additive(note.freq, levels * decay((262 / note.freq) ** 0.4 * seconds), ratios)
         if thud:
-            ring += thud * hardness * decay(0.5) * lowpass(noise(), 5 * note.freq, 0.5)
+            ring += (
+                thud
+                * hardness
+                * decay(0.5)
+                * lowpass(noise(), clip(5 * note.freq, 0, HIGHEST_THUD), 0.5)
+            )
         return level(note, 0.1) * adsr(note.gate, 0.001, 0, 1, damper) * ring
 
     return voice

@@ -3,9 +3,10 @@
 benchmarks/fit_sustained.py fits the numbers to FluidR3's notes.
 """
 
-from plectra import Note, Signal, midi_to_hz, mix, noise, sample_hold, saw, sine, stack
+from plectra import Note, Signal, mix, saw, sine, stack
 from plectra.instruments.controls import tone_of
-from plectra.instruments.sustained import CENT, Timbre, sustained
+from plectra.instruments.players import CENT, Chance, any_phase, played
+from plectra.instruments.sustained import MISTUNED, Timbre, sustained
 
 ENSEMBLE = Timbre(
     span=(41.2, 2093),
@@ -83,10 +84,11 @@ phases are such that the first harmonics start neither cancelled nor doubled."""
 def ensemble(note: Note) -> Signal:
     """A string section, from the basses to the violins."""
     rate, cents, _ = ENSEMBLE.vibrato
-    own = rate * (1 + 0.1 * sample_hold(noise(), note.gate))
-    index = cents * CENT / rate * midi_to_hz(note.key)  # as FM it costs less, and a bend is clean
+    note, start = played(note, MISTUNED), any_phase()
+    own, turned = rate * (1 + 0.1 * Chance()), any_phase()
+    index = cents * CENT / rate * note.freq  # as FM it costs less
     players = (
-        gain * saw(note.freq * (1 + CENT * off), phase + index * sine(pace * own))
+        gain * saw(note.freq * (1 + CENT * off), start + phase + index * sine(pace * own, turned))
         for gain, off, phase, pace in PLAYERS
     )
     return sustained(ENSEMBLE, note, tone_of(note, None), mix(stack(*players)))

@@ -7,7 +7,6 @@ from plectra import (
     Note,
     Signal,
     Table,
-    Unit,
     adsr,
     bandpass,
     clip,
@@ -17,6 +16,7 @@ from plectra import (
     sine,
 )
 from plectra.instruments.controls import Given, tone_of
+from plectra.units.glides import Glide, glided
 
 
 class Drum(NamedTuple):
@@ -133,11 +133,13 @@ KIT = {
 CHOKE = [(42, 44, 46), (71, 72), (73, 74), (78, 79), (80, 81), (86, 87), (29, 30)]
 
 
-class Lookup(Unit, rests=True):
+class Lookup(Glide):
+    """A key's row. Under `mono`, a drum that is ringing turns into the next one."""
+
     rows: Table
 
-    def tick(self, key: float) -> float:
-        return self.rows[key + 0.5]
+    def tune(self, x: float) -> None:
+        self.aim(self.rows[x + 0.5])
 
 
 def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[Drum, float]]) -> Signal:
@@ -146,7 +148,7 @@ def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[Drum, float]]) -> Sign
     table = Table([(*drum, 10 ** (db / 20)) for drum, db in rows])
     *numbers, gain = Lookup(note.key, rows=table)
     drum: Any = Drum._make(numbers)
-    bend = 2 ** ((note.pitch - note.key) / 12)
+    bend = 2 ** (glided(note.pitch - note.key) / 12)
     freq = drum.pitch * bend * (1 + drum.sweep * (0.3 + tone) * decay(0.12))
     first, second = sine(freq), sine(drum.ratio * freq)
     boom, sizzle = (clip(drum.hold * decay(each), 0, 1) for each in (drum.boom, drum.sizzle))

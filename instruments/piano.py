@@ -21,6 +21,9 @@ from plectra import (
 from plectra.instruments.controls import Given, level
 from plectra.instruments.keys import C8, hardness_of
 from plectra.instruments.laws import Laws, along
+from plectra.instruments.players import played
+from plectra.units.envelopes import LOG_1000, lowpass_pole
+from plectra.units.strings import HIGHEST, LOWEST, RECALLED, Drag, Tuned
 
 A0 = 27.5
 PIANO: Laws = {
@@ -48,9 +51,6 @@ MISTUNED, STIFFER, WEAKER = 2 ** (1.2 / 1200), 1.03, 0.7
 SMEAR = 1 / 300
 """In seconds, and a whole number of samples at the usual rates, which is cheapest."""
 
-LOWEST, HIGHEST = 16.0, 0.3
-"""In Hz and as a fraction of the rate, as for `string`."""
-LOG_1000 = math.log(1000)
 CONTACT = 0.04
 """Seconds after which the softest blow is over."""
 HARDEST = 12000.0
@@ -107,22 +107,19 @@ def stage_delay(omega: float, stiffness: float, stages: float) -> float:
     return (1 + excess) ** (1 / 3)
 
 
-class Wire(Unit):
+class Wire(Tuned):
     """A `string` with more allpasses in its loop, which let high partials round sooner.
 
     Partial n is near n √(1 + `stiffness` n²) times the ideal string's fundamental, and the first
     is at `freq`. At f kHz it falls 60 dB in `decay` seconds, and `loss` f² nepers a second more.
     """
 
-    past: DelayLine = DelayLine(1 / LOWEST, samples=4)
+    past: DelayLine = DelayLine(1 / LOWEST, samples=4 + RECALLED)
     stages: float = 0.0
-    """A short loop has room for only one. A change would click, so it is put off, and is final."""
+    """A short loop has room for only one. A change would click, so a note keeps its first count."""
     stiff: float = 0.0
-    fine: float = 0.0
     pole: float = 0.0
     gain: float = 0.0
-    before: float = 0.0
-    y0: float = 0.0
     y1: float = 0.0
     y2: float = 0.0
     y3: float = 0.0
@@ -131,41 +128,42 @@ class Wire(Unit):
     y6: float = 0.0
     low: float = 0.0
 
-    def tune(self, freq: float, stiffness: float, decay: float, loss: float) -> None:
+    def tune(
+        self, freq: float, stiffness: float, decay: float, loss: float, drag: float = 0.0
+    ) -> None:
         period = max(self.rate / max(freq, LOWEST), 1 / HIGHEST)
         omega, lap = math.tau / period, period / self.rate
-        has_room = period > STAGES * where(self.stages == 0, 4.0, 2.0)
-        self.stages = where(has_room & (self.stages != 1), STAGES, 1.0)
-        delay = min(stage_delay(omega, stiffness, self.stages), (period - 1.5) / self.stages)
-        self.stiff = (1 - delay) / (1 + delay)
+        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
 
         # The lowpass's power gain is 1 / (1 + 4q sin²(ω/2)), and is matched at 3 kHz or above.
         half = min(max(omega / 2, math.pi * 3000 / self.rate), 1.0)
         q = 0.5 * lap * loss * (half * self.rate / (1000 * math.pi * math.sin(half))) ** 2
-        self.pole = 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
+        self.pole = lowpass_pole(q + drag)
         self.gain = (1 - self.pole) * math.exp(-LOG_1000 * lap / decay)
+        dulled = math.atan(2 * self.pole * sin * cos / (1 - self.pole * (1 - 2 * sin * sin)))
+
+        # The stages may lag by no more than leaves the line a sample and a half.
+        self.stages = where(self.stages > 0, self.stages, where(period > 4 * STAGES, STAGES, 1.0))
+        lag = 2 * math.atan(stage_delay(omega, stiffness, self.stages) * sin / cos)
+        lag = min(lag, (math.tau - dulled - 1.5 * omega) / self.stages)
+        self.stiff = math.sin((omega - lag) / 2) / math.sin((omega + lag) / 2)
 
         # The line and the tuning allpass (ch. 6, Eq. 8.2) make up the period. That allpass is kept
         # between 0.2 and 1.2 samples, where it moves the upper partials least.
-        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
-        dulled = math.atan(2 * self.pole * sin * cos / (1 - self.pole * (1 - 2 * sin * sin)))
-        rest = period - (dulled + 2 * self.stages * math.atan(delay * sin / cos)) / omega
-        whole = max(math.floor(rest - 0.2), 1.0)
-        part = rest - whole
-        self.fine = math.sin((1 - part) * omega / 2) / math.sin((1 + part) * omega / 2)
-        self.past.length = whole
-        self.before = self.past[whole + 1]
+        rest = period - (dulled + self.stages * lag) / omega
+        whole = max(1.0, math.floor(rest - 0.2))
+        self.set_delay(whole, rest - whole, omega, 1.0)
 
     def tick(self, x: float) -> float:
         old, a = self.past.read(), self.stiff
-        y0 = self.fine * old + (self.before - self.fine * self.y0)
-        y1 = a * y0 + (self.y0 - a * self.y1)
+        y0 = self.a * old + (self.before - self.a * self.tuned)
+        y1 = a * y0 + (self.tuned - a * self.y1)
         y2 = a * y1 + (self.y1 - a * self.y2)
         y3 = a * y2 + (self.y2 - a * self.y3)
         y4 = a * y3 + (self.y3 - a * self.y4)
         y5 = a * y4 + (self.y4 - a * self.y5)
         y6 = a * y5 + (self.y5 - a * self.y6)
-        self.before, self.y0, self.y1, self.y2, self.y3 = old, y0, y1, y2, y3
+        self.before, self.tuned, self.y1, self.y2, self.y3 = old, y0, y1, y2, y3
         self.y4, self.y5, self.y6 = y4, y5, y6
         self.low = self.gain * where(self.stages > 1, y6, y1) + self.pole * self.low
         self.past.write(x + self.low)
@@ -191,15 +189,17 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     """While the strings move together they soon lose their energy to the bridge, and what is left
     rings on and beats (Weinreich's prompt sound and aftersound). An envelope makes the first stage,
     at far less cost than a third string."""
+    note = played(note)
     law = along(note, A0, C8, {**laws, **SET})
     hardness = hardness_of(note, brightness)
     freq, stiffness = stretched(note.freq), inharmonicity(note.freq)
     force = law["gain"] * Hammer(freq, hardness * law["felt"], law["place"], law["tilt"])
     # The soundboard radiates little of the deep bass, and what is below the string would be a pop.
     blow = highpass(one_pole(force, law["tilt"]), clip(0.7 * freq, law["board"], HARDEST))
+    losses = law["after"], law["loss"], Drag(freq)
     # The allpass smears the pulse, and starts each pair of partials at its own point of their beat.
-    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, law["after"], law["loss"])
-    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, law["after"], law["loss"])
+    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, *losses)
+    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, *losses)
     strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
     wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
     knock = law["gain"] * law["thump"] * decay(law["thump_decay"])

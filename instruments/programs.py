@@ -22,9 +22,20 @@ from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophon
 from plectra.instruments.orchestra import ensemble, horn, oboe, saxophone
 from plectra.instruments.percussion import KIT, hit
 from plectra.instruments.piano import piano
-from plectra.instruments.strings import bass, damper, electric_guitar, guitar, harp, pick, ring
+from plectra.instruments.players import played
+from plectra.instruments.strings import (
+    MISTUNED,
+    bass,
+    damper,
+    electric_guitar,
+    guitar,
+    harp,
+    pick,
+    ring,
+)
 from plectra.instruments.voices import choir
 from plectra.instruments.winds import brass, clarinet, flute, trumpet
+from plectra.units.glides import glided
 
 Instrument = Callable[[Note], Signal]
 
@@ -33,7 +44,7 @@ def plucked(gain: float, place: float, edge: float, seconds: float, stop: float)
     """A string that is plucked `place` times as far along as the param says."""
 
     def voice(note: Note) -> Signal:
-        tone = tone_of(note, None)
+        note, tone = played(note, MISTUNED), tone_of(note, None)
         force = pick(note, tone, place * POSITION(None), edge)
         wire = string(force, note.freq, ring(note, seconds), 0.3 + 0.5 * tone)
         return level(note, gain, tilt=0.25) * damper(note, stop) * wire
@@ -55,7 +66,7 @@ def nylon_guitar(note: Note) -> Signal:
 
 def overdrive(note: Note) -> Signal:
     """It costs a third of `electric_guitar`. What it clips is dull, as more would alias."""
-    tone = tone_of(note, None)
+    note, tone = played(note, MISTUNED), tone_of(note, None)
     wire = string(pick(note, tone, 0.7 * POSITION(None), 1200), note.freq, ring(note, 14), 0.75)
     gain = 6 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
     clipped = soft_clip(gain * bandpass(wire, 500, 0.4))
@@ -83,7 +94,8 @@ class Player(NamedTuple):
 
     def sound(self, note: Note) -> Signal:
         """A voice follows the velocity, and General MIDI's curve is its square."""
-        slope = 10 ** (self.tilt / 20 * (clip(note.key, 24, 96) - 60) / 12) if self.tilt else 1
+        octaves = (glided(clip(note.key, 24, 96)) - 60) / 12
+        slope = 10 ** (self.tilt / 20 * octaves) if self.tilt else 1
         sound = self.voice(note)
         if self.shelf:
             sound = high_shelf(sound, self.corner, 10 ** (self.shelf / 20))

@@ -16,9 +16,12 @@ from plectra import (
 )
 from plectra.instruments.controls import DRIVE, POSITION, Given, level, tone_of
 from plectra.instruments.laws import Laws, along
+from plectra.instruments.players import Late, entry, played
 
 E1, E7 = 41.2, 2637.0
 HARP_PLACE = 0.42
+MISTUNED = 2
+"""In cents: the most that a plucked note is off."""
 BASS: Laws = {
     "edge": (362, 1380),
     "bright": (0.498, 0.275),
@@ -39,8 +42,8 @@ towards the recordings as leaves a note's loudness, short or long, within 3 dB o
 
 def pick(note: Note, tone: Signal, place: Signal | float, edge: Signal | float) -> Signal:
     """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
-    later = decay(place / note.freq) < 0.001
-    pulse = decay(3 / note.freq) - decay(3 / note.freq, trigger=later)
+    first, seconds = entry(note), 3 / note.freq
+    pulse = decay(seconds, trigger=first) - decay(seconds, trigger=Late(first, place / note.freq))
     return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone - 0.5), q=0.5)
 
 
@@ -55,7 +58,7 @@ def damper(note: Note, seconds: float) -> Signal:
 
 def guitar(note: Note, *, brightness: Given = None, position: Given = None) -> Signal:
     """A steel-string guitar with a body. Params: brightness, position."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note, MISTUNED), tone_of(note, brightness)
     plucked = pick(note, tone, POSITION(position), 3000)
     wire = string(plucked, note.freq, ring(note, 6), 0.25 + 0.5 * tone)
     body = 0.4 * reson_z(wire, 105, 40) + 0.3 * reson_z(wire, 210, 80)  # the air, and the top
@@ -72,12 +75,14 @@ def fingered(note: Note, brightness: Given, laws: Laws, place: Signal | float) -
 
 def harp(note: Note, *, brightness: Given = None) -> Signal:
     """A soft string, plucked near its middle. Params: brightness."""
+    note = played(note, MISTUNED)
     gut = fingered(note, brightness, HARP, HARP_PLACE)
     return level(note, 0.143, tilt=0.15) * damper(note, 1) * gut
 
 
 def bass(note: Note, *, brightness: Given = None, position: Given = None) -> Signal:
     """A bass guitar, played with the fingers. Params: brightness, position."""
+    note = played(note, MISTUNED)
     wire = fingered(note, brightness, BASS, POSITION(position))
     return level(note, 0.216, tilt=0.25) * damper(note, 0.15) * wire
 
@@ -86,7 +91,7 @@ def electric_guitar(
     note: Note, *, brightness: Given = None, position: Given = None, drive: Given = None
 ) -> Signal:
     """Sullivan's: distortion, and feedback that sustains. Params: brightness, position, drive."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note, MISTUNED), tone_of(note, brightness)
     plucked = note.velocity * pick(note, tone, POSITION(position), 2000)
     gain = 2 * 12 ** DRIVE(drive)
     coupling, seconds, bright = 0.4 / note.freq, ring(note, 6), 0.3 + 0.4 * tone

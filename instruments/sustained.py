@@ -8,7 +8,6 @@ written once, for signals and for spectra. So its level on each key is computed,
 fitted however sharp the formants are.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -32,12 +31,12 @@ from plectra import (
     midi_to_hz,
     one_pole,
     pink_noise,
-    sample_hold,
     saw,
     sine,
     smooth,
 )
 from plectra.instruments.controls import level
+from plectra.instruments.players import CENT, Chance, any_phase, played
 
 Array = NDArray[np.float64]
 RATE = 48000
@@ -57,7 +56,8 @@ PITCHES, TONES = np.arange(128.0), np.array([0.12, 0.56, 0.95])
 """Where levels are computed. The middle tone is that of the default brightness at velocity 0.8."""
 BEGINNING = np.linspace(0, 0.6, 100)
 """The times over which a note's level is matched to other instruments'."""
-CENT = math.log(2) / 1200
+MISTUNED = 0.4
+"""In cents: the most that a player's note is off, on average."""
 JITTER = 14
 """In Hz: how fast a player's pitch is unsteady."""
 STEADIER = 80
@@ -253,17 +253,20 @@ def soloist(timbre: Timbre, note: Note, hiss: Signal) -> tuple[Signal, Signal]:
     """A sawtooth whose vibrato sets in after the attack, and how the effort wavers with that."""
     rate, cents, tremolo = timbre.vibrato
     unsteady = bandpass(hiss, JITTER)
-    turning = sine(rate * (1 + clip(sample_hold(hiss, note.gate), -0.1, 0.1)) + 8 * unsteady)
+    turning = sine(rate * (1 + 0.1 * Chance()) + 8 * unsteady, any_phase())
     sway = line([(0.15, 0), (0.55, 1)]) * turning + 3 * unsteady
     sway *= clip(note.freq / STEADIER, 0, 1)
     depth = clip(WIDEST * rate / note.freq, 0, cents * CENT)
-    wave = saw(note.freq * (1 + depth * sway + WHEEL * smooth(note.modulation, 0.1) * turning))
+    wheel = WHEEL * smooth(clip(note.modulation, 0, 1), 0.1)
+    wave = saw(note.freq * (1 + depth * sway + wheel * turning), any_phase())
     # A quarter of a cycle late, so that the loudest moments are in tune.
     return wave, 10 * tremolo * one_pole(sway, 0.1 * rate)
 
 
 def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = None) -> Signal:
-    """A note of one player, or of those whose sawtooths are summed in `wave`."""
+    """A note of one player, or of those who have `played` it as the sawtooths in `wave`."""
+    if wave is None:
+        note = played(note, MISTUNED)
     hiss, freq = pink_noise(), note.freq
     effort = 1 + timbre.accent(note.velocity) * decay(timbre.onset[2])
     rasp = 1 + timbre.scrape[0] * decay(timbre.scrape[1])
@@ -271,7 +274,7 @@ def sustained(timbre: Timbre, note: Note, tone: Signal, wave: Signal | None = No
         wave, wavering = soloist(timbre, note, hiss)
         effort, rasp = effort + wavering, rasp + 2 * wavering
     gate = adsr(note.gate, timbre.attack(note.velocity), 0, 1, timbre.release)
-    pressed = 1 + 0.5 * smooth(note.pressure, 0.1)
+    pressed = 1 + 0.5 * smooth(clip(note.pressure, 0, 1), 0.1)
     effort *= gate * pressed
     x = timbre.voiced(plectra, evenness(timbre, note, tone) * wave, freq, tone)
     if timbre.ripple:

@@ -20,6 +20,7 @@ from plectra import (
 )
 from plectra.instruments.controls import Given, level, tone_of
 from plectra.instruments.keys import room_for_sidebands
+from plectra.instruments.players import entry, from_any_phase, played
 from plectra.instruments.sustained import Timbre, sustained
 
 FLUTE = Timbre(
@@ -59,20 +60,24 @@ TRUMPET = Timbre(
 
 def brass(note: Note, *, brightness: Given = None) -> Signal:
     """Chowning's brass: FM at 1 to 1, with an index that follows the level. Params: brightness."""
-    tone = tone_of(note, brightness)
+    note, tone = played(note, cents=2), tone_of(note, brightness)
     breath = adsr(note.gate, 0.07, 0.5, 0.8, 0.2)
     index = (1.5 + 4.5 * tone) * room_for_sidebands(note) * breath
-    lips = sine(note.freq, index * sine(note.freq))
+    freq = from_any_phase(note.freq)
+    lips = sine(freq, index * sine(freq))
     # A little more fundamental, in quadrature so that no index can cancel it.
-    return level(note, 0.0649, tilt=0.07) * breath * (lips + 0.6 * sine(note.freq, math.pi / 2))
+    return level(note, 0.0649, tilt=0.07) * breath * (lips + 0.6 * sine(freq, math.pi / 2))
 
 
 def clarinet(note: Note, *, brightness: Given = None) -> Signal:
     """A reed on a closed pipe, so low notes have weak even harmonics. Params: brightness."""
-    tone = tone_of(note, brightness)
-    bore = reed(adsr(note.gate, 0.003, 0, 1, 1) * (0.8 + 0.15 * note.velocity), note.freq)
+    note, tone = played(note, cents=2), tone_of(note, brightness)
+    tongued = adsr(note.gate * entry(note), 0.003, 0, 1, 1)
+    bore = reed(tongued * (0.8 + 0.15 * note.velocity), note.freq)
     # Past the cutoff of its tone holes, the pipe no longer holds the even harmonics back.
-    even = additive(2 * note.freq, clip(note.freq / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2])
+    even = additive(
+        from_any_phase(2 * note.freq), clip(note.freq / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2]
+    )
     breath = 0.08 * highpass(pink_noise(), 100)
     speaking = one_pole(abs(bore), 20)
     bell = lowpass(bore + speaking * (even + breath), 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))

@@ -1,0 +1,69 @@
+"""What a player brings to a note: a slur from the last one, and a phase and errors of its own."""
+
+import math
+from dataclasses import replace
+
+from plectra import Note, Signal, clip, where
+from plectra.units.glides import LOWEST, Settling, slurred
+
+CENT = math.log(2) / 1200
+HIGHEST = 20000.0
+"""In Hz: a note that is bent past hearing stays here."""
+LATEST = 0.01
+"""In seconds: the most by which a player comes in late."""
+LEAP = 1e7
+"""In Hz: one sample at such a frequency is many turns, at any rate."""
+
+
+class Chance(Settling):
+    """A number from -1 to 1, which is drawn once for each note."""
+
+    is_drawn: bool = False
+    value: float = 0.0
+
+    def tune(self) -> None:
+        self.value, self.is_drawn = where(self.is_drawn, self.value, self.random()), True
+
+    def tick(self) -> float:
+        return self.value
+
+
+class Leap(Chance):
+    """A random frequency for one sample, and then 0."""
+
+    def tick(self) -> float:
+        freq, self.value = LEAP * self.value, 0.0
+        return freq
+
+
+class Late(Settling):
+    """Holds `x` at 0 for so many seconds after it first rises."""
+
+    frame: float = 0.0
+
+    def tick(self, x: float, seconds: float) -> float:
+        is_due = self.frame > seconds * self.rate
+        self.frame = where(is_due, math.inf, self.frame + (x > 0))
+        return where(is_due, x, 0.0)
+
+
+def played(note: Note, cents: float = 0) -> Note:
+    """The note with no step in its frequency, and out of tune by up to so many cents."""
+    freq = slurred(clip(note.freq, LOWEST, HIGHEST))
+    if cents:
+        freq *= 1 + cents * CENT * Chance()
+    return replace(note, freq=freq, velocity=clip(note.velocity, 0, 1))
+
+
+def any_phase() -> Signal:
+    return math.pi * Chance()
+
+
+def from_any_phase(freq: Signal) -> Signal:
+    """`freq`, after a first sample that takes all its oscillators to one random time."""
+    return freq + Leap()
+
+
+def entry(note: Note) -> Signal:
+    """Rises to 1 within a period of the note, for a string or a pipe to start at any phase."""
+    return Late(1, (0.5 + 0.5 * Chance()) * clip(1 / note.freq, 0, LATEST))
