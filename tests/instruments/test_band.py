@@ -46,13 +46,27 @@ def test_every_program_sounds_and_none_is_far_louder_or_softer():
     assert levels.min() > np.median(levels) - 20
 
 
+def is_a3(samples):
+    """Whether its lowest line is at 220 Hz, within the sixth of a semitone that a section spans."""
+    power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)), RATE)) ** 2  # a bin for each Hz
+    line = np.arange(213, 228)
+    stands_out = power[line].sum() > max(0.9 * power[40:320].sum(), 1e-3 * power.sum())
+    return stands_out and abs(np.average(line, weights=power[line]) / 220 - 1) < 0.01
+
+
 def test_every_program_that_has_a_pitch_is_at_its_key():
     for program in {*range(112)} - {14, 47}:  # a bell and a drum have other partials
-        samples = programs()[program, : TURN // 2]
-        power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)), RATE)) ** 2
-        near = np.arange(200, 241)
-        # Within a sixth of a semitone, as a section's players are out of tune with each other.
-        assert np.average(near, weights=power[near]) == pytest.approx(key(57), rel=0.01), program
+        assert is_a3(programs()[program, : TURN // 2]), program
+
+
+def test_a_click_a_noise_or_another_key_would_not_pass_for_that_pitch():
+    t = np.arange(TURN // 2) / RATE
+    a3, *others = (
+        sum(np.sin(2 * np.pi * k * key(number) * t) / k for k in range(1, 9))
+        for number in (57, 45, 56.7, 58, 69)
+    )
+    others += [t == 0.25, np.random.default_rng(0).normal(size=len(t))]
+    assert is_a3(a3) and not any(map(is_a3, others))
 
 
 @pytest.mark.parametrize(

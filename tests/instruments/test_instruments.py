@@ -24,13 +24,11 @@ def centroid(samples):
     return spectrum @ np.fft.rfftfreq(len(samples), 1 / RATE) / spectrum.sum()
 
 
-@pytest.mark.parametrize("name", PITCHED)
+@pytest.mark.parametrize("name", [name for name in PITCHED if name != "piano"])
 def test_in_tune(name):
+    """The piano is stretched, and test_struck.py measures each of its keys."""
     for number in KEYS:
         samples, freq = note(name, number)[: round(1.5 * RATE)], key(number)
-        if name == "piano":  # its tuning is stretched
-            octaves = (number - 60) / 12
-            freq *= 2 ** ((0.4 * octaves**3 + 0.6 * octaves - 0.62) / 1200)
         if name == "choir":  # the middle of its vibrato
             power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))) ** 2
             freqs = np.fft.rfftfreq(len(samples), 1 / RATE)

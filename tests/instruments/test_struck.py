@@ -2,7 +2,7 @@ import functools
 
 import numpy as np
 import pytest
-from measure import RATE, above, amplitudes, cents, decibels, key, mono, partial, pitch
+from measure import RATE, above, amplitudes, cents, decibels, key, mono, partial, pitch, rms
 from scipy import signal
 
 import plectra
@@ -14,6 +14,9 @@ from plectra.instruments.strings import pick
 
 KEYS, RATES = range(21, 109), (44100, 48000, 96000)
 STRUCK = pytest.mark.parametrize("voice", [piano, xylophone])
+RECORDED_CENTS = {24: -21, 29: -13, 34: -12, 39: -3, 44: -9, 49: -2, 54: -1, 59: 2, 64: -2, 69: 0}
+RECORDED_CENTS |= {74: 2, 79: 5, 84: 5, 89: 1, 94: -1, 99: 18, 104: 20}
+"""By key: the tuning of the real piano whose recordings benchmarks/likeness.py credits."""
 
 
 @functools.cache
@@ -48,10 +51,11 @@ def envelope(samples, freq):
 
 @pytest.mark.parametrize("rate", RATES)
 def test_the_piano_is_stretched_about_a_440(rate):
-    octaves = (np.array(KEYS) - 60) / 12
-    railsback = 0.4 * octaves**3 + 0.6 * octaves - 0.62
     found = detunings(piano, rate)
-    assert np.abs(found - railsback).max() < 1
+    assert found[[0, -1]] == pytest.approx([-16, 27], abs=1)  # as the manual says
+    assert np.diff(found).min() > -0.3 and np.abs(np.diff(found, 2)).max() < 0.7  # no key is off
+    recorded = np.array([*RECORDED_CENTS.values()])
+    assert rms(found[np.array([*RECORDED_CENTS]) - 21] - recorded) < 0.5 * rms(recorded)
     assert abs(found[69 - 21]) < 0.3
     assert np.abs(found[48 - 21 : 78 - 21]).max() < 2
 
@@ -61,6 +65,9 @@ def test_the_stretch_is_what_makes_octaves_pure():
     for low in range(48, 85):
         second, octave = (pitch(rows[each], key(low + 12)) for each in (low, low + 12))
         assert abs(cents(second, octave)) < 3, low
+    for low in range(21, 48):  # in the bass, a tuner matches the eighth partial to the fourth
+        eighth, fourth = (pitch(rows[each], 8 * key(low)) for each in (low, low + 12))
+        assert abs(cents(eighth, fourth)) < 3, low
 
 
 @pytest.mark.parametrize("rate", RATES)
