@@ -28,7 +28,8 @@ def bank(name: str) -> Piece:
     return make(voices), None
 
 
-HELD = {f"{name} {n}": partial(held, name, n) for name in instruments.__all__ for n in (1, 4, 8)}
+VOICES = [name for name in instruments.__all__ if name != "band"]
+HELD = {f"{name} {n}": partial(held, name, n) for name in VOICES for n in (1, 4, 8)}
 SECONDS = dict.fromkeys(EVERYDAY | TEXTBOOK, 300) | dict.fromkeys([*BANKS, *HELD], 10)
 PIECES: dict[str, Callable[[], Piece]] = {**EVERYDAY, **TEXTBOOK, **HELD}
 PIECES |= {name: partial(bank, name) for name in BANKS}

@@ -110,7 +110,7 @@ def reference() -> str:
         for name in package.__all__:
             parts += entry(name, getattr(package, name))
     parts += ["## Instruments", INSTRUMENTS.strip()]
-    for name in *plectra.instruments.__all__, "band":
+    for name in sorted(plectra.instruments.__all__, key=lambda name: name == "band"):
         parts += entry(name, getattr(plectra.instruments, name))
     return "\n\n".join(parts) + "\n"
 

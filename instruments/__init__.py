@@ -4,7 +4,7 @@ A voice's params are also its keywords: `poly(lambda note: guitar(note, brightne
 """
 
 from plectra.instruments.bowed import cello, violin
-from plectra.instruments.general_midi import band as band
+from plectra.instruments.general_midi import band
 from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
 from plectra.instruments.percussion import drums
 from plectra.instruments.piano import piano
@@ -12,8 +12,8 @@ from plectra.instruments.strings import bass, electric_guitar, guitar, harp
 from plectra.instruments.voices import choir
 from plectra.instruments.winds import brass, clarinet, flute, trumpet
 
-# The voices alone, as programs go through this list and play each.
 __all__ = [
+    "band",
     "bass",
     "bell",
     "brass",

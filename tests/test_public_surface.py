@@ -74,7 +74,6 @@ def surface():
         for key in package.__all__:
             thing, name = getattr(package, key), f"{package.__name__}.{key}"
             yield from members(name, thing) if inspect.isclass(thing) else arguments(name, thing)
-    yield from arguments("plectra.instruments.band", plectra.instruments.band)
     yield from members("Player.stats", Stats)
     yield from members("Player.voices[]", Voices)
     yield from (f"Player.params[].{key}" for key in inspect.get_annotations(Setting))
@@ -82,7 +81,7 @@ def surface():
     yield from members("host.sound_cards()[]", plectra.host.SoundCard)
     yield from members("Score.notes[]", ScoreNote)
     yield from attributes()
-    for key in [*plectra.instruments.__all__, *pieces.patch_names()]:
+    for key in [*pieces.instruments(), *pieces.patch_names()]:
         yield f"bundled {key}"
         nodes = walk(pieces.load(key).patch._node)
         yield from sorted({f"{key} param {node.name}" for node in nodes if isinstance(node, Param)})

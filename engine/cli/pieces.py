@@ -53,7 +53,7 @@ def _with_the_first(scores: Iterator[Score], jumps: Score) -> Iterator[Score]:
 
 def instruments() -> dict[str, Any]:
     package = importlib.import_module("plectra.instruments")
-    return {name: getattr(package, name) for name in package.__all__}
+    return {name: getattr(package, name) for name in package.__all__ if name != "band"}
 
 
 def patch_names() -> list[str]:

@@ -10,8 +10,8 @@ import plectra.cli
 
 MODULES = ["plectra", *(f"plectra.{x}" for x in ("analysis", "design", "host", "instruments"))]
 PUBLIC = {f"{x}.{name}" for x in MODULES for name in importlib.import_module(x).__all__}
-# `instruments.__all__` lists the voices alone, and `from plectra import *` gives no dunder.
-PUBLIC |= {*MODULES, "plectra.patches", "plectra.instruments.band", "plectra.__version__"}
+# `from plectra import *` gives no dunder.
+PUBLIC |= {*MODULES, "plectra.patches", "plectra.__version__"}
 
 
 def is_private(name):

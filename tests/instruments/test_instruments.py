@@ -8,7 +8,7 @@ from measure import RATE, above, amplitudes, cents, decibels, key, mono, partial
 import plectra.instruments
 from plectra import PatchError, Score, Stream, param, poly
 
-NAMES = plectra.instruments.__all__
+NAMES = [name for name in plectra.instruments.__all__ if name != "band"]
 PITCHED = [name for name in NAMES if name != "drums"]
 KEYS = range(28, 101, 6)  # E1 to E7
 
