@@ -1,10 +1,10 @@
-"""Voices for `poly`, built from the public API: `poly(guitar)`.
+"""Voices for `poly`, as in `poly(guitar)`, and a `band` of them for MIDI files.
 
 A voice's params are also its keywords: `poly(lambda note: guitar(note, brightness=0.8))`.
 """
 
 from plectra.instruments.bowed import cello, violin
-from plectra.instruments.general_midi import band as band
+from plectra.instruments.general_midi import band
 from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
 from plectra.instruments.percussion import drums
 from plectra.instruments.piano import piano
@@ -12,8 +12,8 @@ from plectra.instruments.strings import bass, electric_guitar, guitar, harp
 from plectra.instruments.voices import choir
 from plectra.instruments.winds import brass, clarinet, flute, trumpet
 
-# The voices alone, as programs go through this list and play each.
 __all__ = [
+    "band",
     "bass",
     "bell",
     "brass",
