@@ -5,11 +5,12 @@ from enum import IntEnum, auto
 
 from plectra.plan.ops import Kind, Op
 from plectra.plan.schedule import Section, ops_in
+from plectra.units.glides import Settling
 
 
 class Pace(IntEnum):
     STEADY = auto()
-    """Unless a param is gliding."""
+    """Unless a param or a pitch is gliding."""
     RESTING = auto()
     """Steady for long spells, like an envelope."""
     MOVING = auto()
@@ -38,4 +39,6 @@ class Paces(dict[Op, Pace]):
             ):
                 self[op] = max([self[each] for each in op.inputs], default=Pace.STEADY)
             elif op.unit and op.definition.rests:
-                self[op] = Pace.RESTING
+                is_steady = all(self[each] is Pace.STEADY for each in op.inputs)
+                settles = is_steady and issubclass(op.unit, Settling)
+                self[op] = Pace.STEADY if settles else Pace.RESTING

@@ -1,6 +1,7 @@
 """Sets apart the arithmetic on constants, params and notes, which runs only when they change."""
 
 from dataclasses import replace
+from itertools import groupby
 
 from plectra.plan.ops import Kind, Op
 from plectra.plan.paces import Pace, Paces
@@ -12,16 +13,23 @@ def settle(sections: list[Section], paces: Paces) -> list[Section]:
 
 
 def _settled(items: list[Item], paces: Paces) -> list[Item]:
-    sources: list[Item] = []
-    inside: list[Item] = []
-    others: list[Item] = []
-    for item in items:
-        if not isinstance(item, Op) or paces[item] is not Pace.STEADY or item.kind is Kind.SUM:
-            others.append(item)
-        else:
-            (inside if item.kind is Kind.UNIT else sources).append(item)
-    if len(inside) < 2:
+    """A steady op that is not arithmetic, such as a glide, must always run. Those take the even
+    levels, and the arithmetic between them the odd ones."""
+    levels: dict[Op, int] = {}
+    for op in items:
+        if isinstance(op, Op) and paces[op] is Pace.STEADY and op.kind is not Kind.SUM:
+            is_arithmetic = op.kind is Kind.UNIT and op.definition.is_stateless
+            level = max([levels.get(each, 0) for each in op.inputs], default=0)
+            levels[op] = level + (level % 2 != is_arithmetic)
+    if sum(level % 2 for level in levels.values()) < 2:
         return items
-    bundle = Bundle.of(Way.SETTLED, inside)
-    bundle.inputs = [op for op in bundle.inputs if op.kind is not Kind.CONSTANT]
-    return [*sources, bundle, *others]
+    found: list[Item] = []
+    for level, alike in groupby(sorted(levels, key=levels.__getitem__), levels.__getitem__):
+        ops = list(alike)
+        if level % 2 and len(ops) > 1:
+            bundle = Bundle.of(Way.SETTLED, ops)
+            bundle.inputs = [op for op in bundle.inputs if op.kind is not Kind.CONSTANT]
+            found.append(bundle)
+        else:
+            found += ops
+    return found + [item for item in items if item not in levels]
