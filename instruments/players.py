@@ -11,6 +11,10 @@ HIGHEST = 20000.0
 """In Hz: a note that is bent past hearing stays here."""
 LATEST = 0.01
 """In seconds: the most by which a player comes in late."""
+BEATS, CLOSEST, FARTHEST = 0.35, 3, 5
+"""Neighbours in a unison are so many Hz apart, but within these limits in cents."""
+SEATS = 9
+"""Tunings in a unison. Further players share them."""
 LEAP = 1e7
 """In Hz: one sample at such a frequency is many turns, at any rate."""
 
@@ -48,11 +52,25 @@ class Late(Settling):
 
 
 def played(note: Note, cents: float = 0) -> Note:
-    """The note with no step in its frequency, and out of tune by up to so many cents."""
-    freq = slurred(clip(note.freq, LOWEST, HIGHEST))
+    """The note with no step in its frequency, and out of tune by up to so many cents.
+
+    If it has such an error, it also keeps apart from the others of a unison.
+    """
+    freq = clip(note.freq, LOWEST, HIGHEST)
     if cents:
-        freq *= 1 + cents * CENT * Chance()
-    return replace(note, freq=freq, velocity=clip(note.velocity, 0, 1))
+        freq *= 1 + cents * CENT * Chance() + apart(note._unison, freq)
+    return replace(note, freq=slurred(freq), velocity=clip(note.velocity, 0, 1))
+
+
+def apart(place: Signal, freq: Signal) -> Signal:
+    """The share by which a player is sharp: 0 for the first, and then 1, -1, 2, -2... spacings.
+
+    By chance alone, some two would stay in or out of phase for a whole note.
+    """
+    seat = place % SEATS
+    is_sharp = seat % 2
+    spacing = clip(BEATS / freq, CLOSEST * CENT, FARTHEST * CENT)
+    return (is_sharp - 0.5) * (seat + is_sharp) * spacing
 
 
 def any_phase() -> Signal:

@@ -42,6 +42,8 @@ class Note:
     chorus: Signal
     pressure: Signal = field(default_factory=lambda: stack(0))
     _voice: Voice | None = field(default=None, repr=False)
+    _unison: Signal = field(default_factory=lambda: stack(0), repr=False)
+    """0, or if other voices hold the same key, a whole number that none of them has."""
 
     def value(self, name: str, default: Value) -> Signal:
         """The note's own value of this name, or for a note that was given none, `default`."""
@@ -146,8 +148,9 @@ def freqs_of(tuning: Tuning) -> tuple[float, ...]:
 
 
 def _played(unit: str, voice: Callable[[Note], Value], settings: Voice) -> Signal:
-    names = (name for name in Note.__annotations__ if name[0] != "_")
-    note = Note(**{x: Signal(NoteValue((), 1, x, settings)) for x in names}, _voice=settings)
+    names = (name for name in Note.__annotations__ if name != "_voice")
+    values = {x: Signal(NoteValue((), 1, x.lstrip("_"), settings)) for x in names}
+    note = Note(**values, _voice=settings)
     token = current_voice.set(settings)
     try:
         body = node_of(voice(note), unit, "what the voice returns")

@@ -12,7 +12,7 @@ IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
 LOWEST_KEY, HIGHEST_KEY = -128, 160
 LANE_ROWS = (
     *("freq", "pitch", "velocity", "gate", "pan", "modulation", "key", "reverb", "chorus"),
-    *("pressure", "volume", "aim", "gain", "slope", "energy", "keys"),
+    *("pressure", "unison", "volume", "aim", "gain", "slope", "energy", "keys"),
 )
 """The fields of a pool that have a value for each lane. They lie one after another."""
 
@@ -106,6 +106,7 @@ class Pool(Record):
     vibrato_step: float
     """In turns a frame, or 0 if the voice makes its own use of the modulation wheel."""
     has_vibrato: int
+    reads_unison: int
     volume_slope: float
     channels: int
     outlets: Step
@@ -178,6 +179,8 @@ class Pool(Record):
     reverb: Floats
     chorus: Floats
     pressure: Floats
+    unison: Floats
+    """The lowest number that no other voice had, of those that held its key when it began."""
     volume: Floats
     aim: Floats
     """Where the volume is going."""

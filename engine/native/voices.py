@@ -32,6 +32,8 @@ STILL = 1e-8
 """How much an envelope of 10 s falls in a window, at -110 dB."""
 LEVEL_FALL = 0.7
 """What is left of a level after a window, to bridge the zero crossings of a low note."""
+LAST_PLACE = 62
+"""In a unison. Each place is a bit of a word."""
 
 
 def catch_up(pool: Pool, g: int, end: int) -> None:
@@ -157,7 +159,19 @@ def assign(pool: Pool, v: int, event: Event) -> None:
     voice.pitch, voice.freq, voice.untuned = event.value, tuned(pool, event), event.freq
     pool.keys[v], pool.velocity[v] = event.key, event.velocity
     pool.pressure[v] = part_of(pool, v).pressure
+    pool.unison[v] = place_in_unison(pool, v) if pool.reads_unison else 0
     load_values(pool, v)
+
+
+def place_in_unison(pool: Pool, v: int) -> int:
+    taken, place = 0, 0
+    for other in range(pool.top * WIDTH):
+        voice = pool.voices[other]
+        if other != v and voice.state == HELD and voice.pitch == pool.voices[v].pitch:
+            taken |= 1 << int(pool.unison[other])
+    while place < LAST_PLACE and taken >> place & 1:
+        place += 1
+    return place
 
 
 def load_values(pool: Pool, v: int) -> None:

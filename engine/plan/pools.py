@@ -111,6 +111,7 @@ class PoolPlan:
         )
         pool.steal_slope = 1 / (STEAL_SECONDS * rate)
         pool.vibrato_step = 0.0 if "modulation" in reads else VIBRATO_HZ / rate
+        pool.reads_unison = "unison" in reads
         pool.volume_slope = 1 / (VOLUME_SECONDS * rate)
         pool.attack = round(ATTACK_SECONDS * rate)
         pool.shortest = round(SHORTEST_SECONDS * rate)

@@ -129,6 +129,17 @@ def test_notes_on_one_key_are_not_in_phase(name):
     assert (rows.sum(axis=0) ** 2).sum() < count / 8 * (rows**2).sum()
 
 
+@pytest.mark.parametrize("name", ["cello", "choir", "clarinet", "flute", "organ"])
+def test_the_powers_of_a_section_add_whatever_the_seed(name):
+    def power(count, number, seed):
+        score = sum(Score().note(0, number, 3, part=i) for i in range(count))
+        return mono(poly(SOLO[name]), 3, 8000, score=score, seed=seed).var()
+
+    for seed, number in enumerate([36, 48, 60, 72]):
+        one, two, eight = 10 * np.log10([power(count, number, seed) for count in (1, 2, 8)])
+        assert 5 < eight - one < 12 and two - one > -1, number
+
+
 def test_a_section_follows_the_seed_and_not_the_block():
     score = sum(Score().note(0, 48, 1, part=i) for i in range(8)).control(0.1, "bend", 2)
     takes = [
