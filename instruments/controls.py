@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from plectra import Note, PatchError, Signal, clip, param, stack
+from plectra.graph.limits import apart
+from plectra.graph.mistakes import shown
 from plectra.units.glides import glided
 
 Given = Signal | float | None
@@ -31,12 +33,13 @@ class Control:
         try:
             signal = stack(given)
         except (TypeError, PatchError):
-            raise TypeError(f"{self.name} must be a number or a signal, got {given!r}") from None
+            raise TypeError(
+                f"{self.name} must be a number or a signal, got {shown(given)}"
+            ) from None
         for each in np.ravel(np.array(given, object)) if not isinstance(given, Signal) else ():
             if not isinstance(each, Signal) and not self.low <= each <= self.high:
-                raise PatchError(
-                    f"{self.name} must be from {self.low:g} to {self.high:g}, got {each:g}"
-                )
+                low, high, got = apart(self.low, self.high, each)
+                raise PatchError(f"{self.name} must be from {low} to {high}, got {got}")
         return glided(clip(signal, self.low, self.high))
 
 
