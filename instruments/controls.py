@@ -10,6 +10,7 @@ import numpy as np
 from plectra import Note, PatchError, Signal, clip, param, stack
 from plectra.graph.limits import apart
 from plectra.graph.mistakes import shown
+from plectra.instruments.players import register
 from plectra.units.glides import glided
 
 Given = Signal | float | None
@@ -58,4 +59,4 @@ def tone_of(note: Note, brightness: Given) -> Signal:
 
 def level(note: Note, gain: float, tilt: float = 0) -> Signal:
     """The two numbers bring an instrument to an RMS near 0.035 on all keys, at velocity 0.8."""
-    return gain * note.velocity * (note.freq / 330) ** tilt
+    return gain * note.velocity * (register(note) / 330) ** tilt

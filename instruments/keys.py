@@ -17,7 +17,7 @@ from plectra import (
 )
 from plectra.instruments.controls import BRIGHTNESS, Given, level, tone_of
 from plectra.instruments.laws import Laws, along
-from plectra.instruments.players import from_any_phase, played
+from plectra.instruments.players import from_any_phase, played, register
 
 CLANG = 6.267
 """The second mode of a clamped bar, over its first."""
@@ -55,7 +55,7 @@ def hardness_of(note: Note, brightness: Given) -> Signal:
 
 def room_for_sidebands(note: Note) -> Signal:
     """Scales an FM index down on high keys, where its sidebands would alias."""
-    return clip(700 / note.freq, 0, 1)
+    return clip(700 / register(note), 0, 1)
 
 
 def fork(note: Note, *, brightness: Given = None) -> Signal:
@@ -77,10 +77,10 @@ def rosewood(note: Note, brightness: Given, laws: Laws) -> Signal:
     note = played(note)
     law = along(note, F4, C8, {**laws, **BARS})
     hardness = hardness_of(note, brightness)
-    corner = (law["mallet"] + note.freq) * hardness**0.4
+    corner = (law["mallet"] + register(note)) * hardness**0.4
     upper = note.freq * stack(law["second"], law["third"], law["fourth"])
     # Below a xylophone's compass the upper modes give way, or they would hide the pitch.
-    force = clip(note.freq / F4, 0, 1) ** 0.5 * hardness**0.4
+    force = clip(register(note) / F4, 0, 1) ** 0.5 * hardness**0.4
     gains = force * stack(law["second_gain"], law["third_gain"], law["fourth_gain"])
     bar = modal(
         impulse(),
@@ -105,7 +105,7 @@ def electric_piano(note: Note, *, brightness: Given = None) -> Signal:
     index = 3 * tone * room_for_sidebands(note) * (0.25 + 0.75 * decay(2))
     bark = sine(note.freq, index * sine(note.freq))
     tine = additive(note.freq, [0.5, 0.4 * tone * decay(0.25)], ratios=[1, 7])
-    fading = decay(9 * (110 / note.freq) ** 0.35)
+    fading = decay(9 * (110 / register(note)) ** 0.35)
     return level(note, 0.0656, tilt=0.04) * struck(note, 0.25) * fading * (bark + tine)
 
 

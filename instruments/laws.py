@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from plectra import Note, Signal, unit
+from plectra.instruments.players import register
 
 Laws = Mapping[str, tuple[float, ...]]
 """By name: one value for all keys, or those at the two ends, or at the ends and the middle."""
@@ -28,6 +29,6 @@ def along(note: Note, lowest: float, highest: float, laws: Laws) -> dict[str, Si
         low, *between, high = map(math.log, values)
         mean = (low + high) / 2
         middle = between[0] if between else mean
-        return parabola(note.freq, centre, scale, middle, high - mean, mean - middle)
+        return parabola(register(note), centre, scale, middle, high - mean, mean - middle)
 
     return {name: through(values) for name, values in laws.items()}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from plectra import Note, Signal, additive, adsr, clip, decay, lowpass, noise, stack
 from plectra.instruments.controls import level, tone_of
-from plectra.instruments.players import played
+from plectra.instruments.players import played, register
 
 HIGHEST_THUD = 4000
 """In Hz. Far above a drum's compass, its noise would outgrow its tone."""
@@ -18,13 +18,13 @@ def modes(
     def voice(note: Note) -> Signal:
         note, hardness = played(note), 2 * tone_of(note, None)
         levels = stack(gains[0], *(hardness * each for each in gains[1:]))
-        ring = additive(note.freq, levels * decay((262 / note.freq) ** 0.4 * seconds), ratios)
+        ring = additive(note.freq, levels * decay((262 / register(note)) ** 0.4 * seconds), ratios)
         if thud:
             ring += (
                 thud
                 * hardness
                 * decay(0.5)
-                * lowpass(noise(), clip(5 * note.freq, 0, HIGHEST_THUD), 0.5)
+                * lowpass(noise(), clip(5 * register(note), 0, HIGHEST_THUD), 0.5)
             )
         return level(note, 0.1) * adsr(note.gate, 0.001, 0, 1, damper) * ring
 

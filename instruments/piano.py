@@ -9,6 +9,7 @@ from plectra import (
     Unit,
     adsr,
     allpass,
+    anywhere,
     clip,
     decay,
     highpass,
@@ -21,9 +22,17 @@ from plectra import (
 from plectra.instruments.controls import Given, level
 from plectra.instruments.keys import C8, hardness_of
 from plectra.instruments.laws import Laws, along
-from plectra.instruments.players import played
+from plectra.instruments.players import played, register
 from plectra.units.envelopes import LOG_1000, lowpass_pole
-from plectra.units.strings import HIGHEST, LOWEST, RECALLED, Drag, Tuned
+from plectra.units.strings import (
+    HIGHEST,
+    LOWEST,
+    RECALLED,
+    Drag,
+    Tuned,
+    half_angle,
+    tuning_coefficient,
+)
 
 A0 = 27.5
 PIANO: Laws = {
@@ -117,6 +126,10 @@ class Wire(Tuned):
     past: DelayLine = DelayLine(1 / LOWEST, samples=4 + RECALLED)
     stages: float = 0.0
     """A short loop has room for only one. A change would click, so a note keeps its first count."""
+    delay: float = 0.0
+    """Of a stage. It is costly, so it is found for `near`, if given: `freq` with no vibrato."""
+    near: float = 0.0
+    stiffness: float = 0.0
     stiff: float = 0.0
     pole: float = 0.0
     gain: float = 0.0
@@ -129,11 +142,17 @@ class Wire(Tuned):
     low: float = 0.0
 
     def tune(
-        self, freq: float, stiffness: float, decay: float, loss: float, drag: float = 0.0
+        self,
+        freq: float,
+        stiffness: float,
+        decay: float,
+        loss: float,
+        drag: float = 0.0,
+        near: float = 0.0,
     ) -> None:
         period = max(self.rate / max(freq, LOWEST), 1 / HIGHEST)
         omega, lap = math.tau / period, period / self.rate
-        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
+        sin, cos = half_angle(omega)
 
         # The lowpass's power gain is 1 / (1 + 4q sin²(ω/2)), and is matched at 3 kHz or above.
         half = min(max(omega / 2, math.pi * 3000 / self.rate), 1.0)
@@ -144,9 +163,14 @@ class Wire(Tuned):
 
         # The stages may lag by no more than leaves the line a sample and a half.
         self.stages = where(self.stages > 0, self.stages, where(period > 4 * STAGES, STAGES, 1.0))
-        lag = 2 * math.atan(stage_delay(omega, stiffness, self.stages) * sin / cos)
+        near = where(near > 0, near, freq)
+        if anywhere((near != self.near) | (stiffness != self.stiffness)):
+            turns = min(max(near, LOWEST) / self.rate, HIGHEST)
+            self.delay = stage_delay(math.tau * turns, stiffness, self.stages)
+            self.near, self.stiffness = near, stiffness
+        lag = 2 * math.atan(self.delay * sin / cos)
         lag = min(lag, (math.tau - dulled - 1.5 * omega) / self.stages)
-        self.stiff = math.sin((omega - lag) / 2) / math.sin((omega + lag) / 2)
+        self.stiff = tuning_coefficient(lag / omega, omega)
 
         # The line and the tuning allpass (ch. 6, Eq. 8.2) make up the period. That allpass is kept
         # between 0.2 and 1.2 samples, where it moves the upper partials least.
@@ -192,19 +216,20 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     note = played(note)
     law = along(note, A0, C8, {**laws, **SET})
     hardness = hardness_of(note, brightness)
-    freq, stiffness = stretched(note.freq), inharmonicity(note.freq)
-    force = law["gain"] * Hammer(freq, hardness * law["felt"], law["place"], law["tilt"])
+    freq, stiffness = stretched(note.freq), inharmonicity(register(note))
+    near = stretched(register(note))
+    force = law["gain"] * Hammer(near, hardness * law["felt"], law["place"], law["tilt"])
     # The soundboard radiates little of the deep bass, and what is below the string would be a pop.
-    blow = highpass(one_pole(force, law["tilt"]), clip(0.7 * freq, law["board"], HARDEST))
+    blow = highpass(one_pole(force, law["tilt"]), clip(0.7 * near, law["board"], HARDEST))
     losses = law["after"], law["loss"], Drag(freq)
     # The allpass smears the pulse, and starts each pair of partials at its own point of their beat.
-    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, *losses)
-    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, *losses)
+    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, *losses, near)
+    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, *losses, MISTUNED * near)
     strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
     wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
     knock = law["gain"] * law["thump"] * decay(law["thump_decay"])
     thump = knock * lowpass(wood, hardness * law["thump_top"])
-    damper = adsr(note.gate, 0.001, 0, 1, where(note.freq > UNDAMPED, RINGING, law["damper"]))
+    damper = adsr(note.gate, 0.001, 0, 1, where(register(note) > UNDAMPED, RINGING, law["damper"]))
     return level(note, 0.085) * damper * (strings + thump)
 
 

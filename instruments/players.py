@@ -1,10 +1,10 @@
 """What a player brings to a note: a slur from the last one, and a phase and errors of its own."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field
 
-from plectra import Note, Signal, clip, where
-from plectra.units.glides import LOWEST, Settling, slurred
+from plectra import Note, Signal, clip, stack, where
+from plectra.units.glides import LOWEST, Settling, Slur, may_step, slurred
 
 CENT = math.log(2) / 1200
 HIGHEST = 20000.0
@@ -15,6 +15,9 @@ BEATS, CLOSEST, FARTHEST = 0.35, 3, 5
 """Neighbours in a unison are so many Hz apart, but within these limits in cents."""
 SEATS = 9
 """Tunings in a unison. Further players share them."""
+SWAY = 0.04
+"""The share by which a frequency may move and stay in its register. The wheel's vibrato does, and
+a step of a semitone does not."""
 LEAP = 1e7
 """In Hz: one sample at such a frequency is many turns, at any rate."""
 
@@ -51,6 +54,27 @@ class Late(Settling):
         return where(is_due, x, 0.0)
 
 
+class Register(Slur):
+    """A `Slur` that rests until its frequency has left the register."""
+
+    def tune(self, x: float) -> None:
+        self.freq = where(abs(x - self.freq) <= SWAY * self.freq, self.freq, x)
+        self.aim(1 / self.freq)
+
+
+@dataclass(frozen=True, eq=False)
+class Played(Note):
+    register: Signal = field(default_factory=lambda: stack(0))
+
+
+def register(note: Note) -> Signal:
+    """The frequency without its vibrato, for what changes only slowly along the keyboard.
+
+    All that is computed from `note.freq` itself is computed on every sample of a vibrato.
+    """
+    return note.register if isinstance(note, Played) else note.freq
+
+
 def played(note: Note, cents: float = 0) -> Note:
     """The note with no step in its frequency, and out of tune by up to so many cents.
 
@@ -59,7 +83,8 @@ def played(note: Note, cents: float = 0) -> Note:
     freq = clip(note.freq, LOWEST, HIGHEST)
     if cents:
         freq *= 1 + cents * CENT * Chance() + apart(note._unison, freq)
-    return replace(note, freq=slurred(freq), velocity=clip(note.velocity, 0, 1))
+    own = {"freq": slurred(freq), "velocity": clip(note.velocity, 0, 1)}
+    return Played(**vars(note) | own | {"register": Register(freq) if may_step(freq) else freq})
 
 
 def apart(place: Signal, freq: Signal) -> Signal:
@@ -84,4 +109,4 @@ def from_any_phase(freq: Signal) -> Signal:
 
 def entry(note: Note) -> Signal:
     """Rises to 1 within a period of the note, for a string or a pipe to start at any phase."""
-    return Late(1, (0.5 + 0.5 * Chance()) * clip(1 / note.freq, 0, LATEST))
+    return Late(1, (0.5 + 0.5 * Chance()) * clip(1 / register(note), 0, LATEST))

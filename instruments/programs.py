@@ -22,7 +22,7 @@ from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophon
 from plectra.instruments.orchestra import ensemble, horn, oboe, saxophone
 from plectra.instruments.percussion import KIT, hit
 from plectra.instruments.piano import piano
-from plectra.instruments.players import played
+from plectra.instruments.players import played, register
 from plectra.instruments.strings import (
     MISTUNED,
     bass,
@@ -68,7 +68,7 @@ def overdrive(note: Note) -> Signal:
     """It costs a third of `electric_guitar`. What it clips is dull, as more would alias."""
     note, tone = played(note, MISTUNED), tone_of(note, None)
     wire = string(pick(note, tone, 0.7 * POSITION(None), 1200), note.freq, ring(note, 14), 0.75)
-    gain = 6 * 12 ** DRIVE(None) * clip(160 / note.freq, 0, 1) ** 0.5
+    gain = 6 * 12 ** DRIVE(None) * clip(160 / register(note), 0, 1) ** 0.5
     clipped = soft_clip(gain * bandpass(wire, 500, 0.4))
     speaker = lowpass(dc_block(clipped, 30), 2800 + 1600 * tone, 2.2)
     return level(note, 0.08) * damper(note, 0.15) * speaker

@@ -16,7 +16,7 @@ from plectra import (
 )
 from plectra.instruments.controls import DRIVE, POSITION, Given, level, tone_of
 from plectra.instruments.laws import Laws, along
-from plectra.instruments.players import Late, entry, played
+from plectra.instruments.players import Late, entry, played, register
 
 E1, E7 = 41.2, 2637.0
 HARP_PLACE = 0.42
@@ -42,14 +42,15 @@ towards the recordings as leaves a note's loudness, short or long, within 3 dB o
 
 def pick(note: Note, tone: Signal, place: Signal | float, edge: Signal | float) -> Signal:
     """A pluck's force on the bridge: harmonic k is sin(kπ·place) / k, up to about `edge` Hz."""
-    first, seconds = entry(note), 3 / note.freq
-    pulse = decay(seconds, trigger=first) - decay(seconds, trigger=Late(first, place / note.freq))
-    return lowpass(pulse, 2 * note.freq + edge * 8 ** (tone - 0.5), q=0.5)
+    first, freq = entry(note), register(note)
+    seconds = 3 / freq
+    pulse = decay(seconds, trigger=first) - decay(seconds, trigger=Late(first, place / freq))
+    return lowpass(pulse, 2 * freq + edge * 8 ** (tone - 0.5), q=0.5)
 
 
 def ring(note: Note, seconds: Signal | float) -> Signal:
     """The decay: `seconds` at 110 Hz, and less above."""
-    return seconds * (110 / note.freq) ** 0.35
+    return seconds * (110 / register(note)) ** 0.35
 
 
 def damper(note: Note, seconds: float) -> Signal:
@@ -70,7 +71,7 @@ def fingered(note: Note, brightness: Given, laws: Laws, place: Signal | float) -
     tone, law = tone_of(note, brightness), along(note, E1, E7, laws)
     plucked = pick(note, tone, place, law["edge"])
     wire = string(plucked, note.freq, ring(note, law["ring"]), law["bright"] * (0.75 + 0.5 * tone))
-    return law["gain"] * one_pole(wire, law["thin"] * note.freq, "highpass")
+    return law["gain"] * one_pole(wire, law["thin"] * register(note), "highpass")
 
 
 def harp(note: Note, *, brightness: Given = None) -> Signal:
@@ -94,7 +95,7 @@ def electric_guitar(
     note, tone = played(note, MISTUNED), tone_of(note, brightness)
     plucked = note.velocity * pick(note, tone, POSITION(position), 2000)
     gain = 2 * 12 ** DRIVE(drive)
-    coupling, seconds, bright = 0.4 / note.freq, ring(note, 6), 0.3 + 0.4 * tone
+    coupling, seconds, bright = 0.4 / register(note), ring(note, 6), 0.3 + 0.4 * tone
 
     def through_the_air(wire: Signal) -> Signal:
         push = coupling * dc_block(soft_clip(gain * wire))

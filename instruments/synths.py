@@ -2,7 +2,7 @@
 
 from plectra import Note, Signal, adsr, bandpass, decay, line, lowpass, noise, saw, sine, square
 from plectra.instruments.controls import level, tone_of
-from plectra.instruments.players import any_phase, from_any_phase, played
+from plectra.instruments.players import any_phase, from_any_phase, played, register
 
 DETUNE = 1.004
 """Seven cents, either way."""
@@ -12,7 +12,7 @@ DRIFT = 2
 
 def opening(note: Note, edge: float) -> Signal:
     """A cutoff that is about `edge` Hz above the note."""
-    return note.freq + edge * 6 ** (tone_of(note, None) - 0.5)
+    return register(note) + edge * 6 ** (tone_of(note, None) - 0.5)
 
 
 def two_saws(note: Note) -> Signal:
@@ -36,7 +36,7 @@ def saw_lead(note: Note) -> Signal:
 def synth_bass(note: Note) -> Signal:
     note = played(note, DRIFT)
     wave = saw(note.freq, any_phase())
-    mellow = lowpass(wave, 2 * note.freq + 150, 1)
+    mellow = lowpass(wave, 2 * register(note) + 150, 1)
     bite = decay(0.6) * (lowpass(wave, opening(note, 1500), 2) - mellow)
     return level(note, 0.08) * adsr(note.gate, 0.003, 3, 0.6, 0.08) * (mellow + bite)
 

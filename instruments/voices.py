@@ -2,7 +2,7 @@
 
 from plectra import Note, Signal, adsr, buzz, clip, line, mix, reson, sine, stack
 from plectra.instruments.controls import VOWEL, Given, level, tone_of
-from plectra.instruments.players import Chance, any_phase, from_any_phase, played
+from plectra.instruments.players import Chance, any_phase, from_any_phase, played, register
 
 # The first three formants in Hz: round figures for an adult voice.
 VOWELS = {
@@ -28,13 +28,12 @@ def choir(note: Note, *, brightness: Given = None, vowel: Given = None) -> Signa
     note, tone = played(note, cents=2), tone_of(note, brightness)
     rates = [5.7, 5] + 0.3 * stack(Chance(), Chance())
     vibrato = sine(rates, any_phase()) * line([(0.1, 0), (0.7, 0.006)])
-    count = 6000 / note.freq + 1
-    strength = (
-        count * (1 + 300 / note.freq) ** -0.5
-    )  # on a low note, more harmonics share a formant
+    near = register(note)
+    count = 6000 / near + 1
+    strength = count * (1 + 300 / near) ** -0.5  # on a low note, more harmonics share a formant
     singers = strength * mix(buzz(from_any_phase(note.freq) * (1 + vibrato), count) * [1, 0.6])
     # As singers do, a high note opens the formants up to itself. They widen to catch a harmonic.
-    peaks = clip(formants(VOWEL(vowel)), note.freq * [1, 2, 3], 12000)
-    widths = WIDTHS + 0.5 * note.freq
+    peaks = clip(formants(VOWEL(vowel)), near * [1, 2, 3], 12000)
+    widths = WIDTHS + 0.5 * near
     sung = mix(reson(singers, peaks, widths) * [1, 0.3 + 0.7 * tone, 0.8 * tone])
     return level(note, 0.036, tilt=-0.05) * adsr(note.gate, 0.1, 0, 1, 0.4) * sung

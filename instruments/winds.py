@@ -20,7 +20,7 @@ from plectra import (
 )
 from plectra.instruments.controls import Given, level, tone_of
 from plectra.instruments.keys import room_for_sidebands
-from plectra.instruments.players import entry, from_any_phase, played
+from plectra.instruments.players import entry, from_any_phase, played, register
 from plectra.instruments.sustained import Timbre, sustained
 
 FLUTE = Timbre(
@@ -76,11 +76,12 @@ def clarinet(note: Note, *, brightness: Given = None) -> Signal:
     bore = reed(tongued * (0.8 + 0.15 * note.velocity), note.freq)
     # Past the cutoff of its tone holes, the pipe no longer holds the even harmonics back.
     even = additive(
-        from_any_phase(2 * note.freq), clip(note.freq / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2]
+        from_any_phase(2 * note.freq), clip(register(note) / 750, 0, 1) ** 3 * [0.6, 0.3, 0.2]
     )
     breath = 0.08 * highpass(pink_noise(), 100)
     speaking = one_pole(abs(bore), 20)
-    bell = lowpass(bore + speaking * (even + breath), 1.5 * note.freq + 1500 * 6 ** (tone - 0.5))
+    cutoff = 1.5 * register(note) + 1500 * 6 ** (tone - 0.5)
+    bell = lowpass(bore + speaking * (even + breath), cutoff)
     return level(note, 0.0819) * adsr(note.gate, 0.03, 0, 1, 0.15) * bell
 
 

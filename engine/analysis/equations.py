@@ -121,6 +121,8 @@ def _tick(
     if "tune" in definition.methods:
         call("tune")
     tuned = dict(vars(this))
+    if isinstance(call("tick"), Form):  # a filter may set itself up in its first tick
+        tuned |= {name: x for name, x in vars(this).items() if not isinstance(x, Form)}
     for _ in range(1 + len(definition.fields)):  # until the input has reached every state
         call("tick")
     states = [name for name, value in vars(this).items() if isinstance(value, Form)]

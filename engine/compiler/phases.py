@@ -112,7 +112,7 @@ class Phasing:
         if (
             self.lanes == 1
             or is_inline
-            or any(each.is_coupled or each.layout.is_interleaved for each in units)
+            or any(each.tick.is_coupled or each.layout.is_interleaved for each in units)
         ):
             return self.lanes
         lanes = VECTOR

@@ -42,6 +42,8 @@ class Method:
     """Whether it always reads a `Table.window`, and just one."""
     may_halt: bool
     """Whether it has a loop that is counted."""
+    is_coupled: bool
+    """Whether a lane can tell what is beside it, through `anywhere`."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,10 @@ class Template:
     """False if the unit had to be compiled for plain floats."""
     is_stateless: bool
     rests: bool
-    is_coupled: bool
-    """Whether a lane can tell what is beside it, through `anywhere`."""
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.tick.is_coupled or bool(self.tune and self.tune.is_coupled)
 
     def symbol(self, method: str, width: int) -> str:
         return f"{method}.{self.key}.v{width}f64"

@@ -65,7 +65,6 @@ def translate(definition: Definition, key: str) -> Template:
         in_lanes,
         definition.is_stateless,
         definition.rests,
-        any("anywhere" in each.library.reads for each in functions.values()),
     )
 
 
@@ -176,4 +175,5 @@ def _method(definition: Definition, name: str, function: Function, flow: Dataflo
     result, effects = "^  ret ", rf"^  store .*%slot\.({others})\b"
     has_window = flow.count(r"@plectra\.window") == 1 and not flow.count("^  (br|switch) ")
     works = work(result), work(effects), work(result, effects)
-    return Method(arguments, writes, *works, has_window, counters.TURNS in function.library.reads)
+    may_halt, is_coupled = (each in function.library.reads for each in (counters.TURNS, "anywhere"))
+    return Method(arguments, writes, *works, has_window, may_halt, is_coupled)

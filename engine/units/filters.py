@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
+from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit, numbers_of, whole
 from plectra.graph.memory import DelayLine, Table
 from plectra.graph.mistakes import shown
@@ -181,9 +182,10 @@ class MovingQ(StateVariable):
         self.q, self.pace = 1 / loss, 0.5 * loss * self.cross
 
     def tick(self, x: float) -> float:
-        shrink = min(MOST_BURST * self.q / max(self.held, 1e-30), 1.0)
+        held = where(self.held > 0, self.held, self.q)
+        shrink = min(MOST_BURST * self.q / held, 1.0)
         self.first, self.second = shrink * self.first, shrink * self.second
-        self.held = shrink * self.held + self.pace * (self.q - shrink * self.held)
+        self.held = shrink * held + self.pace * (self.q - shrink * held)
         return self.mixed(x)
 
 

@@ -14,6 +14,7 @@ from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import LOG_1000, has_risen, lowpass_pole
 from plectra.units.glides import Settling, glided, slurred
+from plectra.units.turns import sin_quarter, sin_turns
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""
@@ -35,7 +36,14 @@ Pitch = Annotated[float, Limit(above=0, below_rate=HIGHEST, measure="Hz")]
 
 def tuning_coefficient(samples: float, omega: float) -> float:
     """The allpass that delays `omega` radians per sample by exactly `samples`: Eq. 8.2."""
-    return math.sin((1 - samples) * omega / 2) / math.sin((1 + samples) * omega / 2)
+    half = omega * (0.5 / math.tau)  # in turns
+    return sin_turns((1 - samples) * half) / sin_turns((1 + samples) * half)
+
+
+def half_angle(omega: float) -> tuple[float, float]:
+    """sin(ω/2) and cos(ω/2), for ω up to π. A string whose pitch moves needs them each sample."""
+    half = omega * (0.5 / math.tau)
+    return sin_quarter(half), sin_quarter(0.25 - half)
 
 
 class Drag(Settling):
@@ -71,12 +79,12 @@ class Tuned(Unit):
         """The allpass takes the state that it would have if the delay had always been this."""
         a = tuning_coefficient(part, omega)
         has_moved = (a != self.a) | (whole != self.past.length)
-        x = y = self.past[whole + RECALLED]
-        for ago in range(RECALLED - 1, 0, -1):
-            older, x = x, self.past[whole + ago]
-            y = a * (x - r * y) + r * older
+        x = self.past.window(whole + 1, 8)  # RECALLED
+        older = y = x[-1]
+        for newer in x[6], x[5], x[4], x[3], x[2], x[1], x[0]:
+            older, y = newer, a * (newer - r * y) + r * older
         # `tuned` stays as it was, since a filter that follows may need it, and `before` makes up.
-        self.before = where(has_moved, x + a * (self.tuned - y), self.before)
+        self.before = where(has_moved, x[0] + a * (self.tuned - y), self.before)
         self.a, self.past.length = a, whole
 
 
@@ -103,7 +111,7 @@ class String(Tuned):
 
         dull = DULLEST * (1 - min(max(brightness, 0.0), 1.0)) ** 3 * self.rate / period**2
         most = LOWPASS_SHARE * min(loss, 0.1 / period)
-        sin, cos = math.sin(omega / 2), math.cos(omega / 2)
+        sin, cos = half_angle(omega)
         q = lap * dull * most / (2 * sin * sin * (dull + most))
         self.pole = lowpass_pole(q + drag)
 

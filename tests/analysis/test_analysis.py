@@ -128,3 +128,19 @@ def test_a_measurement_that_would_be_wrong_is_not_given_silently():
         analysis.cents(sound, 440)
     with pytest.warns(UserWarning, match="has not died away"):
         analysis.impulse_response(lambda x: p.feedback(lambda y: x + y), rate=1000)
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        lambda x, value: p.bandpass(x, 900, value(2)),
+        lambda x, value: p.fractional_delay(x, value(0.6)),
+        lambda x, value: p.string(x, 4000, value(1)),
+    ],
+)
+def test_a_param_at_rest_gives_the_poles_of_its_default(effect):
+    fixed, with_param = (
+        np.sort_complex(analysis.poles_and_zeros(lambda x, value=value: effect(x, value))[0])
+        for value in (float, lambda default: p.param("p", default))
+    )
+    assert len(fixed) and with_param == pytest.approx(fixed)
