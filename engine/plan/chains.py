@@ -16,7 +16,7 @@ from plectra.plan.schedule import Bundle, Item, Section, Way, all_ops, ops_in
 
 LONGEST = 48
 """Units in a chain. Longer ones gain nothing, take longer to compile, and are less often alike."""
-CHEAP = 12
+CHEAP = 14
 """Operations, for which a unit such as a clock costs less in a chain than on its own."""
 LONGEST_LOOP = 600
 """A feedback loop cannot be split, and beyond this it stays on the tape."""

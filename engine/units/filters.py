@@ -49,19 +49,15 @@ class OnePole(Unit):
 
     memory: float = 0.0
     gain: float = 0.0
-    feed: float = 0.0
-    of_memory: float = 0.0
 
     def tune(self, cutoff: Frequency) -> None:
         sin, cos = warped(cutoff, self.rate)
-        share = headroom(cos)
-        scale = 1 / ((sin + cos) * share)
-        self.gain, self.of_memory = scale * (sin * share), scale * cos
-        self.feed = 2 * share * self.gain
+        self.gain = sin / (sin + cos)
 
     def lowered(self, x: float) -> float:
-        low = self.gain * x + self.of_memory * self.memory
-        self.memory = (1 - 2 * self.gain) * self.memory + self.feed * x
+        share = headroom(1.25 * (1 - self.gain))  # near Nyquist, that is about the cosine
+        low = self.gain * x + (1 - self.gain) / share * self.memory
+        self.memory = (1 - 2 * self.gain) * self.memory + 2 * self.gain * share * x
         return low
 
     def tick(self, x: float) -> float:

@@ -17,6 +17,7 @@ from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
 MOST_HARMONICS = 1e6
 PINK_GAIN = 7.0
 """Gives an RMS of about 0.2."""
+COARSE = 1.5 * 2**23
 FADE_BAND = 0.05
 """The widest band below Nyquist, as a fraction of the rate, in which a top harmonic is faded."""
 
@@ -143,22 +144,21 @@ def buzz(freq: Value, harmonics: Value | None = None, *, trigger: Value | None =
     return Buzz(freq, most, restarted(0, freq, trigger))
 
 
-def compensated(total: float, step: float, lost: float) -> tuple[float, float]:
-    """Kahan's sum: the next total, and what rounding has now left out of it."""
-    step += lost
-    following = total + step
-    return following, step - (following - total)
+def coarse(freq: float) -> float:
+    """Rounded so far that it can be added to a count of up to 2**23 with no rounding."""
+    return (freq + COARSE) - COARSE
 
 
-# The next two count in Hz times samples, and so are exact for a whole number of Hz. For others,
-# such as 100 / 60, their sums are compensated, or rounding would soon make a beat a sample late.
+# The next two count in Hz times samples. Rounding would soon make a beat such as 100 / 60 Hz a
+# sample late, so the count takes the frequency's coarse part, and `fine` adds up the rest.
 class Ramp(Unit):
     count: float = 0.0
-    lost: float = 0.0
+    fine: float = 0.0
 
     def tick(self, freq: float) -> float:
-        y = self.count / self.rate
-        count, self.lost = compensated(self.count, freq, self.lost)
+        y = (self.count + self.fine) / self.rate
+        y, step = y - math.floor(y), coarse(freq)
+        count, self.fine = self.count + step, self.fine + (freq - step)
         self.count = count - self.rate * math.floor(count * (1 / self.rate))
         return where((y > 0) & (y < 1 - 1e-10), y, 0.0)  # rounding can leave it just outside
 
@@ -176,12 +176,14 @@ def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
 
 class Impulse(Unit, rests=True):
     left: float = 0.0
-    lost: float = 0.0
+    fine: float = 0.0
 
     def tick(self, freq: float) -> float:
-        due = self.left <= 1e-6 * abs(freq)  # for the rounding of `freq` itself
-        step = where(due, self.rate, 0.0) - min(abs(freq), self.rate)
-        self.left, self.lost = compensated(self.left, step, self.lost)
+        step = min(abs(freq), self.rate)
+        most = coarse(step)
+        due = self.left <= self.fine + 1e-6 * step  # for the rounding of `freq` itself
+        self.left = where(due, self.left + self.rate, self.left) - most
+        self.fine += step - most
         return due
 
 
