@@ -1,7 +1,7 @@
 """What a player brings to a note: a slur from the last one, and a phase and errors of its own."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from plectra import Note, Signal, clip, stack, where
 from plectra.units.glides import LOWEST, Settling, Slur, may_step, slurred
@@ -83,8 +83,8 @@ def played(note: Note, cents: float = 0) -> Note:
     freq = clip(note.freq, LOWEST, HIGHEST)
     if cents:
         freq *= 1 + cents * CENT * Chance() + apart(note._unison, freq)
-    own = {"freq": slurred(freq), "velocity": clip(note.velocity, 0, 1)}
-    return Played(**vars(note) | own | {"register": Register(freq) if may_step(freq) else freq})
+    near, velocity = Register(freq) if may_step(freq) else freq, clip(note.velocity, 0, 1)
+    return replace(Played(**vars(note)), freq=slurred(freq), velocity=velocity, register=near)
 
 
 def apart(place: Signal, freq: Signal) -> Signal:
