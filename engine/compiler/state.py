@@ -160,7 +160,8 @@ def _method(state: State, name: str) -> Any:
             result = _random(slots)
         elif given:
             library.reads.add(f"{line}.anywhere")
-            given = given.max(1.0).min(slots[f"{line}.longest"])
+            longest = slots[f"{line}.longest"]
+            given = (given < longest).choose(given.max(1.0), longest)  # also for NaN
             near, far = slots.tap(line, given), slots.tap(line, given + 1.0)
             result = near + (given - given.floor()) * (far - near)
         else:
