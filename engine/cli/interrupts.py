@@ -14,6 +14,9 @@ CONSOLE_CLOSES, CLOSING_SECONDS = 2, 4.5
 TIDYING_SECONDS = 3.0
 """For this long after one signal, others are ignored, as they would cut the tidying short."""
 
+interrupted = threading.Event()
+"""For loops to look at. Python drops a KeyboardInterrupt that is raised inside a finalizer."""
+
 
 class Interrupts:
     def __init__(self) -> None:
@@ -42,6 +45,7 @@ class Interrupts:
 
     def __exit__(self, *error: object) -> None:
         self.has_ended.set()
+        interrupted.clear()
         if sys.platform == "win32" and self._console:
             ctypes.windll.kernel32.SetConsoleCtrlHandler(self._console, False)
         for number, handler in self.before.items():
@@ -50,6 +54,7 @@ class Interrupts:
     def _receive(self, number: int, frame: object) -> None:
         if time.monotonic() > self.last + TIDYING_SECONDS:
             self.number, self.last = number, time.monotonic()
+            interrupted.set()
             raise KeyboardInterrupt
 
     def check(self) -> None:

@@ -15,6 +15,7 @@ from textual.widgets import Static
 
 from plectra import PatchError, Player
 from plectra.cli import gauges, messages
+from plectra.cli.interrupts import interrupted
 from plectra.cli.sliders import Slider, sliders_of
 
 FRAME_SECONDS = 0.05
@@ -92,7 +93,8 @@ class Panel(App[None]):
     def draw(self) -> None:
         live, stats, now = self.live, self.live.stats, time.monotonic()
         played = stats.frames / live.rate
-        if not live.is_playing or (self.seconds is not None and played >= self.seconds):
+        is_over = self.seconds is not None and played >= self.seconds
+        if is_over or interrupted.is_set() or not live.is_playing:
             self.exit()
             return
         for pitch, (end, part) in list(self.held.items()):

@@ -10,6 +10,7 @@ from functools import partial
 
 from plectra import MidiIn, OscIn, Player, Score, host, play
 from plectra.cli.hushing import hushed
+from plectra.cli.interrupts import interrupted
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.cli.scheduling import give_way
@@ -84,7 +85,7 @@ def _has_no_notes(piece: Piece) -> bool:
 def _show_status(live: Player, seconds: float | None, endless: bool) -> None:
     print(f"playing at {live.rate} Hz; Ctrl-C stops", flush=True)
     try:
-        while True:
+        while not interrupted.is_set():
             stats = live.stats
             played = stats.frames / live.rate
             left = STATUS_SECONDS if seconds is None else seconds - played

@@ -274,6 +274,17 @@ def test_a_save_keeps_a_tail_and_a_key_of_the_panel_starts_afresh(card):
     assert 0 < falls[-1] - falls[0] <= 0.05 * RATE  # one crossfade
 
 
+@pytest.mark.parametrize("flags", [[], ["--plain"]])
+def test_a_signal_whose_exception_is_swallowed_still_ends_it(card, flags):
+    Path("deaf.py").write_text(
+        "import contextlib, signal\nfrom plectra import *\npatch = 0.1 * sine(440)\n"
+        "with contextlib.suppress(KeyboardInterrupt):\n    signal.raise_signal(signal.SIGTERM)\n"
+    )
+    process, _, read_until = in_a_terminal(card, "deaf.py", *flags)
+    assert b"interrupted" in read_until(b"interrupted")
+    assert process.wait(10) == 143
+
+
 @pytest.mark.parametrize("how", ["SIGTERM", "unplug", "close the terminal"])
 def test_a_recording_survives_a_sudden_end_of_the_panel(card, how):
     process, terminal, read_until = in_a_terminal(card, "beats", "--record", "take.wav")
