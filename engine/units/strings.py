@@ -185,7 +185,7 @@ class Burst(Unit, rests=True):
     pole: float = 0.0
     gain: float = 0.0
     share: float = 1.0
-    """Below 1 if the pitch has risen since, as the noise then goes round more than once."""
+    """Below 1 if the pitch has risen by over a fifth since, as the noise then piles up."""
     first: float = 0.0
     second: float = 0.0
     low: float = 0.0
@@ -196,7 +196,7 @@ class Burst(Unit, rests=True):
         self.before = trigger
         period = max(round(self.rate / max(abs(freq), LOWEST)), 2.0)
         self.period = where(is_new, period, self.period)
-        self.share = math.sqrt(period / max(self.period, period))
+        self.share = math.sqrt(1.5 * period / max(self.period, 1.5 * period))
         if not anywhere(is_new):
             return
         offset = min(max(round(position * period), 1.0), period - 1)
