@@ -33,10 +33,10 @@ exec qemu-aarch64-static -cpu neoverse-n1 -L "$work/arm/aarch64-conda-linux-gnu/
 END
 chmod +x "$python"
 
-rm -rf packages tests && mkdir packages
+rm -rf packages tests docs && mkdir packages
 cp -r "$root/engine" packages/plectra
 cp -r "$root/instruments" "$root/patches" packages/plectra/
-cp -r "$root/tests" tests
+cp -r "$root/tests" "$root/docs" .
 export PYTHONPATH="$work/packages"
 
 # Compiling the library would take many minutes under QEMU, so this processor does it. A kernel's
