@@ -24,15 +24,8 @@ from plectra.instruments.keys import C8, hardness_of
 from plectra.instruments.laws import Laws, along
 from plectra.instruments.players import played, register
 from plectra.units.envelopes import LOG_1000, lowpass_pole
-from plectra.units.strings import (
-    HIGHEST,
-    LOWEST,
-    RECALLED,
-    Drag,
-    Tuned,
-    half_angle,
-    tuning_coefficient,
-)
+from plectra.units.filters import warped
+from plectra.units.strings import HIGHEST, LOWEST, RECALLED, Drag, Tuned, tuning_coefficient
 
 A0 = 27.5
 PIANO: Laws = {
@@ -152,7 +145,7 @@ class Wire(Tuned):
     ) -> None:
         period = max(self.rate / max(freq, LOWEST), 1 / HIGHEST)
         omega, lap = math.tau / period, period / self.rate
-        sin, cos = half_angle(omega)
+        sin, cos = warped(omega, math.tau)  # of ω/2
 
         # The lowpass's power gain is 1 / (1 + 4q sin²(ω/2)), and is matched at 3 kHz or above.
         half = min(max(omega / 2, math.pi * 3000 / self.rate), 1.0)

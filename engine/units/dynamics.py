@@ -155,10 +155,10 @@ def compressor(
         level = Hold(level, hold)
     gain = gain_for(Cut(level, threshold, ratio, attack, release, knee))
     if gain.channels > 1:
-        settings = dict(threshold=threshold, ratio=ratio, attack=attack, release=release, knee=knee)
-        wide = [
-            name for name, each in [*settings.items(), ("hold", hold)] if stack(each).channels > 1
-        ]
+        settings = dict(
+            threshold=threshold, ratio=ratio, attack=attack, release=release, knee=knee, hold=hold
+        )
+        wide = [name for name, each in settings.items() if stack(each).channels > 1]
         raise PatchError(
             f"compressor: {wide[0]} must have one channel, as all share one gain, got "
             f"{gain.channels}; for a gain each, give each channel a compressor of its own"

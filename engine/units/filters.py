@@ -140,11 +140,13 @@ class StateVariable(Lowpass):
     def tune(  # type: ignore[override]
         self, direct: float, band: float, low: float, freq: Frequency, loss: float, shift: float
     ) -> None:
+        self.design(direct, band, low, freq, loss, shift)
+
+    def design(
+        self, direct: float, band: float, low: float, freq: float, loss: float, shift: float
+    ) -> None:
         sin, cos = warped(freq, self.rate)
         self.solve(shift * sin, cos, loss)
-        self.blend(direct, band, low)
-
-    def blend(self, direct: float, band: float, low: float) -> None:
         of_gap = 0.5 * (band * self.cross + low * self.feed)
         self.of_x, self.of_second = direct + of_gap, 2 * self.half * (low - of_gap)
         self.of_first = self.half * (band * (1 + self.keep) + low * self.cross)
@@ -172,9 +174,7 @@ class MovingQ(StateVariable):
     def tune(  # type: ignore[override]
         self, direct: float, band: float, low: float, freq: Frequency, loss: float, shift: float
     ) -> None:
-        sin, cos = warped(freq, self.rate)
-        self.solve(shift * sin, cos, loss)
-        self.blend(direct, band, low)
+        self.design(direct, band, low, freq, loss, shift)
         self.q, self.pace = 1 / loss, 0.5 * loss * self.cross
 
     def tick(self, x: float) -> float:

@@ -13,8 +13,9 @@ from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import LOG_1000, has_risen, lowpass_pole
+from plectra.units.filters import warped
 from plectra.units.glides import Settling, glided, slurred
-from plectra.units.turns import sin_quarter, sin_turns
+from plectra.units.turns import sin_turns
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""
@@ -38,12 +39,6 @@ def tuning_coefficient(samples: float, omega: float) -> float:
     """The allpass that delays `omega` radians per sample by exactly `samples`: Eq. 8.2."""
     half = omega * (0.5 / math.tau)  # in turns
     return sin_turns((1 - samples) * half) / sin_turns((1 + samples) * half)
-
-
-def half_angle(omega: float) -> tuple[float, float]:
-    """sin(ω/2) and cos(ω/2), for ω up to π. A string whose pitch moves needs them each sample."""
-    half = omega * (0.5 / math.tau)
-    return sin_quarter(half), sin_quarter(0.25 - half)
 
 
 class Drag(Settling):
@@ -111,7 +106,7 @@ class String(Tuned):
 
         dull = DULLEST * (1 - min(max(brightness, 0.0), 1.0)) ** 3 * self.rate / period**2
         most = LOWPASS_SHARE * min(loss, 0.1 / period)
-        sin, cos = half_angle(omega)
+        sin, cos = warped(omega, math.tau)  # of ω/2
         q = lap * dull * most / (2 * sin * sin * (dull + most))
         self.pole = lowpass_pole(q + drag)
 
