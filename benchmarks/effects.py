@@ -18,7 +18,7 @@ from peers.run import CXXFLAGS, KIT, run
 from timing import BLOCK, RATE, frame_cost, least
 
 from plectra import Signal, compressor, hall, impulse, ladder, noise, render, reverb, sine
-from plectra.compiler import fusion
+from plectra.compiler.fusion import fusing as fusion
 
 Floats = NDArray[np.float64]
 Cost = Callable[[], float]

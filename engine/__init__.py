@@ -12,12 +12,12 @@ from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
 from plectra.graph.voices import Note, mono, poly
 from plectra.phrases import phrase
-from plectra.runtime.batch import render_many
-from plectra.runtime.cues import Cue
-from plectra.runtime.midi_in import MidiIn
+from plectra.runtime.bulk.many import render_many
+from plectra.runtime.io.midi_in import MidiIn
+from plectra.runtime.io.osc_in import OscIn
 from plectra.runtime.offline import render, render_file
-from plectra.runtime.osc_in import OscIn
 from plectra.runtime.player import Player, play
+from plectra.runtime.scheduling.cues import Cue
 from plectra.runtime.stream import Stream
 from plectra.runtime.stretching import stretch, transpose
 from plectra.score import Score
@@ -40,7 +40,6 @@ from plectra.units.filters import (
     peaking,
     sos,
 )
-from plectra.units.grains import granular
 from plectra.units.halls import hall
 from plectra.units.ladders import ladder
 from plectra.units.modulation import (
@@ -65,7 +64,8 @@ from plectra.units.oversampling import oversample
 from plectra.units.pipes import bottle, pipe, reed
 from plectra.units.resons import modal, reson, reson_r, reson_z
 from plectra.units.reverbs import moorer, reverb
-from plectra.units.sampler import sample, sampler
+from plectra.units.sampling.grains import granular
+from plectra.units.sampling.sampler import sample, sampler
 from plectra.units.shapers import (
     chebyshev,
     clip,

@@ -16,12 +16,12 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Param, walk
 from plectra.graph.signal import Value
 from plectra.midi import ports
-from plectra.runtime import device
+from plectra.runtime.io import device
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import check_patch
-from plectra.runtime.offer import Offer
 from plectra.runtime.profiler import profile
 from plectra.runtime.retuning import retuned
+from plectra.runtime.scheduling.interface import Offer
 from plectra.runtime.stretching import stretch_file
 from plectra.score import Score, contents
 from plectra.sound import Sound
@@ -40,7 +40,7 @@ __all__ = [
     "stretch_file",
 ]
 
-_WORKERS = "plectra.compiler.workers"
+_WORKERS = "plectra.compiler.cache.workers"
 """It is loaded only if there has been something to compile."""
 
 

@@ -53,7 +53,8 @@ def run_first(folder):
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile before any test, so that none waits on it, and before pytest's other processes."""
-    from plectra.compiler import cache, jobs, workers
+    from plectra.compiler.cache import jobs, workers
+    from plectra.compiler.cache import store as cache
 
     library = jobs.built_in_jobs()
     missing = [job for job in library if cache.read(job.key) is None]
@@ -81,7 +82,8 @@ def first_run(tmp_path):
 @pytest.fixture
 def own_cache(tmp_path):
     """An environment with a copy of the built-in kernels."""
-    from plectra.compiler import cache, jobs
+    from plectra.compiler.cache import jobs
+    from plectra.compiler.cache import store as cache
 
     folder = tmp_path / "cache"
     folder.mkdir()

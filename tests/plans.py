@@ -4,10 +4,10 @@ from unittest import mock
 
 import numpy as np
 
-from plectra.compiler import fusion
+from plectra.compiler.fusion import fusing as fusion
 from plectra.compiler.layout import HALTED, layout_of
 from plectra.native.events import NEVER
-from plectra.plan.passes import ALL, EXACT, PLAIN
+from plectra.plan.passes.order import ALL, EXACT, PLAIN
 from plectra.runtime.machine import Machine
 
 

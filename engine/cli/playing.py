@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import partial
 
 from plectra import MidiIn, OscIn, Player, Score, host, play
-from plectra.cli.hushing import hushed
 from plectra.cli.interrupts import interrupted
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.cli.scheduling import give_way
+from plectra.cli.stderr import hushed
 from plectra.cli.watcher import Watcher
 
 STATUS_SECONDS = 0.1

@@ -9,14 +9,14 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from plectra.compiler import backend
-from plectra.compiler.along import Along, Replay, Trace
-from plectra.compiler.frontend import Translation, in_link_order
-from plectra.compiler.instance import Module
-from plectra.compiler.kernel import Kernel, choose_by_lanes
+from plectra.compiler.codegen.instance import Module
+from plectra.compiler.codegen.kernel import Kernel, choose_by_lanes
+from plectra.compiler.codegen.vector import BYTES, INDEX, WORD, declare
+from plectra.compiler.codegen.vectorised import Along, Replay, Trace
+from plectra.compiler.frontend.functions import Translation, in_link_order
+from plectra.compiler.frontend.translate import translate
 from plectra.compiler.pointers import numba_type, supply_casts
 from plectra.compiler.template import Template
-from plectra.compiler.translate import translate
-from plectra.compiler.vector import BYTES, INDEX, WORD, declare
 from plectra.errors import PatchError
 from plectra.graph.definition import Definition
 from plectra.native.target import SIZES, WIDTH

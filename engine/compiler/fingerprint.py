@@ -37,7 +37,7 @@ def toolchain() -> str:
     """The compiler, the runtime, the processor and the versions."""
     digest = hashlib.sha256()
     engine = Path(__file__).parent.parent
-    sources = sorted([*engine.glob("compiler/*.py"), *engine.glob("native/*.py")])
+    sources = sorted([*engine.glob("compiler/**/*.py"), *engine.glob("native/**/*.py")])
     numba = importlib.util.find_spec("numba")
     if numba and numba.origin:  # its version, without importing it
         sources += Path(numba.origin).parent.glob("_version.py")

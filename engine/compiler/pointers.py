@@ -17,9 +17,9 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
-from plectra.compiler.frontend import SUBSTITUTES, Native
-from plectra.compiler.lanes import Lanes
-from plectra.compiler.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.codegen.vector import BYTES, DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.frontend.functions import SUBSTITUTES, Native
+from plectra.compiler.frontend.lanes import Lanes
 from plectra.native import primitives
 from plectra.native.records import Floats, Pointer, Record, Singles, Words, size_of, slots
 from plectra.native.target import TARGET, VECTOR, WIDTH

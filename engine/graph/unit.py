@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast, overload
 
 from plectra.errors import PatchError
+from plectra.graph.argument_order import warn_of_slips
 from plectra.graph.definition import Definition, check_whole, define
 from plectra.graph.limits import Limit, numbers_of
 from plectra.graph.memory import DelayLine, Table, only_in_a_kernel
@@ -12,7 +13,6 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Apply
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, node_of
-from plectra.graph.slips import warn_of_slips
 
 
 class Unit(Signal):

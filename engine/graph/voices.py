@@ -13,7 +13,7 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Poly, Voice, current_region, current_voice
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of, stack
-from plectra.native.pool import HIGHEST_KEY, LOWEST_KEY
+from plectra.native.poly.pool import HIGHEST_KEY, LOWEST_KEY
 from plectra.tuning import Tuning
 
 _TAKEN = ("at", "pitch", "seconds", "velocity", "part", "text", "bpm", "step")

@@ -3,7 +3,12 @@
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import clear, copy
 from plectra.native.events import CONTROL, NEVER, Event, Timeline, collect, note_fault, receive
-from plectra.native.handover import (
+from plectra.native.params import Knob, faded
+from plectra.native.poly.parts import set_control
+from plectra.native.poly.pool import Part, Pool
+from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
+from plectra.native.records import Floats, Record, Shared, Words
+from plectra.native.swap import (
     PARTS_SIZE,
     Handover,
     adopt,
@@ -12,11 +17,6 @@ from plectra.native.handover import (
     carry_notes,
     hand_over,
 )
-from plectra.native.params import Knob, faded
-from plectra.native.parts import set_control
-from plectra.native.pool import Part, Pool
-from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
-from plectra.native.records import Floats, Record, Shared, Words
 from plectra.native.tape import Port, Step, run
 from plectra.native.target import QUANTUM, VECTOR
 

@@ -1,9 +1,9 @@
 """A FIR filter for several frames at once, which then share the load of each weight."""
 
 from plectra.native.arrays import copy
+from plectra.native.oversampling import move
 from plectra.native.primitives import load, load_vector, store
 from plectra.native.records import Floats
-from plectra.native.regions import move
 from plectra.native.tape import Step, store_rows
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 

@@ -4,31 +4,31 @@ from collections import Counter
 from functools import cached_property
 
 from plectra import collector
-from plectra.compiler import library
-from plectra.compiler.fusion import Fusion
+from plectra.compiler.cache import library
+from plectra.compiler.fusion.fusing import Fusion
 from plectra.graph.nodes import Apply, Input, Node, NoteValue, Param, Poly, Previous, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
-from plectra.plan.arena import Arena
-from plectra.plan.assemble import Assembly
-from plectra.plan.chains import Chaining
-from plectra.plan.contract import contract
-from plectra.plan.cut import Graph, cut
-from plectra.plan.firs import widen_firs
+from plectra.plan.assembly.program import Assembly
 from plectra.plan.gaps import envelopes
-from plectra.plan.keys import Keys, keys_of
 from plectra.plan.limits import check_limits
-from plectra.plan.lower import Lowering
-from plectra.plan.matrix import find_matrices
+from plectra.plan.memory.arena import Arena
+from plectra.plan.memory.probes import Rings
+from plectra.plan.memory.state import States
 from plectra.plan.ops import Kind, Op, Trace
-from plectra.plan.paces import Paces
-from plectra.plan.pack import pack
-from plectra.plan.passes import ALL, EXACT, Pass
-from plectra.plan.probes import Rings
-from plectra.plan.schedule import all_ops, schedule
-from plectra.plan.settle import settle
-from plectra.plan.state import States
+from plectra.plan.passes.chains import Chaining
+from plectra.plan.passes.contract import contract
+from plectra.plan.passes.cut import Graph, cut
+from plectra.plan.passes.firs import widen_firs
+from plectra.plan.passes.lower import Lowering
+from plectra.plan.passes.matrix import find_matrices
+from plectra.plan.passes.order import ALL, EXACT, Pass
+from plectra.plan.passes.pack import pack
+from plectra.plan.passes.schedule import all_ops, schedule
+from plectra.plan.passes.settle import settle
+from plectra.plan.swap.digests import Keys, keys_of
 from plectra.plan.times import Times, in_voice, longest_rest, memory_and_plan
+from plectra.plan.variability import Paces
 from plectra.units.filters import Fir
 
 

@@ -5,8 +5,8 @@ from plectra.errors import PatchError
 from plectra.graph.nodes import Apply, Block, Node, Poly, speed
 from plectra.native.records import WORD
 from plectra.native.target import WIDTH
-from plectra.plan.arena import MOST_BYTES, check_memory
-from plectra.plan.pools import groups_for
+from plectra.plan.memory.arena import MOST_BYTES, check_memory
+from plectra.plan.memory.pools import groups_for
 from plectra.plan.spectral import words_for
 
 MOST_UNITS = 500_000

@@ -6,13 +6,13 @@ import numpy as np
 
 from plectra.graph.nodes import Block, Floats
 from plectra.native import records
-from plectra.native.convolution import HEAD, Convolver, Stage, run_convolver
-from plectra.native.fft import Transform
-from plectra.native.locking import Bin
+from plectra.native.spectral.convolution import HEAD, Convolver, Stage, run_convolver
+from plectra.native.spectral.fft import Transform
+from plectra.native.spectral.locking import Bin
+from plectra.native.spectral.vocoder import OVERLAP, Vocoder, run_vocoder
 from plectra.native.target import QUANTUM, VECTOR
-from plectra.native.vocoder import OVERLAP, Vocoder, run_vocoder
 from plectra.plan import framing
-from plectra.plan.arena import Arena
+from plectra.plan.memory.arena import Arena
 from plectra.units.sinc import kernels
 
 BLOCKS = (HEAD, 2048)

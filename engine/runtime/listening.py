@@ -7,7 +7,7 @@ import warnings
 import weakref
 from typing import Any, Self
 
-from plectra.runtime.offer import Offer
+from plectra.runtime.scheduling.interface import Offer
 
 COMPLAINT_SECONDS = 1.0
 CLOSING_SECONDS = 0.5

@@ -18,14 +18,14 @@ from plectra.graph.signal import Value
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, KEY_UP, NOTE_ON, SET, WAITING
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build
-from plectra.plan.knobs import key_of
-from plectra.runtime.caretaker import Caretaker
-from plectra.runtime.cues import Cue
+from plectra.plan.memory.params import key_of
+from plectra.runtime.housekeeping import Caretaker
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import Machine, check_patch
-from plectra.runtime.offer import hint
-from plectra.runtime.supply import Scores, checked
-from plectra.runtime.tracks import Events, Sent, in_order, releases
+from plectra.runtime.scheduling.cues import Cue
+from plectra.runtime.scheduling.interface import hint
+from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.tracks import Events, Sent, in_order, releases
 from plectra.score import LONGEST, Score
 
 _AT = Limit(least=-LONGEST, most=LONGEST, measure="s")

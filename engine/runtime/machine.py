@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plectra.compiler import library
+from plectra.compiler.cache import library
 from plectra.graph.limits import Limit, check_apart, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.origin import Origin
@@ -14,15 +14,15 @@ from plectra.native import engine, records
 from plectra.native.engine import Engine, Program
 from plectra.native.events import NEVER, Event, Timeline
 from plectra.native.target import QUANTUM
-from plectra.plan.arena import Arena
 from plectra.plan.build import Build
-from plectra.plan.handover import plan_handover
+from plectra.plan.memory.arena import Arena
+from plectra.plan.memory.pools import resting_parts
 from plectra.plan.ops import Trace
-from plectra.plan.passes import ALL, PLAIN, Pass
-from plectra.plan.pools import resting_parts
-from plectra.runtime.agenda import Agenda, Strand
-from plectra.runtime.offer import Offer
-from plectra.runtime.tracks import Tracks, publish
+from plectra.plan.passes.order import ALL, PLAIN, Pass
+from plectra.plan.swap.keep import plan_handover
+from plectra.runtime.scheduling.agenda import Agenda, Strand
+from plectra.runtime.scheduling.interface import Offer
+from plectra.runtime.scheduling.tracks import Tracks, publish
 from plectra.score import LONGEST, Score, contents
 
 RATE = Limit(least=1000, most=768000, measure="Hz")

@@ -16,7 +16,7 @@ from plectra.native.events import NEVER
 from plectra.plan.ops import Trace
 from plectra.progress import Progress
 from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch
-from plectra.runtime.supply import Scores, checked, gathered
+from plectra.runtime.scheduling.playlist import Scores, checked, gathered
 from plectra.score import Score
 from plectra.sound import Sound, Source, check_size, joined, load_source
 

@@ -7,18 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from plectra.compiler.background import Background
+from plectra.compiler.fusion.background import Background
 from plectra.files.paths import AnyPath
 from plectra.graph.limits import TIME, Limit, number, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value
 from plectra.native.engine import MOST_FADING
-from plectra.runtime import device as devices
+from plectra.runtime.io import device as devices
+from plectra.runtime.io.output import POLL_SECONDS, Output
 from plectra.runtime.live import Live, check_channels
 from plectra.runtime.machine import BLOCK, RATE, Machine, check_patch
-from plectra.runtime.output import POLL_SECONDS, Output
-from plectra.runtime.supply import Scores, checked
-from plectra.runtime.tracks import publish
+from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.tracks import publish
 from plectra.score import Score
 
 ROUND_SECONDS = 0.05

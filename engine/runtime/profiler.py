@@ -18,7 +18,7 @@ from plectra.graph.signal import Value
 from plectra.plan.ops import Kind, Op, Trace
 from plectra.runtime.machine import CHUNK, Machine
 from plectra.runtime.offline import Rendering
-from plectra.runtime.supply import Scores, checked, gathered
+from plectra.runtime.scheduling.playlist import Scores, checked, gathered
 from plectra.sound import Source
 
 DEFAULT_SECONDS = 5.0

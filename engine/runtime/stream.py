@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plectra.compiler import library
-from plectra.compiler.background import TO_COME, Background
+from plectra.compiler.cache import library
+from plectra.compiler.fusion.background import TO_COME, Background
 from plectra.errors import PatchError
 from plectra.graph.limits import Limit, whole
 from plectra.graph.nodes import Floats
@@ -20,7 +20,7 @@ from plectra.native.records import word_of
 from plectra.native.target import QUANTUM
 from plectra.runtime.live import Live
 from plectra.runtime.machine import CHUNK, FIRST_LOOK, RATE, Machine, check_patch
-from plectra.runtime.supply import Scores, checked
+from plectra.runtime.scheduling.playlist import Scores, checked
 from plectra.sound import Sound, check_size, frames_of
 
 AHEAD_SECONDS = 2.0

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from plectra.compiler import library
+from plectra.compiler.cache import library
 from plectra.errors import PatchError
 from plectra.files import reading
 from plectra.files.paths import AnyPath
@@ -16,9 +16,9 @@ from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, number
 from plectra.graph.nodes import Floats
 from plectra.native import records
-from plectra.native.vocoder import OVERLAP, stretch_hops
-from plectra.plan.arena import Arena
+from plectra.native.spectral.vocoder import OVERLAP, stretch_hops
 from plectra.plan.framing import reader
+from plectra.plan.memory.arena import Arena
 from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
 from plectra.runtime.attacks import Course, frame_length

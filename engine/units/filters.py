@@ -18,7 +18,7 @@ from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, checked, renamed
 from plectra.units.shapers import clip
-from plectra.units.turns import sin_quarter
+from plectra.units.trigonometry import sin_quarter
 
 BUTTERWORTH_Q = math.sqrt(0.5)
 HERTZ, POSITIVE = Limit(above=0, measure="Hz"), Limit(above=0)

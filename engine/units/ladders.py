@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
+from plectra.graph.argument_order import warn_of_slips
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, node_of
-from plectra.graph.slips import warn_of_slips
 from plectra.graph.unit import Unit
 from plectra.units.filters import warped
 

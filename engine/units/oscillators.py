@@ -12,7 +12,7 @@ from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import has_risen, sample_hold
-from plectra.units.turns import advance, cos_turns, sin_quarter, sin_turns, wrap
+from plectra.units.trigonometry import advance, cos_turns, sin_quarter, sin_turns, wrap
 
 MOST_HARMONICS = 1e6
 PINK_GAIN = 7.0

@@ -12,7 +12,7 @@ from plectra.graph.limits import Frequency, Limit
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
 from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import pole_for
-from plectra.units.turns import sin_quarter
+from plectra.units.trigonometry import sin_quarter
 
 Bandwidth = Annotated[float, Limit(above=0, measure="Hz")]
 NARROWEST = 1e-9

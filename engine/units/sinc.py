@@ -11,7 +11,7 @@ import numpy as np
 
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
-from plectra.native.vocoder import SETS_TO_AN_OCTAVE
+from plectra.native.spectral.vocoder import SETS_TO_AN_OCTAVE
 
 TAPS, FRACTIONS, AT_A_TIME = 48, 128, 8
 """Up to a speed of 1. The first two then scale with the speed, and against it."""

@@ -5,7 +5,7 @@ from typing import Annotated
 from plectra.graph.limits import Limit
 from plectra.graph.signal import Signal, Value, broadcast, mix, node_of, stack
 from plectra.graph.unit import unit
-from plectra.units.turns import sin_quarter
+from plectra.units.trigonometry import sin_quarter
 
 
 @unit

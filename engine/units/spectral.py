@@ -8,8 +8,8 @@ from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, stack
 from plectra.graph.unit import checked
 from plectra.sound import Source, load_source
-from plectra.units.responses import ImpulseResponse, Taps
-from plectra.units.sampler import Recording
+from plectra.units.sampling.responses import ImpulseResponse, Taps
+from plectra.units.sampling.sampler import Recording
 
 SEMITONES = Limit(least=-24, most=24)
 

@@ -15,7 +15,7 @@ from plectra.graph.unit import Unit, checked
 from plectra.units.envelopes import LOG_1000, has_risen, lowpass_pole
 from plectra.units.filters import warped
 from plectra.units.glides import Settling, glided, slurred
-from plectra.units.turns import sin_turns
+from plectra.units.trigonometry import sin_turns
 
 LOWEST = 16.0
 """In Hz: how low a string whose frequency moves can go."""

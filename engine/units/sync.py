@@ -16,7 +16,7 @@ from plectra.graph.limits import Limit
 from plectra.graph.memory import Table
 from plectra.graph.unit import Unit
 from plectra.units.envelopes import has_risen
-from plectra.units.turns import wrap
+from plectra.units.trigonometry import wrap
 
 REACH, CUTOFF, SHARPNESS = 32.0, 0.45, 10.0
 """Kaiser's lowpass, over so many samples each way: flat to 0.4 of the rate, and -99 dB from 0.5."""

@@ -24,7 +24,7 @@ from plectra.sound import Sound, frames_of
 from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip
 from plectra.units.sync import Synced, residues
-from plectra.units.turns import advance
+from plectra.units.trigonometry import advance
 
 MOST_HARMONICS = 2048
 SPACING, FADE = 1.125, 0.1

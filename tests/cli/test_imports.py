@@ -60,7 +60,7 @@ def test_the_command_uses_only_public_names():
         "from plectra import host as h; h.Replacement",
         "self.live._machine.build",
         "getattr(live, '_output')",
-        "sys.modules.get('plectra.compiler.workers')",
+        "sys.modules.get('plectra.compiler.cache.workers')",
     ],
 )
 def test_each_way_round_is_seen(source):

@@ -10,7 +10,8 @@ from plectra.native.target import TARGET
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF")
 def test_every_kernel_compiles_for_aarch64(python):
     script = """
-        from plectra.compiler import jobs, workers
+        from plectra.compiler.cache import jobs
+        from plectra.compiler.cache import workers
         codes = workers.compile_all(jobs.built_in_jobs())
         print(len(codes), {int.from_bytes(code[18:20], "little") for code in codes.values()})
     """
@@ -30,7 +31,8 @@ def test_every_kernel_compiles_for_aarch64(python):
 )
 def test_the_engine_and_a_string_compile_for_macos_and_windows(python, cpu, triple, header):
     script = f"""
-        from plectra.compiler import backend, jobs
+        from plectra.compiler.cache import jobs
+        from plectra.compiler import backend
         backend.TARGET = backend.TARGET._replace(triple="{triple}")
         for job in jobs.built_in_jobs():
             if getattr(job.source, "name", job.source) in ("engine", "String"):

@@ -8,7 +8,7 @@ from samples import END, midi, read
 
 from plectra import Stream, mono, poly, render
 from plectra.midi.system import System
-from plectra.runtime.midi_in import _Performer
+from plectra.runtime.io.midi_in import _Performer
 
 STEP = 12000
 """Frames, or 48 ticks."""

@@ -44,7 +44,7 @@ from plectra import (
     string,
     where,
 )
-from plectra.plan.passes import PLAIN, Pass
+from plectra.plan.passes.order import PLAIN, Pass
 
 RATE, FRAMES = 8000, 300
 COUNTS = [1, 1, 1, 2, 3, 5, 9, 33, 70]

@@ -26,7 +26,7 @@ from plectra import (
     sine,
 )
 from plectra.cli import main
-from plectra.compiler.jobs import RUNTIME, built_in_jobs
+from plectra.compiler.cache.jobs import RUNTIME, built_in_jobs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 

@@ -12,7 +12,7 @@ from measure import RATE, amplitudes
 
 from plectra import Sound, audio_in, buzz, mix, play, sine, stack
 from plectra.cli import main
-from plectra.runtime.device import WASAPI, devices
+from plectra.runtime.io.device import WASAPI, devices
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="is about Windows")
 

@@ -24,10 +24,10 @@ from plectra import (
     transpose,
 )
 from plectra.cli import main
-from plectra.compiler import library
-from plectra.native import fft
+from plectra.compiler.cache import library
+from plectra.native.spectral import fft
 from plectra.plan import spectral
-from plectra.plan.arena import Arena
+from plectra.plan.memory.arena import Arena
 
 DICE = np.random.default_rng(7)
 X = DICE.uniform(-1, 1, (30000, 2))

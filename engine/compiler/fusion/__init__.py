@@ -1,0 +1,1 @@
+"""Joining the templates of a chain of units into one kernel."""

@@ -1,0 +1,236 @@
+"""The loop of one phase of a fused kernel."""
+
+import operator
+from functools import reduce
+
+from llvmlite import ir
+
+from plectra.compiler.codegen.delay_lines import Line
+from plectra.compiler.codegen.flow import loop, runs, variable
+from plectra.compiler.codegen.instance import Instance
+from plectra.compiler.codegen.kernel import Input
+from plectra.compiler.codegen.vector import DOUBLE, WORD, Vec
+from plectra.compiler.fusion.chain import Chain
+from plectra.compiler.fusion.phases import Job, Phase, Task, Tuning, Value
+from plectra.compiler.fusion.recipe import PARTIAL_SUM
+from plectra.compiler.layout import AIM, IS_AIMED
+from plectra.compiler.template import Template
+from plectra.native.target import QUANTUM, VECTOR
+
+
+class PhaseLoop:
+    def __init__(self, chain: Chain, phase: Phase, index: int) -> None:
+        self.chain, self.phase, self.phasing = chain, phase, chain.phasing
+        self.builder = b = chain.builder
+        self.lanes, self.first_lane = self.phasing.lanes_at_once(phase), WORD(0)
+        self.frames = self.phasing.frames_at_once(phase)
+        self.used = used = dict.fromkeys(value for task in phase.tasks for value in task.uses)
+        self.values: dict[Value, Vec] = {}
+        self.inputs = {value: chain.streams[value] for value in used if value in chain.streams}
+        self.moves = None
+        if phase.may_rest:
+            strides = reduce(b.or_, (each.stride for each in self.inputs.values()), WORD(0))
+            self.moves = b.icmp_signed("!=", strides, WORD(0))
+        made = ((task.signal, name) for task in phase.tasks for name in task.gives)
+        self.outputs = {value: chain.output(value, index, self.moves) for value in made}
+        self.units: dict[tuple[int, Job], Instance] = {}
+        self.earlier: dict[int, ir.Value] = {}
+        """The variable of each loop's last frame."""
+        self.sums: dict[int, tuple[ir.Value, Vec | None]] = {}
+        """Where each is, and which lanes count, if not all."""
+        self.lines: dict[int, list[Line]] = {}
+
+    def emit(self) -> None:
+        if self.lanes == self.chain.lanes:
+            self.emit_lanes()
+            return
+        with loop(self.builder, WORD(0), WORD(self.chain.lanes), self.lanes) as self.first_lane:
+            self.emit_lanes()
+
+    def row(self, signal: int, field: str) -> ir.Value:
+        return self.builder.gep(self.chain.step.input(signal)[field], [self.first_lane])
+
+    def emit_lanes(self) -> None:
+        b = self.builder
+        for signal, name in self.used:
+            if signal < self.chain.recipe.steady:
+                row = Vec.load(b, self.row(signal, "data"), self.lanes)
+                self.values[signal, name] = row.tiled(self.frames)
+        for task in self.phase.tasks:
+            self.begin(task)
+        units = self.units.items()
+        flags = [(unit, name) for (signal, _), unit in units for name in self.fixed_flags(signal)]
+        if flags:  # a loop of its own for when none is set, without the code that they guard
+            any_set = reduce(operator.or_, (unit.local.words(name) for unit, name in flags)).any()
+            with b.if_else(any_set) as (general, plain):
+                with general:
+                    self.emit_frames()
+                with plain:
+                    for unit, name in flags:
+                        unit.local[name] = unit.local["rate"].like(0.0)
+                    self.emit_frames()
+        else:
+            self.emit_frames()
+
+    def fixed_flags(self, signal: int) -> list[str]:
+        """Those that a unit may branch on, and that cannot change within the quantum."""
+        template = self.phasing.templates[signal]
+        if not template.is_coupled or self.phasing.tunings.get(signal, Tuning.ONCE) != Tuning.ONCE:
+            return []
+        return [name for name in template.layout.flags if name not in template.tick.writes]
+
+    def emit_frames(self) -> None:
+        b, steady = self.builder, dict(self.values)
+        if any(unit.layout.lines for unit in self.units.values()) and not self.phase.is_parallel:
+            with runs(b, WORD(0), WORD(QUANTUM)) as (start, stops):
+                stops.append(self.run(start))
+        else:
+            end = WORD(QUANTUM)
+            end = end if self.moves is None else b.select(self.moves, end, WORD(1))
+            with loop(b, WORD(0), end, self.frames) as t:
+                self.turn(t, t)
+        for task in self.phase.tasks:
+            self.finish(task)
+        self.values = steady
+
+    def begin(self, task: Task) -> None:
+        b, chain = self.builder, self.chain
+        if task.signal in self.phasing.templates:
+            unit = chain.instance(task.signal, self.lanes, self.frames)
+            self.units[task.signal, task.job], unit.first_lane = unit, self.first_lane
+            unit.load(self.rows_for(task, unit.template))
+        elif task.job is Job.SUM:
+            is_partial = self.phasing.members[task.signal].key == PARTIAL_SUM
+            in_use = Vec.load(b, self.row(task.signal, "state"), self.lanes).tiled(self.frames)
+            counts = in_use > 0.0 if is_partial else None
+            self.sums[task.signal] = chain.step.input(task.signal)["buffer"], counts
+        else:
+            self.earlier[task.signal] = kept = variable(b, DOUBLE, self.lanes)
+            Vec.load(b, self.row(task.signal, "state"), self.lanes).store(kept)
+
+    def rows_for(self, task: Task, template: Template) -> frozenset[str] | None:
+        if task.job is Job.TUNE:
+            return template.tune.whole.slots if template.tune else None
+        return (
+            None if self.is_tuned_here(task) or template.layout.lines else template.tick.whole.slots
+        )
+
+    def is_tuned_here(self, task: Task) -> bool:
+        return self.phasing.tunings.get(task.signal) is Tuning.EACH_FRAME
+
+    def finish(self, task: Task) -> None:
+        b = self.builder
+        if task.signal in self.earlier:
+            kept = Vec.load(b, self.earlier[task.signal], self.lanes)
+            kept.store(self.row(task.signal, "state"))
+        elif not self.phase.is_parallel and task.job is not Job.SUM:
+            unit = self.units[task.signal, task.job]
+            template = unit.template
+            unit.save(template.tick.writes)
+            unit.save(f"{line}.age" for line in unit.layout.lines)
+            if unit.layout.lines:  # all lanes share a position
+                is_last = b.icmp_signed("==", self.first_lane, WORD(self.chain.lanes - self.lanes))
+                with b.if_then(is_last):
+                    unit.save(f"{line}.position" for line in unit.layout.lines)
+            if template.tune and self.is_tuned_here(task) and not template.has_pure_tune:
+                unit.save([*template.tune.writes, *unit.layout.tuned])
+
+    def run(self, start: ir.Value) -> ir.Value:
+        """As many frames as the delay lines allow."""
+        b = self.builder
+        for task in self.phase.tasks:
+            if unit := self.units.get((task.signal, task.job)):
+                varies = self.is_tuned_here(task)
+                self.lines[task.signal] = [
+                    Line(unit, name, self.chain.room, varies) for name in unit.layout.lines
+                ]
+        lines = [line for each in self.lines.values() for line in each]
+        count = b.sub(WORD(QUANTUM), start)
+        for line in lines:
+            count = line.limit(count)
+        for line in lines:
+            line.begin_run(count)
+        with loop(b, WORD(0), count) as i:
+            self.turn(b.add(start, i), i)
+        for line in lines:
+            line.end_run(count)
+        self.chain.vacant += (line.rows for line in lines if line.is_staged)
+        return b.add(start, count)
+
+    def turn(self, t: ir.Value, index_in_run: ir.Value) -> None:
+        for task in self.phase.tasks:
+            for value in task.uses:
+                if value not in self.values:
+                    self.values[value] = self.load(self.inputs[value], t)
+            if task.job is Job.SUM:
+                self.accumulate(task, t)
+                continue
+            for name, result in self.perform(task, index_in_run).items():
+                self.values[task.signal, name] = result
+                if stream := self.outputs[task.signal, name]:
+                    self.store(result, stream, t)
+        for signal, kept in self.earlier.items():
+            self.values[self.phasing.members[signal].inputs[0], ""].store(kept)
+
+    def accumulate(self, task: Task, t: ir.Value) -> None:
+        """A register at a time, in the tape's order."""
+        b, value, (sums, counts) = self.builder, self.values[task.uses[0]], self.sums[task.signal]
+        value = counts.choose(value, 0.0) if counts else value
+        for frame in range(self.frames):
+            place = b.gep(sums, [b.mul(b.add(t, WORD(frame)), WORD(VECTOR))])
+            total = Vec.load(b, place, VECTOR)
+            for first in range(frame * self.lanes, (frame + 1) * self.lanes, VECTOR):
+                register = value.shuffle(range(first, first + VECTOR))
+                total = total.wrap(b.fadd(total.value, register.value))  # never with a product
+            total.store(place)
+
+    def perform(self, task: Task, index_in_run: ir.Value) -> dict[str, Vec]:
+        if task.signal in self.earlier:
+            return {"": Vec.load(self.builder, self.earlier[task.signal], self.lanes)}
+        unit, lines = self.units[task.signal, task.job], self.lines.get(task.signal, [])
+        arguments = {name: self.values[source, ""] for name, source in task.arguments.items()}
+        for name in task.slots:
+            unit.local[name] = self.values[task.signal, name]
+        if AIM in task.slots:
+            unit.local[IS_AIMED] = unit.local["rate"].like(1.0)
+        if task.job in (Job.TUNE, Job.AIM):
+            unit.call("tune" if task.job is Job.TUNE else "tick", arguments)
+            return {name: unit.local[name] for name in task.gives}
+        for line in lines:
+            line.begin_frame(index_in_run)
+        before = {name: unit.local[name] for name in task.gives if name}
+        if self.is_tuned_here(task):
+            self.retune(unit, arguments)
+        for line in lines:
+            line.read(index_in_run)
+        result = unit.call("tick", arguments)
+        for line in lines:
+            line.end_frame(index_in_run)
+        return before if task.job is Job.TRACE else {"": result}
+
+    def retune(self, unit: Instance, arguments: dict[str, Vec]) -> None:
+        if unit.template.has_pure_tune:
+            unit.call("tune", arguments)
+            return
+        tuning = unit.tuning(arguments)
+        with self.builder.if_then(unit.differs(tuning)):
+            for name, value in tuning.items():
+                unit.local[name] = value
+            unit.call("tune", arguments)
+
+    def rows(self, stream: Input, t: ir.Value) -> list[ir.Value]:
+        """One channel's frames are in a row already."""
+        b, count = self.builder, self.frames if self.lanes > 1 else 1
+        first = b.gep(stream.data, [self.first_lane])
+        return [b.gep(first, [b.mul(b.add(t, WORD(i)), stream.stride)]) for i in range(count)]
+
+    def load(self, stream: Input, t: ir.Value) -> Vec:
+        rows = self.rows(stream, t)
+        width = self.lanes * self.frames // len(rows)
+        return Vec.joined([Vec.load(self.builder, row, width) for row in rows])
+
+    def store(self, value: Vec, stream: Input, t: ir.Value) -> None:
+        rows = self.rows(stream, t)
+        width = value.width // len(rows)
+        for i, row in enumerate(rows):
+            value.shuffle(range(i * width, (i + 1) * width)).store(row)

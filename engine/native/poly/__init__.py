@@ -1,0 +1,1 @@
+"""The voices of `poly` and `mono` at run time."""

@@ -1,0 +1,138 @@
+"""One voice for a line of notes: it plays the last key down, and goes back to one still held.
+
+A line is all that a `mono` hears, or one part of a `poly` in mono mode. `Pool.down` has the notes
+in rising priority: first those that only a pedal holds, and then those whose keys are down.
+"""
+
+from plectra.native.arrays import copy
+from plectra.native.events import KEY_UP, NOTE_OFF, Event
+from plectra.native.poly.parts import controls_of, follow_part
+from plectra.native.poly.pool import FREE, HELD, KEYS, Pool
+from plectra.native.poly.slides import begin_slide, freq_at, left, pitch_at, velocity_left
+from plectra.native.poly.voices import (
+    assign,
+    begin,
+    catch_up,
+    dismiss,
+    glide_of,
+    holder,
+    slide_from_last,
+)
+from plectra.native.records import Floats, Words, slots
+from plectra.native.target import WIDTH
+
+EVENT_SIZE = len(slots(Event))
+
+
+def is_mono(pool: Pool, part: int) -> bool:
+    return bool(pool.is_mono) or controls_of(pool, part).mono >= 0.5
+
+
+def in_line(pool: Pool, part: int, other: int) -> bool:
+    return bool(pool.is_mono) or part == other
+
+
+def place_of(pool: Pool, key: int) -> int:
+    """Among the keys that are down, or -1."""
+    found = -1
+    for i in range(pool.down_count):
+        found = i if pool.down[i].key == key else found
+    return found
+
+
+def lift(pool: Pool, place: int) -> None:
+    pool.down_count -= 1
+    after = (pool.down_count - place) * EVENT_SIZE
+    copy(Floats(pool.down[place]), Floats(pool.down[place + 1]), after)
+
+
+def last_down(pool: Pool, part: int) -> int:
+    """The place of a line's foremost note that does not end at this very frame, or -1."""
+    for i in range(pool.down_count - 1, -1, -1):
+        if in_line(pool, part, pool.down[i].part) and not pool.down[i].is_ending:
+            return i
+    return -1
+
+
+def foresee_offs(pool: Pool, first: Event) -> None:
+    """Mark the notes that end at the frame of an event, before its new notes look at them."""
+    event = first
+    while event and event.frame == first.frame:
+        place = place_of(pool, event.key) if event.kind == NOTE_OFF else -1
+        if place >= 0:
+            pool.down[place].is_ending = 1
+        event = event.next
+
+
+def raise_keys(pool: Pool, first: Event) -> None:
+    """Play a frame's KEY_UPs, all at once. A line stays where it is if no key of it is down."""
+    event = first
+    while event and event.frame == first.frame and event.kind == KEY_UP:
+        place = place_of(pool, event.key)
+        if place >= 0 and not pool.down[place].is_ending:
+            pool.down[place].is_up = 1
+        event = event.next
+    put_keys_first(pool)
+    event = first
+    while event and event.frame == first.frame and event.kind == KEY_UP:
+        place = place_of(pool, event.key)
+        if place >= 0 and not pool.down[place].is_ending and is_mono(pool, event.part):
+            foremost = pool.down[last_down(pool, event.part)]
+            if not foremost.is_up and holder(pool, event.key) >= 0:
+                go_to(pool, foremost, event.frame, True)
+        event = event.next
+
+
+def put_keys_first(pool: Pool) -> None:
+    """Move the notes whose keys are up below the others, and keep the order within each group."""
+    below = 0
+    for i in range(pool.down_count):
+        if pool.down[i].is_up:
+            for j in range(i, below, -1):
+                a, b = Words(pool.down[j]), Words(pool.down[j - 1])
+                for k in range(EVENT_SIZE):
+                    a[k], b[k] = b[k], a[k]
+            below += 1
+
+
+def press(pool: Pool, event: Event) -> None:
+    overlaps = last_down(pool, event.part) >= 0
+    if pool.down_count == KEYS:
+        lift(pool, 0)
+    copy(Floats(pool.down[pool.down_count]), Floats(event), EVENT_SIZE)
+    pool.down_count += 1
+    go_to(pool, event, event.frame, overlaps)
+
+
+def go_back(pool: Pool, v: int, frame: int) -> bool:
+    """A voice's note has ended. Say whether it has another to go to."""
+    place = last_down(pool, pool.voices[v].part)
+    if place >= 0:
+        go_to(pool, pool.down[place], frame, True)
+    return place >= 0
+
+
+def go_to(pool: Pool, event: Event, frame: int, overlaps: bool) -> None:
+    now, lead = pool.timeline.clock + frame, -1
+    for v in range(pool.top * WIDTH if overlaps else 0):
+        if pool.voices[v].state == HELD and in_line(pool, event.part, pool.voices[v].part):
+            lead = v
+    voice, frames = pool.voices[max(lead, 0)], glide_of(pool, event.part)
+    pitch, freq = pitch_at(voice, now), freq_at(voice, now)
+    has_sounded = lead >= 0 and voice.started < now
+    if has_sounded and pool.is_legato:
+        catch_up(pool, lead // WIDTH, frame)
+        velocity = pool.velocity[lead] + velocity_left(pool, voice, now) * voice.velocity_gap
+        assign(pool, lead, event)
+        follow_part(pool, lead)
+        voice.velocity_gap = velocity - event.velocity
+        begin_slide(pool, lead, now, frames, pitch, freq)
+    else:
+        slides = has_sounded or (lead >= 0 and left(voice, now) > 0.0)
+        for v in range(pool.top * WIDTH):
+            if pool.voices[v].state != FREE and in_line(pool, event.part, pool.voices[v].part):
+                dismiss(pool, v, frame)
+        lead = begin(pool, event, frame)
+        if slides and frames:
+            begin_slide(pool, lead, now, frames, pitch, freq)
+    slide_from_last(pool, lead, now, not (overlaps or pool.is_mono))

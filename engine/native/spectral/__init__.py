@@ -1,0 +1,1 @@
+"""The FFT, and what works through it."""

@@ -1,0 +1,71 @@
+"""The memory that signals pass through."""
+
+from collections import Counter
+
+from plectra.native.records import WORD, size_of
+from plectra.native.tape import Wire
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
+from plectra.plan.memory.arena import Arena
+from plectra.plan.memory.state import padded
+from plectra.plan.memory.tape import Address, Spaced
+from plectra.plan.ops import Op
+
+Output = tuple[Address, Address]
+"""A buffer, and the spare row that follows it."""
+
+
+class Buffers:
+    """An op holds one until its last reader has run. The last freed is the next used, as it is
+    still in the cache."""
+
+    def __init__(self, arena: Arena, readers: Counter[Op]) -> None:
+        self.arena, self.readers = arena, readers
+        self.free: dict[int, list[Output]] = {1: [], WIDTH: []}
+        self.held: dict[Op, tuple[int, Output]] = {}
+        self.constants: dict[tuple[int, bytes], Address] = {}
+
+    def new(self, width: int, groups: int = 0) -> Output:
+        """With `groups`, one for each, for a result that outlives its section."""
+        size = QUANTUM * width + max(width, VECTOR)
+        first = self.arena.floats(max(groups, 1) * size)
+        spare = first + WORD * QUANTUM * width
+        return (
+            (Spaced(first, WORD * size), Spaced(spare, WORD * size)) if groups else (first, spare)
+        )
+
+    def rows(self, width: int, groups: int, count: int = 1) -> Spaced:
+        """So many for each group."""
+        size = count * max(width, VECTOR)
+        return Spaced(self.arena.floats(groups * size), WORD * size)
+
+    def take(self, width: int) -> Output:
+        return self.free[width].pop() if self.free[width] else self.new(width)
+
+    def hold(self, op: Op, width: int) -> Output:
+        self.held[op] = width, self.take(width)
+        return self.held[op][1]
+
+    def has_been_read(self, op: Op) -> None:
+        self.readers[op] -= 1
+        if not self.readers[op] and op in self.held:
+            width, output = self.held.pop(op)
+            self.free[width].append(output)
+
+    def wires(self, data: Spaced, stride: int, groups: int) -> Spaced:
+        """For a signal that is always in one place."""
+        words = [each for g in range(groups) for each in (data.first + g * data.spacing, stride)]
+        return Spaced(self.arena.packed("q", words), size_of(Wire))
+
+    def constant(self, op: Op, width: int) -> Address:
+        """Its wire in each group. Equal constants share one."""
+        key = (width, op.values.tobytes())
+        if key in self.constants:
+            return self.constants[key]
+        if op.lanes == 1:
+            row = self.arena.copy(key[1] * width)
+            self.constants[key] = self.arena.packed("q", (row, 0))
+        else:
+            groups = -(-op.lanes // width)
+            row = self.arena.copy(padded(op.values, groups, width).tobytes())
+            self.constants[key] = self.wires(Spaced(row, WORD * width), 0, groups)
+        return self.constants[key]

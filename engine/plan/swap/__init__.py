@@ -1,0 +1,1 @@
+"""What an edited patch keeps of the one that is playing."""

@@ -1,0 +1,1 @@
+"""Many renders: of one patch that is planned once, or of different ones on many cores."""

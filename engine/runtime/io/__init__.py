@@ -1,0 +1,1 @@
+"""Sound cards, MIDI ports and OSC."""

@@ -1,0 +1,1 @@
+"""Putting scores on the engine's clock, and handing their events to the audio thread."""

@@ -1,0 +1,1 @@
+"""The units that play recorded sound."""
