@@ -40,22 +40,37 @@ function needs `poly(..., choke=drums.choke)`.
 
 SECTIONS = {
     "Signals": ["graph.signal", "graph.arithmetic"],
-    "Sources": ["units.oscillators", "units.wavetables", "units.sampler", "units.grains"],
+    "Sources": [
+        "units.oscillators",
+        "units.wavetables",
+        "units.sampling.sampler",
+        "units.sampling.grains",
+    ],
     "Envelopes and sequences": ["units.envelopes"],
     "Filters and delays": ["units.resons", "units.filters", "units.ladders", "units.delays"],
     "Strings and pipes": ["units.strings", "units.pipes"],
     "Shaping and conversions": ["units.shapers", "units.oversampling", "units.dynamics"],
     "Modulation": ["units.modulation"],
     "Space": ["units.space", "units.reverbs", "units.halls"],
-    "Convolution and the phase vocoder": ["units.spectral", "runtime.stretching"],
+    "Convolution and the phase vocoder": [
+        "units.spectral.convolution",
+        "units.spectral.vocoder",
+        "runtime.stretching",
+    ],
     "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
-    "Rendering": ["runtime.offline", "runtime.batch", "sound"],
-    "Playing": ["runtime.player", "runtime.cues", "runtime.stream"],
-    "MIDI ports and OSC": ["runtime.midi_in", "runtime.osc_in"],
-    "Your own units": ["graph.unit", "graph.memory"],
+    "Rendering": [
+        "runtime.offline",
+        "runtime.bulk.prepared",
+        "runtime.bulk.many",
+        "graph.latency",
+        "sound",
+    ],
+    "Playing": ["runtime.player", "runtime.scheduling.cues", "runtime.stream"],
+    "MIDI ports and OSC": ["runtime.io.midi_in", "runtime.io.osc_in"],
+    "Your own units": ["graph.unit", "graph.memory", "units.spectral.stft", "graph.bins"],
     "Errors": ["errors"],
 }
-MADE_BY_USERS = {"Score", "Sound", "DelayLine", "Table", "Tuning", "Stream", "Band"}
+MADE_BY_USERS = {"Score", "Sound", "Array", "DelayLine", "Table", "Tuning", "Stream", "Band"}
 MADE_BY_USERS |= {"MidiIn", "OscIn"}
 
 

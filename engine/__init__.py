@@ -4,15 +4,19 @@ import importlib
 from typing import TYPE_CHECKING
 
 from plectra import starting  # noqa: F401 (first, as the others take a moment)
+from plectra.compiler.cache import jobs as _jobs
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
+from plectra.graph.bins import Bins
 from plectra.graph.control import audio_in, feedback, param, probe
-from plectra.graph.memory import DelayLine, Table
+from plectra.graph.latency import latency
+from plectra.graph.memory import Array, DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
 from plectra.graph.voices import Note, mono, poly
 from plectra.phrases import phrase
 from plectra.runtime.bulk.many import render_many
+from plectra.runtime.bulk.prepared import Prepared, prepare
 from plectra.runtime.io.midi_in import MidiIn
 from plectra.runtime.io.osc_in import OscIn
 from plectra.runtime.offline import render, render_file
@@ -79,13 +83,17 @@ from plectra.units.shapers import (
     soft_clip,
 )
 from plectra.units.space import pan
-from plectra.units.spectral import convolve, phase_vocoder, pitch_shift
+from plectra.units.spectral.convolution import convolve
+from plectra.units.spectral.stft import Spectral
+from plectra.units.spectral.vocoder import phase_vocoder, pitch_shift
 from plectra.units.strings import drum, pluck, string
 from plectra.units.wavetables import saw, square, triangle, wavetable
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Array",
+    "Bins",
     "Cue",
     "DelayLine",
     "DeviceError",
@@ -94,9 +102,11 @@ __all__ = [
     "OscIn",
     "PatchError",
     "Player",
+    "Prepared",
     "Score",
     "Signal",
     "Sound",
+    "Spectral",
     "Stream",
     "Table",
     "Tuning",
@@ -138,6 +148,7 @@ __all__ = [
     "impulse",
     "inverse_comb",
     "ladder",
+    "latency",
     "limiter",
     "line",
     "low_shelf",
@@ -165,6 +176,7 @@ __all__ = [
     "play",
     "pluck",
     "poly",
+    "prepare",
     "probe",
     "quantize",
     "ramp",
@@ -196,6 +208,8 @@ __all__ = [
     "wavetable",
     "where",
 ]
+
+_jobs.lazy_packages.append("plectra.instruments")  # the first run compiles their units too
 
 if not TYPE_CHECKING:
 

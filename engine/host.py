@@ -2,26 +2,29 @@
 
 import contextlib
 import io
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from plectra.compiler.cache import filling, store
 from plectra.errors import Advice, PatchError
 from plectra.extras import require
 from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
+from plectra.graph.limits import RATE, whole
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Param, walk
 from plectra.graph.signal import Value
 from plectra.midi import ports
+from plectra.plan.listing import after_each_pass
 from plectra.runtime.io import device
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import check_patch
+from plectra.runtime.precompiling import precompile
 from plectra.runtime.profiler import profile
 from plectra.runtime.retuning import retuned
-from plectra.runtime.scheduling.interface import Offer
+from plectra.runtime.scheduling.interface import Interface
 from plectra.runtime.stretching import stretch_file
 from plectra.score import Score, contents
 from plectra.sound import Sound
@@ -33,15 +36,14 @@ __all__ = [
     "is_sound_file",
     "looking_in",
     "midi_ports",
+    "plans",
     "plot_file",
+    "precompile",
     "profile",
     "retuned",
     "sound_cards",
     "stretch_file",
 ]
-
-_WORKERS = "plectra.compiler.cache.workers"
-"""It is loaded only if there has been something to compile."""
 
 
 class SoundCard(NamedTuple):
@@ -54,7 +56,10 @@ class SoundCard(NamedTuple):
 
 
 def sound_cards() -> list[SoundCard]:
-    """Each with `number` and `name` for `play`, `inputs`, `outputs`, `rate` and `is_default`."""
+    """The sound cards, each with `number`, `name`, `inputs`, `outputs`, `rate` and `is_default`.
+
+    `play` takes the number or the name as its `device`.
+    """
     return [
         SoundCard(x.index, str(x), x.inputs, x.outputs, x.rate, x.is_default)
         for x in device.devices()
@@ -70,19 +75,22 @@ def check(patch: Value, source: Score | Listener) -> None:
     """Raise now, with nothing playing, if a score or a `MidiIn` asks for what the patch lacks."""
     nodes = walk(check_patch(patch, "check"))
     params = {x.name: x for x in nodes if isinstance(x, Param)}
-    offer = Offer(params, {x.own for x in nodes if isinstance(x, NoteValue) and x.own}, [None])
+    interface = Interface(
+        params, {x.own for x in nodes if isinstance(x, NoteValue) and x.own}, [None]
+    )
     if isinstance(source, Listener):
-        source._check(offer)
+        source._check(interface)
     elif isinstance(source, Score):
-        offer.check(contents(source))
+        interface.check(contents(source))
     else:
         raise TypeError(f"check: source must be a Score, a MidiIn or an OscIn, got {shown(source)}")
 
 
 def advice(error: BaseException, form: str = "{}") -> str | None:
-    """If an error or a warning advises an argument, its words with the name in another form.
+    """The message of an error or a warning, with the argument that it names written as `form`.
 
-    With `"--{}"`, "pass seconds" becomes "pass --seconds". For any other error it is None.
+    Some messages tell the user to change an argument, which a host may know by another name. With
+    `form="--{}"`, "pass seconds" becomes "pass --seconds". For any other error the result is None.
     """
     message = next(iter(error.args), None)
     return message.naming(form) if isinstance(message, Advice) else None
@@ -90,23 +98,23 @@ def advice(error: BaseException, form: str = "{}") -> str | None:
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """A context at whose end a first run's compiling is finished, or after an error, given up.
+    """A context manager that finishes a first run's compiling on exit, or drops it on an error.
 
-    Otherwise it goes on in the background, and is finished as Python exits.
+    Without it, a program compiles only what its patches need, and the rest while it plays live.
     """
-    try:
-        yield
-    except BaseException:
-        if workers := sys.modules.get(_WORKERS):
-            workers.abandon()
-        raise
-    if workers := sys.modules.get(_WORKERS):
-        workers.finish()
+    yield
+    if filling.has_missed_library and store.is_writable():
+        filling.fill_library()
 
 
 def is_sound_file(path: AnyPath) -> bool:
     """Whether the name ends as that of a file which `Sound.load` reads."""
     return Path(path).suffix.lower() in SUFFIXES
+
+
+def plans(patch: Value, *, rate: int = 48000) -> str:
+    """The patch as text, and then its plan after each pass. The wording may change."""
+    return after_each_pass(check_patch(patch, "plans"), whole(rate, "plans", "rate", RATE))
 
 
 def plot_file(sound: Sound | Callable[[], Sound], path: AnyPath, title: str = "") -> None:

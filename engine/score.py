@@ -24,7 +24,7 @@ from plectra.events import (
     upgraded,
 )
 from plectra.events import CONTROLS as CONTROLS
-from plectra.files.paths import AnyPath
+from plectra.files.objects import InputFile, OutputFile
 from plectra.graph.limits import FRACTION, PART, Limit, apart, flag, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
@@ -186,14 +186,14 @@ class Score:
     __rmul__ = __mul__
 
     def then(self, other: "Score | Iterable[Score]") -> "Score":
-        """This score, and from its end on `other`, or each of a list or a generator that ends."""
+        """This score followed by `other`: a score, or a list or finite generator of scores."""
         if not isinstance(other, Score):
             return reduce(Score.then, _all_of(other), self + Score())
         self._check_end("then", "nothing can come after it; repeat it so many times, or use +")
         return self._with(other, self._seconds, "then")
 
     def repeat(self, n: int | None = None) -> "Score":
-        """`n` times over, or for ever. Each round is timed from the start, so nothing drifts."""
+        """The score `n` times, or for ever. Rounds are timed from the start, so none drifts."""
         self._check_end("repeat", "it cannot come round again")
         rows, period = contents(self).rows, self._seconds
         if n is None:
@@ -209,11 +209,11 @@ class Score:
         return score_of(Contents(repeated, n * period, (), period))
 
     def shift(self, seconds: float) -> "Score":
-        """So much later, after a rest."""
+        """A copy of the score that starts `seconds` later, after a rest of that length."""
         return Score()._with(self, number(seconds, "shift", "seconds", _TIME), "shift")
 
     def transpose(self, semitones: float) -> "Score":
-        """So much higher, in every part."""
+        """A copy of the score with every note of every part raised by `semitones`."""
         semitones = number(semitones, "transpose", "semitones")
 
         def change(rows: Rows) -> None:
@@ -226,7 +226,7 @@ class Score:
         return score_of(self._changed(change))
 
     def stretch(self, factor: float) -> "Score":
-        """So many times as long."""
+        """A copy of the score with all its times and lengths multiplied by `factor`."""
         factor = number(factor, "stretch", "factor", Limit(above=0))
 
         @np.errstate(over="ignore")  # it is refused below
@@ -240,20 +240,21 @@ class Score:
         return _checked(Contents(rows, seconds * factor, loops, period * factor), "stretch")
 
     @classmethod
-    def from_midi(cls, path: AnyPath) -> "Score":
+    def from_midi(cls, path: InputFile) -> "Score":
         """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedals.
 
         A second port's channels are parts 16 to 31, and so on. Of a damaged file, what is whole is
-        kept, with a warning.
+        kept, with a warning. `path` may be a binary file object, which is left open.
         """
         from plectra.midi.scores import read_score
 
         return score_of(read_score(path)[0])
 
-    def save(self, path: AnyPath, *, bpm: float = 120) -> None:
+    def save(self, path: OutputFile, *, bpm: float = 120) -> None:
         """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params.
 
-        `bpm` moves no note: it is where other programs draw the beats.
+        `bpm` moves no note: it is where other programs draw the beats. `path` may be a binary
+        file object, which is left open.
         """
         from plectra.midi.writing import write_score
 
@@ -262,7 +263,7 @@ class Score:
 
     @property
     def notes(self) -> list[ScoreNote]:
-        """In time order, each with `at`, `pitch`, `seconds`, `velocity`, `part` and `values`."""
+        """The notes in time order, with `at`, `pitch`, `seconds`, `velocity`, `part`, `values`."""
         notes = []
         for at, seconds, pitch, velocity, part, _, values in self._listed("notes", NOTE_ON):
             notes.append(ScoreNote(at, pitch, seconds, velocity, part))
@@ -272,13 +273,13 @@ class Score:
 
     @property
     def changes(self) -> list[Change]:
-        """Of params, in time order, each with `at`, `name`, `value` and `glide`."""
+        """The changes of params in time order, each with `at`, `name`, `value` and `glide`."""
         rows = self._listed("changes", SET, JUMP)
         return [Change(at, name, value, kind == SET) for at, _, value, _, _, kind, name in rows]
 
     @property
     def controls(self) -> list[Control]:
-        """In time order, each with `at`, `name`, `value`, `part` and `key`."""
+        """The controls in time order, each with `at`, `name`, `value`, `part` and `key`."""
         return [
             Control(at, name, value, part, None if key == ALL_KEYS else key)
             for at, _, value, key, part, _, name in self._listed("controls", CONTROL)

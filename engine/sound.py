@@ -12,6 +12,7 @@ from plectra.errors import PatchError
 from plectra.files import reading
 from plectra.files.loops import FORWARDS
 from plectra.files.notebook import player
+from plectra.files.objects import InputFile, OutputFile, name_of
 from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, whole
@@ -134,30 +135,36 @@ class Sound(Operand):
 
     @property
     def seconds(self) -> float:
-        """Its length."""
+        """The length of the sound, in seconds."""
         return len(self.samples) / self.rate
 
-    def save(self, path: AnyPath, *, bits: int = 24) -> None:
+    def save(self, path: OutputFile, *, bits: int = 24, format: str | None = None) -> None:
         """Write a file, in the format that its extension names: WAV, FLAC, AIFF, OGG or MP3.
 
         `bits` is 16 (with dither), 24, or 32 for floats. Except in floats, samples beyond ±1 are
         clipped, with a warning. A file that is there already is replaced only by a whole one.
+
+        `path` may be a binary file object, which is written where it stands and left open. If it
+        has no name with such an extension, `format` is "wav", "flac", "aiff", "ogg" or "mp3".
         """
         frames, channels = self.samples.shape
-        with Writer(path, self.rate, channels, bits, frames) as writer:
+        with Writer(path, self.rate, channels, bits, frames, format) as writer:
             writer.write(self.samples)
 
     @classmethod
-    def load(cls, path: AnyPath) -> "Sound":
-        """Read a sound file, at its own rate, with its channels in WAV's order."""
+    def load(cls, path: InputFile) -> "Sound":
+        """Read a sound file, at its own rate, with its channels in WAV's order.
+
+        `path` may be a binary file object, which is read from where it stands and left open.
+        """
         return cls._read(path, as_it_is=True)
 
     @classmethod
-    def _read(cls, path: AnyPath, as_it_is: bool = False) -> "Sound":
+    def _read(cls, path: InputFile, as_it_is: bool = False) -> "Sound":
         with reading.opened(path, as_it_is) as file:
 
             def check(frames: int) -> None:
-                check_size(os.fspath(path), frames, file.channels, file.rate, "use a part of it")
+                check_size(name_of(path), frames, file.channels, file.rate, "use a part of it")
 
             check(file.frames or 0)
             sound = cls(joined(file.blocks(), file.channels, check), file.rate)

@@ -1,6 +1,6 @@
 """Bowed strings: Helmholtz's sawtooth through the modes of a body (Primer, ch. 5 and 7).
 
-benchmarks/fit_sustained.py fits the numbers to recordings, and credits those.
+benchmarks/fitting/sustained.py fits the numbers to recordings, and credits those.
 """
 
 from plectra import Note, Signal

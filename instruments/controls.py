@@ -17,7 +17,7 @@ Given = Signal | float | None
 
 
 @dataclass(frozen=True)
-class Control:
+class SharedControl:
     name: str
     default: float
     low: float
@@ -44,11 +44,11 @@ class Control:
         return glided(clip(signal, self.low, self.high))
 
 
-BRIGHTNESS = Control("brightness", 0.5, 0, 1)
-POSITION = Control("position", 0.2, 0.05, 0.5)
+BRIGHTNESS = SharedControl("brightness", 0.5, 0, 1)
+POSITION = SharedControl("position", 0.2, 0.05, 0.5)
 """Where a string is plucked: from near the bridge to the middle."""
-DRIVE = Control("drive", 0.5, 0, 1)
-VOWEL = Control("vowel", 0, 0, 4, smooth=0.15)
+DRIVE = SharedControl("drive", 0.5, 0, 1)
+VOWEL = SharedControl("vowel", 0, 0, 4, smooth=0.15)
 """0 to 4 are a, e, i, o and u, and what lies between is a blend."""
 
 

@@ -20,7 +20,7 @@ from plectra import (
 from plectra.events import Contents, joined
 from plectra.files.paths import AnyPath
 from plectra.instruments.percussion import CHOKE
-from plectra.instruments.programs import DRUMMER, PLAYERS, PROMISED, Player
+from plectra.instruments.programs import DRUMMER, PLAYERS, PROMISED, Voicing
 from plectra.midi.scores import RHYTHM, read_score
 from plectra.midi.system import CHANNELS
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
@@ -34,7 +34,7 @@ CENTRED = 0.5**0.5
 """What each side gets of a sound in the middle."""
 
 
-def _parts(pairs: list[tuple[Player, int]]) -> dict[tuple[Player, int], int]:
+def _parts(pairs: list[tuple[Voicing, int]]) -> dict[tuple[Voicing, int], int]:
     """For each pair of a player and a channel."""
     first = {channel: player for player, channel in reversed(pairs)}
     spare = (part for part in itertools.count(CHANNELS) if part not in first)
@@ -66,7 +66,7 @@ def band(path: AnyPath, *, tuning: Tuning | None = None) -> tuple[Signal, Score]
     score = score_of(Contents(joined(pieces), original.seconds))
     sends = sorted({name for each in pieces[1:] for name in each["label"]} & {"reverb", "chorus"})
 
-    def section(player: Player) -> Signal:
+    def section(player: Voicing) -> Signal:
         def placed(note: Note) -> Signal:
             """Left and right, and then each send that the piece uses."""
             sound = player.sound(note)

@@ -31,7 +31,7 @@ XYLOPHONE: Laws = {
     "click": (3.87, 0.593),
     "click_freq": (5490, 5200),
 }
-"""At F4 and C8, from `benchmarks/fit_struck.py`. `upper_ring` is a mode's decay at 3 kHz."""
+"""At F4 and C8, from `benchmarks/fitting/struck.py`. `upper_ring` is a mode's decay at 3 kHz."""
 BARS: Laws = {
     "second": (3, 3.05, 2.3),
     "third": (7.2, 5.3, 3.2),

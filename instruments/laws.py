@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping
 
-from plectra import Note, Signal, unit
+from plectra import Note, Signal
+from plectra.graph.unit import shaper
 from plectra.instruments.players import register
 
 Laws = Mapping[str, tuple[float, ...]]
 """By name: one value for all keys, or those at the two ends, or at the ends and the middle."""
 
 
-@unit
+@shaper()
 def parabola(freq: float, centre: float, scale: float, a: float, b: float, c: float) -> float:
     place = min(max((math.log(freq) - centre) * scale, -1.0), 1.0)
     return math.exp(a + (b + c * place) * place)

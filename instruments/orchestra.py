@@ -1,6 +1,6 @@
 """Voices that only the band has. Each is a family, whose instruments are larger on lower keys.
 
-benchmarks/fit_sustained.py fits the numbers to FluidR3's notes.
+benchmarks/fitting/sustained.py fits the numbers to FluidR3's notes.
 """
 
 from plectra import Note, Signal, mix, saw, sine, stack

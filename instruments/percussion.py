@@ -19,7 +19,7 @@ from plectra.instruments.controls import Given, tone_of
 from plectra.units.glides import Glide, glided
 
 
-class Drum(NamedTuple):
+class KitPiece(NamedTuple):
     """A body of two modes, and a rattle of filtered noise or metal. Decays are in seconds."""
 
     pitch: float
@@ -47,46 +47,46 @@ def hz(key: int) -> float:
     return 440 * 2 ** ((key - 69) / 12)
 
 
-def tom(key: int, boom: float) -> Drum:
-    return Drum(hz(key), boom, 1.3, 1200, 0.35, 1.5, 1.59, 0.6, 0.6, 0.3)
+def tom(key: int, boom: float) -> KitPiece:
+    return KitPiece(hz(key), boom, 1.3, 1200, 0.35, 1.5, 1.59, 0.6, 0.6, 0.3)
 
 
-def skin(pitch: float, boom: float, slap: float) -> Drum:
+def skin(pitch: float, boom: float, slap: float) -> KitPiece:
     """Played by hand."""
-    return Drum(pitch, boom, 1.3, 5 * pitch, 0.07, slap, overtone=0.35, sweep=0.15)
+    return KitPiece(pitch, boom, 1.3, 5 * pitch, 0.07, slap, overtone=0.35, sweep=0.15)
 
 
-def cymbal(centre: float, sizzle: float, metallic: float, q: float, ping: float = 0.08) -> Drum:
-    return Drum(0.071 * centre, 0.6 * sizzle, ping, centre, sizzle, 2, 2.731, 1, 0, q, metallic)
+def cymbal(centre: float, sizzle: float, metallic: float, q: float, ping: float = 0.08) -> KitPiece:
+    return KitPiece(0.071 * centre, 0.6 * sizzle, ping, centre, sizzle, 2, 2.731, 1, 0, q, metallic)
 
 
-def bar(pitch: float, boom: float, ratio: float, overtone: float) -> Drum:
+def bar(pitch: float, boom: float, ratio: float, overtone: float) -> KitPiece:
     """Of wood or metal."""
-    return Drum(pitch, boom, 1, min(2.5 * pitch, 8000), 0.03, 0.8, ratio, overtone, 0)
+    return KitPiece(pitch, boom, 1, min(2.5 * pitch, 8000), 0.03, 0.8, ratio, overtone, 0)
 
 
-def scraped(centre: float, sizzle: float, strokes: float, q: float, **more: float) -> Drum:
-    return Drum(500, 100, 0, centre, sizzle, 6, q=q, strokes=strokes)._replace(**more)
+def scraped(centre: float, sizzle: float, strokes: float, q: float, **more: float) -> KitPiece:
+    return KitPiece(500, 100, 0, centre, sizzle, 6, q=q, strokes=strokes)._replace(**more)
 
 
-def whistle(pitch: float, seconds: float) -> Drum:
+def whistle(pitch: float, seconds: float) -> KitPiece:
     """The pea trills the breath, and a second chamber beats with the first."""
     breath = scraped(pitch, seconds, 31, 12, attack=0.015, hold=100)
     return breath._replace(pitch=pitch, boom=seconds, body=0.4, ratio=1.013, overtone=0.5, sweep=0)
 
 
-def cuica(pitch: float, boom: float, sweep: float) -> Drum:
-    return Drum(pitch, boom, 1, 2 * pitch, boom, 1, 2, 0.4, sweep, q=8, attack=0.02, hold=8)
+def cuica(pitch: float, boom: float, sweep: float) -> KitPiece:
+    return KitPiece(pitch, boom, 1, 2 * pitch, boom, 1, 2, 0.4, sweep, q=8, attack=0.02, hold=8)
 
 
 # Each drum, and the gain in dB that gives it its place in the kit.
 KIT = {
-    35: (Drum(52, 0.5, 1.5, 1500, 0.08, 1.3, 2.1, 0.9, 1.2, 0.6), -1.5),  # acoustic bass drum
-    36: (Drum(52, 0.45, 1.5, 2500, 0.06, 1.3, 2.1, 0.9, 1.5, 0.7), -1.5),  # bass drum
-    37: (Drum(850, 0.2, 1, 3000, 0.2, 2.5, 0.53, 0.6, 0.1), 0),  # side stick
-    38: (Drum(185, 0.4, 1, 2400, 0.45, 1.6, 2.14, 0.6, 0.4, 0.6), 0),  # acoustic snare
+    35: (KitPiece(52, 0.5, 1.5, 1500, 0.08, 1.3, 2.1, 0.9, 1.2, 0.6), -1.5),  # acoustic bass drum
+    36: (KitPiece(52, 0.45, 1.5, 2500, 0.06, 1.3, 2.1, 0.9, 1.5, 0.7), -1.5),  # bass drum
+    37: (KitPiece(850, 0.2, 1, 3000, 0.2, 2.5, 0.53, 0.6, 0.1), 0),  # side stick
+    38: (KitPiece(185, 0.4, 1, 2400, 0.45, 1.6, 2.14, 0.6, 0.4, 0.6), 0),  # acoustic snare
     39: (scraped(1300, 0.4, 95, 1.3, boom=0.3, hold=2), 2),  # clap
-    40: (Drum(185, 0.35, 1, 3200, 0.4, 1.7, 2.14, 0.5, 0.8, 0.7), 0),  # electric snare
+    40: (KitPiece(185, 0.35, 1, 3200, 0.4, 1.7, 2.14, 0.5, 0.8, 0.7), 0),  # electric snare
     41: (tom(41, 1.6), -4),
     42: (cymbal(9000, 0.25, 0.5, 0.7), 2),  # closed hi-hat
     43: (tom(43, 1.5), -4),
@@ -111,8 +111,8 @@ KIT = {
     62: (skin(350, 0.15, 2), 5.5),  # mute high conga
     63: (skin(311, 0.55, 0.7), 0.5),  # open high conga
     64: (skin(208, 0.65, 0.7), 0),  # low conga
-    65: (Drum(349, 0.6, 1, 2900, 0.45, 1.2, 2.14, 0.7, 0.1, 2, 0.8), 1.5),  # high timbale
-    66: (Drum(247, 0.7, 1, 2200, 0.5, 1.2, 2.14, 0.7, 0.1, 2, 0.8), 1),  # low timbale
+    65: (KitPiece(349, 0.6, 1, 2900, 0.45, 1.2, 2.14, 0.7, 0.1, 2, 0.8), 1.5),  # high timbale
+    66: (KitPiece(247, 0.7, 1, 2200, 0.5, 1.2, 2.14, 0.7, 0.1, 2, 0.8), 1),  # low timbale
     67: (bar(900, 0.55, 2.66, 0.5), 1.5),  # high agogo
     68: (bar(675, 0.6, 2.66, 0.5), 1.5),  # low agogo
     69: (scraped(9500, 0.2, 170, 1, attack=0.03), 1),  # cabasa
@@ -133,7 +133,7 @@ KIT = {
 CHOKE = [(42, 44, 46), (71, 72), (73, 74), (78, 79), (80, 81), (86, 87), (29, 30)]
 
 
-class Lookup(Glide):
+class Lookup(Glide, output=None):
     """A key's row. Under `mono`, a drum that is ringing turns into the next one."""
 
     rows: Table
@@ -142,12 +142,14 @@ class Lookup(Glide):
         self.aim(self.rows[x + 0.5])
 
 
-def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[Drum, float]]) -> Signal:
+def hit(note: Note, tone: Signal, kit: Mapping[int, tuple[KitPiece, float]]) -> Signal:
     """A key that is not in the kit is a tom, higher with the key."""
-    rows = (kit.get(key) or (Drum(min(max(hz(key), 60), 1200), 1, 1.3), 0) for key in range(128))
+    rows = (
+        kit.get(key) or (KitPiece(min(max(hz(key), 60), 1200), 1, 1.3), 0) for key in range(128)
+    )
     table = Table([(*drum, 10 ** (db / 20)) for drum, db in rows])
     *numbers, gain = Lookup(note.key, rows=table)
-    drum: Any = Drum._make(numbers)
+    drum: Any = KitPiece._make(numbers)
     bend = 2 ** (glided(note.pitch - note.key) / 12)
     freq = drum.pitch * bend * (1 + drum.sweep * (0.3 + tone) * decay(0.12))
     first, second = sine(freq), sine(drum.ratio * freq)

@@ -41,7 +41,7 @@ PIANO: Laws = {
     "thump_freq": (120,),
     "thump_decay": (0.423,),
 }
-"""At A0, E4 and C8, from `benchmarks/fit_struck.py`. `felt`, `tilt` and `board` are corners in Hz,
+"""At A0, E4 and C8, from `benchmarks.fitting.struck`. `felt`, `tilt` and `board` are corners in Hz,
 `prompt` and `after` are the seconds of the two stages, and `share` is the second's level."""
 SET: Laws = {"gain": (0.23, 0.98, 5.1), "damper": (0.5, 0.2), "thump_top": (1600, 3800)}
 """Not fitted. `gain` makes the keys equally loud. A fit would let the thump hiss among the upper
@@ -61,7 +61,7 @@ STAGES = 6.0
 """Allpasses that make a wire stiff. The partials that they place grow only as their cube root."""
 
 
-class Hammer(Unit, rests=True):
+class Hammer(Unit, rests=True, role="filter"):
     """The force on the bridge: a pulse, less its reflection from the string's near end.
 
     The pulse u⁴e⁻ᵘ has the spectrum of five poles at `corner`, and the reflection leaves out each
@@ -109,7 +109,7 @@ def stage_delay(omega: float, stiffness: float, stages: float) -> float:
     return (1 + excess) ** (1 / 3)
 
 
-class Wire(Tuned):
+class PianoWire(Tuned):
     """A `string` with more allpasses in its loop, which let high partials round sooner.
 
     Partial n is near n √(1 + `stiffness` n²) times the ideal string's fundamental, and the first
@@ -216,8 +216,8 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     blow = highpass(one_pole(force, law["tilt"]), clip(0.7 * near, law["board"], HARDEST))
     losses = law["after"], law["loss"], Drag(freq)
     # The allpass smears the pulse, and starts each pair of partials at its own point of their beat.
-    first = Wire(allpass(blow, SMEAR, 0.6), freq, stiffness, *losses, near)
-    second = Wire(blow, MISTUNED * freq, STIFFER * stiffness, *losses, MISTUNED * near)
+    first = PianoWire(allpass(blow, SMEAR, 0.6), freq, stiffness, *losses, near)
+    second = PianoWire(blow, MISTUNED * freq, STIFFER * stiffness, *losses, MISTUNED * near)
     strings = decay(law["prompt"]) * first + law["share"] * (first + WEAKER * second)
     wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
     knock = law["gain"] * law["thump"] * decay(law["thump_decay"])

@@ -54,7 +54,7 @@ class Late(Settling):
         return where(is_due, x, 0.0)
 
 
-class Register(Slur):
+class Register(Slur, output=None):
     """A `Slur` that rests until its frequency has left the register."""
 
     def tune(self, x: float) -> None:

@@ -80,8 +80,8 @@ def sitar(note: Note) -> Signal:
     return 0.2 * wire + 0.03 * lowpass(highpass(soft_clip(20 * wire + 1), 1800), 6000)
 
 
-class Player(NamedTuple):
-    """A voice, and its place in a mix. benchmarks/band.py finds the numbers."""
+class Voicing(NamedTuple):
+    """A voice, and its place in a mix. benchmarks/sound/band.py finds the numbers."""
 
     voice: Instrument
     db: float
@@ -104,82 +104,82 @@ class Player(NamedTuple):
 
 # By the first program that each plays, counting from 0.
 PLAYERS = {
-    0: Player(piano, 0, -1),
-    4: Player(electric_piano, 2, 1),
-    6: Player(harpsichord, 1),
-    8: Player(fork, 1),  # celesta
-    9: Player(mallets.glockenspiel, -1),
-    11: Player(mallets.vibraphone, -3, -1),
-    12: Player(mallets.marimba, 0, 1),
-    13: Player(xylophone, -10),
-    14: Player(bell, -3, -2, 1000, 10),
-    15: Player(banjo, -4, -1),  # dulcimer
-    16: Player(organ, 3),
-    21: Player(saxophone, 0),  # accordions and harmonica
-    24: Player(nylon_guitar, 2, -2),
-    25: Player(guitar, 1, -1),
-    26: Player(clean_guitar, 3, -2),
-    28: Player(muted_guitar, -1, -2),
-    29: Player(overdrive, -3, -2, 1000, 10),
-    30: Player(overdrive, -1, -2, 1000, 10),
-    31: Player(electric_guitar, 4, 0, 1000, 10),
-    32: Player(bass, 11, 1, 125, -10),
-    33: Player(bass, 3, -1),
-    34: Player(bass, 2, -1),  # picked
-    35: Player(bass, 8, 1),
-    36: Player(bass, -3, -2),  # slapped
-    38: Player(synths.synth_bass, 6),
-    40: Player(violin, 2),
-    42: Player(cello, 3, 2),
-    43: Player(cello, -4, -2),
-    44: Player(ensemble, 3),  # tremolo strings
-    45: Player(pizzicato, 6, 0, 500, -8),
-    46: Player(harp, -1),
-    47: Player(mallets.timpani, -9, -2, 250, 8),
-    48: Player(ensemble, 4),
-    52: Player(choir, 8, 0, 500, -10),
-    55: Player(brass, 0, -1),  # orchestra hit
-    56: Player(trumpet, -5, 0, 1000, 8),
-    57: Player(horn, 6, 1),
-    59: Player(trumpet, 3, 0, 4000, 10),
-    60: Player(horn, -4, 0, 250, 10),
-    61: Player(trumpet, 2, 1),
-    62: Player(brass, 1, -1),
-    64: Player(saxophone, 3),
-    68: Player(oboe, 3),
-    71: Player(clarinet, 1, 0, 1000, 10),
-    72: Player(flute, 10, 2, 500, -10),
-    80: Player(synths.square_lead, 4),
-    81: Player(synths.saw_lead, 0),
-    82: Player(synths.square_lead, 0, 0, 2000, -10),  # calliope and chiff
-    84: Player(synths.saw_lead, 1),
-    88: Player(synths.crystal, -2, 1),
-    89: Player(synths.warm_pad, -1),
-    90: Player(synths.bright_pad, 1, 1, 2000, -10),
-    91: Player(synths.warm_pad, 4),
-    93: Player(synths.bright_pad, 3, 1),
-    96: Player(synths.crystal, 0, 1),
-    97: Player(synths.warm_pad, -2, 0, 1000, 10),
-    98: Player(synths.crystal, -2, -1),
-    99: Player(synths.bright_pad, 1),
-    104: Player(sitar, 0, -2),
-    105: Player(banjo, -3),
-    108: Player(mallets.kalimba, -10, 2, 500, 10),
-    109: Player(oboe, 1, 0, 2000, 10),  # bagpipe
-    110: Player(violin, 2),
-    111: Player(oboe, 0, -1, 2000, 10),  # shanai
-    112: Player(mallets.glockenspiel, -3, -1, 4000, 10),
-    113: Player(mallets.agogo, -8),
-    114: Player(mallets.steel_drum, -2, -2, 1000, 10),
-    115: Player(mallets.wood_block, -9),
-    116: Player(mallets.taiko, 7, 2, 250, -10),
-    119: Player(synths.reverse_cymbal, 10, 1, 4000, -10),
-    120: Player(synths.burst, -3, -1, 1000, 10),
-    121: Player(synths.wind, 0),
-    123: Player(flute, 1),  # bird
-    124: Player(bell, 2),  # telephone
-    125: Player(synths.wind, -4),
-    127: Player(synths.burst, 14, 0, 1000, -10),
+    0: Voicing(piano, 0, -1),
+    4: Voicing(electric_piano, 2, 1),
+    6: Voicing(harpsichord, 1),
+    8: Voicing(fork, 1),  # celesta
+    9: Voicing(mallets.glockenspiel, -1),
+    11: Voicing(mallets.vibraphone, -3, -1),
+    12: Voicing(mallets.marimba, 0, 1),
+    13: Voicing(xylophone, -10),
+    14: Voicing(bell, -3, -2, 1000, 10),
+    15: Voicing(banjo, -4, -1),  # dulcimer
+    16: Voicing(organ, 3),
+    21: Voicing(saxophone, 0),  # accordions and harmonica
+    24: Voicing(nylon_guitar, 2, -2),
+    25: Voicing(guitar, 1, -1),
+    26: Voicing(clean_guitar, 3, -2),
+    28: Voicing(muted_guitar, -1, -2),
+    29: Voicing(overdrive, -3, -2, 1000, 10),
+    30: Voicing(overdrive, -1, -2, 1000, 10),
+    31: Voicing(electric_guitar, 4, 0, 1000, 10),
+    32: Voicing(bass, 11, 1, 125, -10),
+    33: Voicing(bass, 3, -1),
+    34: Voicing(bass, 2, -1),  # picked
+    35: Voicing(bass, 8, 1),
+    36: Voicing(bass, -3, -2),  # slapped
+    38: Voicing(synths.synth_bass, 6),
+    40: Voicing(violin, 2),
+    42: Voicing(cello, 3, 2),
+    43: Voicing(cello, -4, -2),
+    44: Voicing(ensemble, 3),  # tremolo strings
+    45: Voicing(pizzicato, 6, 0, 500, -8),
+    46: Voicing(harp, -1),
+    47: Voicing(mallets.timpani, -9, -2, 250, 8),
+    48: Voicing(ensemble, 4),
+    52: Voicing(choir, 8, 0, 500, -10),
+    55: Voicing(brass, 0, -1),  # orchestra hit
+    56: Voicing(trumpet, -5, 0, 1000, 8),
+    57: Voicing(horn, 6, 1),
+    59: Voicing(trumpet, 3, 0, 4000, 10),
+    60: Voicing(horn, -4, 0, 250, 10),
+    61: Voicing(trumpet, 2, 1),
+    62: Voicing(brass, 1, -1),
+    64: Voicing(saxophone, 3),
+    68: Voicing(oboe, 3),
+    71: Voicing(clarinet, 1, 0, 1000, 10),
+    72: Voicing(flute, 10, 2, 500, -10),
+    80: Voicing(synths.square_lead, 4),
+    81: Voicing(synths.saw_lead, 0),
+    82: Voicing(synths.square_lead, 0, 0, 2000, -10),  # calliope and chiff
+    84: Voicing(synths.saw_lead, 1),
+    88: Voicing(synths.crystal, -2, 1),
+    89: Voicing(synths.warm_pad, -1),
+    90: Voicing(synths.bright_pad, 1, 1, 2000, -10),
+    91: Voicing(synths.warm_pad, 4),
+    93: Voicing(synths.bright_pad, 3, 1),
+    96: Voicing(synths.crystal, 0, 1),
+    97: Voicing(synths.warm_pad, -2, 0, 1000, 10),
+    98: Voicing(synths.crystal, -2, -1),
+    99: Voicing(synths.bright_pad, 1),
+    104: Voicing(sitar, 0, -2),
+    105: Voicing(banjo, -3),
+    108: Voicing(mallets.kalimba, -10, 2, 500, 10),
+    109: Voicing(oboe, 1, 0, 2000, 10),  # bagpipe
+    110: Voicing(violin, 2),
+    111: Voicing(oboe, 0, -1, 2000, 10),  # shanai
+    112: Voicing(mallets.glockenspiel, -3, -1, 4000, 10),
+    113: Voicing(mallets.agogo, -8),
+    114: Voicing(mallets.steel_drum, -2, -2, 1000, 10),
+    115: Voicing(mallets.wood_block, -9),
+    116: Voicing(mallets.taiko, 7, 2, 250, -10),
+    119: Voicing(synths.reverse_cymbal, 10, 1, 4000, -10),
+    120: Voicing(synths.burst, -3, -1, 1000, 10),
+    121: Voicing(synths.wind, 0),
+    123: Voicing(flute, 1),  # bird
+    124: Voicing(bell, 2),  # telephone
+    125: Voicing(synths.wind, -4),
+    127: Voicing(synths.burst, 14, 0, 1000, -10),
 }
 # A command that sets one of these params keeps working, though these programs' voices lack it.
 PROMISED = {
@@ -203,4 +203,4 @@ def kit(note: Note) -> Signal:
     return hit(note, tone_of(note, None), drums | {x: drums[y] for x, y in STAND_INS.items()})
 
 
-DRUMMER = Player(kit, 0, 0, 11000, -4)
+DRUMMER = Voicing(kit, 0, 0, 11000, -4)

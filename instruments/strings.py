@@ -36,8 +36,9 @@ HARP: Laws = {
     "thin": (1.1, 0.2),
     "gain": (1.44, 1.17, 1.4),
 }
-"""From E1 to E7. `benchmarks/fit_struck.py` fits the first two of each. `ring` and `thin` go as far
-towards the recordings as leaves a note's loudness, short or long, within 3 dB of version 0.1's."""
+"""From E1 to E7. `benchmarks.fitting.struck` fits the first two of each. `ring` and `thin` go as
+far towards the recordings as leaves a note's loudness, short or long, within 3 dB of version
+0.1's."""
 
 
 def pick(note: Note, tone: Signal, place: Signal | float, edge: Signal | float) -> Signal:

@@ -8,6 +8,7 @@ written once, for signals and for spectra. So its level on each key is computed,
 fitted however sharp the formants are.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -19,6 +20,7 @@ import plectra
 from plectra import (
     Note,
     Signal,
+    Table,
     adsr,
     bandpass,
     clip,
@@ -37,6 +39,7 @@ from plectra import (
 )
 from plectra.instruments.controls import level
 from plectra.instruments.players import CENT, Chance, any_phase, played
+from plectra.units.glides import Settling
 
 Array = NDArray[np.float64]
 RATE = 48000
@@ -52,7 +55,8 @@ LOWEST_BORE = 60
 """In Hz. It sets the length of a delay line."""
 LOUDNESS = 0.035 / 0.8
 """The RMS at full velocity, as in `level`."""
-PITCHES, TONES = np.arange(128.0), np.array([0.12, 0.56, 0.95])
+HIGHEST_PITCH = 127.0
+PITCHES, TONES = np.arange(HIGHEST_PITCH + 1), np.array([0.12, 0.56, 0.95])
 """Where levels are computed. The middle tone is that of the default brightness at velocity 0.8."""
 BEGINNING = np.linspace(0, 0.6, 100)
 """The times over which a note's level is matched to other instruments'."""
@@ -220,17 +224,16 @@ def parted(units: Any, x: Any, freq: Any, tone: Any) -> tuple[Any, Any]:
     return low, 8 ** (tone - 0.5) * (x - low)
 
 
-def polyline(x: Signal, xs: Array, ys: Array, error: float) -> Signal:
-    """Straight lines within `error` of the points, with few corners, and level past the ends."""
-    corners = [0, len(xs) - 1]
-    while (off := abs(np.interp(xs, xs[corners], ys[corners]) - ys)).max() > error:
+def straightened(levels: Array, error: float) -> Array:
+    """Levels on straight lines with few corners, which stay within `error` of the given ones."""
+    corners = [0, len(levels) - 1]
+    while True:
+        lines: Array = np.interp(PITCHES, PITCHES[corners], levels[corners])
+        if (off := abs(lines - levels)).max() <= error:
+            return lines
         corners = sorted([*corners, int(off.argmax())])
-    at, slopes = xs[corners], np.diff(ys[corners]) / np.diff(xs[corners])
-    ramps = (slope * clip(x, a, b) for slope, a, b in zip(slopes, at, at[1:], strict=False))
-    return sum(ramps, plectra.stack(ys[0] - slopes @ at[:-1]))
 
 
-@cache
 def levels(timbre: Timbre) -> Array:
     """In dB, for each of TONES and PITCHES: the harmonics' RMS as a note begins."""
     powers = timbre.powers(midi_to_hz(PITCHES)[:, None], TONES[:, None, None], 48)
@@ -239,14 +242,37 @@ def levels(timbre: Timbre) -> Array:
     return 10 * np.log10(low * np.mean(effort**2) + high * np.mean(effort**4))
 
 
+@cache
+def level_table(timbre: Timbre) -> Table:
+    """For each pitch: the level at the middle tone, and its slopes below and above that tone."""
+    found = levels(timbre)
+    slopes = np.diff(found, axis=0) / np.diff(TONES)[:, None]
+    columns = straightened(found[1], 0.5), *(straightened(each, 1.5) for each in slopes)
+    return Table(np.column_stack(columns).ravel())
+
+
+class Level(Settling):
+    """The harmonics' level in dB, from a `level_table`. It is found only when the note moves."""
+
+    table: Table
+    db: float = 0.0
+
+    def tune(self, pitch: float, brighter: float) -> None:
+        pitch = min(max(pitch, 0.0), HIGHEST_PITCH)
+        key = min(math.floor(pitch), HIGHEST_PITCH - 1)
+        db, down, up, next_db, next_down, next_up = self.table.window(3 * key, 6)
+        less, more = min(max(brighter, -1.0), 0.0), min(max(brighter, 0.0), 1.0)
+        here, there = db + less * down + more * up, next_db + less * next_down + more * next_up
+        self.db = here + (pitch - key) * (there - here)
+
+    def tick(self) -> float:
+        return self.db
+
+
 def evenness(timbre: Timbre, note: Note, tone: Signal) -> Signal:
-    """The gain that gives the harmonics an RMS of 1. It is computed only when the note moves."""
+    """The gain that gives the harmonics an RMS of 1."""
     pitch = hz_to_midi(note.freq)  # which a tuning moves
-    dulled, brightened = np.diff(levels(timbre), axis=0) / np.diff(TONES)[:, None]
-    db = polyline(pitch, PITCHES, levels(timbre)[1], 0.5)
-    db += clip(tone - TONES[1], -1, 0) * polyline(pitch, PITCHES, dulled, 1.5)
-    db += clip(tone - TONES[1], 0, 1) * polyline(pitch, PITCHES, brightened, 1.5)
-    return db_to_gain(-db)
+    return db_to_gain(-Level(pitch, tone - TONES[1], table=level_table(timbre)))
 
 
 def soloist(timbre: Timbre, note: Note, hiss: Signal) -> tuple[Signal, Signal]:

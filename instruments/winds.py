@@ -1,6 +1,6 @@
 """Winds: by FM, as a blown pipe, and by formants (Primer, ch. 14, 2 and 7).
 
-benchmarks/fit_sustained.py fits the timbres' numbers to recordings, and credits those.
+benchmarks/fitting/sustained.py fits the timbres' numbers to recordings, and credits those.
 """
 
 import math

@@ -39,18 +39,19 @@ cp -r "$root/instruments" "$root/patches" packages/plectra/
 cp -r "$root/tests" "$root/docs" .
 export PYTHONPATH="$work/packages"
 
-# Compiling the library would take many minutes under QEMU, so this processor does it. A kernel's
-# key has the version of Python in it.
+# Compiling the library would take many minutes under QEMU, so this processor does it. The name of a
+# kernel's file has the version of Python in it.
 host/bin/python - "$("$python" -c "import sys; print(sys.version)")" <<'END'
 import sys
-from plectra.compiler import cache, compile, jobs
-sys.version = sys.argv[1]
-for job in jobs.built_in_jobs():
-    cache.read(job.key) or job.compile()
+from plectra.compiler.cache import filling, workers
+from plectra.compiler.frontend import translate
+sys.version, workers.MOST_HELPERS = sys.argv[1], 0
+filling.fill_library()
 END
 
 # Two need the whole repository, and the others compile the library afresh or need a sound card.
-[ $# != 0 ] || set -- -n auto tests -k "not first_run" \
-    --ignore=tests/{test_docs,test_structure,compiler/test_cache,compiler/test_processors}.py \
-    --ignore=tests/{runtime/test_live,runtime/test_sound_servers,cli/test_playing}.py
+[ $# != 0 ] || set -- -n auto tests \
+    --ignore=tests/{test_docs,test_structure,compiler/test_processors}.py \
+    --ignore=tests/compiler/cache \
+    --ignore=tests/{runtime/test_live,runtime/io/test_sound_servers,cli/test_playing}.py
 PLECTRA_NO_CARD=1 "$python" -m pytest "$@"

@@ -121,7 +121,6 @@ SOURCES = {
         plectra.Note(*map(plectra.stack, [300, 62, 0.8, 1, 0, 0, 62, 0, 0]))
     ),
 }
-OUTSIDE_VOICES = {"convolve", "phase_vocoder", "pitch_shift"}
 STEREO = {
     "phase_vocoder",
     "pitch_shift",
@@ -139,6 +138,7 @@ RANDOM = {"granular scattered", "bottle", "drum", "pluck", "noise", "pink_noise"
 """Each channel of these has its own random numbers, so only the first is that of one alone."""
 NOT_UNITS = {
     "anywhere",
+    "latency",
     "stretch",
     "transpose",
     "audio_in",
@@ -149,6 +149,7 @@ NOT_UNITS = {
     "phrase",
     "play",
     "poly",
+    "prepare",
     "probe",
     "render",
     "render_file",

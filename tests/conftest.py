@@ -2,14 +2,10 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import textwrap
-from pathlib import Path
 
 import pytest
 from virtual_card import VirtualCard, missing_for_a_card
-
-FIRST_RUN = "PLECTRA_TESTS_FIRST_RUN"
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -44,51 +40,24 @@ def run_python(script, **env):
     return done
 
 
-def run_first(folder):
-    script = "from plectra import *; render(sine(1), 0.1)"
-    done = run_python(script, PLECTRA_CACHE_DIR=str(folder / "cache"))
-    (folder / "stderr").write_text(done.stderr)
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile before any test, so that none waits on it, and before pytest's other processes."""
-    from plectra.compiler.cache import jobs, workers
-    from plectra.compiler.cache import store as cache
+    from plectra.compiler.cache import filling, store
 
-    library = jobs.built_in_jobs()
-    missing = [job for job in library if cache.read(job.key) is None]
-    if missing == library:  # then one first run also serves its test
-        folder = tempfile.mkdtemp()
-        session.config.add_cleanup(lambda: shutil.rmtree(folder))
-        run_first(Path(folder))
-        os.environ[FIRST_RUN] = folder
-        if cache.is_writable():
-            for path in Path(folder).glob("cache/*.kernel"):
-                shutil.copy(path, cache.folder())
-    elif missing:
-        workers.compile_all(missing)
-        workers.finish()
-
-
-@pytest.fixture
-def first_run(tmp_path):
-    """A folder with the `cache` and the `stderr` of a short render that began with no cache."""
-    if FIRST_RUN not in os.environ:
-        run_first(tmp_path)
-    return Path(os.environ.get(FIRST_RUN, tmp_path))
+    if store.is_writable() and not filling.is_library_full():
+        filling.fill_library()
 
 
 @pytest.fixture
 def own_cache(tmp_path):
-    """An environment with a copy of the built-in kernels."""
-    from plectra.compiler.cache import jobs
-    from plectra.compiler.cache import store as cache
+    """An environment with a copy of the built-in code, and no fused kernel."""
+    from plectra.compiler.cache import filling, jobs, store
 
     folder = tmp_path / "cache"
     folder.mkdir()
-    for job in jobs.built_in_jobs():
-        shutil.copy(cache.folder() / f"{job.key}.kernel", folder)
+    for key in filling.index_key(), *(job.key for job in jobs.built_in_jobs()):
+        shutil.copy(store.path(key), folder)
     return {"PLECTRA_CACHE_DIR": str(folder)}
 
 

@@ -3,12 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from plectra import impulse, render
 
 RATE = 48000
 kaiser = lru_cache(16)(signal.windows.kaiser)
+hanning = lru_cache(16)(np.hanning)
 
 
 def farthest(samples, wanted):
@@ -31,10 +32,16 @@ def impulse_response(effect, count, rate=RATE):
     return frames(effect(impulse()), count, rate)
 
 
+def phasor(freq, count, rate):
+    """exp(-2 pi j freq n / rate), as products of two short tables, which takes far fewer exps."""
+    step, turn = 256, -2j * np.pi * freq / rate
+    coarse, fine = np.exp(turn * np.arange(0, count, step)), np.exp(turn * np.arange(step))
+    return np.outer(coarse, fine).ravel()[:count]
+
+
 def response(samples, freqs, rate=RATE):
     """The Fourier transform at some frequencies."""
-    n = np.arange(len(samples))
-    return np.array([samples @ np.exp(-2j * np.pi * f / rate * n) for f in np.atleast_1d(freqs)])
+    return np.array([samples @ phasor(f, len(samples), rate) for f in np.atleast_1d(freqs)])
 
 
 def decibels(ratio):
@@ -44,7 +51,7 @@ def decibels(ratio):
 def partial(samples, freq, rate=RATE, periods=24):
     """The frequency and 60 dB decay time of the partial near `freq`, from two windows."""
     size = max(round(periods * rate / freq), rate // 20)
-    probe = kaiser(size, 20) * np.exp(-2j * np.pi * freq / rate * np.arange(size))
+    probe = kaiser(size, 20) * phasor(freq, size, rate)
     start, hop = round(2 * rate / freq), size // 2
     first, second = (samples[at : at + size] @ probe for at in (start, start + hop))
     turn = second / first * np.exp(-2j * np.pi * freq / rate * hop)
@@ -57,7 +64,7 @@ def cents(freq, wanted):
 
 def worst_spur(samples, wanted, rate=RATE):
     """In dB below the strongest line, away from the frequencies that are wanted."""
-    spectrum = np.abs(np.fft.rfft(samples * kaiser(len(samples), 30)))
+    spectrum = np.abs(fft.rfft(samples * kaiser(len(samples), 30)))
     freqs = np.fft.rfftfreq(len(samples), 1 / rate)
     away, reach = np.ones(len(freqs), bool), 12 * rate / len(samples)
     for each in wanted:
@@ -87,10 +94,10 @@ def rms(samples):
 def pitch(samples, near, rate=RATE):
     """The frequency of the strongest line within a semitone, from the peak of the spectrum."""
     size = 1 << (4 * len(samples)).bit_length()
-    levels = np.log(np.abs(np.fft.rfft(samples * np.hanning(len(samples)), size)) + 1e-300)
+    spectrum = fft.rfft(samples * hanning(len(samples)), size)
     low, high = (round(near * ratio * size / rate) for ratio in (0.944, 1.059))
-    at = low + levels[low:high].argmax()
-    a, b, c = levels[at - 1 : at + 2]
+    at = low + np.abs(spectrum[low:high]).argmax()
+    a, b, c = np.log(np.abs(spectrum[at - 1 : at + 2]) + 1e-300)
     return (at + 0.5 * (a - c) / (a - 2 * b + c)) * rate / size
 
 

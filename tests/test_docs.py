@@ -55,7 +55,8 @@ def run_as_written(starts_with, start):
     return len(chosen)
 
 
-LIVE, OFFLINE = {"demo", "devices", "play"}, {"list", "plot", "profile", "render", "stretch"}
+LIVE = {"demo", "devices", "play"}
+OFFLINE = {"compile", "list", "plot", "profile", "render", "stretch"}
 
 
 def test_the_commands_that_need_a_card_run(card):

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -48,11 +49,26 @@ def imports():
     }
 
 
-def layers():
-    """Each with its depth, from the order in the manual."""
+def orders():
+    """The manual's order of the packages, and then those inside them, as each layer's depth."""
     text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    order = re.search(r"    __main__ >.*?\n\n", text, re.DOTALL)[0].split(">")
-    return {name: i for i, names in enumerate(order) for name in re.findall(r"[\w.]+", names)}
+    section = re.search(r"## Layers\n.*?\n## ", text, re.DOTALL)[0].replace("\n    >", " >")
+    return [
+        {
+            name: i
+            for i, names in enumerate(line.split(">"))
+            for name in re.findall(r"[\w.]+", names)
+        }
+        for line in re.findall(r"(?m)^    .* > .*", section)
+    ]
+
+
+def layer(module, depths):
+    """The longest part of its name that an order lists, if any."""
+    name = module.removeprefix("plectra.")
+    while name and name not in depths:
+        name = name.rpartition(".")[0]
+    return name
 
 
 @pytest.mark.parametrize(
@@ -73,20 +89,34 @@ def test_no_modules_import_each_other_in_a_circle(imports):
     assert order.index("plectra.graph.nodes") < order.index("plectra.cli")
 
 
-def test_imports_only_go_down_the_layers(imports):
-    depths = layers()
-
-    def layer(module):
-        name = module.removeprefix("plectra.")
-        return name if name in depths else name.partition(".")[0]
-
-    assert {layer(each) for each in imports} == depths.keys(), "see docs/architecture.md"
+@pytest.mark.parametrize("depths", orders(), ids=lambda depths: next(iter(depths)))
+def test_imports_only_go_down_the_layers(imports, depths):
+    layers = {module: name for module in imports if (name := layer(module, depths))}
+    assert set(layers.values()) == depths.keys(), "see docs/architecture.md"
     assert not [
         f"{module} imports {other}"
-        for module, others in imports.items()
-        for other in others
-        if layer(other) != layer(module) and depths[layer(other)] <= depths[layer(module)]
+        for module, own in layers.items()
+        for other in imports[module] & layers.keys()
+        if layers[other] != own and depths[layers[other]] <= depths[own]
     ]
+
+
+def test_every_module_and_every_folder_has_its_place_in_the_layers():
+    assert [name for name in PATHS if not layer(name, orders()[0])] == []
+    folders = {x.removeprefix("plectra.") for x, path in PATHS.items() if path.stem == "__init__"}
+    assert folders <= {name for depths in orders() for name in depths}
+
+
+def test_the_planner_knows_no_unit(imports):
+    known = {x for name in imports if name.startswith("plectra.plan") for x in imports[name]}
+    assert "plectra.graph.nodes" in known
+    assert not [x for x in known if x.startswith(("plectra.units", "plectra.instruments"))]
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in PATHS.values())
+    names = Counter(x.name for tree in trees for x in tree.body if isinstance(x, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_its_own_module_knows_how_a_score_is_kept():

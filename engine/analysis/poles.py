@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from plectra.analysis.effects import Effect, as_function, on_a_source
-from plectra.analysis.equations import INPUT, Equations, Tap, equations
+from plectra.analysis.equations import INPUT, DelayTap, Equations, equations
 from plectra.errors import PatchError
 from plectra.graph import nodes
 
@@ -18,11 +18,11 @@ def _system(known: Equations) -> Any:
     too_long = f"poles_and_zeros: the effect has more than {MOST_STATES} samples of delay"
 
     def terms(key: Any) -> dict[Any, float]:
-        if not isinstance(key, Tap) or key.ago == 1:
+        if not isinstance(key, DelayTap) or key.ago == 1:
             return known[key]
         if key.ago > MOST_STATES:
             raise PatchError(too_long)
-        return {Tap(key.line, key.ago - 1): 1.0}
+        return {DelayTap(key.line, key.ago - 1): 1.0}
 
     keys = nodes.postorder([INPUT], lambda key: list(terms(key)))
     if len(keys) > MOST_STATES:

@@ -21,13 +21,12 @@ from plectra.analysis.equations import equations
 from plectra.analysis.sounds import bins
 from plectra.analysis.transfer import FADED, Cascade, System
 from plectra.errors import PatchError
-from plectra.graph.limits import TIME, number, numbers_of, whole
+from plectra.graph.limits import RATE, TIME, number, numbers_of, whole
 from plectra.graph.nodes import Floats, walk
 from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import node_of
 from plectra.plan.limits import check_limits
-from plectra.plan.times import memory_and_plan
-from plectra.runtime.machine import RATE
+from plectra.plan.tails import tail
 from plectra.runtime.offline import render, sound_of
 from plectra.sound import Sound
 from plectra.units.oscillators import impulse
@@ -40,9 +39,10 @@ NOTICEABLE = 1e-4
 def impulse_response(
     effect: Effect, seconds: float | None = None, *, rate: int | None = None
 ) -> Sound:
-    """Of a function from a signal to a signal, a design, taps or `(b, a)`.
+    """The sound that an effect makes of a single impulse.
 
-    By default it lasts until it has died away.
+    The effect is a function from a signal to a signal, a design, taps or `(b, a)`. Without
+    `seconds`, the response lasts until it has died away.
 
     >>> impulse_response(lambda x: comb(x, 0.01, 0.5), 0.03).samples[::480, 0].tolist()
     [1.0, 0.5, 0.25]
@@ -63,7 +63,7 @@ def impulse_response(
 def _measure(function: Function, rate: int) -> tuple[Floats, bool, float]:
     """The impulse response, whether it is whole, and its last level as a share of its peak."""
     patch = function(impulse())
-    hidden = memory_and_plan(walk(node_of(patch, "the effect", "what it returns")), rate)[0]
+    hidden = tail(walk(node_of(patch, "the effect", "what it returns")), rate)
     seconds = min(max(1.0, 2.5 * hidden), LONGEST)
     while True:
         samples = render(patch, seconds, rate=rate).samples
@@ -102,7 +102,7 @@ class Response:
 
     @property
     def magnitude(self) -> Floats:
-        """As a factor."""
+        """The gain at each frequency, as a plain factor."""
         return np.asarray(np.abs(self.values))
 
     @property
@@ -112,7 +112,7 @@ class Response:
 
     @property
     def phase_delay(self) -> Floats:
-        """In seconds. It is NaN at 0 Hz."""
+        """The phase delay at each frequency, in seconds. It is NaN at 0 Hz."""
         return np.asarray(-self.phase / (2 * np.pi * np.where(self.freqs, self.freqs, np.nan)))
 
 

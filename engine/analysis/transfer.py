@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plectra.analysis.effects import Section
-from plectra.analysis.equations import INPUT, Equations, Tap
+from plectra.analysis.equations import INPUT, DelayTap, Equations
 from plectra.errors import PatchError
 from plectra.graph.nodes import Floats, components
 
@@ -97,8 +97,8 @@ class System:
     def _terms(self, key: Any) -> Iterator[tuple[Any, int, float]]:
         """Each equation that one reads, how many samples ago, and with what weight."""
         for term, weight in self.equations[key].items():
-            if isinstance(term, Tap):
-                yield Tap(term.line, 1), term.ago, weight
+            if isinstance(term, DelayTap):
+                yield DelayTap(term.line, 1), term.ago, weight
             elif term != INPUT:
                 yield term, 1, weight
 

@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from plectra import host
 from plectra.cli.arguments import parser
 from plectra.cli.interrupts import Interrupts
 from plectra.cli.messages import describe, in_flags, say
@@ -22,14 +21,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), Interrupts() as interrupts:
         warnings.showwarning = _show_warning
         try:
-            with host.compiling():
-                args.run(args)
-                print(end="", flush=True)
+            args.run(args)
+            print(end="", flush=True)
             interrupts.check()
         except BrokenPipeError:
             sys.stdout = None  # or Python would flush it again, and complain
         except (Exception, KeyboardInterrupt) as error:
-            if isinstance(error, KeyboardInterrupt) or interrupts.has_hung_up:
+            if isinstance(error, KeyboardInterrupt) or interrupts.number:  # ctypes may wrap it
                 say("interrupted")
                 return interrupts.status
             if args.debug:

@@ -71,6 +71,15 @@ def parser() -> argparse.ArgumentParser:
     render = command("render", commands.render_patch)
     profile = command("profile", commands.profile_patch)
     plot, stretch = command("plot", commands.plot), command("stretch", commands.stretch)
+    ahead = command("compile", commands.compile_ahead)
+    ahead.add_argument(
+        "patches", nargs="*", metavar="FILE", help="a patch, as `plectra render` takes one"
+    )
+    ahead.add_argument(
+        "--portable",
+        action="store_true",
+        help="for each usual level of the architecture, and readable by every user, as in an image",
+    )
     for sub in play, render, profile, plot:
         sub.add_argument(
             "patch",
@@ -85,6 +94,7 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--keymap", metavar="FILE.kbm", help="a Scala keyboard map for --tuning")
     for sub in render, profile, plot:
         sub.add_argument("--input", metavar="FILE", help="the sound for audio_in()")
+    profile.add_argument("--plan", action="store_true", help="first print the plan after each pass")
     play.add_argument("--record", metavar="FILE", help="write what is played to a sound file")
     play.add_argument("--plain", action="store_true", help="a status line in place of the panel")
     play.add_argument(

@@ -73,6 +73,8 @@ def profile_patch(args: Namespace) -> None:
     """Show where a patch's time goes."""
     piece = load(args)
     options = render_options(piece, args)
+    if args.plan:
+        print(host.plans(piece.patch, rate=options["rate"]), end="\n\n")
     found, rate = host.profile(piece.patch, **options), options["rate"]
     print(f"{found.load:.2%} of real time on one core, over {found.seconds:g} s at {rate} Hz")
     print(f"{'share':>6}  {'unit':<18} where")
@@ -102,6 +104,12 @@ def stretch(args: Namespace) -> None:
         args.source, args.output, args.factor, args.semitones, bits=args.bits
     )
     print(f"wrote {args.output}: {seconds:.1f} s")
+
+
+def compile_ahead(args: Namespace) -> None:
+    """Compile the built-in units, and what some patches need, so that no later run has to."""
+    patches = [partial(pieces.patch_of, name) for name in args.patches]
+    print(f"compiled into {host.precompile(patches, portable=args.portable)}")
 
 
 def load(args: Namespace, is_by_hand: bool = False) -> Piece:

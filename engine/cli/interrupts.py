@@ -1,5 +1,6 @@
 """Ctrl-C, `kill` and a terminal that closes all end the command alike, with its files in order."""
 
+import _thread
 import ctypes
 import math
 import signal
@@ -13,9 +14,10 @@ CONSOLE_CLOSES, CLOSING_SECONDS = 2, 4.5
 """Windows' CTRL_CLOSE_EVENT, after which come logging off and shutting down. It allows 5 s."""
 TIDYING_SECONDS = 3.0
 """For this long after one signal, others are ignored, as they would cut the tidying short."""
+RETRY_SECONDS = 0.01
 
 interrupted = threading.Event()
-"""For loops to look at. Python drops a KeyboardInterrupt that is raised inside a finalizer."""
+"""Loops look at this, in case some library has caught the KeyboardInterrupt."""
 
 
 class Interrupts:
@@ -24,6 +26,8 @@ class Interrupts:
         self.before: dict[int, Any] = {}
         self.has_ended = threading.Event()
         self._console: Any = None
+        self._report_dropped = sys.unraisablehook
+        self._retry: threading.Timer | None = None
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -31,6 +35,7 @@ class Interrupts:
                 is_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
                 if not is_nohup:
                     self.before[number] = signal.signal(number, self._receive)
+            sys.unraisablehook = self._dropped
             if sys.platform == "win32":
                 self._console = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(self._close)
                 ctypes.windll.kernel32.SetConsoleCtrlHandler(self._console, True)
@@ -46,6 +51,9 @@ class Interrupts:
     def __exit__(self, *error: object) -> None:
         self.has_ended.set()
         interrupted.clear()
+        sys.unraisablehook = self._report_dropped
+        if self._retry:
+            self._retry.cancel()
         if sys.platform == "win32" and self._console:
             ctypes.windll.kernel32.SetConsoleCtrlHandler(self._console, False)
         for number, handler in self.before.items():
@@ -57,15 +65,20 @@ class Interrupts:
             interrupted.set()
             raise KeyboardInterrupt
 
+    def _dropped(self, error: Any) -> None:
+        """Python drops what is raised in a finalizer, and the compiler runs many. Try again."""
+        if error.exc_type is not KeyboardInterrupt or not self.number:
+            self._report_dropped(error)
+            return
+        interrupted.clear()
+        self.last = -math.inf
+        self._retry = threading.Timer(RETRY_SECONDS, _thread.interrupt_main, [self.number])
+        self._retry.start()
+
     def check(self) -> None:
         """For an interruption that something on the way has swallowed."""
         if self.number:
             raise KeyboardInterrupt
-
-    @property
-    def has_hung_up(self) -> bool:
-        """Then the terminal has gone, and whatever prints to it fails."""
-        return self.number == getattr(signal, "SIGHUP", None)
 
     @property
     def status(self) -> int:

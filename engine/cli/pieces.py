@@ -100,6 +100,10 @@ def load(name: str) -> Piece:
     return piece
 
 
+def patch_of(name: str) -> Signal:
+    return load(name).patch
+
+
 def _looking_in(folder: Path, scores: Iterator[Score]) -> Iterator[Score]:
     """A generator runs later than its file, and still finds what lies beside that."""
     while True:

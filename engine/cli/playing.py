@@ -13,7 +13,7 @@ from plectra.cli.interrupts import interrupted
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 from plectra.cli.scheduling import give_way
-from plectra.cli.stderr import hushed
+from plectra.cli.stderr import c_stderr_dropped
 from plectra.cli.watcher import Watcher
 
 STATUS_SECONDS = 0.1
@@ -37,7 +37,7 @@ def perform(
     score, watcher = piece.starting_at(args.set), Watcher(piece, load)
     with contextlib.ExitStack() as stack:
         if not args.debug:
-            stack.enter_context(hushed())  # which would break the panel
+            stack.enter_context(c_stderr_dropped())  # which would break the panel
         sources: dict[str, MidiIn | OscIn] = {}
         if args.midi_in is not None or args.cc:
             midi = stack.enter_context(MidiIn(args.midi_in, cc=dict(args.cc)))

@@ -7,8 +7,11 @@ from collections.abc import Iterator
 
 
 @contextlib.contextmanager
-def hushed() -> Iterator[None]:
-    """Drop what C libraries print to `stderr`, as PortAudio does on Linux. Python's is apart."""
+def c_stderr_dropped() -> Iterator[None]:
+    """Drop what C libraries print to `stderr`, as PortAudio does on Linux.
+
+    Python's `sys.stderr` does not go through the C stream, so it still works.
+    """
     libc = ctypes.CDLL(None) if sys.platform == "linux" else None
     if not (libc and hasattr(libc, "gnu_get_libc_version")):  # elsewhere it is a constant
         yield

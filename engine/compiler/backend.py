@@ -7,6 +7,7 @@ from functools import cache
 
 from llvmlite import binding as llvm
 
+from plectra.native.spectral.routines import ROUTINES
 from plectra.native.target import TARGET
 
 # Without these, LLVM splits 512-bit vectors in two on most Intel processors.
@@ -35,7 +36,7 @@ def machine() -> llvm.TargetMachine:
 
 
 def link(sources: Iterable[str | llvm.ModuleRef], exported: Iterable[str]) -> llvm.ModuleRef:
-    """One module of many, in which only the exported functions keep their names."""
+    """Link modules into one, in which only the exported functions are visible from outside."""
     whole = _for_target(llvm.parse_assembly(""))
     for source in sources:
         whole.link_in(
@@ -58,7 +59,10 @@ def inlined(module: llvm.ModuleRef) -> str:
 
 
 def simplified(text: str, to_registers: bool) -> str:
-    """Without dead code, and perhaps with variables out of memory. No pass depends on a width."""
+    """IR without dead code. With `to_registers`, variables are also moved out of memory.
+
+    None of these passes depends on the width of the vectors.
+    """
     steps = ["sroa", "sccp", "simplify_cfg"] * 2 * to_registers
     return _after(llvm.parse_assembly(text), [*steps, "aggressive_dce"])
 
@@ -96,12 +100,22 @@ def without_poison(text: str) -> str:
     return "\n".join([text, *sorted(declared)])
 
 
+def unrolling(text: str) -> str:
+    """The same IR, tuned so that long loops are unrolled. LLVM would not before Zen 3."""
+    if TARGET.cpu not in ("znver1", "znver2"):
+        return text
+    return re.sub(r"(?m)^(define .*)$", r'\1 "tune-cpu"="znver3"', text)
+
+
 def optimise(module: llvm.ModuleRef, level: int, loops: bool = False) -> None:
-    """With `loops`, LLVM also vectorises them, which kernels have done already."""
+    """Run LLVM's optimiser. With `loops` it vectorises loops, and at level 3 it unrolls them.
+
+    Most kernels are in vectors already, and would only take longer to compile.
+    """
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=level)
     options.loop_vectorization = loops
-    options.loop_unrolling = options.slp_vectorization = options.loop_interleaving = False
+    options.loop_unrolling = options.slp_vectorization = options.loop_interleaving = level == 3
     builder = llvm.create_pass_builder(machine(), options)
     builder.getModulePassManager().run(module, builder)
 
@@ -110,7 +124,7 @@ def foreign(module: llvm.ModuleRef) -> list[str]:
     """What a module needs from outside itself that the audio thread must not use."""
     values = [*module.functions, *module.global_variables]
     names = sorted(v.name for v in values if v.is_declaration and not v.name.startswith("llvm."))
-    names = [name for name in names if not PURE.fullmatch(name)]
+    names = [name for name in names if not (PURE.fullmatch(name) or name in ROUTINES.values())]
     if any(value.name.startswith("numba.dynamic.globals") for value in module.global_variables):
         names.append("a large global array (use a Table)")
     return names

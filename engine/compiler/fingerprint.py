@@ -1,7 +1,9 @@
 """A digest of everything that a kernel's machine code depends on."""
 
+import contextlib
 import hashlib
 import importlib.util
+import os
 import pickle
 import sys
 from collections.abc import Iterator
@@ -13,10 +15,12 @@ from typing import Any
 import llvmlite
 import numpy as np
 
+from plectra import errors
 from plectra.graph.definition import Definition, references
-from plectra.native.target import QUANTUM, TARGET, WIDTH
+from plectra.native.target import TARGET
 
 BUILT_IN = ("plectra.graph.", "plectra.units.", "plectra.instruments.")
+_PACKAGE = os.path.dirname(errors.__file__)
 _NUMBA_KNOWS = ("numpy", "numba", "random", "operator")
 
 
@@ -26,36 +30,53 @@ def python_function(value: Any) -> FunctionType | None:
         value = vars(value)["_definition"].methods["tick"]
     elif type(value).__name__ == "CPUDispatcher":
         value = value.py_func
-    is_ours = isinstance(value, FunctionType) and (
+    is_python = isinstance(value, FunctionType) and (
         (value.__module__ or "").partition(".")[0] not in _NUMBA_KNOWS
     )
-    return value if is_ours else None
+    return value if is_python else None
 
 
 @cache
 def toolchain() -> str:
-    """The compiler, the runtime, the processor and the versions."""
-    digest = hashlib.sha256()
-    engine = Path(__file__).parent.parent
-    sources = sorted([*engine.glob("compiler/**/*.py"), *engine.glob("native/**/*.py")])
+    """The compiler, the runtime, the versions, and what the samples depend on in the processor.
+
+    The rest of what is known of the processor is in the name of a file of the cache.
+    """
+    digest = hashlib.sha256(digest_of_source("compiler", "native").encode())
     numba = importlib.util.find_spec("numba")
     if numba and numba.origin:  # its version, without importing it
-        sources += Path(numba.origin).parent.glob("_version.py")
-    for path in [*sources, engine / "graph" / "definition.py"]:
-        digest.update(path.read_bytes())
-    digest.update(repr((TARGET, WIDTH, QUANTUM, llvmlite.__version__, sys.version)).encode())
+        for path in Path(numba.origin).parent.glob("_version.py"):
+            digest.update(path.read_bytes())
+    with contextlib.suppress(OSError):
+        digest.update(Path(_PACKAGE, "graph", "definition.py").read_bytes())
+    processor = TARGET.system, TARGET.vector, TARGET.has_fma
+    digest.update(repr((processor, llvmlite.__version__, sys.implementation.cache_tag)).encode())
+    return digest.hexdigest()
+
+
+def digest_of_source(*packages: str) -> str:
+    """A digest of the source of these packages of Plectra's, and of all the packages in them."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for folder, inner, names in os.walk(os.path.join(_PACKAGE, package)):
+            inner[:] = sorted({*inner} - {"__pycache__"})
+            for name in sorted(each for each in names if each.endswith(".py")):
+                with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                    digest.update(file.read())
     return digest.hexdigest()
 
 
 def fingerprint(definition: Definition) -> str:
-    """A user's unit is read anew each time, as a global that it uses may have changed."""
+    """A unit's cache key. A user's unit is hashed anew each time, as its globals may change."""
     is_ours = all(str(each.__module__).startswith(BUILT_IN) for each in definition.methods.values())
     return _fixed_fingerprint(definition) if is_ours else _fingerprint(definition)
 
 
 def _fingerprint(definition: Definition) -> str:
     fields = [(field.name, field.type.__name__) for field in definition.fields.values()]
-    content = (fields, definition.rests, sorted(definition.static), list(definition.arguments))
+    axes = [len(getattr(field.default, "shape", ())) for field in definition.fields.values()]
+    call = list(definition.arguments), definition.tuple_length
+    content = (fields, axes, call, definition.rests, sorted(definition.static))
     parts = _describe([content, definition.methods, definition.constants], {})
     return hashlib.sha256("\0".join([toolchain(), *parts]).encode()).hexdigest()[:32]
 
@@ -96,7 +117,7 @@ def _describe(value: Any, seen: dict[FunctionType, int]) -> Iterator[str]:
 
 
 def _opaque(value: Any) -> str:
-    """Most often a global that only shares its name with an attribute, and is never read."""
+    """Describe any other value. Most are unread globals that only share an attribute's name."""
     if not type(value).__module__.startswith(("numba", "enum")) and not hasattr(value, "_value_"):
         return type(value).__name__
     try:

@@ -16,7 +16,10 @@ MOST_POLES = 100
 
 @dataclass(frozen=True, eq=False)
 class FeedbackDesign:
-    """`sections` go into `sos`, and have `order` poles. They are for `rate`."""
+    """A filter that `feedback_filter` designed for the sample rate `rate`.
+
+    Pass its `sections` to `sos`. `order` is the number of its poles.
+    """
 
     sections: Floats
     order: int

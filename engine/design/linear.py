@@ -30,9 +30,11 @@ EDGE_TOLERANCE = 2e-7
 
 @dataclass(frozen=True, eq=False)
 class FirDesign:
-    """`taps` go into `fir`. `margin` is the least distance from a limit that is not hugged.
+    """A FIR filter that `meteor` designed for the sample rate `rate`. Pass its `taps` to `fir`.
 
-    `bands` are as given, but for an edge that was pushed, and are for `rate`.
+    `margin` is the least distance between the response and the limits of the bands, not counting
+    bands with `hug=True`. `bands` are those that were asked for, with any edge that `push` moved
+    in its new place.
     """
 
     taps: Floats

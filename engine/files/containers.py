@@ -16,7 +16,7 @@ TRIAL_SECONDS, TRIAL_BYTES_A_SECOND = 30, 10**5
 """A trial may take the first, and a second more for each so many bytes."""
 
 
-class Input:
+class SeekableFile:
     """A file as FFmpeg expects one. A seek that fails must not raise, as it tries many."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -43,9 +43,9 @@ def container_of(file: BinaryIO, formats: str) -> Any:
     options = {"protocol_whitelist": "none", "format_whitelist": formats}
     file.seek(0)
     try:
-        return av.open(Input(file), "r", container_options=options, metadata_errors="ignore")
+        return av.open(SeekableFile(file), "r", container_options=options, metadata_errors="ignore")
     except TypeError:  # from version 19 on, PyAV takes any tag and has no such argument
-        return av.open(Input(file), "r", container_options=options)
+        return av.open(SeekableFile(file), "r", container_options=options)
 
 
 def decodable(container: Any) -> list[Any]:

@@ -11,11 +11,12 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.files.decoding import Undecodable, decoding
-from plectra.files.loops import Loop, loop_of
+from plectra.files.loops import SampleLoop, loop_of
 from plectra.files.metadata import Metadata, metadata_of, skip_id3
+from plectra.files.objects import InputFile, name_of, on_disk
 from plectra.files.ogg import Pages, pages_of
 from plectra.files.padded import as_padded
-from plectra.files.paths import AnyPath, for_libsndfile, to_read
+from plectra.files.paths import AnyPath, for_libsndfile
 from plectra.files.riff import missing_bytes
 from plectra.graph.nodes import Floats
 
@@ -60,7 +61,7 @@ class Reader(NamedTuple):
     frames: int | None
     read: Callable[[int], Floats]
     """The next frames, or fewer at the end."""
-    loop: Loop | None = None
+    loop: SampleLoop | None = None
 
     def blocks(self) -> Iterator[Floats]:
         while len(block := self.read(BLOCK)):
@@ -82,12 +83,12 @@ def check_samples(samples: Floats, name: str) -> None:
 
 
 @contextlib.contextmanager
-def opened(path: AnyPath, as_it_is: bool = False) -> Iterator[Reader]:
+def opened(path: InputFile, as_it_is: bool = False) -> Iterator[Reader]:
     """A file that could not be played is refused, unless it is wanted `as_it_is`."""
-    source, name = to_read(path), os.fspath(path)
+    name = name_of(path)
     try:
         # Python's own error for a file that will not open says more than libsndfile's.
-        with open(source, "rb") as raw, contextlib.ExitStack() as stack:
+        with on_disk(path) as source, open(source, "rb") as raw, contextlib.ExitStack() as stack:
             if raw.seekable():
                 reader = _reader(raw, source, name, stack)
             else:  # a pipe, which only one reader can try

@@ -6,9 +6,11 @@ import itertools
 import os
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from plectra.files import objects
 from plectra.files.paths import AnyPath, expanded
 
 PROBE_BYTES = 1 << 16
@@ -16,6 +18,8 @@ PROBE_BYTES = 1 << 16
 
 class Replacement:
     """The work goes into a file beside the target, which is renamed when all has gone well."""
+
+    mode = 0o666
 
     def __init__(self, path: AnyPath) -> None:
         self.target, self.name = Path(os.path.realpath(expanded(path))), os.fspath(path)
@@ -37,7 +41,7 @@ class Replacement:
         """A new, empty file to write."""
         self._partials.append(self.target.with_name(f".plectra-{os.urandom(6).hex()}.partial"))
         try:
-            self._partials[-1].touch(exist_ok=False)
+            self._partials[-1].touch(self.mode, exist_ok=False)
         except OSError as error:
             self._partials.pop()
             raise self._failure(error) from None
@@ -118,3 +122,32 @@ class Replacement:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         cause = f"the disk is full ({error.strerror})" if is_full else error.strerror
         return OSError(error.errno, f"cannot write: {cause}", self.name)
+
+
+class Delivery(Replacement):
+    """For a file object, the work goes into a temporary file, which is copied to it at the end.
+
+    Encoders go back to complete their headers, which a pipe would not allow.
+    """
+
+    mode = 0o600
+
+    def __init__(self, file: objects.Writable) -> None:
+        objects.check(file, "write")
+        self.file, self.name, self._partials = file, objects.name_of(file), []
+
+    def begin(self) -> Path:
+        self.target = Path(tempfile.gettempdir(), "sound")
+        return super().begin()
+
+    def write_bytes(self, data: bytes) -> None:
+        objects.write_all(self.file, [data])
+
+    def commit(self) -> None:
+        with self._partials[-1].open("rb") as work:
+            objects.write_all(self.file, objects.blocks_of(work))
+        self.abandon()
+
+
+def replacement_for(path: objects.OutputFile) -> Replacement:
+    return Replacement(path) if isinstance(path, str | os.PathLike) else Delivery(path)

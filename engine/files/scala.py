@@ -66,7 +66,7 @@ class Keymap(NamedTuple):
         return None if degree is None else (repeat, degree)
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     file: str
     number: int
     text: str
@@ -78,13 +78,13 @@ class Line(NamedTuple):
         return PatchError(f"{self}: {rule}, got {reprlib.repr(self.text)}")
 
 
-class Format(NamedTuple, Generic[T]):
+class ScalaFormat(NamedTuple, Generic[T]):
     name: str
     suffix: str
-    parse: Callable[[str, list[Line]], tuple[T, list[Line]]]
+    parse: Callable[[str, list[TextLine]], tuple[T, list[TextLine]]]
     """From a file's name and lines: its meaning, and any values beyond those that it counts."""
 
-    def fits(self, lines: list[Line]) -> bool:
+    def fits(self, lines: list[TextLine]) -> bool:
         try:
             return not self.parse("", lines)[1]
         except PatchError:
@@ -100,10 +100,10 @@ def read_keymap(path: AnyPath) -> Keymap:
     return _read(path, _KEYMAP, _SCALE)
 
 
-def _read(path: AnyPath, wanted: Format[T], other: Format[Any]) -> T:
+def _read(path: AnyPath, wanted: ScalaFormat[T], other: ScalaFormat[Any]) -> T:
     texts, name = lines_of(path, f"a Scala {wanted.name}"), os.fspath(path)
     lines = [
-        Line(name, number, text.translate(_MINUS_SIGNS))
+        TextLine(name, number, text.translate(_MINUS_SIGNS))
         for number, text in enumerate(texts, 1)
         if not text.startswith("!")
     ]
@@ -123,7 +123,7 @@ def _read(path: AnyPath, wanted: Format[T], other: Format[Any]) -> T:
     return found
 
 
-def _scale(name: str, lines: list[Line]) -> tuple[tuple[float, ...], list[Line]]:
+def _scale(name: str, lines: list[TextLine]) -> tuple[tuple[float, ...], list[TextLine]]:
     filled = [line for line in lines if line.text]
     if filled and _is_description(filled, follows_a_blank=not lines[0].text):
         del filled[0]
@@ -142,7 +142,7 @@ def _scale(name: str, lines: list[Line]) -> tuple[tuple[float, ...], list[Line]]
     ]
 
 
-def _is_description(filled: list[Line], follows_a_blank: bool) -> bool:
+def _is_description(filled: list[TextLine], follows_a_blank: bool) -> bool:
     """Whether the first line is. A description may start with a number, be blank, or be missing."""
     is_bare = _BARE_COUNT.match(filled[0].text)
     if len(filled) > 1 and _COUNT.match(filled[1].text):
@@ -150,7 +150,7 @@ def _is_description(filled: list[Line], follows_a_blank: bool) -> bool:
     return not (is_bare or (follows_a_blank and _COUNT.match(filled[0].text)))
 
 
-def _pitch(line: Line) -> float:
+def _pitch(line: TextLine) -> float:
     if found := _CENTS.match(line.text):
         cents = _decimal(found[0], line)
     elif _CENTS_WITH_NO_DOT.match(line.text):
@@ -167,13 +167,13 @@ def _pitch(line: Line) -> float:
     return cents
 
 
-def _decimal(text: str, line: Line) -> float:
+def _decimal(text: str, line: TextLine) -> float:
     if _PERHAPS_THOUSANDS.fullmatch(text):
         raise line.refused("the comma may mark thousands or decimals, so write it with a dot")
     return float(text.replace(",", "."))
 
 
-def _keymap(name: str, lines: list[Line]) -> tuple[Keymap, list[Line]]:
+def _keymap(name: str, lines: list[TextLine]) -> tuple[Keymap, list[TextLine]]:
     filled = [line for line in lines if line.text]
     head, rest = filled[: len(_MAP_HEADER)], filled[len(_MAP_HEADER) :]
     values = [
@@ -202,22 +202,22 @@ def _keymap(name: str, lines: list[Line]) -> tuple[Keymap, list[Line]]:
     return keymap, [x for x in rest[size : size + 1] if size and _WHOLE.match(x.text)]
 
 
-def _whole(line: Line, what: str) -> int:
+def _whole(line: TextLine, what: str) -> int:
     if not (found := _WHOLE.match(line.text)):
         raise line.refused(f"{what} must be a whole number of up to 9 digits")
     return int(found[1])
 
 
-def _degree(line: Line) -> int | None:
+def _degree(line: TextLine) -> int | None:
     return None if _UNMAPPED.match(line.text) else _whole(line, "a key's degree, if it is not x,")
 
 
-def _frequency(line: Line) -> float:
+def _frequency(line: TextLine) -> float:
     found = _HERTZ.match(line.text)
     if not found or not 0 < (freq := _decimal(found[0], line)) < math.inf:
         raise line.refused("the reference frequency must be a number of Hz above 0")
     return freq
 
 
-_SCALE = Format("scale", ".scl", _scale)
-_KEYMAP = Format("keyboard map", ".kbm", _keymap)
+_SCALE = ScalaFormat("scale", ".scl", _scale)
+_KEYMAP = ScalaFormat("keyboard map", ".kbm", _keymap)

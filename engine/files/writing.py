@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import math
+import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,8 +13,9 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.files import speakers
-from plectra.files.paths import AnyPath, for_libsndfile
-from plectra.files.replacement import Replacement
+from plectra.files.objects import OutputFile
+from plectra.files.paths import for_libsndfile
+from plectra.files.replacement import replacement_for
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats
 
@@ -27,27 +29,45 @@ class Format(NamedTuple):
     lossy: str = ""
     """Its subtype, if it has no choice of bits."""
     may_be_empty: bool = True
+    cost: float = 10
+    """About how many nanoseconds it takes to write a sample."""
 
 
 FORMATS = {
     ".wav": Format("WAV"),
-    ".flac": Format("FLAC", 8, 655350, may_be_empty=False),
+    ".flac": Format("FLAC", 8, 655350, may_be_empty=False, cost=40),
     ".aif": Format("AIFF"),
     ".aiff": Format("AIFF"),
-    ".ogg": Format("OGG", 255, 200000, "VORBIS"),
-    ".mp3": Format("MP3", 2, 48000, "MPEG_LAYER_III", may_be_empty=False),
+    ".ogg": Format("OGG", 255, 200000, "VORBIS", cost=300),
+    ".mp3": Format("MP3", 2, 48000, "MPEG_LAYER_III", may_be_empty=False, cost=300),
 }
 SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 RIFF_BYTES = (1 << 32) - (1 << 16)
 """The most data that WAV and AIFF can count, less room for the header."""
+UNCLIPPED = 0.999
+"""No sample up to this can be taken past full scale by dither and rounding."""
 BLOCK = 1 << 14
 """Frames written at a time. libsndfile's Vorbis encoder overflows its stack on a long write."""
 
 
-def _format_for(name: str, rate: int, channels: int, bits: int) -> Format:
-    found = FORMATS.get(Path(name).suffix.lower())
+def _format_for(name: str, format: str | None, is_path: bool) -> Format:
+    named = FORMATS.get(Path(name).suffix.lower())
+    choices = ", ".join(f'"{each[1:]}"' for each in FORMATS)
+    if format is None:
+        if named:
+            return named
+        if is_path:
+            raise PatchError(f"{name}: the name must end in one of {', '.join(FORMATS)}")
+        raise PatchError(f"{name}: pass format=, which is one of {choices}")
+    found = isinstance(format, str) and FORMATS.get("." + format.lower().removeprefix("."))
     if not found:
-        raise PatchError(f"{name}: the name must end in one of {', '.join(FORMATS)}")
+        raise PatchError(f"{name}: format must be one of {choices}, got {shown(format)}")
+    if is_path and named and named != found:
+        raise PatchError(f"{name}: the name is for {named.name}, but format is {format!r}")
+    return found
+
+
+def _check_limits(name: str, found: Format, rate: int, channels: int, bits: int) -> None:
     if bits not in SUBTYPES or (bits == 32 and found.name == "FLAC"):
         raise PatchError(f"{name}: bits must be 16 or 24, or 32 in WAV or AIFF, got {shown(bits)}")
     if channels > found.most_channels:
@@ -59,18 +79,26 @@ def _format_for(name: str, rate: int, channels: int, bits: int) -> Format:
         raise PatchError(
             f"{name}: {found.name} goes up to {found.highest_rate} Hz, and the rate is {rate}"
         )
-    return found
 
 
 class Writer:
     """As a context manager it finishes the file, or after an exception deletes it."""
 
-    def __init__(self, path: AnyPath, rate: int, channels: int, bits: int, frames: int = 0) -> None:
+    def __init__(
+        self,
+        path: OutputFile,
+        rate: int,
+        channels: int,
+        bits: int,
+        frames: int = 0,
+        format: str | None = None,
+    ) -> None:
         """`frames` is how many are expected, if that is known."""
-        self.target = Replacement(path)
+        self.target = replacement_for(path)
         self.name, self.rate, self.channels, self.bits = self.target.name, rate, channels, bits
         self.frames, self.peak = 0, 0.0
-        self.format = _format_for(self.name, rate, channels, bits)
+        self.format = _format_for(self.name, format, isinstance(path, str | os.PathLike))
+        _check_limits(self.name, self.format, rate, channels, bits)
         self.subtype = self.format.lossy or SUBTYPES[bits]
         self._dither = np.random.default_rng(0) if self.subtype == "PCM_16" else None
         self._fit(frames)
@@ -79,6 +107,11 @@ class Writer:
         except BaseException:
             self.target.abandon()
             raise
+
+    @property
+    def cost(self) -> float:
+        """About how many nanoseconds it takes to write a frame."""
+        return self.channels * self.format.cost
 
     def _fit(self, frames: int) -> bool:
         """Change to RF64 if so many frames need it, and say whether that happened."""
@@ -111,7 +144,7 @@ class Writer:
             self._rewrite()
         for start in range(0, len(samples), BLOCK):
             block = samples[start : start + BLOCK]
-            peak = float(np.abs(block).max())
+            peak = float(max(block.max(), -block.min()))
             if not math.isfinite(peak):
                 raise PatchError(f"{self.name}: the sound has samples that are not finite")
             self.peak = max(self.peak, peak)
@@ -128,7 +161,11 @@ class Writer:
         scaled = block * full
         if self._dither:  # triangular, which makes the error independent of the sound
             scaled += self._dither.triangular(-1, 0, 1, block.shape)
-        return np.rint(scaled).clip(-full, full - 1).astype(np.int32) << (32 - self.bits)
+        if self.peak > UNCLIPPED:
+            scaled.clip(-full, full - 1, out=scaled)
+        words = np.rint(scaled, out=scaled).astype(np.int32)
+        words <<= 32 - self.bits
+        return words
 
     @contextlib.contextmanager
     def _naming_the_cause(self) -> Iterator[None]:

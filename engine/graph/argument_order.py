@@ -1,4 +1,4 @@
-"""Calls that are legal, but most likely have their arguments in the wrong order."""
+"""Warns of calls that are legal, but most likely have their arguments in the wrong order."""
 
 import warnings
 
@@ -10,7 +10,9 @@ from plectra.graph.origin import Origin
 NEVER_NEGATIVE = ("freq", "cutoff", "seconds", "delay")
 
 
-def warn_of_slips(origin: Origin, inputs: dict[str, Node]) -> None:
+def warn_of_order(origin: Origin, inputs: dict[str, Node]) -> None:
+    if inputs.keys().isdisjoint(("x", "gate", "trigger")):
+        return
     if isinstance(x := inputs.get("x"), Constant) and x.channels > MOST_LIKELY_CHANNELS:
         message = f"{origin}: x is {x.channels} constants. {AS_CHANNELS}"
         if any(each in inputs for each in NEVER_NEGATIVE):

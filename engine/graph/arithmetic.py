@@ -1,40 +1,51 @@
 """The units behind the operators of `Signal`, and `where`."""
 
+import operator
 from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
 
-from plectra.graph.bounds import OUTPUT_RANGES, UNKNOWN, at_corners, union
+from plectra.graph.bounds import UNKNOWN, at_corners, union
+from plectra.graph.declarations import Range
 from plectra.graph.signal import OPERATORS, Signal, Value
 from plectra.graph.unit import Unit, function_unit
 
 
-def _operator(symbol: str, name: str) -> Callable[[Callable[..., float]], type[Unit]]:
-    return lambda function: OPERATORS.setdefault(symbol, function_unit(function, name))
+def _operator(symbol: str, name: str, **declared: Any) -> Callable[[Any], type[Unit]]:
+    declared = {"role": "filter", **declared}
+    return lambda function: OPERATORS.setdefault(symbol, function_unit(function, name, **declared))
 
 
-@_operator("+", "addition")
+def _monotonic(function: Callable[[float, float], float]) -> Callable[[Range, Range], Range]:
+    return lambda left, right: at_corners(function, left, right)
+
+
+def _quotients(left: Range, right: Range) -> Range:
+    return at_corners(operator.truediv, left, right) if right.low * right.high > 0 else UNKNOWN
+
+
+@_operator("+", "addition", output=_monotonic(operator.add))
 def add(left: float, right: float) -> float:
     return left + right
 
 
-@_operator("-", "subtraction")
+@_operator("-", "subtraction", output=_monotonic(operator.sub))
 def subtract(left: float, right: float) -> float:
     return left - right
 
 
-@_operator("*", "multiplication")
+@_operator("*", "multiplication", output=_monotonic(operator.mul))
 def multiply(left: float, right: float) -> float:
     return left * right
 
 
-@_operator("/", "division")
+@_operator("/", "division", output=_quotients)
 def divide(left: float, right: float) -> float:
     return left / right
 
 
-@_operator("%", "remainder")
+@_operator("%", "remainder", role="gate")
 def remainder(left: float, right: float) -> float:
     return left % right
 
@@ -44,22 +55,22 @@ def power(left: float, right: float) -> float:
     return left**right
 
 
-@_operator("abs", "abs")
+@_operator("abs", "abs", output=lambda x: (0, max(map(abs, x))))
 def absolute(x: float) -> float:
     return abs(x)
 
 
-@_operator("<", "comparison")
+@_operator("<", "comparison", role="gate", output=(0, 1))
 def less(left: float, right: float) -> float:
     return left < right
 
 
-@_operator("<=", "comparison")
+@_operator("<=", "comparison", role="gate", output=(0, 1))
 def at_most(left: float, right: float) -> float:
     return left <= right
 
 
-@_operator("where", "where")
+@_operator("where", "where", role="gate", output=lambda a, b: union(a, b))
 def choose(condition: float, a: float, b: float) -> float:
     return where(condition, a, b)
 
@@ -91,10 +102,3 @@ def anywhere(condition: bool) -> bool:
     do no harm in the channels where the condition does not hold.
     """
     return bool(condition)
-
-
-OUTPUT_RANGES.update(dict.fromkeys([add, subtract, multiply], at_corners))
-OUTPUT_RANGES.update(dict.fromkeys([less, at_most], (0, 1)))
-OUTPUT_RANGES[divide] = lambda node, a, b: at_corners(node, a, b) if b[0] * b[1] > 0 else UNKNOWN
-OUTPUT_RANGES[absolute] = lambda node, x: (0, max(map(abs, x)))
-OUTPUT_RANGES[choose] = lambda node, condition, a, b: union(a, b)

@@ -1,48 +1,104 @@
-"""The range that a signal stays in, where that can be told without running it."""
+"""What can be told of a node without running it: its range, and what its unit declares."""
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from plectra.graph.nodes import Apply, Constant, Node, Param, Pick, Probe, Stack, walk
+import numpy as np
 
-Range = tuple[float, float]
-UNKNOWN: Range = (-math.inf, math.inf)
+from plectra.errors import PatchError
+from plectra.graph.declarations import Range, check, parameters
+from plectra.graph.nodes import (
+    Apply,
+    Constant,
+    Node,
+    Output,
+    Param,
+    Pick,
+    Probe,
+    Stack,
+    postorder,
+    speed,
+)
 
-OUTPUT_RANGES: dict[object, Range | Callable[..., Range]] = {}
-"""By unit: its range, or a function of its node and of the range of each argument."""
+UNKNOWN = Range(-math.inf, math.inf)
 
 
 def bounds(root: Node, at_defaults: bool = False) -> Range:
-    """With `at_defaults`, while no param has been moved."""
+    """The range that a signal stays in, or with `at_defaults`, while no param has been moved."""
     ranges: dict[Node, Range] = {}
-    for node in walk(root):
-        inputs = [ranges.get(each, UNKNOWN) for each in node.inputs]
+    for node in postorder([root], _needed):
         match node:
             case Constant():
-                ranges[node] = float(node.values.min()), float(node.values.max())
+                found = float(node.values.min()), float(node.values.max())
             case Param():
-                ranges[node] = (node.default,) * 2 if at_defaults else (node.low, node.high)
-            case Stack() | Pick() | Probe():
-                ranges[node] = union(*inputs)
-            case Apply() if node.unit in OUTPUT_RANGES:
-                known = OUTPUT_RANGES[node.unit]
-                ranges[node] = known(node, *inputs) if callable(known) else known
-    return ranges.get(root, UNKNOWN)
+                found = (node.default, node.default) if at_defaults else (node.low, node.high)
+            case Stack() | Pick() | Probe() | Output():
+                found = union(*(ranges[each] for each in node.inputs))
+            case Apply():
+                found = _evaluated(node, "output", ranges.__getitem__) or UNKNOWN
+            case _:
+                found = UNKNOWN
+        ranges[node] = Range(*found)
+    return ranges[root]
 
 
-def union(*ranges: Range) -> Range:
-    return min(low for low, _ in ranges), max(high for _, high in ranges)
+def _needed(node: Node) -> tuple[Node, ...]:
+    """The inputs on whose ranges that of a node depends."""
+    if isinstance(node, Apply):
+        return node.inputs if callable(node.unit._definition.declared.output) else ()
+    return node.inputs if isinstance(node, Stack | Pick | Probe | Output) else ()
 
 
-def at_corners(node: Apply, *inputs: Range) -> Range:
-    """For a function that is monotonic in each argument."""
-    tick = node.unit._definition.methods["tick"]
-    corners = [tick(*corner) for corner in itertools.product(*inputs)]
-    return UNKNOWN if any(map(math.isnan, corners)) else (min(corners), max(corners))
+def union(*ranges: tuple[float, float]) -> Range:
+    return Range(min(low for low, _ in ranges), max(high for _, high in ranges))
 
 
-def of_values(node: Apply, *inputs: Range) -> Range:
-    """For a unit that keeps within its table `values`."""
-    columns = node.settings["values"]._columns
-    return float(columns.min()), float(columns.max())
+def at_corners(function: Callable[..., float], *inputs: Range) -> Range:
+    """The range of a function that is monotonic in each argument."""
+    corners = list(itertools.starmap(function, itertools.product(*inputs)))
+    return UNKNOWN if any(map(math.isnan, corners)) else Range(min(corners), max(corners))
+
+
+def argument(node: Apply, name: str | None) -> Node | None:
+    """The input of that name, if the unit has one."""
+    return _arguments(node).get(name or "")
+
+
+def _arguments(node: Apply) -> Mapping[str, Node]:
+    return dict(zip(node.unit._definition.arguments, node.inputs, strict=True))
+
+
+def role(node: Node) -> str | None:
+    """The role that a unit declares for this call of it."""
+    return _evaluated(node, "role", bounds) if isinstance(node, Apply) else None
+
+
+def declared(node: Apply, key: str, rate: int, at_defaults: bool = True) -> Any:
+    """Any other declaration. Its function gets the greatest value that each argument can take."""
+    return _evaluated(node, key, lambda x: bounds(x, at_defaults).high, rate * speed(node.region))
+
+
+def _evaluated(node: Apply, key: str, value_of: Callable[[Node], Any], rate: int = 0) -> Any:
+    rule = getattr(node.unit._definition.declared, key)
+    if not callable(rule):
+        return rule
+    inputs = _arguments(node)
+
+    def given(name: str) -> Any:
+        if name in inputs:
+            return value_of(inputs[name])
+        value = rate if name == "rate" else node.setting(name)
+        return float(value.max()) if isinstance(value, np.ndarray) else value
+
+    values = {name: given(name) for name in parameters(rule)}
+    try:
+        found = rule(**values)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        told = ", ".join(
+            f"{name}={x}" for name, x in values.items() if isinstance(x, float | tuple)
+        )
+        raise PatchError(f"{node.origin}: its {key} failed for {told}: {error}") from error
+    check(node.origin, key, found)
+    return found

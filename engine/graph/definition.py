@@ -10,11 +10,13 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from plectra.errors import PatchError
+from plectra.graph.declarations import Declarations
 from plectra.graph.limits import Limit
-from plectra.graph.memory import DelayLine, Table
+from plectra.graph.memory import MEMORIES, Array, Table
 from plectra.graph.mistakes import shown
+from plectra.graph.outputs import tuple_length
 
-_FIELD_TYPES = {kind.__name__: kind for kind in (float, int, bool, DelayLine, Table)}
+_FIELD_TYPES = {kind.__name__: kind for kind in (float, int, bool, *MEMORIES)}
 _RESERVED = ("rate", "random", "channels")
 MOST_WHOLE = 2.0**53
 """An `int` field is kept in a float, which is exact below this."""
@@ -30,7 +32,7 @@ class Field:
 @dataclass(eq=False)
 class Definition:
     name: str
-    rests: bool
+    declared: Declarations
     fields: dict[str, Field]
     methods: dict[str, FunctionType]
     static: frozenset[str]
@@ -60,7 +62,22 @@ class Definition:
         for each in self.parameters("tick") + self.parameters("tune"):
             if each.name not in found or each.default is not each.empty:
                 found[each.name] = each
+        self.declared.check_names(self.name, found, self.fields)
         return found
+
+    @property
+    def rests(self) -> bool:
+        return self.declared.rests
+
+    @cached_property
+    def tuple_length(self) -> int | None:
+        """How many values `tick` returns, if it returns a tuple."""
+        tick = self.methods.get("tick")
+        return tuple_length(tick, self.methods) if tick else None
+
+    @property
+    def outputs(self) -> int:
+        return self.tuple_length or 1
 
     @cached_property
     def limits(self) -> dict[str, Limit]:
@@ -78,8 +95,8 @@ class Definition:
         return [(i, name, limit) for i, name, limit in found if limit and limit.needs_rate]
 
     @cached_property
-    def names(self) -> frozenset[str]:
-        """The global and attribute names in all the code that can reach `self`."""
+    def functions(self) -> frozenset[FunctionType]:
+        """These are all the methods and helpers that can reach `self`."""
         seen: set[FunctionType] = set()
         waiting = [each for name, each in self.methods.items() if name not in self.static]
         while waiting:
@@ -88,7 +105,12 @@ class Definition:
                 seen.add(function)
                 found = (value for _, value in references(function))
                 waiting += [value for value in found if isinstance(value, FunctionType)]
-        return frozenset(name for function in seen for name in names_in(function.__code__))
+        return frozenset(seen)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The global and attribute names in those functions."""
+        return frozenset(name for each in self.functions for name in names_in(each.__code__))
 
     @cached_property
     def is_random(self) -> bool:
@@ -103,6 +125,8 @@ class Definition:
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Sort a call's values into arguments, in order, and first values of fields."""
         wanted = self.arguments
+        if len(args) == len(wanted) and not kwargs:
+            return dict(zip(wanted, args, strict=True)), {}
         usage = f"it takes ({', '.join(wanted)})"
         if len(args) > len(wanted):
             raise TypeError(f"{name}: got {len(args)} arguments, but {usage}")
@@ -122,7 +146,7 @@ class Definition:
         return {key: given.get(key, each.default) for key, each in wanted.items()}, settings
 
 
-def define(cls: type, base: type, name: str, rests: bool) -> Definition:
+def define(cls: type, base: type, name: str, declared: Declarations) -> Definition:
     """Read the part of a class that is not `base`."""
     values: dict[str, Any] = {}
     notes: dict[str, str] = {}
@@ -144,8 +168,12 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
         if isinstance(value, FunctionType):
             methods[key] = value
         elif kind := _field_type(notes.get(key), value):
-            if value is None and kind is not Table:
+            if value is None and kind not in (Table, Array):
                 value = kind()
+            if kind is Array and not isinstance(value, Array | None):
+                raise TypeError(
+                    f"{name}: the field {key} must start as Array(size, values), got {shown(value)}"
+                )
             if kind in (float, int, bool) and not isinstance(value, numbers.Real):
                 raise TypeError(
                     f"{name}: the field {key} must start at a number, got {shown(value)}"
@@ -159,9 +187,9 @@ def define(cls: type, base: type, name: str, rests: bool) -> Definition:
             raise TypeError(
                 f"{name}: the field {key} must be one of {', '.join(_FIELD_TYPES)}, "
                 f"not {notes.get(key) or type(value).__name__}. Numbers that never change may be "
-                "a tuple"
+                "a tuple, and those that do an Array"
             )
-    return Definition(name, rests, fields, methods, frozenset(static), constants)
+    return Definition(name, declared, fields, methods, frozenset(static), constants)
 
 
 def check_whole(size: Any, unit: str, field: str) -> None:
@@ -172,8 +200,8 @@ def check_whole(size: Any, unit: str, field: str) -> None:
 def _field_type(note: str | None, value: object) -> type | None:
     if note is not None:
         return _FIELD_TYPES.get(note.rpartition(".")[2])
-    if isinstance(value, DelayLine | Table | bool):
-        return type(value)
+    if found := [kind for kind in (*MEMORIES, bool) if isinstance(value, kind)]:
+        return found[0]
     return float if isinstance(value, numbers.Real) else None  # `y = 0` means a sample
 
 

@@ -105,6 +105,8 @@ def whole(value: object, unit: str, argument: str, limit: Limit | None = None) -
 
 def numbers_of(value: object, unit: str, argument: str, wanted: str) -> Floats:
     """A copy of a number or a 1-D array, as finite floats."""
+    if (type(value) is float or type(value) is int) and abs(value) < 1e300:  # the usual, quickly
+        return np.array([value], np.float64)
     try:
         array = np.array(float(value) if isinstance(value, numbers.Real) else value, ndmin=1)
     except (ValueError, TypeError):
@@ -121,6 +123,7 @@ def numbers_of(value: object, unit: str, argument: str, wanted: str) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
+RATE = Limit(least=1000, most=768000, measure="Hz")
 TIME = Limit(least=0, measure="s")
 PART = Limit(least=0, most=1 << 31)
 FRACTION = Limit(least=0, most=1)

@@ -1,5 +1,8 @@
 """The fields of a unit that hold more than one number."""
 
+import math
+import zlib
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +33,10 @@ class DelayLine:
     @property
     def _channels(self) -> int:
         return len(self.seconds)
+
+    def _longest(self, rate: float) -> Floats:
+        """Each channel's length in samples."""
+        return np.maximum(np.ceil(self.seconds * rate) + self.samples, 1)
 
     def write(self, x: float) -> None:
         """Store this tick's sample."""
@@ -65,6 +72,9 @@ class Table:
     `shape[i]` rounds `i` down and holds it within the table, and `len(shape)` is the size.
     """
 
+    _is_written = False
+    """Whether a routine of the runtime writes to it, so that each build needs a copy."""
+
     def __init__(self, values: ArrayLike) -> None:
         try:
             array = np.asarray(values, dtype=np.float64)
@@ -98,12 +108,72 @@ class Table:
         """
         raise only_in_a_kernel("window")
 
+    @cached_property
+    def _checksum(self) -> int:
+        return zlib.crc32(np.ascontiguousarray(self._columns).data)
+
     def _at_rate(self, rate: int) -> Floats:
         return self._columns
 
-    def _seconds(self, rate: int) -> float:
-        """How long it takes to play, if it is sound."""
-        return 0.0
+
+class Array:
+    """State that a unit reads and writes anywhere: `a[i]`, or `a[i, j]` if `size` is a pair.
+
+    Declare it as a field: `points: Array = Array(100)`. Passing another by keyword when the unit is
+    called sizes it for that call. Each channel and each note has its own, which starts as `values`.
+    That is a number, or an array of this size, with one more axis if the channels differ. An index
+    is rounded down and held inside, so `a[-1]` is `a[0]`. `len(a)` and `a.shape` are as in NumPy.
+
+    >>> grid = Array((16, 16))
+    >>> ramp_of_four = Array(4, [0, 0.25, 0.5, 0.75])
+    """
+
+    shape: tuple[int, ...]
+    """The size, as a tuple."""
+
+    def __init__(self, size: int | tuple[int, int], values: ArrayLike = 0) -> None:
+        sizes: Any = size if np.iterable(size) else (size,)
+        if len(sizes) not in (1, 2):
+            advice = "; to start from values, write Array(len(values), values)"
+            raise PatchError(f"Array: size must be a number or a pair, got {shown(size)}{advice}")
+        self.shape = tuple(whole(each, "Array", "size", Limit(least=1)) for each in sizes)
+        try:
+            given = np.asarray(values)
+        except ValueError:
+            given = np.asarray(None)
+        if given.dtype.kind not in "biuf":
+            raise TypeError(f"Array: values must be real numbers, got {shown(values)}")
+        if given.ndim and not (given.size and self.shape in (given.shape, given.shape[:-1])):
+            raise PatchError(
+                f"Array: values must be one number, or have the shape {self.shape}, perhaps with "
+                f"one more axis for channels, got {given.shape}"
+            )
+        if not np.isfinite(given).all():
+            raise PatchError("Array: values must be finite")
+        count = math.prod(self.shape) if given.ndim else 1
+        self._columns = np.array(given.reshape(count, -1).T, np.float64, order="C")
+
+    @property
+    def _channels(self) -> int:
+        return len(self._columns)
+
+    def _shape(self, rate: int) -> tuple[int, ...]:
+        """A subclass may have a size that depends on the sample rate."""
+        return self.shape
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: float | tuple[float, float]) -> float:
+        """The value at `index`, which is rounded down and held inside."""
+        raise only_in_a_kernel("indexing")
+
+    def __setitem__(self, index: float | tuple[float, float], value: float) -> None:
+        """Store a value at `index`, which is rounded down and held inside."""
+        raise only_in_a_kernel("indexing")
+
+
+MEMORIES = DelayLine, Table, Array
 
 
 def only_in_a_kernel(what: str) -> Any:

@@ -86,14 +86,17 @@ class Apply(Node):
     region: Region | None = field(default_factory=current_region.get)
     aliases: dict[str, str] | None = None
     """What the user's function calls an argument, where the unit calls it something else."""
-    lasts: float = 0.0
-    """Seconds for which the unit may have more to say, however quiet it is."""
-    cycle: int = 1
-    """How many triggers it takes to come round."""
 
     def setting(self, field: str) -> Any:
         """What a field starts as."""
         return self.settings.get(field, self.unit._definition.fields[field].default)
+
+
+@dataclass(eq=False, repr=False)
+class Output(Node):
+    """A further output of the unit that is its input. That node itself stands for output 0."""
+
+    index: int
 
 
 @dataclass(eq=False, repr=False)
@@ -147,16 +150,6 @@ class Recall(Node):
     """What a loop that has been cut open kept in the last quantum."""
 
     voice: Voice | None
-
-
-@dataclass(eq=False, repr=False)
-class Block(Node):
-    """A unit that works on blocks of frames, in native code of its own. It has no lanes."""
-
-    method: str
-    table: Any
-    origin: Origin
-    region: Region | None = field(default_factory=current_region.get)
 
 
 @dataclass(eq=False, repr=False)

@@ -3,7 +3,7 @@
 from plectra.graph.unit import Unit, function_unit
 
 
-class Earlier(Unit):
+class Earlier(Unit, role="filter"):
     last: float = 0.0
 
     def tick(self, x: float) -> float:
@@ -11,7 +11,7 @@ class Earlier(Unit):
         return y
 
 
-def _keep(x: float, reader: float, place: float) -> float:
+def _carry(x: float, reader: float, place: float) -> float:
     """Its output goes into the buffer of `place`, which `reader` has finished with."""
     return x
 
@@ -28,7 +28,7 @@ def _subtract_product(a: float, b: float, c: float) -> float:
     return c - a * b
 
 
-keep, multiply_add, multiply_subtract, subtract_product = (
-    function_unit(each, each.__name__[1:])
-    for each in (_keep, _multiply_add, _multiply_subtract, _subtract_product)
+carry, multiply_add, multiply_subtract, subtract_product = (
+    function_unit(each, each.__name__[1:], role="filter")
+    for each in (_carry, _multiply_add, _multiply_subtract, _subtract_product)
 )

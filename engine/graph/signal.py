@@ -34,7 +34,7 @@ class Signal:
 
     @property
     def channels(self) -> int:
-        """How many it has."""
+        """The number of channels."""
         return self._node.channels
 
     def __getitem__(self, index: int | slice | Sequence[int] | NDArray[Any]) -> "Signal":

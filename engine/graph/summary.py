@@ -1,6 +1,7 @@
 """A patch in words, as a notebook or a prompt shows it."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 from plectra.graph import nodes
 from plectra.graph.nodes import Node
@@ -13,20 +14,22 @@ def summary(root: Node) -> str:
     units = Counter(node.origin.name for node in order if isinstance(node, nodes.Apply))
     lines = [f"<Signal of {_count(root.channels, 'channel')} and {_count(units.total(), 'unit')}>"]
     if len(order) <= MOST_LINES:
-        names = {node: f"s{i}" for i, node in enumerate(order, 1)}
-        for node, name in names.items():
-            notes = [_count(node.channels, "channel")] * (node.channels > 1)
-            notes += ["per note"] * bool(
-                getattr(node, "voice", None) and type(node) is not nodes.Poly
-            )
-            lines.append(
-                f"  {name} = {_call(node, names)}" + f"  # {', '.join(notes)}" * bool(notes)
-            )
+        lines += (f"  {line}" for line in listing(order))
     else:
         lines.append("  " + ", ".join(f"{count} {name}" for name, count in units.most_common()))
         params = {node.name: node for node in order if isinstance(node, nodes.Param)}
         lines += [f"  {_call(node, {})}" for node in list(params.values())[:MOST_LINES]]
     return "\n".join(lines)
+
+
+def listing(order: list[Node]) -> Iterator[str]:
+    """A line for each node that is not a constant."""
+    shown = (node for node in order if not isinstance(node, nodes.Constant))
+    names = {node: f"s{i}" for i, node in enumerate(shown, 1)}
+    for node, name in names.items():
+        notes = [_count(node.channels, "channel")] * (node.channels > 1)
+        notes += ["per note"] * bool(getattr(node, "voice", None) and type(node) is not nodes.Poly)
+        yield f"{name} = {_call(node, names)}" + f"  # {', '.join(notes)}" * bool(notes)
 
 
 def _count(number: int, noun: str) -> str:
@@ -50,6 +53,8 @@ def _call(node: Node, names: dict[Node, str]) -> str:
             return f"param({node.name!r}, {node.default:g}, {node.low:g}, {node.high:g})"
         case nodes.NoteValue():
             return f"note.{node.name}" + f"({node.own!r})" * (node.own is not None)
+        case nodes.Output():
+            return f"output {node.index} of {inputs[0]}"
         case nodes.Probe():
             return f"probe({inputs[0]}, {node.name!r})"
         case nodes.Poly() if node.voice.is_mono:
@@ -59,11 +64,7 @@ def _call(node: Node, names: dict[Node, str]) -> str:
         case nodes.Pick():
             chosen = ", ".join(map(str, node.indices[:4])) + ", ..." * (node.channels > 4)
             return f"{inputs[0]}[{chosen}]"
-    name = (
-        node.origin.name
-        if isinstance(node, nodes.Input | nodes.Block)
-        else type(node).__name__.lower()
-    )
+    name = node.origin.name if isinstance(node, nodes.Input) else type(node).__name__.lower()
     return f"{name}({', '.join(inputs[:6])}{', ...' * (len(inputs) > 6)})"
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from plectra.events import ALL_KEYS, PLAIN, ROW, Contents
 from plectra.events import RHYTHM as RHYTHM
-from plectra.files.paths import AnyPath
+from plectra.files.objects import InputFile
 from plectra.midi import smf
 from plectra.midi.doubled import with_missing_offs
-from plectra.midi.system import CHANNELS, SYSEX, System
+from plectra.midi.system import CHANNELS, SYSEX, MidiSystem
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, NOTE_ON
 
 
@@ -18,7 +18,7 @@ class Transcriber:
     def __init__(self, ports: int) -> None:
         self.rows: list[tuple[Any, ...]] = []
         self.now = 0.0
-        self.systems = [System(self, CHANNELS * port) for port in range(ports)]
+        self.systems = [MidiSystem(self, CHANNELS * port) for port in range(ports)]
         self.raised: dict[int, float] = {}
         """By row, when the key went up of each note that a pedal holds."""
         self.sounding: dict[tuple[float, int], deque[int]] = defaultdict(deque)
@@ -42,7 +42,7 @@ class Transcriber:
         self.rows.append((self.now, 0.0, value, keys, part, CONTROL, name, *PLAIN))
 
 
-def read_score(path: AnyPath) -> tuple[Contents, list[int]]:
+def read_score(path: InputFile) -> tuple[Contents, list[int]]:
     """The score, and the program of each of its notes, which for a drum is RHYTHM."""
     song = smf.read(path)
     used = sorted({each.port for each in song.messages if each.data[0] != SYSEX}) or [0]

@@ -1,12 +1,11 @@
 """Standard MIDI files, as channel and system messages in seconds. It keeps whatever is whole."""
 
-import os
 import warnings
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from plectra.errors import PatchError
-from plectra.files.paths import AnyPath, to_read
+from plectra.files.objects import InputFile, content_of, name_of
 from plectra.midi.system import reset_to
 
 DEFAULT_TEMPO = 500_000
@@ -38,7 +37,7 @@ class Damaged(Exception):
     pass
 
 
-class Reader:
+class SmfReader:
     def __init__(self, data: bytes) -> None:
         self.data, self.at = data, 0
 
@@ -58,11 +57,12 @@ class Reader:
         raise Damaged("a number has more than four bytes")
 
 
-def read(path: AnyPath) -> Song:
-    song = parse(to_read(path).read_bytes(), os.fspath(path))
+def read(path: InputFile) -> Song:
+    name = name_of(path)
+    song = parse(content_of(path), name)
     if song.damage:
         warnings.warn(
-            f"{path} is damaged ({'; '.join(song.damage[:3])}); what is whole is kept", stacklevel=4
+            f"{name} is damaged ({'; '.join(song.damage[:3])}); what is whole is kept", stacklevel=4
         )
     return song
 
@@ -111,7 +111,7 @@ def _chunks(data: bytes, at: int) -> list[bytes]:
 
 def _track(chunk: bytes, number: int, song: Song) -> list[Message]:
     """Its messages, its tempos, and the empty message of its end."""
-    reader, tick, running, port, is_numbered = Reader(chunk), 0, 0, 0, False
+    reader, tick, running, port, is_numbered = SmfReader(chunk), 0, 0, 0, False
     events: list[Message] = []
     try:
         while True:

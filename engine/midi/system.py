@@ -23,7 +23,7 @@ def reset_to(message: Sequence[int]) -> str | None:
     return None
 
 
-class System:
+class MidiSystem:
     def __init__(self, to: Performer, first_part: int = 0) -> None:
         self.master = Master()
         self.channels = [Channel(to, first_part + i, self.master) for i in range(CHANNELS)]

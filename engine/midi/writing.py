@@ -11,8 +11,8 @@ import numpy as np
 
 from plectra.errors import PatchError
 from plectra.events import ALL_KEYS, NO_PROGRAM, RHYTHM, Contents, Rows
-from plectra.files.paths import AnyPath
-from plectra.files.replacement import Replacement
+from plectra.files.objects import OutputFile
+from plectra.files.replacement import replacement_for
 from plectra.files.writing import FORMATS
 from plectra.midi import channels as cc
 from plectra.midi.smf import DEFAULT_TEMPO, END_OF_TRACK, META, PORT, TEMPO
@@ -45,11 +45,11 @@ Message = tuple[int, int, int, int]
 """A tick and three bytes."""
 
 
-def write_score(score: Contents, path: AnyPath, bpm: float) -> None:
-    target, rows, lost = Replacement(path), score.rows, Counter[str]()
-    if Path(path).suffix.lower() in FORMATS:
+def write_score(score: Contents, path: OutputFile, bpm: float) -> None:
+    target, rows, lost = replacement_for(path), score.rows, Counter[str]()
+    if Path(target.name).suffix.lower() in FORMATS:
         raise PatchError(
-            f"{path}: a score is saved as MIDI, in a .mid file; render_file(patch, path, "
+            f"{target.name}: a score is saved as MIDI, in a .mid file; render_file(patch, path, "
             "score=score) writes its sound"
         )
     is_change, is_high = rows["kind"] <= events.JUMP, rows["part"] >= events.CONTROLLED_PARTS
@@ -77,7 +77,8 @@ def write_score(score: Contents, path: AnyPath, bpm: float) -> None:
     header = b"MThd" + struct.pack(">IHHH", 6, 1, len(tracks), DIVISION)
     target.write_bytes(header + b"".join(b"MTrk" + len(x).to_bytes(4) + x for x in tracks))
     if said := [f"{what} ({count})" for what, count in lost.items() if count]:
-        warnings.warn(f"{path}: MIDI cannot hold all of the score: {'; '.join(said)}", stacklevel=3)
+        text = f"{target.name}: MIDI cannot hold all of the score: {'; '.join(said)}"
+        warnings.warn(text, stacklevel=3)
 
 
 def _count_mishearings(rows: Rows, lost: Counter[str]) -> None:

@@ -21,7 +21,7 @@ class Time(Record):
     nanoseconds: int
 
 
-class Times(Record):
+class CallbackTimes(Record):
     """PortAudio's PaStreamCallbackTimeInfo, in seconds."""
 
     heard: float
@@ -59,7 +59,9 @@ class Card(Record):
     time: Time
 
 
-def callback(heard: Singles, out: Singles, size: int, times: Times, flags: int, card: Card) -> int:
+def callback(
+    heard: Singles, out: Singles, size: int, times: CallbackTimes, flags: int, card: Card
+) -> int:
     mode = flush_denormals()
     began = now(card)
     frames = size & 0xFFFFFFFF  # an unsigned long, which has 32 bits on Windows
@@ -100,7 +102,7 @@ def callback(heard: Singles, out: Singles, size: int, times: Times, flags: int, 
     return 0  # paContinue
 
 
-def has_run_dry(card: Card, times: Times, frames: int) -> bool:
+def has_run_dry(card: Card, times: CallbackTimes, frames: int) -> bool:
     """Whether more time has passed than the card had sound for."""
     if not card.capacity:
         return False

@@ -3,19 +3,26 @@
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import clear, copy
 from plectra.native.events import CONTROL, NEVER, Event, Timeline, collect, note_fault, receive
-from plectra.native.params import Knob, faded
+from plectra.native.params import ParamState, faded
 from plectra.native.poly.parts import set_control
 from plectra.native.poly.pool import Part, Pool
-from plectra.native.primitives import flush_denormals, load_vector, restore_denormals, total
-from plectra.native.records import Floats, Record, Shared, Words
+from plectra.native.primitives import (
+    call,
+    flush_denormals,
+    load_vector,
+    restore_denormals,
+    store_runs,
+    total,
+)
+from plectra.native.records import Floats, Record, Shared, Singles, Words
 from plectra.native.swap import (
     PARTS_SIZE,
-    Handover,
+    Kept,
     adopt,
     blend,
-    carry_knob,
     carry_notes,
-    hand_over,
+    carry_param,
+    copy_kept,
 )
 from plectra.native.tape import Port, Step, run
 from plectra.native.target import QUANTUM, VECTOR
@@ -34,13 +41,13 @@ class Program(Record):
     step_count: int
     outputs: Port
     channels: int
-    knobs: Knob
-    knob_count: int
+    params: ParamState
+    param_count: int
     pools: Pool
     pool_count: int
     fade: int
     """Frames over which it takes over from the program before."""
-    handover: Handover
+    kept: Kept
     """If it keeps that one's state."""
     started: int
     hurry: int
@@ -73,6 +80,9 @@ class Engine(Record):
     spare: Event
     parts: Part
     """The controls as they stand, for the next program. Each pool keeps its own."""
+    take_over: int
+    crossfade: int
+    """The addresses of those functions, which are not loaded until there is a swap."""
 
 
 def next_quantum(engine: Engine) -> None:
@@ -80,7 +90,7 @@ def next_quantum(engine: Engine) -> None:
     receive(timeline)  # first, so that a track sent after a swap is never seen without it
     incoming, timeline.due = engine.incoming, Event(0)
     if incoming:
-        take_over(engine, incoming)
+        call(engine.take_over, engine, incoming)
     collect(timeline)
     event = timeline.due
     while event:
@@ -90,7 +100,7 @@ def next_quantum(engine: Engine) -> None:
     out, count = engine.frames, QUANTUM * engine.channels
     perform(engine, engine.program)
     if engine.fading:
-        crossfade(engine)
+        call(engine.crossfade, engine)
     peak = broken = load_vector(out) * 0.0
     for i in range(0, count, VECTOR):
         samples = load_vector(out + i)
@@ -117,6 +127,12 @@ def perform(engine: Engine, program: Program) -> None:
     if channels == 1 and program.outputs.wire.stride:
         copy(out, program.outputs.wire.data, QUANTUM)
         return
+    if channels == program.channels == 2:
+        left, right = program.outputs[0].wire, program.outputs[1].wire
+        if left.stride and right.stride:
+            for t in range(0, QUANTUM, VECTOR):
+                store_runs(out + 2 * t, load_vector(left.data + t), load_vector(right.data + t), 1)
+            return
     for c in range(channels):
         if c < program.channels or (c == 1 and program.channels == 1):
             wire = program.outputs[min(c, program.channels - 1)].wire
@@ -150,8 +166,8 @@ def crossfade(engine: Engine) -> None:
     engine.timeline.shares = Floats(0)
     while depth:  # from the earliest, as each program's delay lines are blended into the next's
         program, depth = program.successor, depth - 1
-        if program.handover:
-            blend(program.handover, share_of(program, clock), share_of(program, clock + QUANTUM))
+        if program.kept:
+            blend(program.kept, share_of(program, clock), share_of(program, clock + QUANTUM))
         if clock + QUANTUM >= min(program.started + program.fade, program.hurried + program.hurry):
             program.outgoing, engine.fading = Program(0), depth
 
@@ -171,20 +187,20 @@ def ease(x: float) -> float:
 
 def take_over(engine: Engine, new: Program) -> None:
     """Start a program, with the params that were set and the notes that are held."""
-    old, handover = engine.program, new.handover
-    for i in range(new.knob_count):
-        for j in range(old.knob_count):
-            if old.knobs[j].was_set and old.knobs[j].key == new.knobs[i].key:
-                carry_knob(old.knobs[j], new.knobs[i], bool(handover))
+    old, kept = engine.program, new.kept
+    for i in range(new.param_count):
+        for j in range(old.param_count):
+            if old.params[j].was_set and old.params[j].key == new.params[i].key:
+                carry_param(old.params[j], new.params[i], bool(kept))
     for i in range(new.pool_count):
-        if handover and handover.partners[i]:
-            adopt(Pool(handover.partners[i]), new.pools[i])
+        if kept and kept.partners[i]:
+            adopt(Pool(kept.partners[i]), new.pools[i])
         else:
             copy(Floats(new.pools[i].parts), Floats(engine.parts), PARTS_SIZE)
             for j in range(old.pool_count):
                 carry_notes(old.pools[j], new.pools[i], engine.spare)
-    if handover:
-        hand_over(handover, engine.timeline.clock)
+    if kept:
+        copy_kept(kept, engine.timeline.clock)
     engine.swapped = new.started = engine.timeline.clock
     new.outgoing, new.hurried, old.successor = old, NEVER, new
     engine.fading += 1
@@ -210,6 +226,20 @@ def render_frames(engine: Engine, out: Floats, frames: int, block: int) -> None:
             copy(out + done * channels, engine.frames + engine.served * channels, count * channels)
             engine.served += count
             done += count
+    restore_denormals(mode)
+
+
+def render_singles(engine: Engine, out: Singles, frames: int, block: int) -> None:
+    """The same in float32, and a quantum at a time."""
+    mode = flush_denormals()
+    channels, done = engine.channels, 0
+    while done < frames:
+        count = available(engine, frames - done)
+        first, source = done * channels, engine.frames + engine.served * channels
+        for i in range(count * channels):
+            out[first + i] = source[i]
+        engine.served += count
+        done += count
     restore_denormals(mode)
 
 

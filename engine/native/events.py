@@ -43,7 +43,8 @@ class Event(Record):
     velocity: float
     """Or the pitch that a pressure is for, which is infinite for all."""
     values: Words
-    """A note's own, or none: how many, and then the key and the value of each."""
+    """A note's own, or none: how many, and then the key and the value of each. The word before them
+    is the last frame at which a pool was seen to hold them."""
     is_ending: int
     """Of a NOTE_ON: whether its NOTE_OFF is still to come in the frame that is being played."""
     is_up: int
@@ -71,6 +72,16 @@ class Track(Record):
     """Its links in the heap. Above it is the sibling before it, or else its parent."""
 
 
+class InputChannel(Record):
+    """One channel of an array of input, which is silent after its `frames`."""
+
+    samples: Floats
+    stride: int
+    frames: int
+    is_single: int
+    """Whether the samples are float32."""
+
+
 class Timeline(Record):
     clock: Shared[int]
     """The first frame of the quantum being computed."""
@@ -86,6 +97,8 @@ class Timeline(Record):
     """A ring for each channel of `audio_in`, indexed by the clock."""
     input_size: int
     input_channels: int
+    whole_input: InputChannel
+    """A render knows all its input at once, and has these in place of the rings."""
     shares: Floats
     """While a program that is fading out runs: the new one's share of each frame. Else 0."""
 

@@ -9,19 +9,22 @@ from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 
 def run_fir(step: Step, start: int, end: int, lanes: int) -> None:
-    """`spare` has an even `count` of weights, for the oldest sample first.
+    """`settings` has an even `count` of weights, for the oldest sample first.
 
     `state` has a row for each but the last, and then the quantum's own rows.
     """
-    wire, rows, weights, count = step.inputs.wire, step.state, step.spare, step.count
+    wire, rows, weights, count = step.inputs.wire, step.state, Floats(step.settings), step.count
     width = 1 if lanes == 1 else WIDTH
     into, source = rows + (count - 1 + start) * width, wire.data + start * wire.stride
-    move(into, width, source, wire.stride, end - start, lanes)
+    if lanes == 1 and wire.stride == 1:
+        copy(into, source, end - start)
+    else:
+        move(into, width, source, wire.stride, end - start, lanes)
     step.data, step.stride = step.buffer, width
     if lanes == 1:
         for t in range(0, QUANTUM, WIDTH):
             along(step.buffer + t, rows + t, weights, count)
-        copy(rows, rows + QUANTUM, count - 1)
+        copy(rows, rows + QUANTUM, count)
         return
     for lane in range(0, lanes, VECTOR):
         for t in range(start - start % 8, end, 8):
@@ -31,8 +34,17 @@ def run_fir(step: Step, start: int, end: int, lanes: int) -> None:
 
 
 def along(out: Floats, x: Floats, weights: Floats, count: int) -> None:
-    evens, odds = weights[0] * load(x), weights[1] * load(x + 1)
-    for k in range(2, count, 2):
+    """Weights that lie a register apart are taken together, as they share most of their loads."""
+    evens = odds = load(x) * 0.0
+    whole = count - count % (4 * VECTOR)
+    for first in range(0, whole, 4 * VECTOR):
+        for k in range(first, first + VECTOR):
+            w, row = weights + k, x + k
+            evens = evens + w[0] * load(row)
+            odds = odds + w[VECTOR] * load(row + VECTOR)
+            evens = evens + w[2 * VECTOR] * load(row + 2 * VECTOR)
+            odds = odds + w[3 * VECTOR] * load(row + 3 * VECTOR)
+    for k in range(whole, count, 2):
         evens, odds = evens + weights[k] * load(x + k), odds + weights[k + 1] * load(x + (k + 1))
     store(out, evens + odds)
 

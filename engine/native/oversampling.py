@@ -6,44 +6,44 @@ from plectra.native.tape import Step, run
 from plectra.native.target import QUANTUM, VECTOR
 
 
-class Pace(Record):
+class Oversampling(Record):
     factor: int
     width: int
     offset: int
-    """The frame outside at which the frames inside begin."""
+    """The frame of the outer quantum at which the current run of inner frames begins."""
 
 
 def run_region(step: Step, start: int, end: int, lanes: int) -> None:
-    """Run the `count` steps at `state`. The region's record is in the place of a buffer."""
-    pace = Pace(step.buffer)
-    pace.offset = start
-    while pace.offset < end:
-        frames = min(QUANTUM // pace.factor, end - pace.offset)
-        run(Step(step.state), step.count, 0, frames * pace.factor, lanes)
-        pace.offset += frames
+    """Run the `count` steps at `state`. `settings` is the region's record."""
+    region = Oversampling(step.settings)
+    region.offset = start
+    while region.offset < end:
+        frames = min(QUANTUM // region.factor, end - region.offset)
+        run(Step(step.state), step.count, 0, frames * region.factor, lanes)
+        region.offset += frames
 
 
 def interleave(step: Step, start: int, end: int, lanes: int) -> None:
-    """`count` is 1 if the inputs are all the same signal."""
-    pace = Pace(step.state)
-    width, factor = pace.width, pace.factor
+    """Interleave the inputs into one faster signal. `count` is 1 if all are the same signal."""
+    region = Oversampling(step.state)
+    width, factor = region.width, region.factor
     if step.count == 1 and not step.inputs.wire.stride:
         step.data, step.stride = step.inputs.wire.data, 0
         return
     step.data, step.stride = step.buffer, width
     for phase in range(factor):
         wire = step.inputs[phase].wire
-        source = wire.data + pace.offset * wire.stride
+        source = wire.data + region.offset * wire.stride
         into = step.buffer + phase * width
         move(into, factor * width, source, wire.stride, end // factor, lanes)
 
 
 def deinterleave(step: Step, start: int, end: int, lanes: int) -> None:
-    """Take out the phase whose number is `count`."""
-    pace, wire = Pace(step.state), step.inputs.wire
-    width, factor = pace.width, pace.factor
+    """Copy phase `count` of the oversampled signal out, as a signal at the outer rate."""
+    region, wire = Oversampling(step.state), step.inputs.wire
+    width, factor = region.width, region.factor
     step.data, step.stride = step.buffer, width
-    into, source = step.buffer + pace.offset * width, wire.data + step.count * wire.stride
+    into, source = step.buffer + region.offset * width, wire.data + step.count * wire.stride
     move(into, width, source, factor * wire.stride, end // factor, lanes)
 
 

@@ -2,13 +2,13 @@
 
 import math
 
-from plectra.native.events import JUMP, Timeline
-from plectra.native.records import Floats, Record
+from plectra.native.events import JUMP, InputChannel, Timeline
+from plectra.native.records import Floats, Record, Singles
 from plectra.native.tape import Step
 from plectra.native.target import QUANTUM
 
 
-class Knob(Record):
+class ParamState(Record):
     timeline: Timeline
     key: int
     low: float
@@ -25,29 +25,46 @@ class Knob(Record):
 
 
 def run_param(step: Step, start: int, end: int, lanes: int) -> None:
-    knob = Knob(step.state)
+    param = ParamState(step.state)
     done = 0
-    moving = knob.remaining > 0
-    event = knob.timeline.due
+    moving = param.remaining > 0
+    event = param.timeline.due
     while event:
-        if event.kind <= JUMP and event.key == knob.key:
-            advance(knob, step.buffer, done, event.frame)
+        if event.kind <= JUMP and event.key == param.key:
+            advance(param, step.buffer, done, event.frame)
             done, moving = event.frame, True
-            aim(knob, event.value, 1 if event.kind == JUMP else knob.glide)
+            aim(param, event.value, 1 if event.kind == JUMP else param.glide)
         event = event.next
     if moving:
-        advance(knob, step.buffer, done, QUANTUM)
+        advance(param, step.buffer, done, QUANTUM)
         step.data, step.stride = step.buffer, 1
     else:
         step.data, step.stride = step.spare, 0
-        step.data[0] = knob.value
+        step.data[0] = param.value
 
 
 def run_input(step: Step, start: int, end: int, lanes: int) -> None:
     """Channel `count` of the input."""
     timeline = Timeline(step.state)
+    if timeline.whole_input:
+        read_channel(timeline.whole_input[step.count], timeline.clock, step.buffer)
+        step.data, step.stride = step.buffer, 1
+        return
     ring = timeline.input + step.count % timeline.input_channels * timeline.input_size
     step.data, step.stride = ring + timeline.clock % timeline.input_size, 1
+
+
+def read_channel(channel: InputChannel, first: int, out: Floats) -> None:
+    count = min(max(channel.frames - first, 0), QUANTUM)
+    doubles, singles, stride = channel.samples, Singles(channel.samples), channel.stride
+    if channel.is_single:
+        for t in range(count):
+            out[t] = singles[(first + t) * stride]
+    else:
+        for t in range(count):
+            out[t] = doubles[(first + t) * stride]
+    for t in range(count, QUANTUM):
+        out[t] = 0.0
 
 
 def run_probe(step: Step, start: int, end: int, lanes: int) -> None:
@@ -64,22 +81,22 @@ def faded(old: float, new: float, share: float) -> float:
     return old + share * (new - old) if share < 1.0 else new
 
 
-def aim(knob: Knob, target: float, frames: int) -> None:
+def aim(param: ParamState, target: float, frames: int) -> None:
     # A value meant for the patch before a swap may be out of this one's range.
-    knob.target = min(max(target, knob.low), knob.high)
-    knob.remaining, knob.was_set = frames, 1
-    if knob.is_log:
-        knob.ratio = math.exp((math.log(knob.target) - math.log(knob.value)) / frames)
-        knob.increment = 0.0
+    param.target = min(max(target, param.low), param.high)
+    param.remaining, param.was_set = frames, 1
+    if param.is_log:
+        param.ratio = math.exp((math.log(param.target) - math.log(param.value)) / frames)
+        param.increment = 0.0
     else:
-        knob.ratio = 1.0
-        knob.increment = (knob.target - knob.value) / frames
+        param.ratio = 1.0
+        param.increment = (param.target - param.value) / frames
 
 
-def advance(knob: Knob, out: Floats, start: int, end: int) -> None:
-    value, remaining = knob.value, knob.remaining
+def advance(param: ParamState, out: Floats, start: int, end: int) -> None:
+    value, remaining = param.value, param.remaining
     for t in range(start, end):
         remaining = max(remaining - 1, 0)
-        value = value * knob.ratio + knob.increment if remaining else knob.target
+        value = value * param.ratio + param.increment if remaining else param.target
         out[t] = value
-    knob.value, knob.remaining = value, remaining
+    param.value, param.remaining = value, remaining

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plectra.native.records import Floats, Pointer
+from plectra.native.records import Floats, Pointer, Words
 
 Lanes = Any
 """Several float64 values in registers, with the operators and `math` functions of a float."""
@@ -28,8 +28,12 @@ def load_odds(data: Floats) -> Lanes:
     """The same from the second."""
 
 
-def store_pairs(data: Floats, evens: Lanes, odds: Lanes) -> None:
-    """Store two registers, a value of each in turn."""
+def load_reversed(data: Floats) -> Lanes:
+    """One register's worth of values, from this one downwards."""
+
+
+def store_runs(data: Floats, first: Lanes, second: Lanes, run: int) -> None:
+    """Store two registers, `run` values of each in turn. That is a power of two below VECTOR."""
 
 
 def fold(value: Lanes) -> Lanes:
@@ -46,6 +50,14 @@ def totals(registers: Floats) -> Lanes:
 
 def call(address: int, *arguments: int | Pointer) -> None:
     """Call a C function."""
+
+
+def replace(word: Words, old: int, new: int) -> Any:
+    """Store `new` if the word is `old`, and say whether it was. Of many threads, one succeeds."""
+
+
+def relax() -> None:
+    """Tell the processor that this thread is spinning, so that it favours any other on the core."""
 
 
 def flush_denormals() -> Any:

@@ -4,21 +4,22 @@ import math
 
 from plectra.native.arrays import copy
 from plectra.native.events import CONTROLLED_PARTS, Event
-from plectra.native.params import Knob
+from plectra.native.params import ParamState
 from plectra.native.poly.lanes import VOICE_SIZE, reset
 from plectra.native.poly.mono import EVENT_SIZE, place_of
 from plectra.native.poly.notes import note_on
-from plectra.native.poly.pool import FREE, HELD, LANE_ROWS, RELEASED, Part, Pool, Voice
+from plectra.native.poly.pool import FREE, HELD, LANE_ROWS, RELEASED, Part, Pool, VoiceState
 from plectra.native.poly.voices import fade, holder, load_values
 from plectra.native.records import Floats, Record, Words, slots
 from plectra.native.target import QUANTUM, RING_GUARD, WIDTH
+from plectra.native.written import columns_of, span
 
 PARTS_SIZE = (CONTROLLED_PARTS + 1) * len(slots(Part))
 ROW_COUNT = len(LANE_ROWS)
 
 
 class Move(Record):
-    """Rows of so many lanes. A step is from one row to the next."""
+    """A copy of `rows` rows of `lanes` words. Each step is the distance from a row to the next."""
 
     source: Floats
     source_step: int
@@ -28,66 +29,86 @@ class Move(Record):
     lanes: int
 
 
-class Line(Record):
-    """Where some lanes of a unit keep the facts of a delay line."""
+class RingRows(Record):
+    """Where a run of a unit's lanes keeps the addresses and the position of a delay line."""
 
     starts: Words
     position: Words
     position_step: int
-    """From lane to lane, which is 0 if they share it."""
+    """The distance from one lane's position to the next one's, or 0 if the lanes share it."""
     size: int
     spacing: int
-    """From sample to sample."""
+    """The distance in floats from one sample to the next."""
     has_guard: int
+    is_mirrored: int
+    """Whether the whole ring is kept a second time, after its end."""
 
 
-class Rings(Record):
-    source: Line
-    target: Line
+class RingCopy(Record):
+    source: RingRows
+    target: RingRows
     lanes: int
-    voices: Voice
-    """If they are voices, whose free ones have nothing to keep."""
+    voices: VoiceState
+    """The lanes' voices, if they are in a poly. A free voice has nothing to keep."""
     speed: int
-    """Samples to a frame."""
+    """The samples in each frame, which is more than 1 inside `oversample`."""
     is_copied: int
-    """Whether it was copied beforehand, but for what has been written since."""
+    """Whether the control thread copied the ring ahead, so that only newer samples are left."""
     blends: int
 
 
+class ArrayCopy(Record):
+    """A copy of one lane of an array. Only the part that the source has written is copied."""
+
+    source: Words
+    """Where the source's address is stored. It changes when a voice moves to another lane."""
+    source_stride: int
+    target: Words
+    target_stride: int
+    rows: int
+    columns: int
+    written: Floats
+    written_step: int
+    voice: VoiceState
+    """The lane's voice, if it is in a poly. A free voice has nothing to keep."""
+
+
 class Clock(Record):
-    """A field that goes from 0 by `pace` a frame, round and round a range of `rate`."""
+    """A field that starts at 0, grows by `pace` each frame, and wraps round at `wrap`."""
 
     field: Floats
     pace: float
-    rate: float
+    wrap: float
 
 
-class Handover(Record):
+class Kept(Record):
     partners: Words
-    """For each pool, the one whose voices it takes, or 0."""
+    """For each new pool, the address of the old pool whose voices it takes, or 0."""
     moves: Move
     move_count: int
-    rings: Rings
+    rings: RingCopy
     ring_count: int
     copied: int
-    """The frame from which rings may have been written since they were copied."""
+    """The frame at which the rings were copied ahead. Later samples are still to be copied."""
+    arrays: ArrayCopy
+    array_count: int
     clocks: Clock
     clock_count: int
     origin: int
     """The frame from which the clocks count."""
 
 
-def carry_knob(before: Knob, knob: Knob, keeps: bool) -> None:
-    knob.value = knob.target = min(max(before.target, knob.low), knob.high)
-    knob.was_set = 1
-    fits = knob.target == before.target and knob.low <= before.value <= knob.high
-    if keeps and fits and knob.is_log == before.is_log:
-        knob.value, knob.remaining = before.value, before.remaining
-        knob.ratio, knob.increment = before.ratio, before.increment
+def carry_param(before: ParamState, param: ParamState, keeps: bool) -> None:
+    param.value = param.target = min(max(before.target, param.low), param.high)
+    param.was_set = 1
+    fits = param.target == before.target and param.low <= before.value <= param.high
+    if keeps and fits and param.is_log == before.is_log:
+        param.value, param.remaining = before.value, before.remaining
+        param.ratio, param.increment = before.ratio, before.increment
 
 
 def carry_notes(old: Pool, new: Pool, event: Event) -> None:
-    """Start the notes that are held again."""
+    """Start in the new pool each note that is held in the old one."""
     for i in range(old.down_count):
         copy(Floats(event), Floats(old.down[i]), EVENT_SIZE)
         carry_note(new, event)
@@ -110,7 +131,7 @@ def carry_note(pool: Pool, event: Event) -> None:
 
 
 def adopt(old: Pool, new: Pool) -> None:
-    """Take a like pool's voices as they are. Their units start afresh, until the moves."""
+    """Take over a matching pool's voices. Their units are reset, until `copy_kept` fills them."""
     lanes = new.group_count * WIDTH
     copy(Floats(new.voices), Floats(old.voices), lanes * VOICE_SIZE)
     copy(new.freq, old.freq, lanes * ROW_COUNT)
@@ -131,38 +152,53 @@ def adopt(old: Pool, new: Pool) -> None:
     new.has_due, new.has_vibrato, new.down_count = old.has_due, old.has_vibrato, old.down_count
 
 
-def hand_over(handover: Handover, clock: int) -> None:
-    for i in range(handover.move_count):
-        move = handover.moves[i]
+def copy_kept(kept: Kept, clock: int) -> None:
+    for i in range(kept.move_count):
+        move = kept.moves[i]
         for row in range(move.rows):
             source, target = move.source + row * move.source_step, move.target
             for lane in range(move.lanes):
                 Words(target)[row * move.target_step + lane] = Words(source)[lane]
-    for i in range(handover.ring_count):
-        rings = handover.rings[i]
+    for i in range(kept.ring_count):
+        rings = kept.rings[i]
         count = min(rings.source.size, rings.target.size)
         if rings.is_copied:
-            count = min(count, (clock - handover.copied) * rings.speed)
+            count = min(count, (clock - kept.copied) * rings.speed)
         for lane in range(rings.lanes):
             if not rings.voices or rings.voices[lane].state != FREE:
                 pour(rings, lane, count, 0.0, 0.0)
-    for i in range(handover.clock_count):
-        each = handover.clocks[i]
-        gone = each.pace * (clock - handover.origin)
-        each.field[0] = gone - each.rate * math.floor(gone / each.rate)
+    for i in range(kept.array_count):
+        if not kept.arrays[i].voice or kept.arrays[i].voice.state != FREE:
+            copy_written(kept.arrays[i])
+    for i in range(kept.clock_count):
+        each = kept.clocks[i]
+        gone = each.pace * (clock - kept.origin)
+        each.field[0] = gone - each.wrap * math.floor(gone / each.wrap)
 
 
-def blend(handover: Handover, before: float, after: float) -> None:
+def copy_written(array: ArrayCopy) -> None:
+    source, target, columns = Words(array.source[0]), array.target, array.columns
+    top, bottom = span(array.written, array.written_step, array.rows)
+    left, right = columns_of(array.written, array.written_step, columns)
+    for i in range(top, bottom):
+        for k in range(i * columns + left, i * columns + right):
+            target[k * array.target_stride] = source[k * array.source_stride]
+
+
+def blend(kept: Kept, before: float, after: float) -> None:
     """Fade what this quantum wrote into the delay lines, or an edit would echo as a click."""
-    for i in range(handover.ring_count):
-        rings = handover.rings[i]
+    for i in range(kept.ring_count):
+        rings = kept.rings[i]
         count = min(QUANTUM * rings.speed, rings.source.size, rings.target.size)
         for lane in range(rings.lanes if rings.blends else 0):
             pour(rings, lane, count, before, (after - before) / count)
 
 
-def pour(rings: Rings, lane: int, count: int, share: float, rise: float) -> None:
-    """Give a ring its source's latest samples, but for a rising share of its own."""
+def pour(rings: RingCopy, lane: int, count: int, share: float, rise: float) -> None:
+    """Copy the source ring's latest `count` samples into the target ring, for one lane.
+
+    They are mixed with the target's own samples, whose `share` grows by `rise` with each sample.
+    """
     a, b = rings.source, rings.target
     source, target = Floats(a.starts[lane]), Floats(b.starts[lane])
     i = (a.position[lane * a.position_step] - count) % a.size
@@ -175,6 +211,8 @@ def pour(rings: Rings, lane: int, count: int, share: float, rise: float) -> None
         for k in range(0 if is_plain else run):
             old, own, share = source[(i + k) * a.spacing], target[(j + k) * b.spacing], share + rise
             target[(j + k) * b.spacing] = old + share * (own - old) if old * 0.0 == 0.0 else own
+        for k in range(j, j + run * b.is_mirrored):
+            target[(b.size + k) * b.spacing] = target[k * b.spacing]
         i, j, count = (i + run) % a.size, (j + run) % b.size, count - run
     if b.has_guard:
         copy(target + b.size, target, RING_GUARD)

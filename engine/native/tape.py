@@ -31,8 +31,10 @@ class Step(Wire):
     """The one row of a steady output."""
     state: Floats
     inputs: Port
+    settings: Words
+    """What a native step needs besides, such as weights or a record. Its function says what."""
     count: int
-    """The kernel says what of."""
+    """The kernel says what of. That of a unit which rests sets it to 1 if no state changed."""
     lanes: int
     """How many are in use."""
     rate: float
@@ -55,8 +57,9 @@ def spread(step: Step, start: int, end: int, lanes: int) -> None:
     source, buffer = step.inputs.wire.data, step.buffer
     if step.inputs.wire.stride:
         for lane in range(0, step.count, VECTOR):
-            for t in range(QUANTUM):
-                store(buffer + (t * WIDTH + lane), source[t])
+            for t in range(0, QUANTUM, 4):
+                x = source + t
+                store_rows(buffer + (t * WIDTH + lane), x[0], x[1], x[2], x[3])
         step.data, step.stride = buffer, WIDTH
     else:
         step.data, step.stride = step.spare, 0
@@ -81,16 +84,16 @@ def gather(step: Step, start: int, end: int, lanes: int) -> None:
 def combine(step: Step, start: int, end: int, lanes: int) -> None:
     """A matrix product, with `count` columns.
 
-    Each has a wire, in `spare` the number of its lane there, and in `state` a row of weights.
+    Each has a wire, in `settings` the number of its lane there, and in `state` a row of weights.
     """
     step.data, step.stride = step.buffer, WIDTH
     for lane in range(0, lanes, 2 * VECTOR):
         for t in range(0, QUANTUM, 4):
-            a = b = c = d = e = f = g = h = load_vector(step.state) * 0.0
+            a = b = c = d = e = f = g = h = abs(load_vector(step.state)) * 0.0
             for column in range(step.count):
                 wire, weights = step.inputs[column].wire, step.state + (column * WIDTH + lane)
                 n, v, w = wire.stride, load_vector(weights), load_vector(weights + VECTOR)
-                x = wire.data + (t * n + Words(step.spare)[column])
+                x = wire.data + (t * n + step.settings[column])
                 a, b, c, d = a + v * x[0], b + v * x[n], c + v * x[2 * n], d + v * x[3 * n]
                 e, f, g, h = e + w * x[0], f + w * x[n], g + w * x[2 * n], h + w * x[3 * n]
             store_rows(step.buffer + (t * WIDTH + lane), a, b, c, d)

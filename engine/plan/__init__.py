@@ -1,1 +1,1 @@
-"""From a patch to a tape: `lower`, `pack`, `schedule`, and `assemble`, in that order."""
+"""Turns a patch into a tape. `Build` runs the passes on a `Plan`, and then has it assembled."""

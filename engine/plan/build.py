@@ -1,125 +1,110 @@
-"""A patch, built for one rate and seed."""
+"""A patch, planned for one rate and then built for one seed."""
 
-from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 from plectra import collector
-from plectra.compiler.cache import library
-from plectra.compiler.fusion.fusing import Fusion
-from plectra.graph.nodes import Apply, Input, Node, NoteValue, Param, Poly, Previous, walk
+from plectra.compiler.fusion.policy import Fusion
+from plectra.graph.nodes import Apply, Node, NoteValue, Poly, walk
 from plectra.graph.origin import Origin
 from plectra.native.events import NEVER, Timeline
 from plectra.plan.assembly.program import Assembly
-from plectra.plan.gaps import envelopes
 from plectra.plan.limits import check_limits
-from plectra.plan.memory.arena import Arena
-from plectra.plan.memory.probes import Rings
+from plectra.plan.memory.arena import Arena, Snapshot
+from plectra.plan.memory.pools import PoolPlan
+from plectra.plan.memory.probes import ProbeRings
 from plectra.plan.memory.state import States
 from plectra.plan.ops import Kind, Op, Trace
-from plectra.plan.passes.chains import Chaining
-from plectra.plan.passes.contract import contract
-from plectra.plan.passes.cut import Graph, cut
-from plectra.plan.passes.firs import widen_firs
-from plectra.plan.passes.lower import Lowering
-from plectra.plan.passes.matrix import find_matrices
-from plectra.plan.passes.order import ALL, EXACT, Pass
-from plectra.plan.passes.pack import pack
-from plectra.plan.passes.schedule import all_ops, schedule
-from plectra.plan.passes.settle import settle
-from plectra.plan.swap.digests import Keys, keys_of
-from plectra.plan.times import Times, in_voice, longest_rest, memory_and_plan
-from plectra.plan.variability import Paces
-from plectra.units.filters import Fir
+from plectra.plan.passes.order import ALL, EXACT, Pass, run_passes
+from plectra.plan.plan import Plan, Workload
+from plectra.plan.tails import Times, duration, in_voice, longest_rest, tail
+from plectra.plan.voice_ends import envelopes
+
+
+@collector.paused()
+def planned(
+    root: Node,
+    rate: int,
+    passes: frozenset[Pass] = ALL,
+    is_brief: bool = False,
+    varying: frozenset[str] | None = None,
+    workload: Workload | None = None,
+) -> Plan:
+    """With `is_brief`, the passes that would take longer than they save are left out."""
+    nodes = walk(root)
+    check_limits(nodes, rate)
+    plan = Plan(nodes, rate, varying)
+    plan.workload = workload
+    list(run_passes(plan, passes - EXACT if is_brief and not plan.has_loops else passes))
+    return plan
 
 
 class Build:
+    """A plan, with memory and a tape. Many builds may share one plan, which they do not change."""
+
     @collector.paused()
     def __init__(
         self,
-        root: Node,
-        rate: int,
+        plan: Plan,
         seed: int,
         timeline: Timeline,
         trace: Trace = Trace.NONE,
-        passes: Pass = ALL,
-        is_brief: bool = False,
-        rings: Rings | None = None,
+        rings: ProbeRings | None = None,
     ) -> None:
-        """For a brief sound it leaves out the passes that would take longer than they save.
+        """`rings` holds the probes' samples from the previous patch, if this one replaces it."""
+        self.plan, self.nodes, self.rate = plan, (nodes := plan.patch), plan.rate
+        self.root, self.channels, self.inputs = nodes[-1], nodes[-1].channels, plan.inputs
+        self.outputs, self.params = plan.roots[: self.channels], plan.params
+        self.copies = dict(zip(nodes, plan.nodes, strict=True))
+        """The plan's node for each node of the patch. They differ if a pass made a copy."""
 
-        `rings` are the probes of the patch before it.
-        """
-        self.root, self.rate, self.channels = root, rate, root.channels
-        nodes = walk(root)
-        check_limits(nodes, rate)
-        self.inputs = max((node.channels for node in nodes if isinstance(node, Input)), default=0)
-        has_loops = any(isinstance(node, Previous) for node in nodes)
-        if is_brief and not has_loops:
-            passes &= ~EXACT
-
-        graph, lowering = Graph([root], has_loops, nodes), Lowering()
-        if Pass.CUT in passes:
-            graph = cut(graph, rate)
-        roots = lowering.lower(graph)
-        if Pass.PACK in passes:
-            roots = pack(roots)
-        if Pass.MATRIX in passes and lowering.has_gathers:
-            roots = find_matrices(roots)
-        if Pass.FIRS in passes and any(getattr(node, "unit", None) is Fir for node in nodes):
-            roots = widen_firs(roots)
-        if has_loops and Pass.CONTRACT in passes:
-            roots = contract(roots)
-        sections = schedule(roots)
-        ops = [op for section in sections for op in all_ops(section)]
-        readers = Counter([*roots, *(each for op in ops for each in (*op.inputs, *op.body))])
-        kernels = library.load(dict.fromkeys(op.definition for op in ops if op.kind is Kind.UNIT))
-        is_scored = any(each.poly for each in sections)
-        paces = Paces(sections if passes & EXACT or is_scored else [])
-        if Pass.SETTLE in passes:
-            sections = settle(sections, paces)
-        if Pass.CHAIN in passes:
-            sections = Chaining(paces, readers, kernels).run(sections)
-
-        self.outputs = roots[: root.channels]
-        self.params: dict[str, Param] = {name: op.node for name, op in lowering.params.items()}
-        random = [n for n in graph.nodes if isinstance(n, Apply) and n.unit._definition.is_random]
-        self.states = States(Arena(), seed, random, kernels)
-        self.rings = Rings(rings)
-        self.assembly = Assembly(
-            sections, self.outputs, readers, kernels, self.states, rate, timeline, trace, self.rings
-        )
+        random = [x for x in plan.nodes if isinstance(x, Apply) and x.unit._definition.is_random]
+        self.states, self.rings = States(Arena(), seed, random, plan.kernels), ProbeRings(rings)
+        self.assembly = Assembly(plan, self.outputs, self.states, timeline, trace, self.rings)
         self.program, self.fusion = self.assembly.program, Fusion(self.assembly.shop.shapes)
-        self.pools = [plan.record for plan in self.assembly.pools.values()]
-
-        self.parts = [poly.voice.parts for poly in self.assembly.pools if poly.voice]
-        """What each poly hears."""
-
-        self.values = {name for plan in self.assembly.pools.values() for name in plan.owns}
+        pools = self.assembly.pools
+        self.pools = [pool.record for pool in pools.values()]
+        self.parts = [pool.voice.parts for pool in pools.values()]
+        """The parts that each poly hears."""
+        self.values = {name for pool in pools.values() for name in pool.owns}
         """The names that voices read with `note.value`."""
+        for pool in pools.values():
+            self._plan_endings(pool)
 
-        self.nodes, self.copies = nodes, dict(zip(nodes, graph.nodes, strict=True))
-        self.lowered = lowering.done
         self.starts: dict[Node, int] = {}
-        """The frame at which each one-shot fired, if it has been through a swap that keeps."""
-        for poly, plan in self.assembly.pools.items():
-            own = in_voice(nodes, poly.voice)
-            reads = {node.name for node in own if isinstance(node, NoteValue)}
-            plan.set_times(rate, reads, *memory_and_plan(own, rate))
-            inside = [op for op in ops if op.voice is poly.voice]
-            plan.set_lanes(inside, paces)
-            node = next(x for x in nodes if isinstance(x, Poly) and x.voice is poly.voice)
-            if (found := envelopes(node)) is not None:
-                watched = {self.copies[each] for each in found}
-                ending = (op for op in inside if op.parts and op.parts[0][0] in watched)
-                plan.watch([row for op in ending for row in self.states.moving_rows(op)])
+        """The frame at which each one-shot fired. Only a swap with `keep` fills this in."""
+        self.digests: dict[Node, Any] = {}
+        """The digests by which a swap compares nodes. They are computed when first needed."""
+
+    def take_snapshot(self) -> None:
+        """Copy the memory before anything has run, so that `restart` can go back to it."""
+        self._snapshot = Snapshot(self.states.arena)
+
+    def restart(self, seeds: Sequence[int]) -> None:
+        """Go back to silence. There is one seed, or one for each example that has a lane."""
+        self._snapshot.restore()
+        self.states.reseed(seeds)
+        for pool in self.assembly.pools.values():
+            pool.reseed()
+        self.fusion = Fusion(self.assembly.shop.shapes)
+
+    def _plan_endings(self, pool: PoolPlan) -> None:
+        """Tell a pool how to see that one of its voices has ended."""
+        own, rate = in_voice(self.nodes, pool.voice), self.rate
+        reads = {node.name for node in own if isinstance(node, NoteValue)}
+        pool.set_times(rate, reads, tail(own, rate), duration(own, rate))
+        inside = [op for op in self.plan.ops if op.voice is pool.voice]
+        pool.set_lanes(inside, self.plan.variability)
+        poly = next(x for x in self.nodes if isinstance(x, Poly) and x.voice is pool.voice)
+        if (found := envelopes(poly)) is not None:
+            watched = {self.copies[each] for each in found}
+            ending = (op for op in inside if op.parts and op.parts[0][0] in watched)
+            pool.watch([row for op in ending for row in self.states.moving_rows(op)])
 
     @cached_property
     def times(self) -> Times:
-        return Times(*memory_and_plan(self.nodes, self.rate), longest_rest(self.nodes))
-
-    @cached_property
-    def keys(self) -> dict[Node, Keys]:
-        return keys_of(self.nodes)
+        return Times(*(each(self.nodes, self.rate) for each in (tail, duration, longest_rest)))
 
     def culprit(self) -> Origin | None:
         """The unit that first gave a value that is not finite, as far as can be told."""
@@ -128,7 +113,7 @@ class Build:
             return next((op.parts[0][0].origin for op in self.states.broken()), None)
 
         def since(op: Op) -> int:
-            if op.kind is Kind.POLY:  # which lets no bad voice through
+            if op.kind is Kind.POLY:  # a poly silences a bad voice, so look at its inputs
                 return min(map(since, op.inputs))
             return watches[op].frame if op in watches else NEVER
 
@@ -138,7 +123,9 @@ class Build:
             op = min(suspects, key=since)
             seen.add(op)
             suspects, limit = op.inputs, since(op)
-            if op.kind is Kind.UNIT:
+            if op.kind is Kind.OUTPUT:  # it may fail while the unit's first output does not
+                found, suspects = op.maker.parts[0][0].origin, op.maker.inputs
+            elif op.kind is Kind.UNIT:
                 found = op.parts[0][0].origin
             elif op.kind is Kind.OUTLET and op.inputs[0].kind is not Kind.POLY:
                 found, suspects = op.inputs[0].node.origin, op.inputs[0].inputs

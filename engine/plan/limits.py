@@ -1,31 +1,25 @@
 """How large a patch may be."""
 
+import math
+
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
-from plectra.graph.nodes import Apply, Block, Node, Poly, speed
+from plectra.graph.nodes import Apply, Node, Poly, speed
 from plectra.native.records import WORD
 from plectra.native.target import WIDTH
 from plectra.plan.memory.arena import MOST_BYTES, check_memory
 from plectra.plan.memory.pools import groups_for
-from plectra.plan.spectral import words_for
 
 MOST_UNITS = 500_000
 MOST_VOICES = 1 << 16
 
 
 def check_limits(nodes: list[Node], rate: int) -> None:
-    """Before anything is allocated."""
-    units = size = spectral = 0.0
+    """Refuse a patch that is too large, or has a constant out of range, before any allocation."""
+    units = size = 0.0
     for node in nodes:
         if isinstance(node, Poly) and node.voice.voices > MOST_VOICES:
             raise PatchError(f"{node.voice.origin}: voices must be at most {MOST_VOICES}")
-        if isinstance(node, Block):
-            spectral += WORD * words_for(node, rate * speed(node.region))
-            if spectral > MOST_BYTES:
-                raise PatchError(
-                    f"{node.origin}: the patch needs more than {MOST_BYTES >> 30} GiB of memory: "
-                    "use fewer channels, or a shorter response or source"
-                )
         if isinstance(node, Apply):
             definition = node.unit._definition
             for place, name, limit in definition.limits_by_rate:
@@ -37,15 +31,20 @@ def check_limits(nodes: list[Node], rate: int) -> None:
                 continue
             layout = layout_of(definition)
             lines = map(node.setting, layout.lines)
-            samples = sum(
-                x.seconds.sum() / len(x.seconds) * rate * speed(node.region) + x.samples
-                for x in lines
-            )
+            samples = sum(x._longest(rate * speed(node.region)).mean() for x in lines)
+            samples *= 1 + layout.loops_over_arrays
+            for name in layout.arrays:
+                samples += math.prod(node.setting(name)._shape(rate * speed(node.region)))
             copies = node.channels * (WIDTH * groups_for(node.voice) if node.voice else 1)
             size += WORD * copies * (samples + len(layout.rows))
+            if layout.arrays and size > MOST_BYTES:
+                raise PatchError(
+                    f"{node.origin}: the patch needs more than {MOST_BYTES >> 30} GiB of memory: "
+                    "use fewer channels or voices, or a shorter array or response"
+                )
     if units > MOST_UNITS:
         raise PatchError(
             f"the patch has {units:.0f} units, counting each channel inside a voice; the most is "
             f"{MOST_UNITS}. Use arrays outside voices, or fewer channels"
         )
-    check_memory(size + spectral)
+    check_memory(size)

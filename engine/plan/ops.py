@@ -12,43 +12,48 @@ from plectra.graph import arithmetic
 from plectra.graph.definition import Definition
 from plectra.graph.nodes import INPUTS, Apply, Defined, Floats, Region, Voice, components, postorder
 from plectra.graph.origin import Origin
-from plectra.graph.plumbing import keep
+from plectra.graph.plumbing import carry
+from plectra.native.target import WIDTH
 
 
 class Kind(Enum):
     UNIT = auto()
+    OUTPUT = auto()
+    """An output after the first of the unit that is its input. That unit's step computes it."""
     CONSTANT = auto()
     PARAM = auto()
     INPUT = auto()
     PROBE = auto()
-    """Keeps channel `index` of its node for Python to read. It has no output."""
+    """Stores channel `index` of its node for Python to read. It has no output."""
+    STORE = auto()
+    """Writes channel `index` of the examples in its lanes to their array. It has no output."""
     NOTE = auto()
     PREVIOUS = auto()
     RECALL = auto()
-    """What the `keep` that reads it gave in the last quantum."""
+    """Gives what the `carry` op of a cut loop stored in the last quantum."""
     GATHER = auto()
-    """Narrow inputs, one to a lane."""
+    """Puts each of its narrow inputs into one lane."""
     MATRIX = auto()
-    """`values` has a row of weights for each input, and which lane of it they are for."""
+    """A matrix product. `values` has each input's row of weights, and the lane read from each."""
     PICK = auto()
-    """Lane `index` of a wide input."""
+    """Takes lane `index` out of a wide input."""
     SUM = auto()
-    """Of the lanes of a wide input."""
+    """Adds up the lanes of a wide input. In a slice of a bank, `node` is the sum that it continues,
+    if any, and `index` is 1 if a later one continues it."""
     POLY = auto()
-    """The sum over the voices of its first `index` inputs."""
+    """Adds up each of its first `index` inputs over all voices."""
     OUTLET = auto()
-    """Channel `index` of a poly, a block or a region."""
+    """Gives output channel `index` of a poly or of an oversampled region."""
     FIR = auto()
-    """With the weights in `values`."""
-    BLOCK = auto()
+    """A FIR filter, whose weights are in `values`."""
     REGION = auto()
-    """An oversampled part. `body` is its outputs, which lead back to its inlets and no further."""
+    """An oversampled region. `body` is its outputs, which lead back only as far as its inlets."""
     INLET = auto()
     """Interleaves the inputs of its region that start at `index`."""
 
 
 class Trace(Enum):
-    """Extra steps, which make a tape slower."""
+    """Which diagnostic steps are added to a tape. They make it slower."""
 
     NONE = auto()
     FAULTS = auto()
@@ -59,7 +64,10 @@ class Trace(Enum):
 
 @dataclass(eq=False, repr=False, slots=True)
 class Op:
-    """Narrow if it has one lane, and wide if more. In a voice, it has a lane for each note."""
+    """One operation of the plan. It is narrow if it has one lane, and wide if it has more.
+
+    An op in a voice has `lanes` set to 1, but runs with a lane for each note.
+    """
 
     kind: Kind
     inputs: list["Op"] = field(default_factory=list)
@@ -71,13 +79,21 @@ class Op:
     region: Region | None = None
     body: Sequence["Op"] = ()
     items: Any = ()
-    """For a region: its work, once that is scheduled."""
+    """The ops and bundles inside a region, once `schedule` has put them in order."""
     parts: Sequence[tuple[Apply, range]] = ()
-    """For a unit: which channels of which nodes its lanes are."""
+    """The nodes that a unit's op computes, each with the channels that it puts in the lanes."""
     unit: type[Defined] | None = field(init=False)
+    outputs: Sequence["Op"] = field(init=False)
+    """A unit's outputs after its first. Wherever ops are listed in order, these follow the unit."""
 
     def __post_init__(self) -> None:
         self.unit = self.parts[0][0].unit if self.parts else None
+        self.outputs = ()
+        if self.unit and (count := self.unit._definition.tuple_length):
+            self.outputs = [
+                Op(Kind.OUTPUT, [self], self.lanes, self.voice, index=i, region=self.region)
+                for i in range(1, count)
+            ]
 
     @property
     def definition(self) -> Definition:
@@ -85,11 +101,23 @@ class Op:
         return self.unit._definition
 
     @property
-    def is_kept(self) -> bool:
-        return self.unit is keep
+    def maker(self) -> "Op":
+        """The op whose step computes this one."""
+        return self.inputs[0] if self.kind is Kind.OUTPUT else self
+
+    @property
+    def stays_in_group(self) -> bool:
+        """Whether it is a matrix product of one op that lies in the same single group of lanes."""
+        if self.kind is not Kind.MATRIX or len(set(self.inputs)) > 1:
+            return False
+        return self.inputs[0].lanes == self.lanes <= WIDTH
+
+    @property
+    def is_carried(self) -> bool:
+        return self.unit is carry
 
     def settings(self, name: str) -> Iterable[tuple[Any, range]]:
-        """What a field starts as in each part, and the channels of that which the part takes."""
+        """For each of the `parts`: the field's first value in that node, and the channels taken."""
         return ((node.setting(name), channels) for node, channels in self.parts)
 
 

@@ -7,12 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from plectra.errors import PatchError
 from plectra.graph.nodes import Floats
-from plectra.plan import framing
+from plectra.units.spectral import framing
 
 BLOCKS = 16
-"""To the usual frame. An attack stands out from so many, which a low note's pulses do not."""
+"""The usual frame has so many. An attack stands out from as many, unlike a low note's pulses."""
 RISE, QUIETEST = 3.0, 1e-12
-"""In the mean power of the difference from sample to sample, which favours the high frequencies."""
+"""These apply to the mean power of the steps between samples, which favours high frequencies."""
 
 
 class Course:
@@ -21,18 +21,18 @@ class Course:
         size = times * usual
         self.factor, self.half, self.block = factor, size // 2, usual // BLOCKS
         self.reach = max(0.75 * size * factor, size)
-        """Frames of output from an attack to where the straight line is met again."""
+        """The straight line is met again so many frames of output after an attack."""
         self.least_gap = 1.25 * size / min(factor, 1)
         self.attacks: list[int] = []
         self._powers, self._waiting, self._done = np.zeros(BLOCKS + 1), np.zeros((1, channels)), 0
 
     @property
     def lookahead(self) -> int:
-        """Frames of the source that must have been heard beyond the straight line."""
+        """So many frames of the source must have been heard beyond the straight line."""
         return round(2 * self.reach / self.factor) + 2 * self.block
 
     def hear(self, more: Floats) -> Floats:
-        """The next of the source, which is handed on."""
+        """This looks for attacks in the next frames of the source, and returns those frames."""
         if not np.isfinite(more).all():
             raise PatchError("the sound has samples that are not finite")
         frames = np.concatenate([self._waiting, more])
@@ -51,7 +51,7 @@ class Course:
         return more
 
     def at(self, times: Floats) -> Floats:
-        """For frames of output, in order: that of the source, and whether an attack is in view."""
+        """Each frame of output, in order, gets its source frame and whether it is in an attack."""
         while len(self.attacks) > 1 and self.attacks[1] * self.factor + self.reach < times[0]:
             del self.attacks[0]
         corners, offsets, in_view = list[float](), list[float](), np.zeros(len(times))
@@ -70,7 +70,7 @@ class Course:
 
 
 def frame_length(read: Callable[[int], Floats], rate: int, channels: int, factor: float) -> int:
-    """Times the usual: what the sound's chords ask for, if it keeps nine in ten attacks apart."""
+    """The frame is as many times the usual as chords need, if nine in ten attacks stay apart."""
     course = Course(factor, framing.frame_size(rate), 1, channels)
     wanted = framing.for_sound(lambda count: course.hear(read(count)), rate)
     if len(course.attacks) < 2:

@@ -1,4 +1,4 @@
-"""The chores of an engine that plays on: freeing memory, and reporting faults."""
+"""Work that a running engine needs off the audio thread: freeing memory and reporting faults."""
 
 import warnings
 
@@ -9,14 +9,14 @@ from plectra.runtime.machine import Machine
 from plectra.runtime.scheduling.tracks import Sent
 
 BLAME_SECONDS = 1.0
-"""How long to spend on playing a patch again, to find the unit that blew up."""
+"""At most this long is spent on each replay of a patch, to find the unit that blew up."""
 RECENT_SECONDS = 2.0
-"""If that is too little for the whole take, so much of its end is played."""
+"""If the whole take cannot be replayed in that time, only this much before the fault is."""
 
 
-class Caretaker:
-    def __init__(self, machine: Machine) -> None:
-        self.machine, self.lock = machine, machine.agenda.lock
+class Housekeeper:
+    def __init__(self, machine: Machine, has_history: bool) -> None:
+        self.machine, self.lock, self.has_history = machine, machine.agenda.lock, has_history
         self.blamed: Build | None = None
         self.ended: list[Sent] = []
         self.clock = -1
@@ -27,10 +27,13 @@ class Caretaker:
             if machine.timeline.clock > self.clock:  # the quantum in which they ended has passed
                 machine.tracks.forget(self.ended)
                 self.ended, self.clock = machine.tracks.ended(), machine.timeline.clock
+                if not self.has_history:
+                    machine.tracks.drop_history()
             machine.drop_faded()
 
     def report_fault(self) -> None:
-        """Once for each patch."""
+        """Warn if the patch has blown up, and name the unit at fault. Each patch is reported
+        once."""
         machine, engine = self.machine, self.machine.engine
         with self.lock:
             is_swapping, start = engine.incoming or engine.fading, engine.swapped

@@ -5,9 +5,10 @@ import threading
 import time
 import warnings
 import weakref
+from collections.abc import Callable
 from typing import Any, Self
 
-from plectra.runtime.scheduling.interface import Offer
+from plectra.runtime.scheduling.interface import Interface
 
 COMPLAINT_SECONDS = 1.0
 CLOSING_SECONDS = 0.5
@@ -34,37 +35,41 @@ class Listener:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def _check(self, offer: Offer) -> None:
-        """Raise if it asks for what a patch does not have."""
+    def _check(self, interface: Interface) -> None:
+        """Raise if this listener is set to control something that the patch does not have."""
 
     def _run(self, live: Any) -> None:
-        """Until `_closed` is set."""
+        """Pass messages on to the player or stream `live`, until `_closed` is set."""
         raise NotImplementedError
 
     def _release(self) -> None:
         raise NotImplementedError
 
     def _start(self, live: object) -> None:
-        """It does not keep `live` alive, as a stream ends only by being dropped."""
+        """Start the thread. It holds `live` weakly, so that a `Stream` can end by being dropped."""
         with self._turn:
             if self._thread or self._closed.is_set():
                 state = "is closed" if self._closed.is_set() else "has a listener already"
                 raise RuntimeError(f"listen: this {type(self).__name__} {state}; make another")
+            work = weakref.proxy(live), weakref.finalize(live, self.close).detach
             self._thread = threading.Thread(
-                target=self._serve, args=[weakref.proxy(live)], name="plectra input", daemon=True
+                target=self._serve, args=work, name="plectra input", daemon=True
             )
             self._thread.start()
-        weakref.finalize(live, self.close)
 
-    def _serve(self, live: Any) -> None:
+    def _serve(self, live: Any, detach: Callable[[], object]) -> None:
         try:
             self._run(live)
         finally:
             self._closed.set()
+            detach()
             self._release()
 
     def _complain(self, what: str, error: Exception) -> None:
-        """At most once in a while, but then even in the same words as before."""
+        """Warn that a message was ignored, at most once in COMPLAINT_SECONDS.
+
+        Unlike with `warnings.warn`, a warning is shown even if its text has been shown before.
+        """
         has_gone = isinstance(error, ReferenceError | RuntimeError)  # the stream, or the player
         if not has_gone and time.monotonic() > self._complained + COMPLAINT_SECONDS:
             self._complained = time.monotonic()

@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import Value
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, KEY_UP, NOTE_ON, SET, WAITING
 from plectra.pitch import pitch_of
-from plectra.plan.build import Build
+from plectra.plan.build import Build, planned
 from plectra.plan.memory.params import key_of
-from plectra.runtime.housekeeping import Caretaker
+from plectra.runtime.housekeeping import Housekeeper
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import Machine, check_patch
+from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.cues import Cue
 from plectra.runtime.scheduling.interface import hint
 from plectra.runtime.scheduling.playlist import Scores, checked
@@ -29,7 +30,9 @@ from plectra.runtime.scheduling.tracks import Events, Sent, in_order, releases
 from plectra.score import LONGEST, Score
 
 _AT = Limit(least=-LONGEST, most=LONGEST, measure="s")
+_LENGTH = Limit(least=0, most=LONGEST, measure="s")
 _GRID = Limit(least=1e-6, most=LONGEST, measure="s")
+ALL_OR_NONE = "the whole performance is kept, or none of it"
 _Listener = TypeVar("_Listener", bound=Listener)
 
 
@@ -59,10 +62,15 @@ class Live:
     rate: int
     cue: Cue
 
-    def __init__(self, machine: Machine, score: Score | Iterator[Score] | None) -> None:
-        self.rate, self._machine, self._agenda = machine.rate, machine, machine.agenda
+    def __init__(
+        self, machine: Machine, score: Score | Iterator[Score] | None, has_history: bool
+    ) -> None:
+        self.rate, machine.agenda.is_strict = machine.rate, False
+        machine.build.states.lines.touch()
         self._lock, self._swapping = machine.agenda.lock, threading.RLock()
-        self._caretaker, self._agenda.is_strict = Caretaker(machine), False
+        self._running: Housekeeper | None = Housekeeper(machine, has_history)
+        """The one hold on the engine's memory, which a stream gives up when it is closed."""
+        self._history = machine.tracks if has_history else None
         self._held: dict[tuple[float, int], deque[Events]] = {}
         self._sets: dict[str, Sent] = {}
         self._listeners: list[Listener] = []
@@ -76,8 +84,31 @@ class Live:
     def set(self, name: str, value: float) -> None:
         """Send a param gliding to a value."""
         with self._lock:
-            value = self._agenda.offer.check_change(name, value)
+            value = self._agenda.interface.check_change(name, value)
             self._sets[name] = self._send(self._event(SET, name, value))
+
+    def note(
+        self,
+        pitch: float | str,
+        seconds: float,
+        velocity: float = 0.8,
+        part: int = 0,
+        **values: float,
+    ) -> None:
+        """Start a note as `note_on` does, and release it `seconds` later, on the exact sample.
+
+        `note_off` does not end it, but `panic` does.
+        """
+        pitch, seconds = pitch_of(pitch, "note"), number(seconds, "note", "seconds", _LENGTH)
+        velocity = number(velocity, "note", "velocity", FRACTION)
+        part, own = whole(part, "note", "part", PART), check_values(values, "note")
+        rows = np.array([(0.0, seconds, pitch, velocity, part, NOTE_ON, own, *PLAIN)], ROW)
+        with self._lock:
+            self._agenda.check_playing()
+            self._agenda.interface.check_values(values)
+            tracks = self._machine.tracks
+            tracks.send(tracks.whole_notes(rows), next(tracks.ranks))
+            self._agenda.interface.check_heard([part])
 
     def note_on(
         self, pitch: float | str, velocity: float = 0.8, part: int = 0, **values: float
@@ -90,16 +121,16 @@ class Live:
         velocity = number(velocity, "note_on", "velocity", FRACTION)
         own = check_values(values, "note_on")
         with self._lock:
-            self._agenda.offer.check_values(values)
+            self._agenda.interface.check_values(values)
             note = self._event(NOTE_ON, own, key[0], velocity, key[1])
             self._send(note)
             self._held.setdefault(key, deque()).append(releases(note))
-            self._agenda.offer.check_heard(key[1:])
+            self._agenda.interface.check_heard(key[1:])
 
     def note_off(self, pitch: float | str, part: int = 0) -> None:
         """Release the oldest held note of this pitch, if there is one."""
         key = pitch_of(pitch, "note_off"), whole(part, "note_off", "part", PART)
-        with self._lock:
+        with self._agenda.lock:
             if key in self._held:
                 self._send(self._held[key].popleft())
                 if not self._held[key]:
@@ -108,7 +139,11 @@ class Live:
     def control(
         self, name: str, value: float, part: int = 0, *, key: float | str | None = None
     ) -> None:
-        """Set a control of a part, such as "bend", or "cut" it, as a `Score` can."""
+        """Set a control for the notes of a part, now. The controls are those of `Score.control`.
+
+        For example, `control("bend", 2)` bends part 0 up two semitones, and `control("cut", 1)`
+        ends its notes and their tails at once. `key` gives "pressure" to one key only.
+        """
         name, value, part, keys = check_control(name, value, part, key)
         with self._lock:
             self._send(self._event(CONTROL, name, value, keys, part))
@@ -122,30 +157,33 @@ class Live:
             self._send(in_order(*cuts, *offs))
 
     def listen(self, source: _Listener) -> _Listener:
-        """Be played by a `MidiIn` or an `OscIn`, which is returned.
+        """Start taking messages from a `MidiIn` or an `OscIn`, and return that source.
 
-        It is closed when the player stops or the stream is dropped, or by its own `close`.
+        It is closed when the player stops or the stream is closed or dropped, or by its own
+        `close`.
         """
         if not isinstance(source, Listener):
             raise TypeError(f"listen: source must be a MidiIn or an OscIn, got {shown(source)}")
         with self._lock:
             self._agenda.check_playing()
-            source._check(self._agenda.offer)
+            source._check(self._agenda.interface)
             source._start(self)
-            self._listeners.append(source)
+            self._listeners = [x for x in self._listeners if not x._closed.is_set()] + [source]
         return source
 
     def schedule(
         self, score: Scores, *, at: float | None = None, quantize: float | None = None
     ) -> Cue:
-        """Play a score beside whatever else is playing, each event on its exact sample.
+        """Play a score along with whatever else is playing, and return its `Cue`.
 
-        It starts now, or at the time `at` on the clock, or at the next multiple of `quantize`
-        seconds that can still be met. A time that has passed means now, with a warning.
+        Each event falls on its exact sample. The score starts now, or when the clock (`now`)
+        reaches `at` seconds, or at the next multiple of `quantize` seconds that can still be met.
+        If `at` has passed, a warning says so and the score starts as soon as it can.
 
-        A generator is asked for its next score about a second ahead, or by a stream when it is due.
-        If it raises, a warning says so and the rest plays on. If it is late, so is its score, or it
-        waits for the next multiple.
+        `score` may be a generator of scores, which are played end to end. A player asks it for each
+        score about a second ahead, and a stream when the score is due. If the generator raises, a
+        warning says so and everything else plays on. If it yields a score late, that score starts
+        late, or with `quantize`, at the next multiple.
         """
         given, agenda = checked(score, "schedule"), self._agenda
         least = 0.0 if at is None else number(at, "schedule", "at", _AT)
@@ -176,9 +214,9 @@ class Live:
         root, fade = check_patch(patch, "swap"), number(fade, "swap", "fade", TIME)
         check_channels(root, machine.channels, f"the {type(self).__name__.lower()} was opened with")
         with self._swapping:
-            build = Build(
-                root, self.rate, machine.seed, machine.timeline, rings=machine.build.rings
-            )
+            plan = planned(root, self.rate)
+            build = Build(plan, machine.seed, machine.timeline, rings=machine.build.rings)
+            build.states.lines.touch()
             if build.inputs and not machine.timeline.input_channels:
                 raise PatchError(
                     "swap: the patch reads audio_in(), but playing began without input"
@@ -205,8 +243,8 @@ class Live:
         with self._lock:
             machine = self._machine
             clock, program = machine.timeline.clock, machine.engine.program
-            knobs = (program.knobs[i] for i in range(program.knob_count))
-            values = {knob.key: knob.target for knob in knobs if knob.was_set}
+            states = (program.params[i] for i in range(program.param_count))
+            values = {each.key: each.target for each in states if each.was_set}
             for name, sent in self._sets.items():
                 if sent.track.state == WAITING or sent.track.start >= clock:
                     values[key_of(name)] = float(sent.events["value"][0])
@@ -215,7 +253,7 @@ class Live:
 
     @property
     def voices(self) -> list[Voices]:
-        """For each `poly` and `mono`: how many are `sounding`, the `most`, and its `parts`."""
+        """For each `poly` and `mono`: voices `sounding`, the `most` allowed, and `parts` heard."""
         build = self._machine.build
         pairs = zip(build.pools, build.parts, strict=True)
         return [Voices(pool.playing, pool.limit, parts) for pool, parts in pairs]
@@ -230,10 +268,15 @@ class Live:
         """Everything played so far, at the sample where it took effect.
 
         `render(patch, score=live.performance)` gives the same samples again, with the same `rate`
-        and `seed`, if there was no swap.
+        and `seed`, if there was no swap. With `history=False` there is none.
         """
+        if self._history is None:
+            raise RuntimeError(
+                f"this {type(self).__name__.lower()} keeps no performance, as it was opened with "
+                "history=False"
+            )
         with self._lock:
-            return self._machine.tracks.performance(self._computed)
+            return self._history.performance(self._computed)
 
     @property
     def has_ended(self) -> bool:
@@ -241,6 +284,18 @@ class Live:
         with self._lock:
             end = self._agenda.end()
             return not (end is None or self._held or self._machine.sound_ends(end) is None)
+
+    @property
+    def _housekeeper(self) -> Housekeeper:
+        return self._running or refuse_closed()
+
+    @property
+    def _machine(self) -> Machine:
+        return self._housekeeper.machine
+
+    @property
+    def _agenda(self) -> Agenda:
+        return self._machine.agenda
 
     @property
     def _frames(self) -> int:
@@ -254,6 +309,12 @@ class Live:
     def _take_turns(self, swap: Callable[[], None]) -> None:
         """Call `swap` when no other is waiting."""
         raise NotImplementedError
+
+    def _close_listeners(self) -> None:
+        with self._lock:
+            listeners = self._listeners
+        for each in listeners:
+            each.close()
 
     def _key_up(self, pitch: float, part: int, older: int) -> None:
         """A pedal now holds the note of this pitch that has so many older ones still held."""
@@ -270,6 +331,10 @@ class Live:
     def _send(self, events: Events) -> Sent:
         self._agenda.check_playing()
         return self._machine.tracks.send(events)
+
+
+def refuse_closed() -> NoReturn:
+    raise RuntimeError("this stream is closed; call Stream() for another")
 
 
 def check_channels(root: Node, most: int, whose: str) -> None:

@@ -3,20 +3,28 @@
 import math
 import warnings
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plectra.errors import Advice, PatchError
-from plectra.files.paths import AnyPath
+from plectra.files.objects import OutputFile
 from plectra.files.writing import Writer
-from plectra.graph.limits import Limit, number, whole
+from plectra.graph.limits import RATE, Limit, number, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value
 from plectra.native.events import NEVER
 from plectra.plan.ops import Trace
+from plectra.plan.passes.stages import may_pay
+from plectra.plan.plan import Workload
 from plectra.progress import Progress
-from plectra.runtime.machine import BLOCK, CHUNK, RATE, Machine, check_patch
+from plectra.runtime.input import channels_of
+from plectra.runtime.machine import BLOCK, CHUNK, Machine, check_patch
+from plectra.runtime.reuse import Machines, remembered
 from plectra.runtime.scheduling.playlist import Scores, checked, gathered
+from plectra.runtime.workload import check_workers, workload
 from plectra.score import Score
 from plectra.sound import Sound, Source, check_size, joined, load_source
 
@@ -24,6 +32,8 @@ LONGEST_GENERATED = 3 * 3600
 """Seconds. With no length given, a generator that goes past this is taken to be endless."""
 HISTORY_BYTES = 8 << 20
 """So much of a generator's events is kept, to play them again if a unit blows up."""
+SHORT = 1 << 19
+"""Frames. In a longer render, the time to plan hardly matters."""
 TAIL_WINDOW = 5.0
 TAIL_FALL = 0.9
 """A tail's peak must fall to this from one window of seconds to the next, or it is no tail."""
@@ -40,8 +50,9 @@ class Rendering:
         block: int,
         seed: int,
         input: Source | None = None,
+        workers: int | None = 1,
     ) -> None:
-        self.unit, self.seed = unit, seed
+        self.unit, self.seed, self.workers = unit, seed, check_workers(workers, unit)
         self.root = check_patch(patch, unit)
         self.rate, self.block = whole(rate, unit, "rate", RATE), whole(block, unit, "block", BLOCK)
         self.score = None if score is None else checked(score, unit)
@@ -68,10 +79,46 @@ class Rendering:
             self.input = source._at_rate(self.rate) if isinstance(source, Sound) else source
             self.least = max(self.least, len(self.input))
 
-    def machine(self, trace: Trace = Trace.NONE) -> Machine:
+    def workload(self, writing: float = 0.0) -> Workload | None:
+        """`writing` is the nanoseconds that the caller will spend on each frame."""
+        frames = self.least if self.frames is None else self.frames
+        return workload(self.workers, frames, self.rate, self.score, writing)
+
+    def machine(self, trace: Trace = Trace.NONE, writing: float = 0.0) -> Machine:
         machine = Machine(
-            self.root, self.rate, self.seed, trace=trace, frames=self.frames, least=self.least
+            self.root,
+            self.rate,
+            self.seed,
+            trace=trace,
+            frames=self.frames,
+            least=self.least,
+            workload=self.workload(writing),
         )
+        return self.loaded(machine)
+
+    @contextmanager
+    def running(self, machines: Machines | None = None) -> Iterator[Machine]:
+        """A machine that is ready to begin, which is one of `machines` if they are given.
+
+        Many short renders of one patch, each with its own score or input, share their plan,
+        unless they are heavy enough for threads.
+        """
+        is_played = self.score is not None or self.input is not None
+        if not machines and is_played and (self.frames or self.least) < SHORT:
+            machines = remembered(self.root, self.rate)
+            if machines and (load := self.workload()) and may_pay(machines.costs, load):
+                machines = None
+        if machines:
+            with machines.lent(
+                [whole(self.seed, "the patch", "seed")], self.frames, self.least
+            ) as machine:
+                yield self.loaded(machine)
+        else:
+            with closing(self.machine()) as machine:
+                yield machine
+
+    def loaded(self, machine: Machine) -> Machine:
+        """Give the score and the input to a machine that has not begun."""
         if self.score:
             machine.tracks.room = -1 if isinstance(self.score, Score) else HISTORY_BYTES
             machine.schedule(self.score)
@@ -84,9 +131,29 @@ class Rendering:
         if given is not None and not wanted:
             warnings.warn("the input is not used, as the patch has no audio_in()", stacklevel=3)
         elif given is not None:
-            mono = given.mean(axis=1, keepdims=True)
-            machine.input = mono if wanted == 1 else given[:, np.arange(wanted) % given.shape[1]]
+            machine.set_input(channels_of(given, wanted))
         return machine
+
+    def check_size(self, frames: int | None = None) -> None:
+        """Refuse a sound that memory cannot hold. By default, it has the least possible length."""
+        frames = frames or (self.least if self.frames is None else self.frames)
+        check_size(
+            self.unit, frames, self.root.channels, self.rate, "render_file has no such limit"
+        )
+
+    def sound(self, machine: Machine) -> Sound:
+        if self.frames is None:
+            self.check_size(self.planned(machine))
+            samples = joined(self.chunks(machine), machine.channels, self.check_size)
+            return sound_of(samples, self.rate)
+        samples = np.empty((self.frames, machine.channels))
+        self.write(machine, samples)
+        return sound_of(samples, self.rate)
+
+    def write(self, machine: Machine, out: NDArray[Any]) -> None:
+        """Fill a contiguous array of float32 or float64 with the whole sound."""
+        for _ in self.chunks(machine, out):
+            pass
 
     def chunks(self, machine: Machine, out: Floats | None = None) -> Iterator[Floats]:
         """The sound in pieces. If its length is known they may be computed straight into `out`."""
@@ -102,11 +169,12 @@ class Rendering:
 
     def planned(self, machine: Machine) -> int:
         """The frames before the tail."""
-        return max(self.least, round(machine.build.times.lasts * self.rate))
+        return max(self.least, round(machine.build.times.duration * self.rate))
 
     def fill(self, machine: Machine, chunk: Floats) -> Floats:
         machine.fill(chunk, self.block)
         if machine.timeline.first_fault < (self.frames or NEVER):
+            machine.close()
             score, frame, tracks = self.score, machine.timeline.first_fault, machine.tracks
             if isinstance(score, Iterator):
                 if tracks.room < 0:
@@ -126,7 +194,7 @@ class Rendering:
     def _to_the_end(self, machine: Machine) -> Iterator[Floats]:
         build, rate = machine.build, self.rate
         planned = self.planned(machine)
-        window = round(max(TAIL_WINDOW, build.times.memory, build.times.rest) * rate)
+        window = round(max(TAIL_WINDOW, build.times.tail, build.times.rest) * rate)
         held: list[Floats] = []  # quiet so far, and perhaps past the end
         given, peaks = 0, [0.0]
         while (end := machine.sound_ends(self.least)) is None:
@@ -168,6 +236,7 @@ def render(
     rate: int = 48000,
     block: int = 256,
     seed: int = 0,
+    workers: int | None = None,
 ) -> Sound:
     """Compute a patch's sound. Without `seconds`, to the end of the score and of the tail.
 
@@ -175,24 +244,16 @@ def render(
     from `seed` and the patch. `input` is what `audio_in` gives: a `Sound`, a file or an array, as
     for `sample`.
 
+    `workers` is the most threads to use. By default a large patch uses every core, and a small one
+    only the calling thread. The samples are the same bits in any case.
+
     >>> render(sine(440), seconds=0.5).samples.shape
     (24000, 1)
     """
-    job = Rendering("render", patch, seconds, score, rate, block, seed, input)
-    channels = job.root.channels
-
-    def check(frames: int) -> None:
-        check_size("render", frames, channels, job.rate, "render_file has no such limit")
-
-    check(job.least if job.frames is None else job.frames)
-    machine = job.machine()
-    if job.frames is None:
-        check(job.planned(machine))
-        return sound_of(joined(job.chunks(machine), channels, check), job.rate)
-    samples = np.empty((job.frames, channels))
-    for _ in job.chunks(machine, samples):
-        pass
-    return sound_of(samples, job.rate)
+    job = Rendering("render", patch, seconds, score, rate, block, seed, input, workers)
+    job.check_size()
+    with job.running() as machine:
+        return job.sound(machine)
 
 
 def sound_of(samples: Floats, rate: int) -> Sound:
@@ -204,7 +265,7 @@ def sound_of(samples: Floats, rate: int) -> Sound:
 
 def render_file(
     patch: Value,
-    path: AnyPath,
+    path: OutputFile,
     seconds: float | None = None,
     *,
     score: Scores | None = None,
@@ -213,14 +274,21 @@ def render_file(
     block: int = 256,
     seed: int = 0,
     bits: int = 24,
+    format: str | None = None,
+    workers: int | None = None,
 ) -> float:
     """As `render` and then `Sound.save`, in constant memory. Returns the length in seconds.
+
+    A binary file object in place of `path` gets its bytes once the whole sound is rendered.
 
     >>> render_file(0.5 * sine(440), "tone.wav", seconds=2)
     2.0
     """
-    job = Rendering("render_file", patch, seconds, score, rate, block, seed, input)
-    with Writer(path, job.rate, job.root.channels, bits, job.frames or 0) as writer:
-        for chunk in job.chunks(job.machine()):
+    job = Rendering("render_file", patch, seconds, score, rate, block, seed, input, workers)
+    with (
+        Writer(path, job.rate, job.root.channels, bits, job.frames or 0, format) as writer,
+        closing(job.machine(writing=writer.cost)) as machine,
+    ):
+        for chunk in job.chunks(machine):
             writer.write(chunk)
     return writer.frames / job.rate

@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from plectra.compiler.fusion.background import Background
+from plectra.compiler.fusion import background
 from plectra.files.paths import AnyPath
-from plectra.graph.limits import TIME, Limit, number, whole
+from plectra.graph.limits import RATE, TIME, Limit, flag, number, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value
 from plectra.native.engine import MOST_FADING
 from plectra.runtime.io import device as devices
-from plectra.runtime.io.output import POLL_SECONDS, Output
-from plectra.runtime.live import Live, check_channels
-from plectra.runtime.machine import BLOCK, RATE, Machine, check_patch
+from plectra.runtime.io.output import POLL_SECONDS, CardOutput
+from plectra.runtime.live import ALL_OR_NONE, Live, check_channels
+from plectra.runtime.machine import BLOCK, Machine, check_patch
 from plectra.runtime.scheduling.playlist import Scores, checked
 from plectra.runtime.scheduling.tracks import publish
 from plectra.score import Score
@@ -39,8 +39,8 @@ class Stats:
 class Player(Live):
     """A patch that is playing. `play` makes one. Any thread may call its methods.
 
-    It is a context manager that stops at the end. `rate` is its sample rate, and `cue` is that of
-    the score that playing began with.
+    It is a context manager that stops at the end. `rate` is its sample rate, and `cue` is the
+    `Cue` with which to cancel or replace the score that was passed to `play`.
     """
 
     def __init__(
@@ -53,24 +53,24 @@ class Player(Live):
         seed: int,
         record: AnyPath | None,
         latency: float | None,
+        has_history: bool,
     ) -> None:
         check_channels(root, device.outputs, f"{device.name} has")
         machine = Machine(root, rate, seed, max(root.channels, min(device.outputs, 2)))
         agenda = machine.agenda
         agenda.stopped = stopped = threading.Event()
         try:
-            super().__init__(machine, score)
+            super().__init__(machine, score, has_history)
             with self._lock:
                 agenda.is_running = True
-            self._output = output = Output(machine, device, block, record, latency, stopped)
+            self._output = output = CardOutput(machine, device, block, record, latency, stopped)
         except BaseException:
             stopped.set()
             raise
         agenda.check_playing = output.check_playing
-        fusing = Background(lambda: machine.build.fusion, stopped)
         try:
             threading.Thread(target=self._take_care, name="plectra", daemon=True).start()
-            threading.Thread(target=fusing.run, name="plectra fusing", daemon=True).start()
+            background.attend(lambda: machine.build.fusion, stopped)
             output.until(lambda: output.card.frames > 0)
         except BaseException:
             self.stop()
@@ -99,7 +99,7 @@ class Player(Live):
         """Fade out, and close the device and all that it listens to."""
         self._output.stop()
         self._close_listeners()
-        self._caretaker.report_fault()
+        self._housekeeper.report_fault()
 
     def mute(self, is_muted: bool = True) -> None:
         """Fade the card and the recording to silence, or back. The patch runs on meanwhile."""
@@ -166,15 +166,9 @@ class Player(Live):
             self._agenda.feed()
             output.watch(ROUND_SECONDS)
             output.tap.drain()
-            self._caretaker.free_memory()
-            self._caretaker.report_fault()
+            self._housekeeper.free_memory()
+            self._housekeeper.report_fault()
         self._close_listeners()  # the card may have gone
-
-    def _close_listeners(self) -> None:
-        with self._lock:
-            listeners = list(self._listeners)
-        for each in listeners:
-            each.close()
 
 
 def play(
@@ -187,6 +181,7 @@ def play(
     seed: int = 0,
     record: AnyPath | None = None,
     latency: float | None = None,
+    history: bool = True,
 ) -> Player:
     """Play a patch on a sound card, and return once it is sounding.
 
@@ -194,11 +189,13 @@ def play(
     part of a name from `plectra devices`, and `rate` is by default the device's own. The card gets
     the samples of `render`, clipped to ±1, and one channel goes to both sides. `record` is a file
     for all that is played. `latency` is the seconds of sound that the card is asked to hold: by
-    default little, but about 0.035 through PipeWire or PulseAudio, which drop out with less.
+    default little, but about 0.035 through PipeWire or PulseAudio, which drop out with less. With
+    `history=False` the player keeps no `performance`, so its memory does not grow.
     """
     root, block = check_patch(patch, "play"), whole(block, "play", "block", BLOCK)
     rate = None if rate is None else whole(rate, "play", "rate", RATE)
     given = None if score is None else checked(score, "play")
     latency = None if latency is None else number(latency, "play", "latency", LATENCY)
+    history = flag(history, "play", "history", ALL_OR_NONE)
     chosen = devices.find(device)
-    return Player(root, given, chosen, rate or chosen.rate, block, seed, record, latency)
+    return Player(root, given, chosen, rate or chosen.rate, block, seed, record, latency, history)

@@ -12,9 +12,10 @@ from plectra.tuning import Tuning
 
 
 def retuned(patch: Value, tuning: Tuning) -> Signal:
-    """A copy, with this tuning for each `poly` and `mono` that reads `note.freq` and has none.
+    """A copy of the patch, with `tuning` given to each `poly` and `mono` that has no tuning.
 
-    Drums do not read it, and so keep all their keys. If no voice takes the tuning, it warns.
+    Only voices that read `note.freq` take it. Drums do not, and so keep all their keys. If no
+    voice takes the tuning, there is a warning.
     """
     if not isinstance(tuning, Tuning):
         raise TypeError(f"retuned: tuning must be a Tuning, got {shown(tuning)}")

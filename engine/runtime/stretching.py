@@ -15,20 +15,20 @@ from plectra.files.paths import AnyPath
 from plectra.files.writing import Writer
 from plectra.graph.limits import Limit, number
 from plectra.graph.nodes import Floats
-from plectra.native import records
+from plectra.native.records import dtype_of
+from plectra.native.spectral.locking import Bin, Peer
 from plectra.native.spectral.vocoder import OVERLAP, stretch_hops
-from plectra.plan.framing import reader
-from plectra.plan.memory.arena import Arena
-from plectra.plan.spectral import vocoder
 from plectra.progress import Progress
 from plectra.runtime.attacks import Course, frame_length
 from plectra.runtime.offline import sound_of
 from plectra.sound import Sound, as_sound, check_size
-from plectra.units.spectral import SEMITONES
+from plectra.units.spectral.framing import frame_size, reader
+from plectra.units.spectral.memory import aligned, twiddles
+from plectra.units.spectral.vocoder import LONGEST_SINC, SEMITONES, WORK, vocoder_windows
 
 FACTOR = Limit(least=0.25, most=100)
 HOPS = 64
-"""Computed at a time."""
+"""So many are computed at a time."""
 LOWEST_RATE = 200
 """Below it the vocoder's frame would have too few samples."""
 
@@ -42,20 +42,24 @@ def _check_rate(name: str, rate: int, channels: int) -> None:
 def _stretched(
     read: Callable[[int], Floats], rate: int, channels: int, factor: float, length: int
 ) -> Iterator[Floats]:
-    """Pieces without end. `read` gives the next frames of the source, or fewer at its end."""
-    arena = Arena()
-    v, run = vocoder(arena, rate, channels, length), library.entry(stretch_hops)
-    size, hop = v.fft.size, v.fft.size // OVERLAP
-    course, held = Course(factor, size // length, length, channels), np.zeros((0, channels))
+    """The pieces never end. `read` gives the source's next frames, or all that are left."""
+    size = length * frame_size(rate)
+    hop, count, run = size // OVERLAP, size // 2 + 1, library.entry(stretch_hops)
+    sums, bins = aligned(channels * size), np.zeros((channels, count), dtype_of(Bin))
+    work, peers = aligned(WORK * size + LONGEST_SINC), np.zeros(count, dtype_of(Peer))
+    memory = sums, bins, work, twiddles(size), vocoder_windows(size), peers
+    course = Course(factor, size // length, length, channels)
+    held, start = np.zeros((channels, 0)), 0
     for first in itertools.count(1 - OVERLAP // 2, HOPS):
         times = hop * np.arange(first, first + HOPS, dtype=float)
         margin = course.lookahead + 2 * size
-        done = min(max(math.floor(times[0] / factor) - margin - v.first, 0), len(held))
-        more = read(max(math.ceil(times[-1] / factor) + margin - v.first - len(held), 0))
-        held = np.ascontiguousarray(np.concatenate([held[done:], course.hear(more)]))
-        v.source, v.first, v.length = records.Floats(held.ctypes.data), v.first + done, len(held)
-        out, positions = np.empty((HOPS * hop, channels)), course.at(times)
-        run(int(v), out.ctypes.data, positions.ctypes.data, HOPS)
+        done = min(max(math.floor(times[0] / factor) - margin - start, 0), held.shape[1])
+        more = read(max(math.ceil(times[-1] / factor) + margin - start - held.shape[1], 0))
+        held = np.ascontiguousarray(np.hstack([held[:, done:], course.hear(more).T]))
+        out, places, start = np.empty((HOPS * hop, channels)), course.at(times), start + done
+        places[:, 0] = np.floor(places[:, 0] - (size // 2 + hop) + 0.5) - start
+        addresses = (each.ctypes.data for each in (out, held, places, *memory))
+        run(*addresses, size, channels, held.shape[1], HOPS)
         yield out[(OVERLAP - 1) * hop * (first < 0) :]  # those are from before time zero
 
 
@@ -103,8 +107,10 @@ def _in_memory(unit: str, source: Sound | AnyPath, factor: float, semitones: flo
 def stretch(sound: Sound | AnyPath, factor: float) -> Sound:
     """The sound, `factor` times as long, from 0.25 to 100, at the same pitch (Primer, ch. 14).
 
-    Attacks keep their own speed, if they are 50 ms apart or more. A sound whose first 20 seconds
-    have steady low chords gets a longer frame, as far as its attacks leave room for one.
+    Attacks keep their own speed if they are at least 1.25 of the vocoder's frames apart, which is
+    53 ms at 48 kHz and 58 ms at 44.1 kHz. For a `factor` below 1, divide that gap by `factor`. A
+    sound whose first 20 seconds have steady low chords gets a longer frame, and so needs a longer
+    gap, but only if nine in ten of the attacks there are still far enough apart.
 
     >>> stretch(render(pluck(220), 1), 8).seconds
     8.0

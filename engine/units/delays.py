@@ -1,6 +1,7 @@
 """Delays, combs and allpasses (Primer, ch. 4, 6 and 14)."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -41,7 +42,7 @@ def weights(n: float, f: float) -> tuple[float, float, float, float, float]:
     )
 
 
-class Delayed(Unit):
+class Delayed(Unit, role="effect", _is_lanewise=True):
     """A delay line read through Lagrange's cubic, whose gain never passes 1.
 
     The cubic needs a sample on the near side of the two that the delay lies between. The shortest
@@ -84,7 +85,7 @@ class Delayed(Unit):
         n, f = self.split(seconds, shortest)
         now, w0, w1, w2, w3 = weights(n, f)
         x0, x1, x2, x3 = self.past.window(n - 1, 4)
-        return now, (w3 * x3 + w2 * x2) + (w1 * x1 + w0 * x0)
+        return now, w3 * x3 + w2 * x2 + w1 * x1 + w0 * x0
 
     def delayed(self) -> float:
         x0 = self.past.read()
@@ -111,7 +112,12 @@ def line_for(time: Value, longest: float | None, unit: str, argument: str) -> De
     return DelayLine(max(bound, 0), samples=3)
 
 
-class Delay(Delayed):
+def shortened(past: DelayLine) -> tuple[float, Callable[[int], dict[str, int]]]:
+    """How a delay gives up some samples, so that the planner can open a feedback loop."""
+    return float(past.seconds.min()), lambda samples: {"early": samples}
+
+
+class Delay(Delayed, _shortened=shortened, _swept=lambda: SweptDelay):
     is_instant: bool = False
 
     def tune(self, seconds: Time) -> None:
@@ -119,16 +125,16 @@ class Delay(Delayed):
         self.is_instant = self.now > 0
 
     def tick(self, x: float) -> float:
-        self.past.write(x)
+        self.past.write(x + 0.0)  # not -0, which the cubic of `SweptDelay` would give as 0
         y = self.delayed()
         if anywhere(self.is_instant):  # or a loop through it would wait for x on every frame
             y += self.now * x
         return y
 
 
-class SweptDelay(Delayed):
+class SweptDelay(Delayed, _shortened=shortened):
     def tick(self, x: float, seconds: Time) -> float:
-        self.past.write(x)
+        self.past.write(x + 0.0)
         now, rest = self.swept(seconds, 0.0)
         return now * x + rest
 
@@ -157,7 +163,7 @@ def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
     return kind(x, seconds, past=line_for(seconds, longest, "delay", "seconds"))
 
 
-class Comb(Delayed):
+class Comb(Delayed, _swept=lambda: SweptComb):
     low: float = 0.0
     pole: float = 0.0
     feed: float = 0.0
@@ -179,7 +185,7 @@ class Comb(Delayed):
         return x + self.low
 
 
-class SweptComb(Comb):
+class SweptComb(Comb, _swept=None):
     def tune(self, gain: Gain, damping: Damping) -> None:  # type: ignore[override]
         self.set_loss(gain, damping)
 
@@ -245,7 +251,7 @@ def allpass(x: Value, delay: Value, gain: Value, *, longest: float | None = None
     return Allpass(x, delay, gain, past=line_for(delay, longest, "allpass", "delay"))
 
 
-class FirstOrder(Unit):
+class FirstOrder(Unit, role="filter"):
     """(z⁻¹ + a) / (1 + az⁻¹): ch. 6, Eq. 6.6."""
 
     a: float = 0.0
@@ -260,12 +266,12 @@ class FirstOrder(Unit):
     def tick(self, x: float) -> float:
         # A pole that leapt to and fro between the ends of the circle would pile its output up.
         pole = where(self.a * self.a1 < -0.5, 0.0, -self.a)
-        self.y1 = pole * self.y1 + (self.a * x + self.x1)
+        self.y1 = self.a * x + (pole * self.y1 + self.x1)  # a phaser waits for x, stage by stage
         self.x1, self.a1 = x, self.a
         return self.y1
 
 
-class SecondOrder(Unit):
+class SecondOrder(Unit, role="filter"):
     """(z⁻² + bz⁻¹ + a) / (1 + bz⁻¹ + az⁻²): ch. 6, Problem 9.
 
     It is a lattice of two rotations, which stays bounded when the delay moves.

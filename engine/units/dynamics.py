@@ -8,18 +8,22 @@ from typing import Annotated
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.limits import Limit, Time, number
-from plectra.graph.memory import DelayLine
+from plectra.graph.memory import DelayLine, Table
+from plectra.graph.nodes import Floats
 from plectra.graph.signal import Signal, Value, stack
-from plectra.graph.unit import Unit, checked, unit
+from plectra.graph.unit import Unit, checked, shaper
 from plectra.units.envelopes import pole_for
-from plectra.units.filters import POSITIVE, fir
-from plectra.units.reverbs import diffuse
+from plectra.units.filters import POSITIVE
 from plectra.units.shapers import QUIETEST, clip, octaves
+from plectra.units.sinc import kaiser, windowed_sinc
 
 REACH = 24
 """Frames on each side from which the waveform between two samples is found."""
+BEND_FADE, BEND_GAIN, LINE_GAIN = 0.985, 0.84, 1.001
+"""Written as a sum of the two nearest samples and of second differences, a parabola's bound has
+weights whose sizes add up to less than these gains, even with each made up for its fading."""
 GRAIN = 2.0**-32
 """A cut is a multiple of this, so that a running sum of cuts is exact and returns to zero."""
 DB_PER_OCTAVE, WIDEST_KNEE = 20 * math.log10(2), 120.0
@@ -28,7 +32,7 @@ AS_HIGH = 0.01
 """In octaves: a peak so near the one that is held counts as that one again."""
 
 
-class Follower(Unit):
+class Follower(Unit, role="filter"):
     level: float = 0.0
     rise: float = 0.0
     fall: float = 0.0
@@ -55,7 +59,7 @@ def _greatest(signals: Iterable[Signal]) -> Signal:
     return reduce(lambda a, b: clip(a, b, 1e300), signals)
 
 
-class Hold(Unit):
+class Hold(Unit, role="filter"):
     """The greatest level of the last `hold` seconds, nearly, with no memory of the samples.
 
     When a peak runs out, the greatest from the second half of its time takes over.
@@ -80,7 +84,7 @@ class Hold(Unit):
         return peak
 
 
-class Cut(Unit):
+class GainReduction(Unit, role="filter"):
     """Levels and cuts are in octaves. In the knee, the cut is a parabola that joins its two lines.
 
     The peaks are held before the attack is applied, or a slow one would settle below them.
@@ -119,7 +123,7 @@ class Cut(Unit):
         return self.cut
 
 
-@unit
+@shaper()
 def gain_for(cut: float) -> float:
     """A unit of its own, so that it takes successive frames in lanes."""
     return math.exp2(-cut)
@@ -153,7 +157,7 @@ def compressor(
     level = octaves(_greatest(abs(key)) if key.channels > 1 else key)
     if not (isinstance(hold, int | float) and hold == 0):
         level = Hold(level, hold)
-    gain = gain_for(Cut(level, threshold, ratio, attack, release, knee))
+    gain = gain_for(GainReduction(level, threshold, ratio, attack, release, knee))
     if gain.channels > 1:
         settings = dict(
             threshold=threshold, ratio=ratio, attack=attack, release=release, knee=knee, hold=hold
@@ -166,11 +170,17 @@ def compressor(
     return source * gain
 
 
-class LimiterGain(Unit):
-    """The gain for a sound that is `lookahead` behind its peaks.
+@shaper()
+def grains_over(peak: float, ceiling: float) -> float:
+    """The cut that brings a peak down to the ceiling, as a whole number of `GRAIN`s."""
+    return math.ceil(max(1 - ceiling / max(peak, 1e-300), 0.0) * (1 / GRAIN))
 
-    The deepest cut that is needed is held for longer than that, and then averaged over it. So the
-    gain falls in a line, and is low enough when the peak arrives.
+
+class LimiterGain(Unit, role="effect"):
+    """The gain for a sound that is `lookahead` behind the cuts that it needs, which are in grains.
+
+    The deepest cut is held for longer than that, and then averaged over it. So the gain falls in a
+    line, and is low enough when the peak arrives.
     """
 
     past: DelayLine
@@ -180,41 +190,105 @@ class LimiterGain(Unit):
     cut: float = 0.0
     total: float = 0.0
     fall: float = 0.0
+    share: float = 0.0
 
     def tune(self, lookahead: float, release: Time) -> None:
         self.past.length = round(lookahead * self.rate)
-        self.fall = pole_for(release, self.rate)
+        self.fall, self.share = pole_for(release, self.rate), GRAIN / self.past.length
 
-    def tick(self, peak: float, ceiling: float) -> float:
+    def tick(self, grains: float) -> float:
         turn = self.count >= self.past.length  # the hold is the greatest of two spans
         self.earlier = where(turn, self.deepest, self.earlier)
         self.count = where(turn, 1.0, self.count + 1)
-        self.deepest = max(where(turn, 0.0, self.deepest), 1 - ceiling / max(peak, 1e-300))
-        needed = math.ceil(max(self.deepest, self.earlier) * (1 / GRAIN)) * GRAIN
-        self.cut = (
-            needed + math.floor(max(self.cut - needed, 0.0) * self.fall * (1 / GRAIN)) * GRAIN
-        )
+        self.deepest = max(where(turn, 0.0, self.deepest), grains)
+        needed = max(self.deepest, self.earlier)
+        self.cut = max(math.floor(self.fall * self.cut + (1 - self.fall) * needed), needed)
         self.total += self.cut - self.past.read()
         self.past.write(self.cut)
-        return 1 - self.total / self.past.length
+        return 1 - self.share * self.total
 
 
-def _between_samples(x: Signal) -> tuple[Signal, Signal]:
-    """`x`, later by REACH frames, and the most that its waveform reaches before the next frame.
+def _lateness(delay: float, extra: float, rate: int) -> int:
+    return max(round(delay * rate), 1) + int(extra)
 
-    The waveform is found at four points a frame, and a parabola bounds it around each.
+
+class Lookahead(Unit, role="effect", latency=_lateness):
+    """A plain delay, which keeps the sound behind its peaks. `extra` is in frames."""
+
+    past: DelayLine
+
+    def tune(self, delay: float, extra: float) -> None:
+        self.past.length = max(round(delay * self.rate), 1.0) + extra
+
+    def tick(self, x: float) -> float:
+        self.past.write(x)
+        return self.past.read()
+
+
+def parabola_bound(before: float, point: float, after: float) -> float:
+    """The most that a parabola through three points can reach around the middle one."""
+    return abs(1.25 * point - 0.125 * (before + after))
+
+
+def _taps(quarter: int) -> Floats:
+    """They give the waveform so many quarters after the frame of REACH ago, oldest first."""
+    return windowed_sinc(
+        np.arange(1 - REACH, REACH + 1, dtype=np.float64) - quarter / 4, 1, REACH, kaiser(5)
+    )
+
+
+QUARTERS = [Table(np.r_[0, _taps(i)[:-1]]) for i in (1, 2, 3)]
+"""The zero makes them fill whole registers."""
+NEWEST_1, NEWEST_2, NEWEST_3 = (float(_taps(i)[-1]) for i in (1, 2, 3))
+
+
+class TruePeak(Unit, role="filter"):
+    """The most that the waveform reaches between the frame of REACH ago and the next.
+
+    It is found at four points a frame, and a parabola bounds it around each. But the waveform
+    leaves the line between two samples only as far as the second differences around them allow.
+    Where that keeps it under the ceiling, as it mostly does, the unit just gives 0.
     """
-    ago = np.arange(2 * REACH)
 
-    def at(lag: float) -> Signal:
-        edge = np.sqrt(np.maximum(1 - ((ago - lag) / REACH) ** 2, 0))
-        exact = ago[: int(lag) + 1] == lag
-        return fir(x, exact if lag % 1 == 0 else np.sinc(ago - lag) * np.i0(5 * edge) / np.i0(5))
+    past: DelayLine = DelayLine(0, 1024)
+    """Far longer than the taps, so that they seldom wrap round it."""
+    first: Table
+    second: Table
+    third: Table
+    last: float = 0.0
+    slope: float = 0.0
+    bend: float = 0.0
+    """The greatest second difference so far, where each fades by `BEND_FADE` a frame."""
+    start: float = 0.0
+    earlier: float = 0.0
+    """The waveform a quarter of a frame before `start`."""
 
-    points = [at(REACH - i / 4) for i in range(5)]
-    points.insert(0, fir(points[3], [0, 1]))
-    triples = zip(points, points[1:], points[2:], strict=False)
-    return points[1], _greatest(abs(1.25 * b - 0.125 * (a + c)) for a, b, c in triples)
+    def tune(self) -> None:
+        self.past.length = REACH - 1
+
+    def tick(self, x: float, ceiling: float) -> float:
+        self.past.write(x)
+        start, end, slope = self.start, self.past.read(), x - self.last
+        self.bend = max(BEND_FADE * self.bend, abs(slope - self.slope))
+        self.last, self.slope, self.start = x, slope, end
+        peak, third = 0.0, 0.75 * end + 0.25 * start
+        may_pass = BEND_GAIN * self.bend + LINE_GAIN * max(abs(start), abs(end)) > ceiling
+        if anywhere(may_pass):
+            first = NEWEST_1 * x + self.past.dot(self.first)
+            second = NEWEST_2 * x + self.past.dot(self.second)
+            third = where(may_pass, NEWEST_3 * x + self.past.dot(self.third), third)
+            early = max(
+                parabola_bound(self.earlier, start, first), parabola_bound(start, first, second)
+            )
+            late = max(parabola_bound(first, second, third), parabola_bound(second, third, end))
+            peak = where(may_pass, max(early, late, abs(start)), 0.0)
+        self.earlier = third
+        return peak
+
+
+def _true_peak(x: Signal, ceiling: Signal) -> Signal:
+    least = -_greatest(-ceiling) if ceiling.channels > 1 else ceiling
+    return TruePeak(x, least, first=QUARTERS[0], second=QUARTERS[1], third=QUARTERS[2])
 
 
 def limiter(
@@ -235,8 +309,8 @@ def limiter(
     source = checked(x, "limiter", "x")
     top = clip(checked(ceiling, "limiter", "ceiling", Limit(above=0)), 0, 1e300)
     ahead = number(lookahead, "limiter", "lookahead", Limit(least=0, most=1, measure="s"))
-    if true_peak:
-        source, between = _between_samples(source)
-    peak = _greatest(clip(between, abs(source), 1e300) if true_peak else abs(source))
-    gain = LimiterGain(peak, top, ahead, release, past=DelayLine(ahead, samples=1))
-    return clip(gain * diffuse(source, ahead, gain=0), -top, top)  # the clip is for rounding
+    peak, extra = (_true_peak(source, top), REACH) if true_peak else (abs(source), 0)
+    cut = grains_over(_greatest(peak), top)
+    gain = LimiterGain(cut, ahead, release, past=DelayLine(ahead, samples=1))
+    late = Lookahead(source, ahead, extra, past=DelayLine(ahead, samples=1 + extra))
+    return clip(gain * late, -top, top)  # the clip is for rounding

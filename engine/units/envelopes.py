@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
-from plectra.graph.bounds import OUTPUT_RANGES, of_values, union
+from plectra.graph.bounds import union
 from plectra.graph.limits import TIME, Duration, Fraction, Time, number, numbers_of
 from plectra.graph.memory import Table
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Signal, Value, broadcast, node_of
-from plectra.graph.unit import Unit, cycling, lasting
+from plectra.graph.unit import Unit
 
 LOG_1000 = math.log(1000)
 """60 dB, in nepers."""
@@ -24,6 +24,12 @@ EARLY = 1e-7
 """In samples: rounding must not make a point on a sample come after it."""
 GONE = 1e-9
 """A level at which a release has ended, at -180 dB."""
+JUST_UNDER = 1 - 1e-12
+"""A sequencer's index is rounded down, and a trigger that is just due has not yet come."""
+
+
+def _within(values: Table) -> tuple[float, float]:
+    return float(values._columns.min()), float(values._columns.max())
 
 
 def pole_for(seconds: float, rate: float) -> float:
@@ -36,7 +42,7 @@ def lowpass_pole(q: float) -> float:
     return 2 * q / (2 * q + 1 + math.sqrt(4 * q + 1))
 
 
-class Decay(Unit):
+class Decay(Unit, role="envelope", output=(0, 1), _decay=lambda seconds: seconds):
     level: float = 1.0
     pole: float = 0.0
 
@@ -54,7 +60,7 @@ def has_risen(trigger: float, before: float) -> bool:
     return (trigger > 0) & (before <= 0)
 
 
-class Struck(Decay):
+class Struck(Decay, trigger="trigger"):
     level: float = 0.0
     before: float = 0.0
 
@@ -90,7 +96,15 @@ def decay(seconds: Value, *, trigger: Value = 1, attack: Value = 0) -> Signal:
     return Decay(seconds) if isinstance(trigger, int) and trigger == 1 else Struck(trigger, seconds)
 
 
-class Adsr(Unit, rests=True):
+class Adsr(
+    Unit,
+    rests=True,
+    role="envelope",
+    trigger="gate",
+    output=(0, 1),
+    _decay=lambda decay: decay,
+    _holds=lambda sustain: sustain > 0,
+):
     level: float = 0.0
     rising: bool = True
     rise: float = 0.0
@@ -129,7 +143,15 @@ def adsr(
     return Adsr(gate, sustain, attack, decay, release)
 
 
-class Line(Unit, rests=True):
+class Line(
+    Unit,
+    rests=True,
+    role="envelope",
+    output=_within,
+    lasts=lambda times: times._columns[0, -1],
+    _holds=lambda values: values._columns[:, -1].any(),
+    _is_lanewise=True,
+):
     times: Table
     values: Table
     segment: float = -1.0
@@ -186,14 +208,14 @@ def line(points: Sequence[tuple[float, Value]]) -> Signal:
     # A channel for the numbers, and one for each signal's weight, which then start again as one.
     values = np.column_stack([levels, *weights.values()])
     tables = {"times": Table([0.0, *times]), "values": Table(np.vstack([values[0], values]))}
-    lines = lasting(Line(**tables), times[-1])
+    lines = Line(**tables)
     y = lines[0] if weights else lines
     for channel, node in enumerate(weights, 1):
         y = y + lines[channel] * Signal(node)
     return y
 
 
-class Smooth(Unit, rests=True):
+class Smooth(Unit, rests=True, role="filter", output=lambda x: x, _decay=lambda seconds: seconds):
     y: float = 0.0
     memory: float = 0.0
     pole: float = 0.0
@@ -215,7 +237,19 @@ def smooth(x: Value, seconds: Value) -> Signal:
     return Smooth(x, seconds)
 
 
-class Steps(Unit, rests=True):
+class Steps(
+    Unit,
+    rests=True,
+    role="filter",
+    trigger="trigger",
+    output=_within,
+    _steps=lambda values: len(values),
+    _counter=lambda values, rate: (
+        "index",
+        lambda freq: JUST_UNDER * abs(freq) / rate,
+        len(values),
+    ),
+):
     values: Table
     index: float = -1.0
     before: float = 0.0
@@ -234,10 +268,12 @@ def steps(values: ArrayLike, trigger: Value) -> Signal:
     >>> hats = noise() * decay(0.05, trigger=clock * steps([1, 0, 1, 1], clock))
     """
     table = Table(numbers_of(values, "steps", "values", "a list of numbers"))
-    return cycling(Steps(trigger, values=table), len(table))
+    return Steps(trigger, values=table)
 
 
-class SampleHold(Unit, rests=True):
+class SampleHold(
+    Unit, rests=True, role="filter", trigger="trigger", output=lambda x: union(x, (0, 0))
+):
     y: float = 0.0
     before: float = 0.0
 
@@ -252,9 +288,3 @@ def sample_hold(x: Value, trigger: Value) -> Signal:
     >>> computer = sine(800 + 400 * sample_hold(noise(), impulse(8)))
     """
     return SampleHold(x, trigger)
-
-
-OUTPUT_RANGES.update(dict.fromkeys([Swelling, Struck, Decay, Adsr], (0, 1)))
-OUTPUT_RANGES.update(dict.fromkeys([Line, Steps], of_values))
-OUTPUT_RANGES[Smooth] = lambda node, x, seconds: x
-OUTPUT_RANGES[SampleHold] = lambda node, x, trigger: union(x, (0, 0))

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import where
@@ -18,7 +18,7 @@ from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal, Value
 from plectra.graph.unit import Unit, checked, renamed
 from plectra.units.shapers import clip
-from plectra.units.trigonometry import sin_quarter
+from plectra.units.trigonometry import sin_quarter, tan_fraction
 
 BUTTERWORTH_Q = math.sqrt(0.5)
 HERTZ, POSITIVE = Limit(above=0, measure="Hz"), Limit(above=0)
@@ -34,6 +34,11 @@ def warped(freq: float, rate: float) -> tuple[float, float]:
     return sin_quarter(turns), sin_quarter(0.25 - turns)
 
 
+def tangent(freq: float, rate: float) -> tuple[float, float]:
+    """`warped`, for a filter that needs only the ratio to be exact."""
+    return tan_fraction(min(abs(freq) * (1 / rate), HIGHEST))
+
+
 def headroom(cos: float) -> float:
     """The share of its input that a filter works on, and makes up for at its output.
 
@@ -43,21 +48,24 @@ def headroom(cos: float) -> float:
     return min(4 * cos + 0.01, 1.0)
 
 
-class OnePole(Unit):
+class OnePole(Unit, role="filter"):
     """A trapezoidal integrator in a loop, so arranged that the input and the state each pass
     through one operation."""
 
     memory: float = 0.0
     gain: float = 0.0
+    of_memory: float = 0.0
+    feed: float = 0.0
 
     def tune(self, cutoff: Frequency) -> None:
-        sin, cos = warped(cutoff, self.rate)
+        sin, cos = tangent(cutoff, self.rate)
         self.gain = sin / (sin + cos)
+        share = headroom(1.25 * (1 - self.gain))  # near Nyquist, that is about the cosine
+        self.of_memory, self.feed = (1 - self.gain) / share, 2 * self.gain * share
 
     def lowered(self, x: float) -> float:
-        share = headroom(1.25 * (1 - self.gain))  # near Nyquist, that is about the cosine
-        low = self.gain * x + (1 - self.gain) / share * self.memory
-        self.memory = (1 - 2 * self.gain) * self.memory + 2 * self.gain * share * x
+        low = self.gain * x + self.of_memory * self.memory
+        self.memory = (1 - 2 * self.gain) * self.memory + self.feed * x
         return low
 
     def tick(self, x: float) -> float:
@@ -91,7 +99,7 @@ def dc_block(x: Value, cutoff: Value = 10) -> Signal:
     return one_pole(x, cutoff, "highpass")
 
 
-class Lowpass(Unit):
+class Lowpass(Unit, role="filter"):
     """Two trapezoidal integrators in a loop: a state-variable filter.
 
     The loop is solved for the next states, which then do not wait for each other. An integrator's
@@ -121,7 +129,7 @@ class Lowpass(Unit):
         self.second = self.feed * gap + (self.cross * first + self.second)
 
     def tune(self, freq: Frequency, loss: float) -> None:
-        sin, cos = warped(freq, self.rate)
+        sin, cos = tangent(freq, self.rate)
         self.solve(sin, cos, loss)
 
     def tick(self, x: float) -> float:
@@ -145,7 +153,7 @@ class StateVariable(Lowpass):
     def design(
         self, direct: float, band: float, low: float, freq: float, loss: float, shift: float
     ) -> None:
-        sin, cos = warped(freq, self.rate)
+        sin, cos = tangent(freq, self.rate)
         self.solve(shift * sin, cos, loss)
         of_gap = 0.5 * (band * self.cross + low * self.feed)
         self.of_x, self.of_second = direct + of_gap, 2 * self.half * (low - of_gap)
@@ -295,7 +303,7 @@ def butterworth(x: Value, cutoff: Value, order: int = 4, kind: str = "lowpass") 
     return y
 
 
-class Biquad(Unit):
+class Biquad(Unit, role="filter"):
     """The transposed direct form, as SciPy's `sosfilt` has it."""
 
     b0: float = 0.0
@@ -337,7 +345,7 @@ def sos(x: Value, sections: ArrayLike) -> Signal:
     return y
 
 
-class Fir(Unit):
+class Fir(Unit, role="effect", _taps=lambda earlier, newest: np.append(earlier._columns, newest)):
     past: DelayLine
     earlier: Table
     newest: float = 0.0
@@ -352,6 +360,10 @@ def fir(x: Value, taps: ArrayLike) -> Signal:
 
     >>> averaged = fir(noise(), [0.25, 0.5, 0.25])
     """
-    weights = numbers_of(taps, "fir", "taps", "a 1-D array of numbers")
+    return filtered(Fir, x, numbers_of(taps, "fir", "taps", "a 1-D array of numbers"))
+
+
+def filtered(kind: type[Fir], x: Value, weights: NDArray[Any]) -> Signal:
+    """`fir`, by a subclass that may declare a latency."""
     earlier = weights[:0:-1] if len(weights) > 1 else np.zeros(1)
-    return Fir(x, past=DelayLine(0, len(earlier)), earlier=Table(earlier), newest=weights[0])
+    return kind(x, past=DelayLine(0, len(earlier)), earlier=Table(earlier), newest=weights[0])

@@ -1,7 +1,6 @@
 """Controls without their steps, for what would click if its pitch or its loss jumped."""
 
 from plectra.graph.arithmetic import where
-from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.nodes import Apply, Constant, Node, Pick, Stack, postorder
 from plectra.graph.signal import Signal
 from plectra.graph.unit import Unit
@@ -19,11 +18,11 @@ LOWEST = 8.0
 """In Hz: a little under MIDI's lowest key."""
 
 
-class Settling(Unit, rests=True):
+class Settling(Unit, rests=True, role="filter", _settles=True, _is_lanewise=True):
     """A unit that is steady soon after its arguments are, and so for most of a note."""
 
 
-class Glide(Settling):
+class Glide(Settling, output=lambda x: x):
     """Three one-poles in a row, which start at `x` and land on it exactly.
 
     With fewer, the slope or the curvature of a wave would jump. They never overshoot.
@@ -61,7 +60,7 @@ class Glide(Settling):
         return self.follow(QUICKEST)
 
 
-class Slur(Glide):
+class Slur(Glide, output=lambda x: (min(x.low, 0), max(-x.low, x.high, LOWEST))):
     """A frequency whose period glides, as the length of a string does under a finger."""
 
     freq: float = 0.0
@@ -95,7 +94,3 @@ def glided(x: Signal) -> Signal:
 def slurred(freq: Signal) -> Signal:
     """`freq`, with each step spread over about 5 ms, or a period and a half if that is longer."""
     return Slur(freq) if may_step(freq) else freq
-
-
-OUTPUT_RANGES[Glide] = lambda node, x: x
-OUTPUT_RANGES[Slur] = lambda node, x: (min(x[0], 0), max(-x[0], x[1], LOWEST))

@@ -37,7 +37,7 @@ LOW_EXTRA = 0.045
 """With damping, the lowest frequencies last this much longer, to keep the whole near its time."""
 
 
-class Smear(Unit):
+class Smear(Unit, role="effect"):
     """An allpass that rings for at most half of `seconds`."""
 
     past: DelayLine
@@ -49,9 +49,8 @@ class Smear(Unit):
 
     def tick(self, x: float) -> float:
         old = self.past.read()
-        new = x - self.gain * old
-        self.past.write(new)
-        return old + self.gain * new
+        self.past.write(x - self.gain * old)
+        return self.gain * x + (1 - self.gain * self.gain) * old  # one operation behind x
 
 
 def line_loss(nepers: float, dullness: float) -> tuple[float, float]:
@@ -63,7 +62,7 @@ def line_loss(nepers: float, dullness: float) -> tuple[float, float]:
     return 0.5 * math.exp(-nepers) * (1 - pole), pole
 
 
-class Network(Unit):
+class Network(Unit, role="effect"):
     """Four lines that feed each other through a Hadamard matrix.
 
     The order of its rows matters. With a symmetric one, each path and its reverse add in phase, the
@@ -113,14 +112,14 @@ class Network(Unit):
         self.feed_d, self.pole_d = line_loss(each * self.d.longest, dullness)
 
     def tick(self, x: float) -> float:
-        self.new = self.level * x + self.air * self.new
+        self.new = self.air * self.new + self.level * x
         new = self.boost * self.new
         a, b, c, d = self.a.read(), self.b.read(), self.c.read(), self.d.read()
         sum_ab, gap_ab, sum_cd, gap_cd = a + b, a - b, c + d, c - d
-        self.low_a = self.feed_a * (new + (gap_ab + gap_cd)) + self.pole_a * self.low_a
-        self.low_b = self.feed_b * (new + (sum_cd - sum_ab)) + self.pole_b * self.low_b
-        self.low_c = self.feed_c * (new + (gap_ab - gap_cd)) + self.pole_c * self.low_c
-        self.low_d = self.feed_d * (new + (sum_ab + sum_cd)) + self.pole_d * self.low_d
+        self.low_a = self.pole_a * self.low_a + self.feed_a * (new + (gap_ab + gap_cd))
+        self.low_b = self.pole_b * self.low_b + self.feed_b * (new + (sum_cd - sum_ab))
+        self.low_c = self.pole_c * self.low_c + self.feed_c * (new + (gap_ab - gap_cd))
+        self.low_d = self.pole_d * self.low_d + self.feed_d * (new + (sum_ab + sum_cd))
         self.a.write(self.low_a)
         self.b.write(self.low_b)
         self.c.write(self.low_c)

@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from plectra.graph.argument_order import warn_of_slips
+from plectra.graph.argument_order import warn_of_order
 from plectra.graph.arithmetic import where
 from plectra.graph.limits import Frequency, Limit
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, node_of
 from plectra.graph.unit import Unit
-from plectra.units.filters import warped
+from plectra.units.filters import tangent
 
 Amount = Annotated[float, Limit(least=0)]
 HIGHEST = 0.46
@@ -27,20 +27,15 @@ def saturated(x: float) -> float:
     return x - (4 / 27 * x) * (x * x)
 
 
-def stage(u: float, state: float, g: float) -> tuple[float, float]:
-    """`OnePole`'s output and next state."""
-    return g * u + (1 - g) * state, 2 * g * u + (1 - 2 * g) * state
-
-
-class StageGain(Unit):
+class StageGain(Unit, role="filter"):
     """A unit of its own, so that a sweep takes successive frames in lanes, fused or not."""
 
     def tick(self, cutoff: Frequency) -> float:
-        sin, cos = warped(min(abs(cutoff), HIGHEST * self.rate), self.rate)
+        sin, cos = tangent(min(abs(cutoff), HIGHEST * self.rate), self.rate)
         return sin / (sin + cos)
 
 
-class Ladder(Unit):
+class Ladder(Unit, role="filter"):
     """The output y is g⁴u plus a weighted sum of the states, where u enters the first stage.
 
     So u = x - 4·resonance·y can be solved with no delay in the loop, whose phase is then half a
@@ -53,17 +48,22 @@ class Ladder(Unit):
     s4: float = 0.0
 
     def tick(self, x: float, g: float, resonance: Amount, drive: Amount) -> float:
-        loop = 4 * min(max(resonance, 0.0), MOST_RESONANCE)
-        scale = 1 / (1 + loop * (g * g) * (g * g))
+        g2, loop = g * g, 4 * min(max(resonance, 0.0), MOST_RESONANCE)
+        g3, g4 = g2 * g, g2 * g2
+        scale = 1 / (1 + loop * g4)
         u = scale * (max(drive, 0.0) * x) + where(resonance > 1, NUDGE, 0.0)
         k = loop * (1 - g) * scale
-        # In the order in which the states become ready.
-        u = u - k * g * g * g * self.s1 - k * g * g * self.s2 - k * g * self.s3 - k * self.s4
-        y, self.s1 = stage(saturated(u), self.s1, g)
-        y, self.s2 = stage(y, self.s2, g)
-        y, self.s3 = stage(y, self.s3, g)
-        y, self.s4 = stage(y, self.s4, g)
-        return min(max(y, -LOUDEST), LOUDEST)
+        u = saturated((u - k * g3 * self.s1) - k * self.s4 - (k * g2 * self.s2 + k * g * self.s3))
+        # What each stage would give if u were 0. These do not wait for u, and nor for each other.
+        y1 = (1 - g) * self.s1
+        y2 = g * y1 + (1 - g) * self.s2
+        y3 = g * y2 + (1 - g) * self.s3
+        y4 = g * y3 + (1 - g) * self.s4
+        self.s1 = (2 * g) * u + (2 * y1 - self.s1)
+        self.s2 = (2 * g2) * u + (2 * y2 - self.s2)
+        self.s3 = (2 * g3) * u + (2 * y3 - self.s3)
+        self.s4 = (2 * g4) * u + (2 * y4 - self.s4)
+        return min(max(g4 * u + y4, -LOUDEST), LOUDEST)
 
 
 def ladder(x: Value, cutoff: Value, resonance: Value = 0, drive: Value = 1) -> Signal:
@@ -78,5 +78,5 @@ def ladder(x: Value, cutoff: Value, resonance: Value = 0, drive: Value = 1) -> S
     given = {"x": x, "cutoff": cutoff, "resonance": resonance, "drive": drive}
     inputs = {name: node_of(value, "ladder", name) for name, value in given.items()}
     broadcast("ladder", {name: node.channels for name, node in inputs.items()})
-    warn_of_slips(caller("ladder"), inputs)
+    warn_of_order(caller("ladder"), inputs)
     return Ladder(Signal(inputs["x"]), StageGain(cutoff), resonance, drive)

@@ -7,11 +7,12 @@ from typing import Annotated
 import numpy as np
 
 from plectra.graph.limits import Fraction, Limit
+from plectra.graph.memory import DelayLine
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Signal, Value, broadcast
 from plectra.graph.unit import Unit, checked
-from plectra.units.delays import NEARLY_ONE, comb, delay
-from plectra.units.filters import HERTZ, butterworth, sos, warped
+from plectra.units.delays import NEARLY_ONE, delay, weights
+from plectra.units.filters import HERTZ, butterworth, sos, tangent
 from plectra.units.oscillators import sine
 from plectra.units.reverbs import blend, one_or_two
 from plectra.units.shapers import clip
@@ -98,6 +99,33 @@ def chorus(x: Value, freq: Value = 0.6, depth: Value = 0.003, wet: Value = 0.5) 
     return blend(dry, delay(dry, times, CHORUS_DELAY + DEEPEST), one_or_two(wet, "chorus", "wet"))
 
 
+class CubicTaps(Unit, role="filter"):
+    """Where a delay's four samples begin, and their weights.
+
+    It is a unit of its own, so that it takes successive frames in lanes, and serves every channel.
+    """
+
+    def tick(self, seconds: float) -> tuple[float, float, float, float, float]:
+        samples = max(seconds * self.rate, 1.0)
+        n = math.floor(samples)
+        _, w0, w1, w2, w3 = weights(n, samples - n)
+        return n - 1, w0, w1, w2, w3
+
+
+class Flanger(Unit, role="effect"):
+    """A comb that gives what comes out of its line, in place of what goes in."""
+
+    past: DelayLine = DelayLine(FLANGER_DELAY + DEEPEST, samples=3)
+
+    def tick(
+        self, x: float, gain: float, first: float, w0: float, w1: float, w2: float, w3: float
+    ) -> float:
+        x0, x1, x2, x3 = self.past.window(first, 4)
+        old = (w3 * x3 + w2 * x2) + (w1 * x1 + w0 * x0)
+        self.past.write(x + min(max(gain, -1.0), 1.0) * old)
+        return old
+
+
 def flanger(
     x: Value, freq: Value = 0.2, depth: Value = 0.003, wet: Value = 0.5, feedback: Value = 0.5
 ) -> Signal:
@@ -110,11 +138,10 @@ def flanger(
     swing = clip(checked(depth, "flanger", "depth", DEPTH), 0, DEEPEST)
     time = FLANGER_DELAY + swing * (0.5 - 0.5 * sine(freq, math.pi / 2))
     gain = checked(feedback, "flanger", "feedback", Limit(least=-1, most=1))
-    longest = FLANGER_DELAY + DEEPEST
-    return blend(x, delay(comb(x, time, gain, longest=longest), time, longest), wet)
+    return blend(x, Flanger(x, gain, *CubicTaps(time)), wet)
 
 
-class Phaser(Unit):
+class Phaser(Unit, role="filter"):
     """Six first-order allpasses in a loop. Each is a rotation, so no sweep can add energy."""
 
     s1: float = 0.0
@@ -133,22 +160,23 @@ class Phaser(Unit):
         self, sweep: float, depth: Fraction, feedback: Annotated[float, Limit(above=-1, below=1)]
     ) -> None:
         octaves = PHASER_OCTAVES * min(max(depth, 0.0), 1.0) * sweep
-        sin, cos = warped(PHASER_CENTRE * math.exp2(octaves), self.rate)
+        sin, cos = tangent(PHASER_CENTRE * math.exp2(octaves), self.rate)
         self.reflect = (sin - cos) / (sin + cos)
         self.admit = math.sqrt(1 - self.reflect * self.reflect)
         self.of_y = min(max(feedback, -NEARLY_ONE), NEARLY_ONE)
         self.of_x = math.sqrt(1 - self.of_y * self.of_y)  # keeps noise at its level
 
-    def stage(self, x: float, state: float) -> tuple[float, float]:
-        return self.admit * state + self.reflect * x, self.admit * x - self.reflect * state
+    def pair(self, x: float, first: float, second: float) -> tuple[float, float, float]:
+        """The output of two stages, which is only one operation behind `x`, and their states."""
+        reflect, admit = self.reflect, self.admit
+        between = reflect * x + admit * first
+        y = (reflect * reflect) * x + (reflect * (admit * first) + admit * second)
+        return y, admit * x - reflect * first, admit * between - reflect * second
 
     def tick(self, x: float) -> float:
-        y, self.s1 = self.stage(self.of_x * x + self.of_y * self.y, self.s1)
-        y, self.s2 = self.stage(y, self.s2)
-        y, self.s3 = self.stage(y, self.s3)
-        y, self.s4 = self.stage(y, self.s4)
-        y, self.s5 = self.stage(y, self.s5)
-        self.y, self.s6 = self.stage(y, self.s6)
+        y, self.s1, self.s2 = self.pair(self.of_y * self.y + self.of_x * x, self.s1, self.s2)
+        y, self.s3, self.s4 = self.pair(y, self.s3, self.s4)
+        self.y, self.s5, self.s6 = self.pair(y, self.s5, self.s6)
         return self.y
 
 

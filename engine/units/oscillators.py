@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 
 from plectra.graph.arithmetic import where
-from plectra.graph.bounds import OUTPUT_RANGES
 from plectra.graph.limits import MOST_CHANNELS, Limit, check_apart, whole
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, broadcast, mix, stack
@@ -22,7 +21,7 @@ FADE_BAND = 0.05
 """The widest band below Nyquist, as a fraction of the rate, in which a top harmonic is faded."""
 
 
-class Restart(Unit):
+class Restart(Unit, role="source", freq="freq", _rewinds=True):
     """The phase that takes an oscillator of this frequency back to its start at each trigger."""
 
     turns: float = 0.0
@@ -41,7 +40,7 @@ def restarted(phase: Value, freq: Value, trigger: Value | None) -> Value:
     return Restart(freq, trigger) + checked(phase, caller("an oscillator").name, "phase")
 
 
-class Sine(Unit):
+class Sine(Unit, role="source", freq="freq", output=(-1, 1)):
     turns: float = -0.25  # of a cosine, which is cheaper
 
     def tick(self, freq: float, phase: float) -> float:
@@ -60,7 +59,7 @@ def sine(freq: Value, phase: Value = 0, *, trigger: Value | None = None) -> Sign
     return Sine(freq, restarted(phase, freq, trigger))
 
 
-class Operator(Unit):
+class Operator(Unit, role="source", freq="freq"):
     turns: float = -0.25
     y1: float = 0.0
     y2: float = 0.0
@@ -83,7 +82,7 @@ def fm_operator(
     return Operator(freq, restarted(phase, freq, trigger), feedback)
 
 
-class BelowNyquist(Unit):
+class BelowNyquist(Unit, role="filter"):
     def tick(self, freq: float, amplitude: float) -> float:
         return amplitude * min(max((0.5 - abs(freq) * (1 / self.rate)) * (1 / FADE_BAND), 0.0), 1.0)
 
@@ -108,7 +107,7 @@ def additive(
     return stack(*(mix(sine(f, trigger=start) * BelowNyquist(f, levels)) for f, start in pairs))
 
 
-class Buzz(Unit):
+class Buzz(Unit, role="source", freq="freq", output=(-1, 1)):
     """cos θ + ... + cos Nθ = sin((2N + 1) θ/2) / (2 sin(θ/2)) - 1/2: ch. 7, Eq. 9.1."""
 
     turns: float = 0.0
@@ -122,13 +121,12 @@ class Buzz(Unit):
         full = math.floor(count)
         part = count - full  # the strength of the harmonic above the full ones
 
-        own = wrap(self.turns)
-        turns = wrap(own + phase * (1 / math.tau))
+        turns = wrap(self.turns + phase * (1 / math.tau))
         half = 0.5 * turns + 1e-100  # never 0/0, and too little to change any other phase
         below = 2 * sin_quarter(half)
         above = sin_turns((2 * full + 1) * half)
         top = part * cos_turns((full + 1) * turns)
-        self.turns = own + step
+        self.turns = advance(self.turns, step)
         return (above + below * (top - 0.5)) / (below * max(count, 1.0))
 
 
@@ -151,16 +149,23 @@ def coarse(freq: float) -> float:
 
 # The next two count in Hz times samples. Rounding would soon make a beat such as 100 / 60 Hz a
 # sample late, so the count takes the frequency's coarse part, and `fine` adds up the rest.
-class Ramp(Unit):
+class Ramp(
+    Unit,
+    role="clock",
+    freq="freq",
+    output=(0, 1),
+    _counter=lambda rate: ("count", lambda freq: freq, rate),
+):
     count: float = 0.0
     fine: float = 0.0
 
     def tick(self, freq: float) -> float:
         y = (self.count + self.fine) / self.rate
         y, step = y - math.floor(y), coarse(freq)
-        count, self.fine = self.count + step, self.fine + (freq - step)
-        self.count = count - self.rate * math.floor(count * (1 / self.rate))
-        return where((y > 0) & (y < 1 - 1e-10), y, 0.0)  # rounding can leave it just outside
+        self.fine += freq - step
+        step -= self.rate * math.floor(step * (1 / self.rate))
+        self.count += where(self.count < self.rate - step, step, step - self.rate)
+        return where(y < 1 - 1e-10, y, 0.0)  # rounding can leave it just short of a whole turn
 
 
 def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
@@ -174,7 +179,14 @@ def ramp(freq: Value, *, trigger: Value | None = None) -> Signal:
     return (free - sample_hold(free, trigger)) % 1
 
 
-class Impulse(Unit, rests=True):
+class Impulse(
+    Unit,
+    rests=True,
+    role=lambda freq: "one-shot" if freq == (0, 0) else "clock",
+    freq="freq",
+    output=(0, 1),
+    _counter=lambda rate: ("left", lambda freq: -abs(freq), rate),
+):
     left: float = 0.0
     fine: float = 0.0
 
@@ -195,7 +207,7 @@ def impulse(freq: Value = 0) -> Signal:
     return Impulse(freq)
 
 
-class Noise(Unit):
+class Noise(Unit, role="source", output=(-1, 1)):
     def tick(self, channels: float) -> float:
         return self.random()
 
@@ -208,7 +220,7 @@ def noise(channels: int = 1) -> Signal:
     return Noise(np.zeros(whole(channels, "noise", "channels", Limit(least=1, most=MOST_CHANNELS))))
 
 
-class Tilt(Unit):
+class Tilt(Unit, role="filter"):
     """One pole and one zero, with gain 1 at 0 Hz."""
 
     pole: float = 0.0
@@ -227,7 +239,7 @@ class Tilt(Unit):
         return y
 
 
-class Density(Unit):
+class Density(Unit, role="filter"):
     def tick(self, x: float) -> float:
         return x * (self.rate / 48000) ** 0.5  # the same power in each Hz, at any rate
 
@@ -241,6 +253,3 @@ def pink_noise(channels: int = 1) -> Signal:
     for octave in range(0, 12, 2):  # an octave at -6 dB and a level one make -3 dB in each
         x = Tilt(x, 10 * 2**octave, 20 * 2**octave)
     return x
-
-
-OUTPUT_RANGES.update({Sine: (-1, 1), Buzz: (-1, 1), Noise: (-1, 1), Ramp: (0, 1), Impulse: (0, 1)})

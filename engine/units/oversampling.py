@@ -10,7 +10,8 @@ from plectra.graph.mistakes import shown
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import checked
-from plectra.units.filters import fir
+from plectra.units.filters import Fir, filtered
+from plectra.units.sinc import kaiser, windowed_sinc
 
 LATENCY = 64
 """In frames: half for each of the two lowpass filters."""
@@ -18,9 +19,13 @@ CUTOFF, KAISER_BETA = 0.45, 9.6
 """They pass up to 0.4 of the outer rate, and stop everything from 0.5 up by 95 dB."""
 
 
+class Centred(Fir, latency=lambda earlier: len(earlier) / 2):
+    """One phase of a symmetric filter, which is late by half its length."""
+
+
 def lowpass_taps(factor: int) -> nodes.Floats:
-    n = np.arange(LATENCY * factor + 1) - LATENCY * factor / 2
-    taps = np.sinc(2 * CUTOFF * n / factor) * np.kaiser(len(n), KAISER_BETA)
+    away = np.arange(LATENCY * factor + 1) / factor - LATENCY / 2
+    taps = windowed_sinc(away, 0.5 / CUTOFF, LATENCY / 2, kaiser(KAISER_BETA))
     return np.asarray(taps / taps.sum())
 
 
@@ -42,7 +47,7 @@ def oversample(effect: Callable[[Signal], Value], x: Value, factor: int) -> Sign
     outside, voice = nodes.current_region.get(), nodes.current_voice.get()
     region = nodes.Region(factor, outside, voice, caller("oversample"))
     # Each filter is split into its phases, which skips the zeros and the samples that are dropped.
-    phases = tuple(fir(source, factor * taps[p::factor])._node for p in range(factor))
+    phases = tuple(filtered(Centred, source, factor * taps[p::factor])._node for p in range(factor))
     token = nodes.current_region.set(region)
     try:
         fast = effect(Signal(nodes.Interleave(phases, source.channels, region)))
@@ -51,7 +56,9 @@ def oversample(effect: Callable[[Signal], Value], x: Value, factor: int) -> Sign
         nodes.current_region.reset(token)
     count = body.channels
     slow = Signal(nodes.Deinterleave((body,), factor * count, region))
-    y = fir(slow[:count], taps[::factor])
+    y = filtered(Centred, slow[:count], taps[::factor])
     for p in range(1, factor):
-        y += fir(slow[p * count : (p + 1) * count], np.append(0, taps[factor - p :: factor]))
+        y += filtered(
+            Centred, slow[p * count : (p + 1) * count], np.append(0, taps[factor - p :: factor])
+        )
     return y

@@ -42,7 +42,7 @@ def bottle(freq: Value, decay: Value = 1, brightness: Value = 0.5, *, trigger: V
     return pipe(half_period, freq, decay, brightness, closed=True)
 
 
-class Reed(Delayed):
+class Reed(Delayed, role="source", freq="freq"):
     """The losses are symmetric in time. A delay that varied with frequency would pull the pitch."""
 
     newer: float = 0.0

@@ -34,7 +34,7 @@ def cos_and_sin(freq: float, rate: float) -> tuple[float, float]:
     return (c - s) * (c + s) * scale, 2 * s * c * scale
 
 
-class Reson(Unit):
+class Reson(Unit, role="filter"):
     """A complex one-pole. Its imaginary part has the response (1 - R²) Rⁿ sin((n + 1)θ)."""
 
     re: float = 0.0
@@ -66,7 +66,7 @@ def reson(x: Value, freq: Value, bandwidth: Value) -> Signal:
     return Reson(x, freq, bandwidth)
 
 
-class ResonZ(Unit):
+class ResonZ(Unit, role="filter"):
     """Half the difference between x and an allpass of it, built as a normalised lattice."""
 
     inner: float = 0.0
@@ -133,7 +133,7 @@ def reson_r(x: Value, freq: Value, bandwidth: Value) -> Signal:
     return ResonR(x, freq, bandwidth)
 
 
-class Mode(Unit):
+class ModeFilter(Unit, role="filter", _decay=lambda decay: decay):
     """A complex one-pole, whose imaginary part has the response Rⁿ sin(nθ).
 
     From Nyquist up the pole is real, so `x` cannot reach the imaginary part.
@@ -171,4 +171,4 @@ def modal(x: Value, freqs: Value, decays: Value, gains: Value = 1) -> Signal:
     decay = checked(decays, "modal", "decays", Limit(above=0, measure="s"))
     gain = checked(gains, "modal", "gains")
     broadcast("modal", {"freqs": freq.channels, "decays": decay.channels, "gains": gain.channels})
-    return stack(*(mix(Mode(each, gain, freq, decay)) for each in source))
+    return stack(*(mix(ModeFilter(each, gain, freq, decay)) for each in source))

@@ -10,7 +10,7 @@ from plectra.graph.limits import FRACTION, TIME, Duration, Fraction, Limit
 from plectra.graph.memory import DelayLine
 from plectra.graph.mistakes import AS_CHANNELS
 from plectra.graph.signal import Signal, Value, mix, stack
-from plectra.graph.unit import Unit, checked, unit
+from plectra.graph.unit import Unit, checked, shaper
 from plectra.units.delays import SNAP, delay
 from plectra.units.envelopes import LOG_1000, lowpass_pole, pole_for
 from plectra.units.shapers import clip
@@ -32,7 +32,7 @@ LONG = 20.0
 they would store much, for a shorter time to let out."""
 
 
-class Room(Unit):
+class Room(Unit, role="effect"):
     """One lowpass comb, without its direct sound.
 
     Its lowpass loses `dullness` ω² / 2 at a low frequency of ω radians a second, at any rate.
@@ -52,12 +52,12 @@ class Room(Unit):
 
     def tick(self, x: float) -> float:
         old = self.past.read()
-        self.low = self.feed * old + self.pole * self.low
+        self.low = self.pole * self.low + self.feed * old
         self.past.write(x + self.low)
         return old
 
 
-class Diffuser(Unit):
+class Diffuser(Unit, role="effect"):
     """An allpass of a whole number of samples, which loses nothing to interpolation."""
 
     past: DelayLine
@@ -76,7 +76,7 @@ def diffuse(x: Signal, seconds: float, gain: float = ALLPASS_GAIN) -> Signal:
     return Diffuser(x, gain, seconds, past=DelayLine(seconds, samples=1))
 
 
-@unit
+@shaper()
 def blend(dry: float, effect: float, wet: Fraction) -> float:
     return dry + min(max(wet, 0.0), 1.0) * (effect - dry)
 
@@ -133,7 +133,7 @@ def reverb(
     return blend(dry, stack(*sides), share)
 
 
-@unit
+@shaper()
 def comb_level(seconds: float, delay: float) -> float:
     """What keeps noise at its level through six combs."""
     return math.sqrt(-math.expm1(-2 * LOG_1000 * delay / seconds) / 6)

@@ -7,10 +7,10 @@ from typing import Annotated, Any, overload
 
 import numpy as np
 
-from plectra.graph.bounds import OUTPUT_RANGES, at_corners
+from plectra.graph.declarations import Range
 from plectra.graph.limits import Limit
 from plectra.graph.signal import Signal, Value
-from plectra.graph.unit import checked, unit
+from plectra.graph.unit import checked, shaper
 from plectra.pitch import pitch_of
 from plectra.units.oscillators import noise
 
@@ -20,7 +20,11 @@ QUIETEST = 1e-15
 """Stands in for 0 in a logarithm: -300 dB."""
 
 
-@unit
+def _clamped(x: Range, low: Range, high: Range) -> Range:
+    return Range(*(min(max(a, b), c) for a, b, c in zip(x, low, high, strict=True)))
+
+
+@shaper(role="gate", output=_clamped)
 def clamp(x: float, low: float, high: float) -> float:
     return min(max(x, low), high)
 
@@ -37,7 +41,7 @@ def clip(x: Value, low: Value = -1, high: Value = 1) -> Signal | float:
     return clamp(x, low, high)
 
 
-@unit
+@shaper(output=(-1, 1))
 def saturate(x: float) -> float:
     return math.tanh(x)
 
@@ -54,7 +58,7 @@ def soft_clip(x: Value) -> Signal | float:
     return saturate(x)
 
 
-@unit
+@shaper()
 def round_to_bits(x: float, bits: Annotated[float, BITS], dither: float) -> float:
     steps = math.exp2(min(max(bits, 1.0), 52.0) - 1)
     return min(max(round(x * steps + dither), -steps), steps - 1) / steps
@@ -71,13 +75,13 @@ def quantize(x: Value, bits: Value, *, dither: bool = False) -> Signal:
     return round_to_bits(x, bits, 0.5 * (noise(count) + noise(count)) if dither else 0)
 
 
-@unit
+@shaper()
 def compress(x: float, mu: Mu) -> float:
     mu = max(mu, 1e-9)
     return math.copysign(math.log1p(mu * min(abs(x), 1.0)) / math.log1p(mu), x)
 
 
-@unit
+@shaper()
 def expand(x: float, mu: Mu) -> float:
     mu = max(mu, 1e-9)
     return math.copysign(math.expm1(min(abs(x), 1.0) * math.log1p(mu)) / mu, x)
@@ -117,9 +121,14 @@ def chebyshev(x: Value, amplitudes: Value) -> Signal:
     return total
 
 
-@unit
+@shaper()
 def octaves(x: float) -> float:
     return math.log2(max(abs(x), QUIETEST))
+
+
+@shaper()
+def doublings(x: float) -> float:
+    return math.exp2(x)
 
 
 def _operand(value: Any, unit: str, argument: str) -> Any:
@@ -137,8 +146,9 @@ def _log2(x: Any) -> Any:
 
 
 def midi_to_hz(pitch: Value | str | Sequence[str]) -> Any:
-    """The frequency of a MIDI number or a note's name. It gives what it is given:
-    a number, an array for a list, or a signal.
+    """The frequency of a MIDI number or a note's name.
+
+    A number or a name gives a number, a list gives an array, and a signal gives a signal.
 
     >>> midi_to_hz("A3")
     220.0
@@ -148,7 +158,8 @@ def midi_to_hz(pitch: Value | str | Sequence[str]) -> Any:
         return pitch_of(each, "midi_to_hz") if isinstance(each, str) else each
 
     number = [*map(unnamed, pitch)] if isinstance(pitch, list | tuple) else unnamed(pitch)
-    return 440 * 2 ** ((_operand(number, "midi_to_hz", "pitch") - 69) / 12)
+    above = (_operand(number, "midi_to_hz", "pitch") - 69) / 12
+    return 440 * (doublings(above) if isinstance(above, Signal) else 2**above)
 
 
 def hz_to_midi(freq: Value) -> Any:
@@ -166,7 +177,10 @@ def db_to_gain(db: Value) -> Any:
     >>> db_to_gain(-20)
     0.1
     """
-    return 10 ** (_operand(db, "db_to_gain", "db") / 20)
+    level = _operand(db, "db_to_gain", "db")
+    return (
+        doublings(level * (math.log2(10) / 20)) if isinstance(level, Signal) else 10 ** (level / 20)
+    )
 
 
 def gain_to_db(gain: Value) -> Any:
@@ -176,7 +190,3 @@ def gain_to_db(gain: Value) -> Any:
     -6.02
     """
     return 20 * math.log10(2) * _log2(_operand(gain, "gain_to_db", "gain"))
-
-
-OUTPUT_RANGES[clamp] = at_corners
-OUTPUT_RANGES[saturate] = (-1, 1)

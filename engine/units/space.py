@@ -4,11 +4,11 @@ from typing import Annotated
 
 from plectra.graph.limits import Limit
 from plectra.graph.signal import Signal, Value, broadcast, mix, node_of, stack
-from plectra.graph.unit import unit
+from plectra.graph.unit import shaper
 from plectra.units.trigonometry import sin_quarter
 
 
-@unit
+@shaper()
 def pan_gain(position: Annotated[float, Limit(least=-1, most=1)], side: float) -> float:
     return sin_quarter((1 + side * min(max(position, -1.0), 1.0)) / 8)
 

@@ -59,7 +59,7 @@ class Drag(Settling):
         return (speed * self.rate / (math.tau * DRAGGED)) ** 2
 
 
-class Tuned(Unit):
+class Tuned(Unit, role="filter", _decay=lambda decay: decay, _is_lanewise=True):
     """A delay line and a tuning allpass, which make a delay of any length that is free to move.
 
     The allpass has each of its delays scaled by r, so that Eq. 8.2 holds at that radius.
@@ -167,7 +167,7 @@ BURST_RMS = 0.36
 """Gives the plucked string a peak of about 1."""
 
 
-class Burst(Unit, rests=True):
+class Burst(Unit, rests=True, role="one-shot", trigger="trigger", _is_lanewise=True):
     """A period of noise, less the same noise `position` of a period later: ch. 6, Problem 13.
 
     The difference has no DC. Running the generator twice takes the place of a delay line.
@@ -247,7 +247,7 @@ def pluck(
     return string(Burst(freq, brightness, position, trigger), freq, decay, brightness)
 
 
-class Drum(Unit):
+class Drum(Unit, role="source"):
     """y[t] = x[t] ± (y[t-L] + y[t-L-1]) / 2, with the sign drawn by lot: Problem 12."""
 
     past: DelayLine

@@ -16,6 +16,7 @@ from plectra.graph.limits import Limit
 from plectra.graph.memory import Table
 from plectra.graph.unit import Unit
 from plectra.units.envelopes import has_risen
+from plectra.units.sinc import windowed_sinc
 from plectra.units.trigonometry import wrap
 
 REACH, CUTOFF, SHARPNESS = 32.0, 0.45, 10.0
@@ -31,8 +32,8 @@ def residues() -> Table:
     """What the lowpass adds to a corner of slope 1, by distance: the terms of Hermite's cubics."""
     fine = 32
     away = np.linspace(REACH, 0, int(REACH) * PIECES * fine + 1)
-    window = np.i0(SHARPNESS * np.sqrt(1 - (away / REACH) ** 2)) - 1  # with no step at its end
-    lowpass = np.sinc(2 * CUTOFF * away) * window
+    # This is Kaiser's window, lowered so that it has no step at its end.
+    lowpass = windowed_sinc(away, 0.5 / CUTOFF, REACH, lambda x: np.i0(SHARPNESS * x) - 1)
     jump = np.cumsum(lowpass) - 0.5 * lowpass
     jump *= 0.5 / jump[-1]
     corner = (np.cumsum(jump) - 0.5 * jump) / (PIECES * fine)
@@ -42,7 +43,7 @@ def residues() -> Table:
     return Table(np.column_stack(terms).ravel())
 
 
-class Synced(Unit):
+class Synced(Unit, role="source", freq="freq", _is_lanewise=True):
     """Along each side a `share` goes from 0 to 1, and the wave is `sign * (2 * share - 1)`."""
 
     residues: Table

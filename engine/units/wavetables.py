@@ -24,7 +24,7 @@ from plectra.sound import Sound, frames_of
 from plectra.units.oscillators import restarted
 from plectra.units.shapers import clip
 from plectra.units.sync import Synced, residues
-from plectra.units.trigonometry import advance
+from plectra.units.trigonometry import advance, wrap
 
 MOST_HARMONICS = 2048
 SPACING, FADE = 1.125, 0.1
@@ -33,6 +33,12 @@ POINTS = 15
 LEAST_POINTS = 256
 SPARE = 4
 """Points around a wave that repeat its other end."""
+WORST_IMAGE, ALL_IMAGES = 5e-6, 1.6e-5
+"""Of the first harmonic of a saw or a triangle: the amplitude of one image, and of all together."""
+FEWEST_LINES = 1024
+"""In a cycle of an `OddWave`. That keeps a wave of a few harmonics within 1e-5 of its series."""
+GRAIN, ADDED_SCALE = 2.0**-24, 0.5
+"""What a wave adds is under 1, and so under a half once scaled. That leaves it 27 bits."""
 FAINT = 1e-5
 """Of a cycle's strongest harmonic: how strong an image may be, where that saves memory."""
 ROUNDING = 1e-7
@@ -43,7 +49,7 @@ FEW_SAMPLES, FEW_CYCLES = 4, 16
 """An array with no more of the first and more of the second is the wrong way round."""
 
 
-class Wavetable(Unit):
+class Wavetable(Unit, role="source", freq="freq"):
     waves: Table
     """For each point of each wave: that of the wave before, and what this one adds to it."""
     choices: Table
@@ -72,6 +78,28 @@ class Wavetable(Unit):
         a, da, b, db, c, dc, d, dd = self.waves.window(start + 2 * i, 8)
         share = self.share
         return spline(a + share * da, b + share * db, c + share * dc, d + share * dd, at - i)
+
+
+class OddWave(Wavetable):
+    """A wave that is positive for half a cycle, and then the same turned about its middle.
+
+    Only that half is stored. Its harmonics fall quickly, so that straight lines can join the points
+    with no more of them than a spline needs for any wave. To halve the memory that is read, one
+    number holds a point of both waves: the whole part is the wave before, in `GRAIN`s, and the rest
+    is what this one adds, times `ADDED_SCALE`.
+    """
+
+    def tick(self, freq: float, phase: float) -> float:
+        turns = wrap(self.turns + phase * (1 / math.tau))
+        self.turns = advance(self.turns, freq * (1 / self.rate))
+        at = abs(turns) * self.size
+        i = math.floor(at)
+        near, far = self.waves.window(self.start + i, 2)
+        near, far = self.in_grains(near), self.in_grains(far)
+        return math.copysign(GRAIN * (near + (at - i) * (far - near)), turns)
+
+    def in_grains(self, point: float) -> float:
+        return round(point) + self.share * (1 / (GRAIN * ADDED_SCALE)) * (point - round(point))
 
 
 class Morphing(Wavetable):
@@ -103,13 +131,28 @@ def points_for(harmonics: Any) -> int:
         levels /= FAINT * np.maximum(levels.max(axis=1, keepdims=True), FAINT)
         wanted = np.arange(1, count + 1) * (1 + np.maximum(levels.max(axis=0), 1) ** 0.25)
         least = min(least, int(wanted.max()) + 1)
-    grain = 1 << max(least.bit_length() - 3, 0)  # which keeps the FFT fast
-    return int(max(LEAST_POINTS, -(-least // grain) * grain))
+    return _rounded_up(max(LEAST_POINTS, least))
 
 
-def tables_for(harmonics: Any) -> dict[str, Table]:
+def lines_for(harmonics: Any) -> int:
+    """The size of a wave whose points are joined by straight lines."""
+    k = np.arange(1, harmonics.shape[1] + 1)
+    images = np.abs(harmonics[0]) * k**2  # of each harmonic, on either side, times size²
+    if not images.size:
+        return FEWEST_LINES
+    least = max(images.max() / WORST_IMAGE, np.sqrt(2 * images @ images) / ALL_IMAGES) / images[0]
+    return _rounded_up(max(FEWEST_LINES, 4 * len(k), math.ceil(least**0.5)))
+
+
+def _rounded_up(size: int) -> int:
+    """An even size that keeps the FFT fast."""
+    grain = 1 << size.bit_length() - 3
+    return -(-size // grain) * grain
+
+
+def tables_for(harmonics: Any, is_odd: bool = False) -> dict[str, Table]:
     """`harmonics` has the shape (channels, cycles, harmonics), and holds complex amplitudes from
-    the first harmonic up. A cycle is the real part of their sum."""
+    the first harmonic up. A cycle is the real part of their sum. `is_odd` is for an `OddWave`."""
     channels, cycles, most = harmonics.shape
     rows = harmonics.reshape(-1, most)
     counts = [0]
@@ -117,16 +160,21 @@ def tables_for(harmonics: Any) -> dict[str, Table]:
         counts.append(min(max(math.ceil(counts[-1] * SPACING), counts[-1] + 1), most))
     if len(counts) > 2 and counts[-1] < counts[-2] * (1 + FADE):
         del counts[-2]  # each fade must end before the next begins
-    sizes = np.array([points_for(rows[:, :count]) for count in counts])
-    starts = np.append(0, np.cumsum(2 * cycles * (sizes + SPARE)))
+    sizes = np.array([(lines_for if is_odd else points_for)(rows[:, :count]) for count in counts])
+    starts = np.append(0, np.cumsum(sizes // 2 + 2 if is_odd else 2 * cycles * (sizes + SPARE)))
     waves = np.empty((channels, starts[-1]))
     for before, count, size, start in zip([0, *counts], counts, sizes, starts, strict=False):
         k, spectra = np.arange(1, count + 1), np.zeros((len(rows), 2, size // 2 + 1), complex)
-        # The spline's own lowpass is divided out, with its factor of 2.
-        weights = rows[:, :count] / np.sinc(k / size) ** 4 * size / 4
-        spectra[:, (k > before).astype(int), k] = weights
-        wave = np.pad(np.fft.irfft(spectra, size), [(0, 0), (0, 0), (1, SPARE - 1)], "wrap")
-        each = wave.transpose(0, 2, 1).reshape(channels, -1)
+        # The lowpass of the lines or the spline is divided out, with the spline's factor of 2.
+        lowpass = np.sinc(k / size) ** 2 if is_odd else 2 * np.sinc(k / size) ** 4
+        spectra[:, (k > before).astype(int), k] = rows[:, :count] / lowpass * size / 2
+        wave = np.fft.irfft(spectra, size)
+        if is_odd:
+            earlier, added = wave[0, :, None, : size // 2 + 2]
+            each = np.round(earlier / GRAIN) + ADDED_SCALE * added
+        else:
+            wave = np.pad(wave, [(0, 0), (0, 0), (1, SPARE - 1)], "wrap")
+            each = wave.transpose(0, 2, 1).reshape(channels, -1)
         waves[:, start : start + each.shape[1]] = each
     places = np.column_stack([1 / np.maximum(counts, 1), starts[:-1], sizes])
     fullest = np.searchsorted(counts, np.arange(most + 1), "right") - 1
@@ -222,15 +270,15 @@ def wavetable(
 def _series(is_triangle: bool) -> dict[str, Table]:
     k = np.arange(1, MOST_HARMONICS + 1)[None, None]
     if is_triangle:
-        return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2)
-    return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k))
+        return tables_for(-1j * (k % 2) * (-1.0) ** (k // 2) * 8 / (np.pi * k) ** 2, is_odd=True)
+    return tables_for(-1j * (-1.0) ** (k + 1) * 2 / (np.pi * k), is_odd=True)
 
 
 def _wave(
     freq: Value, phase: Value, sync: Value | None, trigger: Value | None, is_triangle: bool = False
 ) -> Signal:
     if sync is None:
-        return Wavetable(freq, restarted(phase, freq, trigger), **_series(is_triangle))
+        return OddWave(freq, restarted(phase, freq, trigger), **_series(is_triangle))
     restart = 0 if trigger is None else trigger
     return Synced(freq, phase, sync, restart, sides=1 + is_triangle, residues=residues())
 

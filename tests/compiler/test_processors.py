@@ -1,23 +1,38 @@
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from plectra.compiler.cache.jobs import built_in_jobs
 from plectra.native.target import TARGET
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF")
-def test_every_kernel_compiles_for_aarch64(python):
+def test_every_kernel_compiles_for_aarch64_as_portable_code_that_all_can_read(python):
+    Path("own.py").write_text(
+        "from plectra import *\npatch = one_pole(unit(lambda x: x * x)(saw(110)), 900)"
+    )
     script = """
-        from plectra.compiler.cache import jobs
-        from plectra.compiler.cache import workers
-        codes = workers.compile_all(jobs.built_in_jobs())
-        print(len(codes), {int.from_bytes(code[18:20], "little") for code in codes.values()})
+        import os
+        from plectra import cli
+        from plectra.compiler.cache import filling, jobs
+        os.umask(0o077)
+        assert cli.main(["compile", "--portable", "own.py"]) == 0
+        assert filling.is_library_full()
+        found = [each for job in jobs.built_in_jobs() for each in job.cached().items()]
+        print({int.from_bytes(code[18:20], "little") for x, code in found if x != jobs.TEMPLATE})
     """
-    count, machines = python(script, PLECTRA_CPU="aarch64", PLECTRA_CACHE_DIR="arm").stdout.split()
-    assert int(count) > 35
+    done = python(script, PLECTRA_CPU="aarch64", PLECTRA_CACHE_DIR="image/arm")
+    where, machines = done.stdout.splitlines()
+    assert where == f"compiled into {Path.cwd()}/image/arm/portable"
     assert machines == "{183}"  # EM_AARCH64
+    files = [x.name.partition("_")[0] for x in Path("image/arm/portable").glob("*.aarch64.kernel")]
+    assert (files.count("chain"), files.count("index")) == (1, 1)
+    assert len(files) == len({job.key for job in built_in_jobs()}) + 3  # and the patch's unit
+    for each in Path("image"), *Path("image").rglob("*"):
+        assert each.stat().st_mode & 0o777 == (0o755 if each.is_dir() else 0o644)
 
 
 @pytest.mark.skipif(not TARGET.is_x86, reason="the engine holds x86's own instructions")
@@ -31,14 +46,16 @@ def test_every_kernel_compiles_for_aarch64(python):
 )
 def test_the_engine_and_a_string_compile_for_macos_and_windows(python, cpu, triple, header):
     script = f"""
-        from plectra.compiler.cache import jobs
         from plectra.compiler import backend
+        from plectra.compiler.cache import jobs
         backend.TARGET = backend.TARGET._replace(triple="{triple}")
         for job in jobs.built_in_jobs():
-            if getattr(job.source, "name", job.source) in ("engine", "String"):
-                print(backend.machine().emit_object(job.module()[0])[:8].hex())
+            if getattr(job.source, "name", job.source) in ("engine", "swap", "String"):
+                template = job.compile(jobs.TEMPLATE) if jobs.TEMPLATE in job.pieces else None
+                for piece in {{*job.pieces}} - {{jobs.TEMPLATE}}:
+                    print(job.compile(piece, template)[:8].hex())
     """
-    assert python(script, PLECTRA_CPU=cpu).stdout.split() == 2 * [header]
+    assert python(script, PLECTRA_CPU=cpu).stdout.split() == 4 * [header]
 
 
 @pytest.mark.skipif(

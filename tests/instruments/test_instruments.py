@@ -3,7 +3,19 @@ import inspect
 
 import numpy as np
 import pytest
-from measure import RATE, above, amplitudes, cents, decibels, key, mono, partial, pitch, rms
+from measure import (
+    RATE,
+    above,
+    amplitudes,
+    cents,
+    decibels,
+    farthest,
+    key,
+    mono,
+    partial,
+    pitch,
+    rms,
+)
 
 import plectra.instruments
 from plectra import PatchError, Score, Stream, param, poly
@@ -119,7 +131,7 @@ def test_each_param_is_a_keyword_that_takes_its_place(name):
         for given in setting.high, param("own", 99):  # a signal is held at the edge
             patch = poly(functools.partial(voice, **{word: given}))
             assert word not in Stream(patch).params
-            assert mono(patch, 0.1, score=score) == pytest.approx(wanted, abs=1e-9)
+            assert farthest(mono(patch, 0.1, score=score), wanted) <= 1e-9
 
 
 @pytest.mark.parametrize(

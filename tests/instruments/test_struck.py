@@ -9,14 +9,14 @@ import plectra
 from plectra import Score, Tuning, adsr, impulse, poly, string
 from plectra.instruments import bass, harp, piano, xylophone
 from plectra.instruments.controls import level, tone_of
-from plectra.instruments.piano import Wire
+from plectra.instruments.piano import PianoWire
 from plectra.instruments.strings import pick
 
 KEYS, RATES = range(21, 109), (44100, 48000, 96000)
 STRUCK = pytest.mark.parametrize("voice", [piano, xylophone])
 RECORDED_CENTS = {24: -21, 29: -13, 34: -12, 39: -3, 44: -9, 49: -2, 54: -1, 59: 2, 64: -2, 69: 0}
 RECORDED_CENTS |= {74: 2, 79: 5, 84: 5, 89: 1, 94: -1, 99: 18, 104: 20}
-"""By key: the tuning of the real piano whose recordings benchmarks/likeness.py credits."""
+"""By key: the tuning of the real piano whose recordings benchmarks/sound/likeness.py credits."""
 
 
 @functools.cache
@@ -81,7 +81,7 @@ def test_the_xylophone_is_in_tune(rate):
     [(27.5, 1.5e-4, 15), (110, 9e-5, 18), (440, 7e-4, 9), (1760, 5e-3, 3), (4186, 0.02, 2)],
 )
 def test_a_wires_partials_follow_fletchers_law(rate, freq, stiffness, count):
-    samples = mono(Wire(impulse(), freq, stiffness, 4, 0.2), max(1, 100 / freq), rate)
+    samples = mono(PianoWire(impulse(), freq, stiffness, 4, 0.2), max(1, 100 / freq), rate)
     n = np.arange(1, count + 1)
     wanted = freq * n * np.sqrt((1 + stiffness * n**2) / (1 + stiffness))
     size = 1 << 20

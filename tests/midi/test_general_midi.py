@@ -15,7 +15,7 @@ from plectra import Score, instruments, poly, render, sine, stack
 from plectra.instruments import band
 from plectra.midi.doubled import Stragglers
 from plectra.midi.scores import RHYTHM, read_score
-from plectra.midi.system import System
+from plectra.midi.system import MidiSystem
 
 GM, GS, XG = "00 f0057e7f0901f7", "00 f00a4110421240007f0041f7", "00 f00843104c00007e00f7"
 NOTE = "00 904564 60 4500"
@@ -191,7 +191,7 @@ def test_a_note_from_a_port_with_no_off_of_its_own_ends(events, ends):
 def test_the_manual_lists_just_the_controllers_that_are_not_heard():
     def is_heard(number, value):
         performer = Mock()
-        system = System(performer)
+        system = MidiSystem(performer)
         for message in [0x90, 60, 64], [0xB0, 101, 0], [0xB0, 100, 0]:
             system.receive(message)
         channel, calls = system.channels[0], len(performer.mock_calls)

@@ -7,7 +7,7 @@ import pytest
 from samples import END, midi, read
 
 from plectra import Stream, mono, poly, render
-from plectra.midi.system import System
+from plectra.midi.system import MidiSystem
 from plectra.runtime.io.midi_in import _Performer
 
 STEP = 12000
@@ -62,7 +62,7 @@ def test_from_a_file_and_from_a_port_and_in_a_replay(case, kind):
     steps, patch = CASES[case], line(kind)
     seconds, stream, take = len(steps) / 4, Stream(patch), []
     assert pitches(render(patch, seconds, score=from_a_file(steps)).samples) == [*steps.values()]
-    port = System(_Performer(stream))
+    port = MidiSystem(_Performer(stream))
     port.receive(bytes.fromhex("b07e01"))
     for messages in steps:
         for each in messages.split():

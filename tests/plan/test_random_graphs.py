@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from plans import fused, plain, taped
+from plans import fused, plain, staged, taped
 from scipy import signal
 
 from plectra import (
@@ -31,6 +31,7 @@ from plectra import (
     param,
     pluck,
     poly,
+    prepare,
     ramp,
     render,
     reson,
@@ -44,7 +45,12 @@ from plectra import (
     string,
     where,
 )
-from plectra.plan.passes.order import PLAIN, Pass
+from plectra.instruments.players import Chance
+from plectra.plan.passes.examples import examples
+from plectra.plan.passes.order import ALL, PASSES, PLAIN
+from plectra.plan.passes.settle import settle
+from plectra.plan.passes.stages import stages
+from plectra.units.glides import glided
 
 RATE, FRAMES = 8000, 300
 COUNTS = [1, 1, 1, 2, 3, 5, 9, 33, 70]
@@ -188,12 +194,40 @@ def test_a_random_voice_adds_up_over_its_notes(seed):
     )
 
 
-@pytest.mark.parametrize("left_out", [PLAIN, *Pass], ids=str)
+@pytest.mark.parametrize(
+    "left_out", [None, *(x for x in PASSES if x not in {*PLAIN, examples, stages})]
+)
 @pytest.mark.parametrize("seed", range(200, 206))
 def test_no_pass_needs_another(seed, left_out):
     patch, wanted = Grower(seed).grow(20)
-    got = taped(patch, None, FRAMES, RATE, ~left_out if left_out else PLAIN)
+    got = taped(patch, None, FRAMES, RATE, ALL - {left_out} if left_out else PLAIN)
     assert np.abs(got - wanted).max() < 1e-7
+
+
+@pytest.mark.parametrize("seed", range(300, 330))
+def test_stages_are_what_numpy_computes_and_change_no_bit(seed):
+    patch, wanted = Grower(seed).grow(20)
+    got = staged(patch, None, FRAMES, RATE)
+    assert np.abs(got - wanted).max() < 1e-7
+    assert got.tobytes() == taped(patch, None, FRAMES, RATE).tobytes()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_examples_in_lanes_are_what_numpy_computes(seed):
+    def grown(level):
+        grower, hiss = Grower(seed, [1, 1, 2, 5]), np.sin(np.arange(FRAMES)[:, None] ** 2)
+        grower.pool += [(param("level", 1) * sample(hiss), level * hiss)] * 2
+        ways = grower.arithmetic, grower.choice, grower.mixed, grower.combed, grower.looped
+        ways += grower.picked, grower.like_terms
+        for _ in range(8):
+            grower.pool.append(grower.one_of(ways)())
+        signals, samples = zip(grower.pool[3], *grower.pool[-3:], strict=True)
+        return stack(*signals), np.hstack(samples)
+
+    levels, synth = np.linspace(-1, 1, 5), prepare(grown(1)[0], rate=RATE)
+    got = synth.batch(FRAMES / RATE, params={"level": levels})
+    assert synth._groups[frozenset(["level"])]
+    assert np.abs(got - [grown(level)[1] for level in levels]).max() < 1e-7
 
 
 class Composer:
@@ -293,3 +327,19 @@ def test_every_path_gives_the_plain_plans_sound_and_fusing_changes_no_bit(seed):
     assert np.abs(on_tape - plain(patch, score, frames)).max() < 1e-9
     for _ in "taking over", "from the start":
         assert fused(patch, score, frames).tobytes() == on_tape.tobytes()
+    assert staged(patch, score, frames).tobytes() == on_tape.tobytes()
+
+
+def test_settled_glides_wake_for_a_bend_and_for_a_voice_that_changes_its_lane():
+    def voice(note):
+        drawn = Chance() * note.velocity
+        return (drawn + drawn * drawn) * adsr(note.gate, 0, 0, 1, 0.001) + 1e-3 * glided(
+            note.pitch
+        ) * note.gate
+
+    score, random = Score().control(0.2, "bend", 1), np.random.default_rng(0)
+    for at, seconds in random.uniform(0, 0.2, (40, 2)):
+        score.note(at, 60, seconds)
+    patch = poly(voice)
+    settled = taped(patch, score, 20000, passes=PLAIN | {settle})
+    assert settled.tobytes() == plain(patch, score, 20000).tobytes()

@@ -26,7 +26,8 @@ from plectra import (
     sine,
 )
 from plectra.cli import main
-from plectra.compiler.cache.jobs import RUNTIME, built_in_jobs
+from plectra.compiler.cache import store
+from plectra.compiler.cache.jobs import RUNTIME, built_in_jobs, runtime_jobs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
@@ -71,11 +72,10 @@ def test_an_interruption(number, during):
     env = {"PLECTRA_CACHE_DIR": "new"} if during == "compiling" else {}
     process = command("render", "round", "-o", "kept.wav", "--seconds", "90000", **env)
     assert during in process.stderr.readline()
-    time.sleep(1.5 * (during == "compiling"))
+    time.sleep(0.5 * (during == "compiling"))
     process.send_signal(getattr(signal, number))
     assert_clean_failure(process, "interrupted", 5)
     assert process.returncode == 128 + getattr(signal, number)
-    assert not list(Path().glob("new/claims*"))
 
 
 def test_a_second_signal_does_not_cut_the_tidying_short():
@@ -179,8 +179,8 @@ def test_a_limit_is_a_quick_refusal_under_a_memory_cap(source, words):
 
 def test_processes_that_start_at_once_share_a_cache(own_cache):
     units = {job.source.name: job.key for job in built_in_jobs()[len(RUNTIME) :]}
-    lacking = {"Sine", "Line", *list(units)[:12]}  # enough that each process starts a helper
-    kernels = [Path("cache", f"{units[name]}.kernel") for name in lacking]
+    lacking = units["Sine"], units["Line"], runtime_jobs()["engine"].key
+    kernels = [Path("cache", store.path(key).name) for key in lacking]
     for path in kernels:
         path.unlink()
     both = [command("render", "fm", "-o", f"{i}.wav", **own_cache) for i in (0, 1)]
@@ -305,3 +305,14 @@ def test_after_a_lost_card_each_call_says_so(card):
     card.server.kill()
     assert process.wait(3) == 0
     assert ["has gone" in line for line in process.stdout] == [True] * 3
+
+
+def test_a_signal_that_lands_in_a_finalizer_still_ends_a_render():
+    Path("patch.py").write_text(
+        "import signal\n"
+        "from plectra import sine\n"
+        "type('Goes', (), {'__del__': lambda _: signal.raise_signal(signal.SIGINT)})()\n"
+        "patch = sine(440)\n"
+    )
+    process = command("render", "patch.py", "-o", "kept.wav", "--seconds", "90000")
+    assert_clean_failure(process, "interrupted", 5)

@@ -164,11 +164,10 @@ def test_a_voice_whose_loop_never_ends_is_dropped_alone(card):
 
 def test_a_bad_voice_is_named_in_a_take_too_long_to_play_again(card):
     _, errors = card.run("""
-        from plectra.runtime import housekeeping as caretaker
-        from plectra.runtime import machine
+        from plectra.runtime import housekeeping, machine
         def replay(self, score, frame, patience, real=machine.Machine.replay):
             return real(self, score, frame, 60 if frame < 24000 else 0)
-        caretaker.RECENT_SECONDS, machine.Machine.replay = 0.2, replay
+        housekeeping.RECENT_SECONDS, machine.Machine.replay = 0.2, replay
         with play(poly(lambda note: 1 / note.velocity), score=Score().note(1, 60, 1, 0)) as live:
             live.wait(1.2)
     """)

@@ -11,6 +11,7 @@ from measure import RATE, frames
 
 from plectra import (
     PatchError,
+    Score,
     Stream,
     audio_in,
     delay,
@@ -174,11 +175,46 @@ def test_it_is_freed_as_soon_as_it_is_dropped():
 
 def test_a_cue_outlives_its_stream():
     stream = Stream(poly(guitar))
-    cue, memory = stream.schedule(phrase("60").repeat()), weakref.ref(stream._machine.arena)
+    cue = stream.schedule(phrase("60").repeat())
     del stream
     gc.collect()
     cue.cancel()
-    assert memory()
+    with pytest.raises(RuntimeError, match="stream is closed"):
+        cue.replace(phrase("62"))
+
+
+@pytest.mark.parametrize("seconds", [0, 1 / RATE, 0.0123, 0.3])
+def test_a_note_ends_by_itself_as_in_a_score(seconds):
+    patch = poly(lambda note: note.gate * note.velocity * note.value("size", 1), part=2)
+    stream = Stream(patch)
+    stream.read(64)
+    stream.note("A4", seconds, 0.5, 2, size=6)
+    stream.note_off("A4", 2)
+    out = stream.read(RATE)[:, 0]
+    length = round((seconds or 0.02) * RATE)  # a note of no length is struck
+    assert np.all(out[: length - 32 * (not seconds)] == 3) and not out[length:].any()
+    assert stream.has_ended
+    wanted = Score().note(64 / RATE, 69, round(seconds * RATE) / RATE, 0.5, 2, size=6)
+    assert stream.performance.notes == wanted.notes
+    assert stream.performance.notes[0].values == {"size": 6}
+    assert np.array_equal(render(patch, stream.now, score=stream.performance).samples[64:, 0], out)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "values", "cause"),
+    [
+        (("H9", 1), {}, "note: .*H9"),
+        ((60, -1), {}, "note: seconds"),
+        ((60, np.inf), {}, "note: seconds"),
+        ((60, 1, 2), {}, "note: velocity"),
+        ((60, 1), {"sise": 1}, "did you mean 'size'"),
+    ],
+)
+def test_a_bad_note_is_refused(arguments, values, cause):
+    stream = Stream(poly(lambda note: note.gate * note.value("size", 1)))
+    with pytest.raises(PatchError, match=cause):
+        stream.note(*arguments, **values)
+    assert not stream.read(64).any()
 
 
 def test_a_probe_changes_nothing_and_gives_the_latest_frames():

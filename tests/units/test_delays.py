@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from measure import RATE, frames, impulse_response, mono, response
@@ -46,15 +48,20 @@ FILTERS = {
 }
 
 
+@functools.cache
+def by_lfilter(name, length):
+    return signal.lfilter(*FILTERS[name][1](length), X)
+
+
 @pytest.mark.parametrize("name", FILTERS)
 @pytest.mark.parametrize("rate", [44100, 48000])
 @pytest.mark.parametrize(
     "lengths", [*([n] for n in LENGTHS), LENGTHS, range(5, 50), range(40, 999, 9)]
 )
 def test_equal_to_lfilter(name, rate, lengths):
-    unit, coefficients = FILTERS[name]
+    unit = FILTERS[name][0]
     got = render(unit(sample(X), np.array(lengths) / rate), len(X) / rate, rate=rate).samples
-    wanted = np.stack([signal.lfilter(*coefficients(n), X) for n in lengths], axis=1)
+    wanted = np.stack([by_lfilter(name, n) for n in lengths], axis=1)
     assert np.abs(got - wanted).max() < 1e-9
 
 

@@ -2,7 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from measure import RATE, amplitudes, frames, mono
+from measure import RATE, amplitudes, farthest, frames, mono
 
 from plectra import (
     Sound,
@@ -118,7 +118,7 @@ def test_an_attack_rises_in_a_line_from_where_the_decay_is():
 )
 def test_a_trigger_starts_an_oscillator_again(oscillator):
     got = mono(oscillator(123.4, trigger=impulse(10)), 0.3).reshape(3, -1)
-    assert got == pytest.approx(np.tile(mono(oscillator(123.4), 0.1), (3, 1)), abs=1e-7)
+    assert farthest(got, np.tile(mono(oscillator(123.4), 0.1), (3, 1))) <= 1e-7
 
 
 def test_the_values_of_a_line_may_be_signals_and_arrays():
@@ -129,4 +129,4 @@ def test_the_values_of_a_line_may_be_signals_and_arrays():
     for side, third in zip(got.T, [1, -1], strict=True):
         known = [seven, 2, third, seven, three, 0.5 * seven]
         wanted = sum(np.interp(T, times, row) * x for row, x in zip(np.eye(6), known, strict=True))
-        assert side == pytest.approx(wanted, abs=1e-9)
+        assert farthest(side, wanted) <= 1e-9

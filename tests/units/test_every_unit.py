@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from catalogue import NOT_UNITS, OUTSIDE_VOICES, RANDOM, SOURCES, STEREO, UNITS, build
+from catalogue import NOT_UNITS, RANDOM, SOURCES, STEREO, UNITS, build
 from measure import farthest
 
 import plectra
@@ -36,7 +36,7 @@ def test_lanes_agree_with_one_channel(name, moving):
         assert farthest(together[:, channel], alone) <= 1e-9
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in OUTSIDE_VOICES])
+@pytest.mark.parametrize("name", ALL)
 def test_how_a_quantum_is_cut_up_changes_no_sample(name):
     """A unit never sees a block. But in a voice, each event ends a call of its kernel."""
     patch = poly(lambda note: build(name, lambda _, value: value * param("scale", 1)))
@@ -54,10 +54,10 @@ def test_how_a_quantum_is_cut_up_changes_no_sample(name):
 def test_a_signal_that_does_not_move_is_a_constant(name):
     as_signal = build(name, lambda _, value: value * sample(np.ones(5000)))
     wanted = render(stack(build(name)), SECONDS).samples
-    assert render(as_signal, SECONDS).samples == pytest.approx(wanted, abs=1e-12)
+    assert farthest(render(as_signal, SECONDS).samples, wanted) <= 1e-12
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in RANDOM | OUTSIDE_VOICES])
+@pytest.mark.parametrize("name", [name for name in ALL if name not in RANDOM])
 def test_each_note_starts_it_afresh(name):
     alone = render(stack(build(name)), SECONDS).samples
     score = Score().note(0, 60, 0.08).note(0.1503, 60, 0.08)

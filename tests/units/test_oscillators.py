@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from measure import RATE, amplitudes, frames, mono, worst_spur
+from measure import RATE, amplitudes, farthest, frames, mono, worst_spur
 from scipy import stats
 
 from plectra import buzz, impulse, line, noise, ramp, render, sine
@@ -12,7 +12,7 @@ T = np.arange(RATE) / RATE
 
 @pytest.mark.parametrize("freq", [0, 0.1, 440, -440, 23999, 48000 * 7 + 100])
 def test_sine_is_its_closed_form(freq):
-    assert mono(sine(freq, 0.3), 1) == pytest.approx(np.sin(0.3 + 2 * np.pi * freq * T), abs=2e-9)
+    assert farthest(mono(sine(freq, 0.3), 1), np.sin(0.3 + 2 * np.pi * freq * T)) <= 2e-9
 
 
 def test_sine_starts_at_zero_and_integrates_its_frequency():
@@ -20,7 +20,7 @@ def test_sine_starts_at_zero_and_integrates_its_frequency():
     phase = 2 * np.pi * np.append(0, np.cumsum(freq)[:-1]) / RATE
     got = mono(sine(line([(0, 100), (1, 1000)])), 1)
     assert got[0] == 0
-    assert got == pytest.approx(np.sin(phase), abs=1e-9)
+    assert farthest(got, np.sin(phase)) <= 1e-9
 
 
 @pytest.mark.parametrize("rate", [44100, 96000])
@@ -36,7 +36,7 @@ def test_no_spur_is_above_180_db(kind, freq, rate):
 @pytest.mark.parametrize(("freq", "count"), [(100, 1), (100, 20), (1000, 23), (-300, 5), (1e-4, 9)])
 def test_buzz_is_the_mean_of_its_cosines(freq, count):
     wanted = np.cos(2 * np.pi * freq * np.outer(T, np.arange(1, count + 1))).mean(axis=1)
-    assert mono(buzz(freq, count), 1) == pytest.approx(wanted, abs=1e-8)
+    assert farthest(mono(buzz(freq, count), 1), wanted) <= 1e-8
 
 
 @pytest.mark.parametrize("freq", [30, 440, 5000, 15000])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from measure import RATE, impulse_response, mono, response
+from measure import RATE, farthest, impulse_response, mono, response
 from scipy import optimize, signal
 
 from plectra import noise, reson, reson_r, reson_z, sine, where
@@ -25,7 +25,7 @@ def test_resons_are_the_books_filters(unit, freq, bandwidth):
     else:
         cos, zeros = np.cos(psi), np.array([1, 0, -r]) * (1 - r)
     wanted = signal.lfilter(zeros, [1, -2 * r * cos, r * r], mono(noise(), 0.2))
-    assert mono(unit(noise(), freq, bandwidth), 0.2) == pytest.approx(wanted, abs=1e-8)
+    assert farthest(mono(unit(noise(), freq, bandwidth), 0.2), wanted) <= 1e-8
 
 
 @pytest.mark.parametrize("unit", [reson, reson_z, reson_r])

@@ -4,6 +4,7 @@ from measure import RATE, amplitudes, decibels, farthest, frames, mono, rms, wor
 from scipy import signal
 
 from plectra import (
+    audio_in,
     butterworth,
     chebyshev,
     db_to_gain,
@@ -11,6 +12,7 @@ from plectra import (
     gain_to_db,
     hz_to_midi,
     impulse,
+    latency,
     limiter,
     midi_to_hz,
     mu_compress,
@@ -24,6 +26,7 @@ from plectra import (
     square,
     stack,
 )
+from plectra.units.dynamics import _true_peak
 
 X = np.linspace(-1, 1, 1001)
 
@@ -91,6 +94,33 @@ def test_the_limiter_never_passes_its_ceiling_and_does_not_clip(loud, ceiling):
 def test_the_limiter_leaves_a_quiet_sound_alone_and_recovers():
     sound = 0.5 * noise() + 10 * impulse()
     assert np.array_equal(mono(limiter(sound), 2)[RATE + 144 :], mono(sound, 2)[RATE:-144])
+
+
+@pytest.mark.parametrize("share", [0.3, 0.999])
+def test_no_true_peak_above_the_ceiling_is_passed_over(share):
+    """The sounds rise far between their samples, the first with the least second differences."""
+    t = np.arange(-200, 200)
+    signs = np.sign(np.sinc(t - 0.5))
+    bent = np.cumsum(np.cumsum(-signs * (abs(t - 0.5) < 24)))
+    lines = [bent - np.linspace(0, bent[-1], len(t)), signs, np.cos(np.pi / 2 * (t - 0.5))]
+    for x in [*lines, np.random.default_rng(0).normal(size=len(t)), np.cos(0.1 * t)]:
+        lags = np.arange(48) - 24 + np.arange(1, 5)[:, None] / 4
+        taps = np.sinc(lags) * np.i0(5 * np.sqrt(np.maximum(1 - (lags / 24) ** 2, 0))) / np.i0(5)
+        points = np.r_[0, 0, np.ravel([signal.lfilter(each, 1, x) for each in taps], "F")]
+        bounds = np.abs(1.25 * points[1:-1] - 0.125 * (points[:-2] + points[2:]))
+        wanted = np.maximum(bounds.reshape(-1, 4).max(axis=1), np.abs(points[1:-1:4]))
+        ceiling = share * wanted.max()
+        found, is_over = frames(_true_peak(sample(x), stack(ceiling)), len(t)), wanted > ceiling
+        assert found[is_over] == pytest.approx(wanted[is_over], rel=1e-9)
+
+
+@pytest.mark.parametrize("lookahead", [0, 0.002])
+@pytest.mark.parametrize("true_peak", [False, True])
+def test_the_limiter_is_as_late_as_it_declares(lookahead, true_peak):
+    def effect(x):
+        return limiter(x, lookahead=lookahead, true_peak=true_peak)
+
+    assert mono(effect(0.1 * impulse()), 0.01).argmax() == latency(effect(audio_in()))
 
 
 def test_a_true_peak_limiter_holds_the_waveform_between_the_samples():

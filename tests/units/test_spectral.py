@@ -1,4 +1,3 @@
-import ctypes
 import tracemalloc
 
 import numpy as np
@@ -8,10 +7,14 @@ from scipy import signal
 
 from plectra import (
     PatchError,
+    Score,
     Sound,
+    Stream,
+    audio_in,
     convolve,
     feedback,
     impulse,
+    latency,
     line,
     phase_vocoder,
     pitch_shift,
@@ -25,34 +28,28 @@ from plectra import (
 )
 from plectra.cli import main
 from plectra.compiler.cache import library
-from plectra.native.spectral import fft
-from plectra.plan import spectral
-from plectra.plan.memory.arena import Arena
+from plectra.native.spectral import stft
+from plectra.native.spectral.fft import room_for
+from plectra.units.spectral.framing import frame_size
+from plectra.units.spectral.memory import twiddles
 
 DICE = np.random.default_rng(7)
 X = DICE.uniform(-1, 1, (30000, 2))
 
 
-@pytest.mark.parametrize("size", [16, 128, 4096])
+@pytest.mark.parametrize("size", [16, 32, 64, 128, 4096])
 def test_the_fft_is_numpys(size):
-    arena = Arena()
-    plan, x = spectral.transform(arena, size), X[:size] @ [1, 1j]
-
-    def data():
-        return np.ctypeslib.as_array((ctypes.c_double * (2 * size)).from_address(int(plan.data)))
-
-    def after(function):
-        ctypes.CFUNCTYPE(None, ctypes.c_int64)(library.address(function))(int(plan))
-        return data()[:size] + 1j * data()[size:]
-
-    data()[:] = X[:size].T.ravel()
-    assert after(fft.forward)[spectral.bit_reversal(size)] == pytest.approx(
-        np.fft.fft(x), abs=1e-11
-    )
-    assert after(fft.inverse) / size == pytest.approx(x, abs=1e-14)
+    x, sums, window = X[:size, 0].copy(), np.zeros(size), np.ones(2 * size)
+    bins, work = np.full(room_for(size // 2), np.nan), np.full(3 * size, np.nan)
+    tables = work.ctypes.data, twiddles(size).ctypes.data, window.ctypes.data, size
+    library.entry(stft.analyse)(bins.ctypes.data, x.ctypes.data, *tables)
+    real, imag = bins.reshape(2, -1)[:, : size // 2 + 1]
+    assert real + 1j * imag == pytest.approx(np.fft.rfft(x), abs=1e-11)
+    library.entry(stft.synthesise)(sums.ctypes.data, bins.ctypes.data, *tables)
+    assert sums == pytest.approx(x, abs=1e-14)
 
 
-@pytest.mark.parametrize("taps", [1, 63, 64, 65, 2048, 2049, 3 * RATE])
+@pytest.mark.parametrize("taps", [1, 8, 9, 63, 64, 65, 129, 512, 513, 4096, 4097, 8193, 3 * RATE])
 def test_convolve_is_fftconvolve(taps):
     response = DICE.uniform(-1, 1, (taps, 2))
     wanted = signal.fftconvolve(X[:, :1], response, axes=0)
@@ -70,8 +67,36 @@ def test_convolve_with_a_file_a_tail_another_rate_and_a_loop():
     wanted = signal.lfilter([1], np.r_[1, -taps], np.r_[1, np.zeros(999)])
     looped = feedback(lambda y: impulse() + convolve(y, taps))
     assert mono(looped, 1000 / RATE) == pytest.approx(wanted, abs=1e-12)
-    with pytest.raises(PatchError, match="convolve: cannot be made inside a voice"):
-        poly(lambda note: convolve(note.gate, taps))
+
+
+def test_each_note_has_a_convolver_of_its_own():
+    taps, score, wanted = X[:5000, 0], Score(), np.zeros(RATE)
+    for start, gain in (0, 1.0), (1000, 0.5), (30000, 0.25):  # the last reuses a voice
+        score.note(start / RATE, 60 + start % 7, 0.3, velocity=gain)
+        wanted[start : start + 5099] += gain * np.convolve(X[:100, 1], taps)
+    patch = poly(lambda note: convolve(note.velocity * sample(X[:100, 1]), taps), voices=2)
+    assert render(patch, 1, score=score).samples[:, 0] == pytest.approx(wanted, abs=1e-10)
+
+
+def test_the_vocoder_takes_one_channel_inside_a_voice():
+    score, makers = Score().note(0, 60, 1), (lambda x: pitch_shift(sample(x), 3), phase_vocoder)
+    for name, make in zip(("pitch_shift", "phase_vocoder"), makers, strict=True):
+        inside = render(poly(lambda note, make=make: make(X[:, 0])), 0.3, score=score)
+        assert np.array_equal(inside.samples, render(make(X[:, 0]), 0.3).samples)
+        with pytest.raises(PatchError, match=f"{name}: cannot have more than one channel inside"):
+            poly(lambda note, make=make: make(X))
+
+
+@pytest.mark.parametrize("rate", [1000, RATE])
+def test_the_live_vocoders_keep_the_image(rate):
+    """Noise first leaves the channels' phases far apart. At 1 kHz a quantum has two hops."""
+    size = frame_size(rate)
+    x = np.outer(np.sin(0.72 * np.arange(50 * size)), [1, -0.5, 0.25])
+    x[: 2 * size, 1:] = X[: 2 * size]
+    for patch in pitch_shift(sample(x), 3), phase_vocoder(x, 0.9):
+        y = render(patch[::-1], 0.9 * len(x) / rate, rate=rate).samples[-size:, ::-1]
+        assert np.abs(y - np.outer(y[:, 0], [1, -0.5, 0.25])).max() < 1e-3
+        assert rms(y[:, 0]) > 0.6
 
 
 def tone(freq, seconds=1, rate=RATE):
@@ -119,6 +144,13 @@ def test_transposing_offline_and_live(semitones):
 
 def test_the_shifters_latency():
     assert mono(pitch_shift(impulse(), 0), 0.2).argmax() == 2048
+    burst = np.hanning(401) * np.sin(0.2 * np.arange(401))
+    for semitones in 0, 7, 24:
+        patch = pitch_shift(audio_in(3), semitones)
+        power = render(patch, 0.2, input=np.outer(burst, [1, 1, 1])).samples[:, 2] ** 2
+        middle = np.average(np.arange(len(power)), weights=power)
+        assert latency(patch) == pytest.approx(middle - 200, abs=2)
+    assert latency(convolve(audio_in(), X)) == 0
 
 
 def test_phases_are_locked_and_the_image_is_kept():
@@ -137,10 +169,9 @@ def test_the_player_freezes_at_speed_zero():
 
 
 def test_the_command_streams():
-    render_file(0.5 * sine([440, 660]), "in.flac", 120)
-    assert (
-        main(["stretch", "in.flac", "-o", "warm.wav", "--factor", "0.25", "--semitones", "1"]) == 0
-    )
+    render_file(0.5 * sine([440, 660]), "in.flac", 40)
+    render_file(0.5 * sine([440, 660]), "short.flac", 1)
+    assert main(["stretch", "short.flac", "-o", "warm.wav", "--semitones", "1"]) == 0
     tracemalloc.start()
     assert (
         main(["stretch", "in.flac", "-o", "out.wav", "--factor", "1,5", "--semitones", "12"]) == 0
@@ -148,7 +179,18 @@ def test_the_command_streams():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     out = Sound.load("out.wav")
-    assert peak < 1e7
-    assert out.samples.shape == (180 * RATE, 2)
+    assert peak < 5e6  # the input alone would take 3e7
+    assert out.samples.shape == (60 * RATE, 2)
     assert_is_a_tone(out.samples[-2 * RATE : -RATE, 1], 1320)
     assert main(["stretch", "in.flac", "-o", "out.wav", "--factor", "101"]) == 1
+
+
+def test_a_swap_keeps_the_channels_of_the_shifter_in_step():
+    def patch(semitones):
+        return pitch_shift(sine([440, 440.01]) + sine(1500) * [1, -1], semitones)
+
+    stream = Stream(patch(3))
+    stream.read(9000)
+    stream.swap(patch(3 + 1e-12), keep=True)
+    wanted = render(patch(3), 0.5).samples[9000:]
+    assert np.abs(stream.read(len(wanted)) - wanted).max() < 1e-4

@@ -1,4 +1,4 @@
-// The effects of Faust's own libraries, each on noise, for effects.py.
+// The effects of Faust's own libraries, each on noise, for speed/effects.py.
 import("stdfaust.lib");
 
 source = _, !;

@@ -30,7 +30,10 @@ def transpose(rows: list[Vec]) -> list[Vec]:
 
 
 def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:
-    """`move(addresses, rows, frames)`, from the rings if `inward`. It rounds up to whole tiles."""
+    """The function `move(addresses, rows, frames)`, which copies between rings and rows.
+
+    It copies from the rings if `inward`, and otherwise to them. It rounds up to whole tiles.
+    """
     name = f"{'fetch' if inward else 'flush'}_rows{width}"
     function = declare(module, name, ir.VoidType(), WORD.as_pointer(), FLOATS, WORD)
     if function.blocks:
@@ -66,30 +69,30 @@ def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     builder.call(function, [builder.bitcast(pointer, BYTES), INDEX(0), nearest, data])
 
 
-class Line:
-    """One delay line, over a run of frames. `varies` if its length may change within the run.
+class DelayRun:
+    """One delay line, over a run of frames. `varies` means that its length may change in the run.
 
     In lanes, a line that is read only at a fixed `length` is staged: the run's rows are fetched
     beforehand, and each is replaced by the row to be written. Any other goes straight to its ring.
+    A ring's first samples are repeated in a guard after its end, for reads that do not wrap.
     """
 
     def __init__(
         self, unit: Instance, name: str, room: Callable[[], ir.Value], varies: bool = False
     ) -> None:
-        """`room` gives memory for a quantum's rows."""
+        """`room` is a function that allocates memory for a quantum's rows."""
         self.local, self.name, self.may_be_stale = unit.local, name, unit.width > 1
         self.builder = b = unit.builder
         local, reads = unit.local, unit.template.reads
         self.is_read = f"{name}.read" in reads
-        self.has_guard = local.width > 1 and not (
-            local.layout.is_interleaved or f"{name}.anywhere" in reads
-        )
-        self.is_staged = self.has_guard and not varies
+        self.is_scattered = varies or f"{name}.anywhere" in reads
+        """Whether the line may be read anywhere during the run."""
+        self.is_staged = local.width > 1 and not (local.layout.is_interleaved or self.is_scattered)
         self.length, self.age = local.length(name), local[f"{name}.age"]
         self.position = local.words(f"{name}.position").lane()
         self.size = local.words(f"{name}.size").lane()
         self.tail: ir.Value | None = None
-        """For one channel with a fixed length: where in the ring the run's reads begin."""
+        """Where in the ring the run's reads begin, if there is one channel and a fixed length."""
         if self.is_staged:
             self.rows = room()
             self.addresses = variable(b, WORD, local.width)
@@ -97,12 +100,16 @@ class Line:
             self.tail = local.index(name, self.length).lane()
 
     def limit(self, count: ir.Value) -> ir.Value:
-        """A run must not pass the ring's end, nor a staged one read what it writes."""
+        """Shorten a run so that it stops at the ring's end and, if staged, reads no new writes."""
         b = self.builder
         count = least(b, count, b.sub(self.size, self.position))
         if self.is_staged and self.is_read:
             return least(b, count, self.length.reduce("smin"))
-        return count if self.tail is None else least(b, count, b.sub(self.size, self.tail))
+        if self.tail is None:
+            return count
+        # The reads may go on into the guard, unless the run writes what the guard repeats.
+        before_end, is_at_start = b.sub(self.size, self.tail), self._is_guarded(self.position)
+        return b.select(is_at_start, least(b, count, before_end), count)
 
     def begin_run(self, count: ir.Value) -> None:
         b = self.builder
@@ -118,6 +125,9 @@ class Line:
         self.local[f"{self.name}.written"] = self.age.like(0.0)
         if not self.is_staged:
             self._stand_at(self.builder.add(self.position, index), index)
+        if self.local.layout.loops_over_arrays:  # how far back a loop may read with no guard
+            longest, age = (self.local[f"{self.name}.{x}"] for x in ("longest", "age"))
+            self.local[f"{self.name}.reach"] = longest.min(age) if self.may_be_stale else longest
 
     def read(self, index: ir.Value) -> None:
         """Fetch what `tick` gets from `read()`. This comes after any `tune`."""
@@ -140,23 +150,35 @@ class Line:
         if self.is_staged:
             written.store(self._row(index))
         elif self.local.layout.is_interleaved:
-            written.store(b.inttoptr(self._place(head).lane(), FLOATS))
+            mirror = [b.add(head, self.size)] * self.local.layout.loops_over_arrays
+            for place in head, *mirror:
+                written.store(b.inttoptr(self._place(place).lane(), FLOATS))
         else:
             self._place(head).scatter(written)
-            if self.has_guard:
-                with b.if_then(b.icmp_signed("<", head, WORD(QUANTUM)), likely=False):
+            if self.is_scattered:
+                with b.if_then(self._is_guarded(head), likely=False):
                     self._place(b.add(head, self.size)).scatter(written)
 
     def end_run(self, count: ir.Value) -> list[str]:
-        """Returns the slots that the run has changed."""
+        """Finish the run, and return the names of the slots that it has changed."""
         b = self.builder
         if self.is_staged:
             self._move(self._place(self.position), count, inward=False)
-            with b.if_then(b.icmp_signed("<", self.position, WORD(QUANTUM))):  # into the guard
+            with b.if_then(self._is_guarded(self.position)):
                 self._move(self._place(b.add(self.position, self.size)), count, inward=False)
+        elif not (self.is_scattered or self.local.layout.is_interleaved):
+            with b.if_then(self._is_guarded(self.position), likely=False):
+                ring, guard = (
+                    b.inttoptr(self._place(x).lane(), FLOATS) for x in (WORD(0), self.size)
+                )
+                Vec.load(b, ring, QUANTUM).store(guard)
         moved = b.add(self.position, count)
         self._stand_at(b.select(b.icmp_signed("==", moved, self.size), WORD(0), moved), count)
         return [f"{self.name}.position", f"{self.name}.age"]
+
+    def _is_guarded(self, index: ir.Value) -> ir.Value:
+        """Whether this place in the ring is repeated in the guard."""
+        return self.builder.icmp_signed("<", index, WORD(QUANTUM))
 
     def _stand_at(self, position: ir.Value, frames_on: ir.Value) -> None:
         self.local[f"{self.name}.position"] = Vec.splat(self.builder, position, self.local.width)

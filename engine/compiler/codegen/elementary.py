@@ -9,7 +9,7 @@ from typing import Any
 
 from plectra.compiler.codegen.vector import DOUBLE, TWO_TO_52, WORD, Vec
 
-# A constant in parts, the first short enough that its product with a whole number is exact.
+# Constants are split into parts. The first is so short that its product with an integer is exact.
 PI_HEAD = math.ldexp(round(math.ldexp(math.pi, 24)), -24)
 PI_PARTS = (PI_HEAD, math.pi - PI_HEAD, math.sin(math.pi))
 LN2 = math.log(2)
@@ -45,7 +45,7 @@ def series(x: Vec, coefficients: Iterable[float]) -> Vec:
 
 
 def balanced(x: Vec, terms: Sequence["Vec | float"]) -> Vec:
-    """The same sum by Estrin's scheme: terms in pairs, then those in pairs in x², and so on."""
+    """The polynomial of `series` by Estrin's scheme: terms in pairs, then pairs in x², etc."""
     if len(terms) == 1:
         return x.like(terms[0])
     pairs = [x * b + a for a, b in zip(terms[::2], terms[1::2], strict=False)]
@@ -151,9 +151,17 @@ def power(x: Vec, y: Vec) -> Vec:
 
 
 def tanh(x: Vec) -> Vec:
-    """It is often inside a loop, where what counts is the longest chain of operations."""
+    """A ratio of polynomials, as tanh is often in a feedback loop, where latency counts most."""
     square = (x * x).min(TANH_REACH**2)
-    return (x * balanced(square, TANH_ABOVE) / balanced(square, TANH_BELOW)).max(-1.0).min(1.0)
+    fourth = (square * square) * (square * square)
+
+    def ratio_side(terms: Sequence[float], factor: Vec) -> Vec:
+        """The factor goes into each half, which is ready sooner than their sum."""
+        return (factor * fourth) * balanced(square, terms[4:]) + factor * balanced(
+            square, terms[:4]
+        )
+
+    return (ratio_side(TANH_ABOVE, x) / ratio_side(TANH_BELOW, x.like(1.0))).max(-1.0).min(1.0)
 
 
 def sinh(x: Vec) -> Vec:

@@ -9,7 +9,7 @@ from plectra.compiler.codegen.vector import WORD
 
 
 def variable(b: ir.IRBuilder, kind: ir.Type, count: int = 1) -> ir.Value:
-    """Room on the stack for so many values, taken once however often this place is reached."""
+    """Reserve stack for `count` values. It is reserved once, however often this code is reached."""
     with b.goto_entry_block():
         b.position_at_start(b.block)
         place = b.alloca(ir.ArrayType(kind, count))
@@ -19,7 +19,7 @@ def variable(b: ir.IRBuilder, kind: ir.Type, count: int = 1) -> ir.Value:
 
 @contextmanager
 def loop(b: ir.IRBuilder, start: ir.Value, end: ir.Value, step: int = 1) -> Iterator[ir.Value]:
-    """It runs at least once."""
+    """Emit a loop from `start` to `end`, whose body runs at least once."""
     with runs(b, start, end) as (i, stops):
         yield i
         stops.append(b.add(i, WORD(step), flags=["nsw"]))
@@ -29,7 +29,7 @@ def loop(b: ir.IRBuilder, start: ir.Value, end: ir.Value, step: int = 1) -> Iter
 def runs(
     b: ir.IRBuilder, start: ir.Value, end: ir.Value
 ) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
-    """A loop whose body decides how far it got, and appends that to the list."""
+    """Emit a loop whose body decides how far it got, and appends that index to the yielded list."""
     before, body = b.block, b.append_basic_block("loop")
     b.branch(body)
     b.position_at_end(body)

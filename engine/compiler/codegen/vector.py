@@ -9,10 +9,10 @@ DOUBLE, WORD, INDEX, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.I
 BYTES = ir.IntType(8).as_pointer()
 FLOATS = DOUBLE.as_pointer()
 FUSE = ("contract",)
-"""A product and a sum may become one instruction. Nothing else departs from IEEE 754."""
+"""The flag that lets a product and a sum be one instruction. Nothing else departs from IEEE 754."""
 
 TWO_TO_52 = 0x4330000000000000
-"""The bits of that float. Adding a whole number to the float adds the same to its bits."""
+"""The bits of the float 2**52. Adding a whole number to that float adds the same to its bits."""
 
 Operand: TypeAlias = "Vec | float"
 
@@ -54,11 +54,25 @@ def _comparison(symbol: str) -> Callable[..., "Vec"]:
     return method
 
 
-class Freeze(ir.Instruction):
+class FreezeInstruction(ir.Instruction):
     """LLVM's `freeze`, which llvmlite lacks: a value that may be undefined becomes a fixed one."""
 
     def descr(self, text: list[str]) -> None:
         text.append(f"freeze {self.type} {self.operands[0].get_reference()}\n")
+
+
+class Advance(ir.Instruction):
+    """A `getelementptr` on a vector of pointers to floats, which llvmlite lacks too."""
+
+    def descr(self, text: list[str]) -> None:
+        operands = ", ".join(f"{x.type} {x.get_reference()}" for x in self.operands)
+        text.append(f"getelementptr double, {operands}\n")
+
+
+def frozen(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    instruction = FreezeInstruction(builder.block, value.type, "freeze", [value])
+    builder._insert(instruction)
+    return instruction
 
 
 class Vec:
@@ -75,6 +89,14 @@ class Vec:
         return cls(builder, builder.shuffle_vector(one, empty, indices([0] * width)))
 
     @classmethod
+    def of(cls, builder: ir.IRBuilder, scalars: list[ir.Value], width: int) -> "Vec":
+        """A vector of these values. Any further lanes hold whatever costs least."""
+        value = ir.Constant(ir.VectorType(scalars[0].type, width), ir.Undefined)
+        for lane, scalar in enumerate(scalars):
+            value = builder.insert_element(value, scalar, INDEX(lane))
+        return cls(builder, value)
+
+    @classmethod
     def load(
         cls, builder: ir.IRBuilder, pointer: ir.Value, width: int, element: ir.Type = DOUBLE
     ) -> "Vec":
@@ -89,7 +111,7 @@ class Vec:
         return Vec(self.builder, value)
 
     def like(self, other: Any) -> "Vec":
-        """A number, a scalar value or a vector, as a vector of this width."""
+        """Turn a number, a scalar value or a vector into a vector of this width."""
         if isinstance(other, Vec):
             return other
         if isinstance(other, ir.Value):
@@ -129,13 +151,13 @@ class Vec:
         return self.wrap(self.builder.call(function, values))
 
     def choose(self, a: Operand, b: Operand) -> "Vec":
-        """For bits: `a` in the lanes where they are set, and `b` elsewhere."""
+        """Select by this vector of bits: `a` in the lanes where they are set, and `b` elsewhere."""
         model = next((x for x in (a, b) if isinstance(x, Vec)), None)
         model = model or self.wrap(filled(DOUBLE, self.width, 0.0))
         return self.wrap(self.builder.select(self.value, model.like(a).value, model.like(b).value))
 
     def min(self, other: Operand) -> "Vec":
-        """As Python's: if either is NaN, this one."""
+        """The minimum as in Python: if either value is NaN, the result is `self`."""
         other = self.like(other)
         return (other < self).choose(other, self)
 
@@ -144,15 +166,13 @@ class Vec:
         return (other > self).choose(other, self)
 
     def index(self, first: int, last: "Vec") -> "Vec":
-        """The guard of all memory: these floats, rounded down, as words from `first` to `last`.
+        """Guard an index: round these floats down, to words from `first` to `last`.
 
         NaN gives `last`. LLVM has folded away comparisons of floats that were there for NaN. So the
         last step is an unsigned minimum of words, which holds whatever bits reach it.
         """
-        bits = (self.max(float(first)).floor() + 2.0**52).viewed(WORD).value
-        frozen = Freeze(self.builder.block, bits.type, "freeze", [bits])
-        self.builder._insert(frozen)
-        beyond, room = self.wrap(frozen) - (TWO_TO_52 + first), last - first
+        bits = (self.max(first + 0.5).floor() + 2.0**52).viewed(WORD).value
+        beyond, room = self.wrap(frozen(self.builder, bits)) - (TWO_TO_52 + first), last - first
         least = declare(self.builder.module, f"llvm.umin.v{self.width}i64", *[bits.type] * 3)
         return self.wrap(self.builder.call(least, [beyond.value, room.value])) + first
 
@@ -166,7 +186,7 @@ class Vec:
         return self.wrap(self.builder.bitcast(self.value, ir.VectorType(element, self.width)))
 
     def words(self) -> "Vec":
-        """Whole floats from 0 to 2**52 as words. AVX2 has no instruction for it."""
+        """Convert whole floats from 0 to 2**52 to words. AVX2 has no instruction for that."""
         return (self + 2.0**52).viewed(WORD) & (2**52 - 1)
 
     def floats(self) -> "Vec":
@@ -182,7 +202,7 @@ class Vec:
 
     @staticmethod
     def joined(parts: list["Vec"]) -> "Vec":
-        """End to end. Their number is a power of two."""
+        """Join vectors end to end. The number of parts must be a power of two."""
         while len(parts) > 1:
             pairs = zip(parts[::2], parts[1::2], strict=True)
             parts = [a.shuffle(range(2 * a.width), b) for a, b in pairs]
@@ -192,11 +212,11 @@ class Vec:
         return self.shuffle([*range(self.width)] * times) if times > 1 else self
 
     def any(self) -> ir.Value:
-        """For words: whether any is not zero."""
+        """Whether any lane of this vector of words is not zero."""
         return self.differs(0).reduce("or")
 
     def folded(self, width: int) -> "Vec":
-        """The halves added together, until there are only `width` lanes."""
+        """Add the vector's two halves together, repeatedly, until only `width` lanes are left."""
         half = self.width // 2
         if half < width:
             return self
@@ -211,11 +231,15 @@ class Vec:
         function = declare(self.builder.module, name, self.element, self.value.type)
         return self.builder.call(function, [self.value])
 
-    def gather(self) -> "Vec":
-        """For words: the floats at these addresses."""
+    def gather(self, offset: ir.Value | None = None) -> "Vec":
+        """Load the floats at the addresses in this vector, or `offset` floats further on."""
         if self.width == 1:
-            return Vec.load(self.builder, self._pointer(), 1)
+            place = self.builder.gep(self._pointer(), [offset]) if offset else self._pointer()
+            return Vec.load(self.builder, place, 1)
         pointers, everywhere = self._pointers()
+        if offset:
+            pointers = Advance(self.builder.block, pointers.type, "advance", [pointers, offset])
+            self.builder._insert(pointers)
         zeros = filled(DOUBLE, self.width, 0.0)
         arguments = [pointers, INDEX(8), everywhere, zeros]
         name = f"llvm.masked.gather.v{self.width}f64.v{self.width}p0"

@@ -9,21 +9,21 @@ from llvmlite import ir
 
 from plectra.compiler.codegen.flow import loop, variable
 from plectra.compiler.codegen.instance import Module
-from plectra.compiler.codegen.kernel import Input, Kernel
+from plectra.compiler.codegen.kernel import Buffer, Kernel
 from plectra.compiler.codegen.vector import BIT, DOUBLE, FLOATS, WORD, Vec
 from plectra.compiler.template import Template
 from plectra.native.target import QUANTUM, VECTOR
 
 
-def widened(b: ir.IRBuilder, given: Input, frames: int) -> Input:
-    """One channel, from which so many frames can be loaded at once even if it is steady."""
+def widened(b: ir.IRBuilder, given: Buffer, frames: int) -> Buffer:
+    """A view of one channel from which `frames` values can be loaded at once, even if steady."""
     copy = variable(b, DOUBLE, frames)
     Vec.splat(b, b.load(given.data), frames).store(copy)
     moves = b.icmp_signed("!=", given.stride, WORD(0))
-    return Input(b.select(moves, given.data, copy), given.stride)
+    return Buffer(b.select(moves, given.data, copy), given.stride)
 
 
-class Along(Kernel):
+class Vectorised(Kernel):
     def __init__(self, module: Module, name: str, template: Template) -> None:
         super().__init__(module, name, template, 1, 1, VECTOR)
         self.inputs = {key: widened(self.builder, x, VECTOR) for key, x in self.inputs.items()}
@@ -31,14 +31,13 @@ class Along(Kernel):
     def emit(self) -> None:
         b = self.builder
         self.announce(self.steady)
-        out = b.select(self.steady, self.spare, self.buffer)
         with loop(b, WORD(0), b.select(self.steady, WORD(1), WORD(QUANTUM)), VECTOR) as t:
-            self.tick(t).store(b.gep(out, [t]))
+            self.tick(t, self.steady)
         b.ret_void()
 
 
-class Replay(Along):
-    """The second pass. The record of the states comes in the place of `start`."""
+class Replay(Vectorised):
+    """The second pass, which computes the output. `start` is the address of the recorded states."""
 
     def emit(self) -> None:
         b = self.builder
@@ -49,12 +48,15 @@ class Replay(Along):
             for row, name in enumerate(self.template.tick.writes):
                 place = b.gep(history, [b.add(t, WORD(row * QUANTUM))])
                 self.unit.local[name] = Vec.load(b, place, VECTOR)
-            self.tick(t).store(self.output(t))
+            self.tick(t)
         b.ret_void()
 
 
-class Trace(Kernel):
-    """The first pass, which ends by calling the second. While `tune` is busy it calls `narrow`."""
+class StatePass(Kernel):
+    """The first pass, which records the state at each frame and then calls the second.
+
+    While the arguments of `tune` are moving, it calls the `narrow` kernel instead.
+    """
 
     def emit(self) -> None:
         b, unit, symbol = self.builder, self.unit, self.function.name.rpartition("_")[0]
@@ -71,7 +73,7 @@ class Trace(Kernel):
         with loop(b, WORD(0), WORD(QUANTUM)) as t:
             for row, name in enumerate(changing):
                 unit.local[name].store(b.gep(history, [b.add(t, WORD(row * QUANTUM))]))
-            self.tick(t)
+            unit.call("tick", self.arguments("tick", t))
         unit.save(changing)
         b.call(replay, [self.step.address, b.ptrtoint(history, WORD), self.end, self.wanted])
         b.ret_void()

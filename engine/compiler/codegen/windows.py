@@ -12,13 +12,16 @@ def width_function(module: ir.Module, width: int) -> ir.Function:
 
 
 def window_function(module: ir.Module, count: int, width: int) -> ir.Function:
-    """For a vector of addresses: a vector of the values there, one of the next, and so on."""
+    """Declare a function that loads `count` successive values from each lane's address.
+
+    It returns `count` vectors: the first value in every lane, then the second, and so on.
+    """
     result = ir.ArrayType(ir.VectorType(DOUBLE, width), count)
     return declare(module, f"plectra.window{count}.v{width}f64", result, ir.VectorType(WORD, width))
 
 
 def supply(module: ir.Module, text: str) -> None:
-    """Define those that some IR calls."""
+    """Define the width and window functions that the IR in `text` calls."""
     for count, width in set(re.findall(r"@plectra\.(?:width|window(\d+))\.v(\d+)", text)):
         if count:
             function = window_function(module, int(count), int(width))
@@ -31,7 +34,7 @@ def supply(module: ir.Module, text: str) -> None:
 
 
 def _window(b: ir.IRBuilder, count: int, addresses: Vec) -> ir.Value:
-    """Loads of pairs and a transpose, which cost far less than a gather for each value."""
+    """Emit a window as loads of pairs and a transpose, which cost far less than gathers."""
     width, columns = addresses.width, []
     lanes = [b.inttoptr(addresses.lane(i), FLOATS) for i in range(width)]
     for first in range(0, count if width > 1 else 0, 2):

@@ -4,15 +4,15 @@ import numpy as np
 from numba.core import errors, ir, types
 
 from plectra.compiler.frontend.diagnostics import CONSTANT_ARRAY
-from plectra.compiler.frontend.lowering import Lowering
+from plectra.compiler.frontend.lowering import CheckedLowering
 
 _WRITERS = {"fill", "sort", "partition", "put", "putmask", "place", "copyto", "fill_diagonal"}
 _UNCHECKED = {"as_strided", "carray", "farray"}
 _ARRAYS = (types.Array, types.NumpyFlatType, types.Record)
 
 
-class CheckingArrays(Lowering):
-    """Numba checks the bounds of `a[i]`. This sees to the other ways into an array's memory."""
+class CheckingArrays(CheckedLowering):
+    """Refuses writes and unchecked access to NumPy arrays. Numba checks only `a[i]` itself."""
 
     def lower_inst(self, statement: ir.Stmt) -> None:
         value = statement.value if isinstance(statement, ir.Assign) else None

@@ -11,7 +11,7 @@ from llvmlite import ir
 from plectra.compiler.codegen.vector import WORD
 
 TURNS = "turns"
-"""Of all loops. Each delay line also has a counter of its writes."""
+"""The counter of the turns of all loops. Each delay line also has a counter of its writes."""
 _PREFIX = "plectra.counter."
 _NAME = rf'@"?{re.escape(_PREFIX)}[^\s,"]+"?'
 
@@ -25,8 +25,8 @@ def writes_of(line: str) -> str:
     return f"writes.{line}"
 
 
-def count(b: ir.IRBuilder, name: str) -> None:
-    b.store(b.add(b.load(_place(b, name)), WORD(1)), _place(b, name))
+def count(b: ir.IRBuilder, name: str, times: ir.Value | None = None) -> None:
+    b.store(b.add(b.load(_place(b, name)), times or WORD(1)), _place(b, name))
 
 
 def exceeds(b: ir.IRBuilder, name: str, most: int) -> ir.Value:

@@ -1,4 +1,4 @@
-"""`DelayLine.dot`. One channel has its taps side by side in registers, and a group its lanes."""
+"""`DelayLine.dot`. A vector holds successive taps for one channel, or the lanes of a group."""
 
 import operator
 from collections.abc import Callable
@@ -23,21 +23,24 @@ class Ring(NamedTuple):
     """Bytes from one sample to the next."""
 
     def stretches(self, count: ir.Value) -> list[tuple[ir.Value, ir.Value, ir.Value]]:
-        """The last samples, in two: where each part ends, its length, and how long ago it ended."""
+        """Split the last `count` samples into two stretches, one each side of the ring's wrap.
+
+        Each is given as the index of its end, its length, and how many samples ago it ended.
+        """
         b = self.addresses.builder
         recent = b.select(b.icmp_signed("<", count, self.position), count, self.position)
         return [(self.position, recent, WORD(0)), (self.size, b.sub(count, recent), recent)]
 
 
 def dot(ring: Ring, weights: Vec, counts: Vec) -> Vec:
-    """Each lane's last `counts` samples, by the weights that end at the address `weights`."""
+    """The dot product of each lane's last `counts` samples and the weights ending at `weights`."""
     b, width = weights.builder, weights.width
     result = cgutils.alloca_once(b, ir.VectorType(DOUBLE, width))
     b.store(filled(DOUBLE, width, 0.0), result)
     start, end = (b.inttoptr(each.lane(), FLOATS) for each in (ring.addresses, weights))
 
     def by_rows(term: Callable[[Vec, ir.Value], Vec], ways: int) -> None:
-        """Each of the ways has a sum of its own, so that none waits for its last product."""
+        """Add up the terms in `ways` separate sums, so that no addition waits for the last."""
         sums = [cgutils.alloca_once_value(b, filled(DOUBLE, width, 0.0)) for _ in range(ways)]
         for stop, count, ago in ring.stretches(counts.reduce("smax")):
             bulk = b.and_(count, WORD(-ways))
@@ -79,7 +82,7 @@ def dot(ring: Ring, weights: Vec, counts: Vec) -> Vec:
 def _add_products(
     b: ir.IRBuilder, sums: ir.Value, x: ir.Value, y: ir.Value, count: ir.Value
 ) -> None:
-    """Of the `count` values before x and before y."""
+    """Add to `sums` the products of the `count` values before `x` and those before `y`."""
     starts = [b.gep(each, [b.neg(count)]) for each in (x, y)]
     bulk = b.and_(count, WORD(-STRIDE))
     wide = cgutils.alloca_once(b, ir.VectorType(DOUBLE, STRIDE))

@@ -17,18 +17,19 @@ from numba.core import codegen, compiler, errors, registry, types, typing
 from numba.core.typing.templates import AbstractTemplate
 
 from plectra.compiler.fingerprint import python_function
-from plectra.compiler.frontend import pipeline
-from plectra.graph.definition import names_in
+from plectra.graph.definition import names_in, references
 
 TYPING = registry.cpu_target.typing_context
 TARGET = registry.cpu_target.target_context
 
 SUBSTITUTES: dict[Any, "Native"] = {}
 """Python objects that mean something else in compiled code."""
+FOR_OUR_UNITS: dict[Any, "Native"] = {}
+"""Substitutes that apply only in Plectra's own units, as they do not guard memory."""
 
 
 class Remembering:
-    """Numba's typing context with a memory. Numba would try every overload at every use."""
+    """Numba's typing context with a cache, as Numba would try every overload at every use."""
 
     def __init__(self) -> None:
         self.found: dict[Any, Any] = {}
@@ -45,7 +46,7 @@ class Remembering:
 
 _TYPING = Remembering()
 _SHARED: dict[Any, "Function"] = {}
-"""Plectra's own helpers, which many units call and which never change."""
+"""Plectra's own helpers, compiled once for all units, as they never change."""
 
 
 class Library(codegen.JITCodeLibrary):
@@ -54,7 +55,7 @@ class Library(codegen.JITCodeLibrary):
     def __init__(self) -> None:
         super().__init__(TARGET.codegen(), "plectra")
         self.modules: dict[str, bool] = {}
-        """The text of each, and whether it is Numba's own."""
+        """The text of each module, and whether the module is Numba's own."""
         self.reads: set[str] = set()
         self.writes: set[str] = set()
 
@@ -87,7 +88,7 @@ class Function:
 
 
 def in_link_order(modules: dict[str, bool]) -> list[str]:
-    """Numba's own come last, as the linker drops their functions unless they are already wanted."""
+    """Put Numba's own modules last, as the linker drops their functions unless already wanted."""
     return sorted(modules, key=modules.__getitem__)
 
 
@@ -129,14 +130,22 @@ class Refusal(errors.TypingError):
     """A typing error in Plectra's own words."""
 
     name = ""
-    """What it is about, by which its line is found."""
+    """The name that the error is about, which is used to find its line in the source."""
+    report = ""
+    """Numba's own report of the error, which gives the line if there is no `name`."""
+
+
+def _is_ours(function: FunctionType) -> bool:
+    return (function.__module__ or "").startswith("plectra.units.")
 
 
 @dataclass
 class Translation:
-    """The functions of one unit, or of the runtime."""
+    """The functions of one unit."""
 
-    inline: bool = True
+    ours: type
+    theirs: type
+    """Numba's pipelines for the functions of Plectra's own units, and for any others."""
     done: dict[Any, Function] = field(default_factory=dict)
     helpers: dict[Any, Any] = field(default_factory=dict)
     running: set[FunctionType] = field(default_factory=set)
@@ -153,7 +162,7 @@ class Translation:
         self, function: FunctionType, arguments: tuple[Any, ...], result: Any = None
     ) -> Function:
         key = (function, arguments, result)
-        is_ours = (function.__module__ or "").startswith("plectra.units.")
+        is_ours = _is_ours(function)
         done = _SHARED if is_ours else self.done
         if key in done:
             return done[key]
@@ -162,9 +171,8 @@ class Translation:
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model, flags.nrt, flags.boundscheck = "numpy", False, True
-        flags.forceinline = self.inline
+        flags.forceinline = True
         library = Library()
-        for_units = pipeline.FOR_BUILT_IN if is_ours else pipeline.FOR_USERS
         self.running.add(function)
         try:
             with warnings.catch_warnings():
@@ -172,10 +180,12 @@ class Translation:
                 found = compiler.compile_extra(
                     *(_TYPING, TARGET, self._prepare(function), arguments, result, flags, {}),
                     library,
-                    pipeline_class=for_units if self.inline else pipeline.FOR_RUNTIME,
+                    pipeline_class=self.ours if is_ours else self.theirs,
                 )
         except Exception as error:
             self.cause = self.cause or error
+            if isinstance(self.cause, Refusal):
+                self.cause.report = self.cause.report or str(error)
             raise
         finally:
             self.running.remove(function)
@@ -218,6 +228,9 @@ class Translation:
         names = names_in(function.__code__)
         scope = dict(function.__globals__)
         scope |= {name: self._substitute(scope[name], names) for name in names if name in scope}
+        if _is_ours(function):
+            called = ((x, y) for x, y in references(function) if isinstance(y, FunctionType))
+            scope |= {x: FOR_OUR_UNITS[y] for x, y in called if y in FOR_OUR_UNITS}
         cells = tuple(
             CellType(self._substitute(cell.cell_contents, names))
             for cell in function.__closure__ or ()

@@ -15,19 +15,19 @@ from numba.core import ir, types
 
 from plectra.compiler.codegen.vector import DOUBLE, WORD, Vec, declare
 from plectra.compiler.frontend.lanes import Wholes
-from plectra.compiler.frontend.lowering import Lowering
+from plectra.compiler.frontend.lowering import CheckedLowering
 from plectra.graph.definition import MOST_WHOLE
 from plectra.graph.nodes import postorder
 
 _WITH_OVERFLOW = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _LOW_BITS_ALONE = {*_WITH_OVERFLOW, operator.xor, operator.or_, operator.lshift}
-"""The low bits of their results follow from the low bits of their operands."""
+"""Operators for which the low bits of the result follow from the low bits of the operands."""
 _OPERATOR_IN = {"binop": "fn", "inplace_binop": "immutable_fn"}
 NEARLY_FULL = 2.0**63 * (1 - 2.0**-40)
 
 
 def _power(b: llvm_ir.IRBuilder, x: Any, n: Any, otherwise: Any) -> Any:
-    """By squaring, for `n` from 0 to 63. Numba's own goes through a float, and so rounds."""
+    """`x ** n` by squaring, for `n` from 0 to 63. Numba's own goes through a float, and rounds."""
     product = WORD(1)
     for bit in range(6):
         is_set = b.icmp_unsigned("!=", b.and_(n, WORD(1 << bit)), WORD(0))
@@ -35,7 +35,7 @@ def _power(b: llvm_ir.IRBuilder, x: Any, n: Any, otherwise: Any) -> Any:
     return b.select(b.icmp_unsigned("<", n, WORD(64)), product, otherwise)
 
 
-class CheckingIntegers(Lowering):
+class CheckingIntegers(CheckedLowering):
     def pre_lower(self) -> None:
         super().pre_lower()
         needed: list[str] = []
@@ -62,8 +62,11 @@ class CheckingIntegers(Lowering):
         return is_whole and (is_copy or self.function_of(statement.value) in _LOW_BITS_ALONE)
 
     def may_mask(self, value: Any) -> bool:
-        """Whether only the low bits may be wanted. That is not known of a whole number that goes
-        to another function, or of a modulus that is not a constant."""
+        """Whether an expression may need only the low bits of its operands.
+
+        In doubt it is taken to, as when a whole number goes to another function, or when a modulus
+        is not a constant.
+        """
         function = self.function_of(value)
         if function is operator.mod:
             modulus = self.constant(value.rhs)
@@ -93,7 +96,8 @@ class CheckingIntegers(Lowering):
             result = _power(b, left, right, result)
             is_negative = b.icmp_signed("<", right, WORD(0))  # Numba gives 0 for the fraction
             self.raise_if(b.and_(is_negative, b.icmp_signed("==", result, WORD(0))))
-        if statement.target.name in self.needed_whole:
+        name = statement.target.name
+        if name in self.needed_whole and name not in self.in_range:
             self.check(function, left, right)
         return result
 

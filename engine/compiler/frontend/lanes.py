@@ -1,7 +1,7 @@
 """The Numba types `Lanes` and `Mask`: a float and a bool, several at a time.
 
-Neither has a truth value, so `if` on one is a typing error. That is the cue to compile a unit for
-one channel at a time. So is arithmetic on whole numbers that floats might round.
+Neither has a truth value, so `if` on one is a typing error. The unit is then compiled for one
+channel at a time. The same happens for arithmetic on whole numbers that floats might round.
 """
 
 import inspect

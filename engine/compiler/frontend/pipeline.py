@@ -1,14 +1,15 @@
-"""Numba's passes, for the runtime, for Plectra's own units, and for those of users."""
+"""Numba's passes, for Plectra's own units and for those of users."""
 
 from typing import Any
 
-from numba.core import compiler, lowering, untyped_passes
+from numba.core import compiler, untyped_passes
 from numba.core import typed_passes as typed
 from numba.core.compiler_machinery import register_pass
 
 from plectra.compiler.frontend.constant_arrays import CheckingArrays
 from plectra.compiler.frontend.integers import CheckingIntegers
-from plectra.compiler.frontend.loops import CountingLoops
+from plectra.compiler.frontend.magnitudes import PlainMagnitudes
+from plectra.compiler.frontend.versioning import VersioningLoops
 
 _NEEDLESS = (
     untyped_passes.WithLifting,
@@ -26,10 +27,10 @@ _NEEDLESS = (
     typed.NopythonRewrites,
     typed.NoPythonSupportedFeatureValidation,
 )
-"""Plectra's own functions use so little of Python that these can go."""
+"""The passes that Plectra's own functions can skip, as they use so little of Python."""
 
 
-class CheckingAll(CountingLoops, CheckingIntegers, CheckingArrays):
+class CheckingAll(VersioningLoops, CheckingIntegers, CheckingArrays, PlainMagnitudes):
     pass
 
 
@@ -53,6 +54,5 @@ def _pipeline(lower: type, left_out: tuple[type, ...]) -> type:
     return Pipeline
 
 
-FOR_RUNTIME = _pipeline(lowering.Lower, _NEEDLESS)
-FOR_BUILT_IN = _pipeline(CountingLoops, _NEEDLESS)
+FOR_BUILT_IN = _pipeline(VersioningLoops, _NEEDLESS)
 FOR_USERS = _pipeline(CheckingAll, ())

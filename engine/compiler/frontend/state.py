@@ -1,22 +1,20 @@
 """`self` inside a unit: a pointer to its slots."""
 
-import operator
 from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import signature
 from numba.core.typing.templates import (
-    AbstractTemplate,
     AttributeTemplate,
     infer_getattr,
-    infer_global,
 )
 from numba.extending import models, register_model
 
+from plectra.compiler.codegen import arrays
 from plectra.compiler.codegen.slots import Slots
-from plectra.compiler.codegen.vector import BYTES, DOUBLE, WORD, Vec
+from plectra.compiler.codegen.vector import BYTES, DOUBLE, Vec
 from plectra.compiler.frontend import counters
 from plectra.compiler.frontend.dot import Ring, dot
 from plectra.compiler.frontend.functions import TYPING, Native, Translation
@@ -26,7 +24,7 @@ from plectra.graph.definition import MOST_WHOLE, Definition
 
 
 class State(types.Type):
-    """The type of `self`, or with `member`, of one of its delay lines or tables."""
+    """The type of `self`, or with `member`, of one of its delay lines, tables or arrays."""
 
     def __init__(
         self, definition: Definition, translation: Translation, sample: types.Type, member: str = ""
@@ -37,13 +35,20 @@ class State(types.Type):
         self.width: int = getattr(sample, "width", 1)
         self.methods: dict[str, Native] = {}
         self.is_line, self.is_table = member in self.layout.lines, member in self.layout.tables
+        self.is_array = member in self.layout.arrays
         super().__init__(f"State{id(translation)}_{sample}_{member}")
 
     def slots(self, builder: ir.IRBuilder, pointer: ir.Value) -> Slots:
         return Slots(builder, pointer, self.layout, self.width)
 
+    @property
+    def axes(self) -> int | None:
+        """The number of an array's axes, or None if each call of the unit brings its own array."""
+        default = self.definition.fields[self.member].default
+        return len(default.shape) if default else None
+
     def type_of(self, slot: str) -> types.Type:
-        """Whole numbers and flags are floats in lanes, and themselves one channel at a time."""
+        """A slot's type. An `int` or a `bool` field is plain for one channel, and else a vector."""
         field = self.definition.fields.get(slot)
         if field and field.type is bool:
             return Mask(self.width) if isinstance(self.sample, Lanes) else types.boolean
@@ -66,6 +71,11 @@ class StateModel(models.PrimitiveModel):
         super().__init__(manager, kind, BYTES)
 
 
+def axes(array: str, count: int) -> str:
+    """The mark in a library's `reads` which says that an array is used with `count` axes."""
+    return f"{array}.axes{count}"
+
+
 def _slot(state: State, attribute: str) -> str:
     return f"{state.member}.{attribute}" if state.member else attribute
 
@@ -82,13 +92,15 @@ class StateAttributes(AttributeTemplate):
             return _method(state, name)
         if state.is_line and name == "dot":
             return _dot(state)
-        if state.member and name == "window":
+        if state.is_array and name == "shape":
+            return types.UniTuple(types.int64, state.axes or 2)
+        if (state.is_line or state.is_table) and name == "window":
             return _window(state)
         if state.member:
             raise translation.refuse(f"self.{state.member} has no attribute {name}", name)
         if name == "rate":
             return types.float64
-        if name in state.layout.lines or name in state.layout.tables:
+        if name in (*state.layout.lines, *state.layout.tables, *state.layout.arrays):
             return State(definition, translation, state.sample, name)
         if name in definition.fields:
             return state.type_of(name)
@@ -110,6 +122,11 @@ def _get(context: Any, builder: Any, state: State, pointer: Any, name: str) -> A
     slot, definition = _slot(state, name), state.definition
     if slot == "rate":
         return state.slots(builder, pointer)[slot].lane()
+    if state.is_array:
+        slots, kind = state.slots(builder, pointer), types.UniTuple(types.int64, state.axes or 2)
+        context.active_code_library.reads.add(axes(state.member, kind.count))
+        sizes = [arrays.length(slots, state.member, axis) for axis in range(kind.count)]
+        return context.make_tuple(builder, kind, sizes)
     if slot in state.layout.rows:
         return state.value(context, state.slots(builder, pointer)[slot], state.type_of(slot))
     if slot in definition.constants:
@@ -186,8 +203,9 @@ def _dot(state: State) -> Any:
         length = slots[f"{table}.size"]
         counts = length.min(slots[f"{line}.longest"]).min(slots[f"{line}.age"]).words()
         ends = slots.words(f"{table}.address") + (length.words() << 3)
-        shape = (slots.words(f"{line}.{name}").lane() for name in ("size", "position", "spacing"))
-        result = dot(Ring(slots.words(f"{line}.address"), *shape), ends, counts)
+        size, position = (slots.words(f"{line}.{x}").lane() for x in ("size", "position"))
+        spacing = (slots.words(f"{line}.stride") << 3).lane()
+        result = dot(Ring(slots.words(f"{line}.address"), size, position, spacing), ends, counts)
         return state.value(context, result, state.sample)
 
     if "dot" not in state.methods:
@@ -231,37 +249,3 @@ def _random(slots: Slots) -> Vec:
     x = x ^ (x >> 7)
     slots["random state"] = x = x ^ (x << 17)
     return ((x >> 12) | 0x4000000000000000).viewed(DOUBLE) - 3.0
-
-
-@infer_global(operator.getitem)
-class Indexing(AbstractTemplate):
-    def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-        if isinstance(args[0], State) and args[0].member and isinstance(args[1], NUMBERS):
-            return signature(args[0].sample, args[0], types.unliteral(args[1]))
-        return None
-
-
-@lower_builtin(operator.getitem, State, types.Any)
-def _index(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
-    state = sig.args[0]
-    slots, name = state.slots(builder, args[0]), state.member
-    index = state.vector(context, builder, args[1], sig.args[1])
-    if state.is_line:
-        context.active_code_library.reads.add(f"{name}.anywhere")
-        found = slots.tap(name, index)
-    else:
-        found = slots.entry(name, index).gather()
-    return state.value(context, found, state.sample)
-
-
-@infer_global(len)
-class Length(AbstractTemplate):
-    def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-        is_table = isinstance(args[0], State) and args[0].is_table
-        return signature(types.int64, *args) if is_table else None
-
-
-@lower_builtin(len, State)
-def _length(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
-    size = sig.args[0].slots(builder, args[0])[f"{sig.args[0].member}.size"]
-    return builder.fptosi(size.lane(), WORD)

@@ -12,7 +12,8 @@ from plectra.graph.arithmetic import anywhere, where
 
 
 def _type_where(condition: Any, a: Any, b: Any) -> Any:
-    if not all(isinstance(each, NUMBERS) for each in (condition, a, b)):
+    kinds = NUMBERS if isinstance(condition, Lanes | Mask) else (*NUMBERS, types.Complex)
+    if not (isinstance(condition, NUMBERS) and isinstance(a, kinds) and isinstance(b, kinds)):
         return None
     flags = all(isinstance(each, Mask | types.Boolean) for each in (a, b))
     if width := width_of((condition, a, b)):

@@ -1,24 +1,28 @@
 """Which lanes of a group are computed, and the state that each holds."""
 
-from plectra.native.poly.pool import FREE, Pool, Row, Voice
+from plectra.native.poly.arrays import ALL, AT_LEISURE, exchange_arrays, restore
+from plectra.native.poly.pool import FREE, Pool, Row, VoiceState
 from plectra.native.records import Floats, Words, slots
 from plectra.native.target import HALF, QUARTER, WIDTH
 
-VOICE_SIZE = len(slots(Voice))
+VOICE_SIZE = len(slots(VoiceState))
 
 
 def lanes_for(pool: Pool, lane: int) -> int:
-    """How many must be computed, for this one to be."""
+    """How many lanes of a group must be computed to include this lane."""
     return max(WIDTH if lane >= HALF else HALF if lane >= QUARTER else QUARTER, pool.least_lanes)
 
 
 def close_up(pool: Pool, g: int) -> None:
-    """Move voices down into free lanes, where fewer lanes are then computed."""
+    """Pack the sounding voices into the lowest lanes, so that fewer lanes are computed."""
     group, voices = pool.groups[g], pool.voices[g * WIDTH]
+    for lane in range(WIDTH if pool.array_count else 0):
+        if voices[lane].state == FREE:  # so that little is left to do when a note starts
+            restore(pool, g * WIDTH + lane, AT_LEISURE)
     enough, vacant = lanes_for(pool, group.sounding - 1), 0
     for lane in range(enough, group.lanes):
         if voices[lane].state != FREE:
-            if pool.least_lanes > QUARTER:  # its lanes can tell what is beside them
+            if pool.least_lanes > QUARTER:  # the random numbers depend on the lanes
                 return
             while voices[vacant].state != FREE:
                 vacant += 1
@@ -27,6 +31,7 @@ def close_up(pool: Pool, g: int) -> None:
 
 
 def exchange_voices(pool: Pool, g: int, a: int, b: int) -> None:
+    exchange_arrays(pool, g, a, b)
     exchange_rows(pool.rows, pool.row_count, g, a, b)
     exchange_rows(pool.seeds, pool.seed_count, g, a, b)
     exchange_rows(pool.carried, pool.carried_count, g, a, b)
@@ -47,11 +52,13 @@ def exchange(row: Floats, a: int, b: int) -> None:
 
 def reset(pool: Pool, g: int, lane: int) -> None:
     """Give one lane of every unit its first state."""
+    restore(pool, g * WIDTH + lane, ALL)
     for i in range(pool.row_count):
         row = pool.rows[i]
         for j in range(row.count):
             row.data[g * row.stride + j * WIDTH + lane] = row.first
     pool.notes += 1
+    pool.serial[g * WIDTH + lane] = pool.notes
     for i in range(pool.seed_count):
         row = pool.seeds[i]
         Words(row.data)[g * row.stride + lane] = scramble(row.stream + scramble(pool.notes)) | 1

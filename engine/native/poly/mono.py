@@ -1,7 +1,8 @@
-"""One voice for a line of notes: it plays the last key down, and goes back to one still held.
+"""Monophonic playing: one voice plays the last key pressed, and goes back to one still held.
 
-A line is all that a `mono` hears, or one part of a `poly` in mono mode. `Pool.down` has the notes
-in rising priority: first those that only a pedal holds, and then those whose keys are down.
+A line is the notes that share that voice: all that a `mono` hears, or one part of a `poly` in mono
+mode. `Pool.down` lists the notes in rising priority: first those that only a pedal holds, and then
+those whose keys are down.
 """
 
 from plectra.native.arrays import copy
@@ -33,7 +34,7 @@ def in_line(pool: Pool, part: int, other: int) -> bool:
 
 
 def place_of(pool: Pool, key: int) -> int:
-    """Among the keys that are down, or -1."""
+    """Return the index in `pool.down` of the note numbered `key`, or -1."""
     found = -1
     for i in range(pool.down_count):
         found = i if pool.down[i].key == key else found
@@ -47,7 +48,10 @@ def lift(pool: Pool, place: int) -> None:
 
 
 def last_down(pool: Pool, part: int) -> int:
-    """The place of a line's foremost note that does not end at this very frame, or -1."""
+    """Return the index in `pool.down` of a line's note of highest priority, or -1.
+
+    Notes that end at the current frame are passed over.
+    """
     for i in range(pool.down_count - 1, -1, -1):
         if in_line(pool, part, pool.down[i].part) and not pool.down[i].is_ending:
             return i
@@ -55,7 +59,7 @@ def last_down(pool: Pool, part: int) -> int:
 
 
 def foresee_offs(pool: Pool, first: Event) -> None:
-    """Mark the notes that end at the frame of an event, before its new notes look at them."""
+    """Mark the notes that end at the frame of `first`, so that new notes do not slur from them."""
     event = first
     while event and event.frame == first.frame:
         place = place_of(pool, event.key) if event.kind == NOTE_OFF else -1
@@ -65,7 +69,10 @@ def foresee_offs(pool: Pool, first: Event) -> None:
 
 
 def raise_keys(pool: Pool, first: Event) -> None:
-    """Play a frame's KEY_UPs, all at once. A line stays where it is if no key of it is down."""
+    """Play all of a frame's KEY_UP events, for keys that are let go while a pedal holds them.
+
+    A line moves to a key that is still down. If it has none, it stays on its current note.
+    """
     event = first
     while event and event.frame == first.frame and event.kind == KEY_UP:
         place = place_of(pool, event.key)
@@ -105,7 +112,7 @@ def press(pool: Pool, event: Event) -> None:
 
 
 def go_back(pool: Pool, v: int, frame: int) -> bool:
-    """A voice's note has ended. Say whether it has another to go to."""
+    """Move a voice whose note has ended to a note that is still held. Return whether one was."""
     place = last_down(pool, pool.voices[v].part)
     if place >= 0:
         go_to(pool, pool.down[place], frame, True)

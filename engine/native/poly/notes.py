@@ -10,7 +10,7 @@ from plectra.native.poly.mono import (
     press,
     raise_keys,
 )
-from plectra.native.poly.output import deliver
+from plectra.native.poly.output import add_groups, deliver
 from plectra.native.poly.parts import follow_part, hears, set_control, vibrate
 from plectra.native.poly.pool import FREE, HELD, Pool
 from plectra.native.poly.voices import (
@@ -19,12 +19,14 @@ from plectra.native.poly.voices import (
     catch_up,
     choke,
     cut,
+    finish_groups,
     holder,
     release,
     review,
     slide_from_last,
     tuned,
 )
+from plectra.native.primitives import call
 from plectra.native.tape import Step
 from plectra.native.target import QUANTUM, WIDTH
 
@@ -39,15 +41,18 @@ def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
     event = pool.timeline.due
     while event:
         event = play_frame(pool, event)
-    for g in range(pool.top):
-        catch_up(pool, g, QUANTUM)
+    if pool.team:
+        call(pool.share_groups, pool)
+    else:
+        finish_groups(pool, 0, pool.top)
+        add_groups(pool, 0, pool.top)
     deliver(pool)
     if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
         review(pool)
 
 
 def play_frame(pool: Pool, first: Event) -> Event:
-    """Play all the events of one frame, and give the next."""
+    """Play all the events at the frame of `first`, and return the first event of a later frame."""
     event, frame, has_notes, has_raised = first, first.frame, False, False
     if pool.down_count:
         foresee_offs(pool, first)
@@ -106,7 +111,10 @@ def note_on(pool: Pool, event: Event) -> None:
 
 
 def press_again(pool: Pool, event: Event) -> None:
-    """Controls come before the notes of their frame, too soon for the pressure of a new key."""
+    """Apply a frame's pressure events a second time, to reach the notes that began on that frame.
+
+    Controls are played before the notes of their frame, when those notes have no voices yet.
+    """
     while event.kind <= CONTROL:
         for v in range(pool.top * WIDTH if event.kind == CONTROL and event.key == PRESSURE else 0):
             if pool.voices[v].state == HELD and pool.voices[v].part == event.part:

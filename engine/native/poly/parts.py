@@ -20,7 +20,7 @@ from plectra.native.poly.pool import FREE, Part, Pool
 from plectra.native.target import WIDTH
 
 VIBRATO_DEPTH = 0.03
-"""With the modulation wheel right up: half a semitone."""
+"""The vibrato's depth with the modulation wheel fully up, as a ratio: about half a semitone."""
 
 
 def hears(pool: Pool, part: int) -> bool:
@@ -68,7 +68,11 @@ def set_control(part: Part, event: Event) -> None:
 
 
 def vibrate(pool: Pool) -> None:
-    """Once a quantum, which leaves `freq` steady and so costs a voice one `tune`."""
+    """Apply the modulation wheel's vibrato to the frequency of each voice.
+
+    This is done once a quantum, so `freq` stays a steady signal and each unit runs `tune` only
+    once.
+    """
     pool.has_vibrato = 0
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]

@@ -8,40 +8,41 @@ FREE, HELD, RELEASED, STOLEN = range(4)
 
 KEYS = 128
 IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
-"""What a lane computes on while it has no note."""
+"""The note values that a lane computes with while it has no note."""
 LOWEST_KEY, HIGHEST_KEY = -128, 160
 LANE_ROWS = (
     *("freq", "pitch", "velocity", "gate", "pan", "modulation", "key", "reverb", "chorus"),
-    *("pressure", "unison", "volume", "aim", "gain", "slope", "energy", "keys"),
+    *("pressure", "unison", "volume", "aim", "gain", "slope", "energy", "serial", "keys"),
 )
 """The fields of a pool that have a value for each lane. They lie one after another."""
 
 
-class Voice(Record):
+class VoiceState(Record):
     state: int
     note: int
     part: int
     started: int
     serial: int
     heard: int
-    """When it was last above SILENT."""
+    """The frame at which the voice was last above SILENT."""
     level: float
     pitch: float
     freq: float
-    """Before any bend."""
+    """The note's frequency before any bend."""
     untuned: float
     values: Words
     slide: int
-    """The frames that its last slide takes."""
+    """The length in frames of the voice's latest slide."""
     slide_end: int
     pitch_gap: float
     log_gap: float
     velocity_gap: float
-    """How far each was from its aim when the slide began. The frequency's is a logarithm."""
+    """The three gaps are the distances from the targets as the slide began. `log_gap` is that of
+    the frequency's logarithm."""
     due: int
-    """For a note that was released as it began: when that takes effect. Otherwise 0."""
+    """If the note was released as it began, the frame at which that takes effect. Otherwise 0."""
     envelope: float
-    """The sum of the envelopes' states, at the last look."""
+    """The sum of the envelopes' states when the voice was last checked."""
 
 
 class Group(Record):
@@ -50,13 +51,13 @@ class Group(Record):
     sums: Floats
     """For each channel and frame, a register of this group's share of the output."""
     done: int
-    """Frames of this quantum that are computed."""
+    """How many frames of this quantum have been computed."""
     sounding: int
     fading: int
     lanes: int
-    """How many are computed."""
+    """How many of the group's lanes are computed."""
     slide_end: int
-    """When its last slide ends, or 0 once its wires are steady again."""
+    """The frame at which the group's last slide ends, or 0 once its wires are steady again."""
 
 
 class Row(Record):
@@ -67,6 +68,20 @@ class Row(Record):
     count: int
     first: float
     stream: int
+
+
+class VoiceArray(Record):
+    """An `Array` field of a unit in a voice. `addresses` and `written` are rows of group 0."""
+
+    addresses: Words
+    written: Floats
+    group_step: int
+    rows: int
+    columns: int
+    stride: int
+    values: Floats
+    values_step: int
+    """The step through `values`, which is 0 if every element starts with the same value."""
 
 
 class Part(Record):
@@ -84,7 +99,7 @@ class Part(Record):
     mono: float
     last_pitch: float
     last_freq: float
-    """Of the note that it last began, or 0."""
+    """The pitch and the frequency of the note that the part began last, or 0."""
 
 
 class Own(Record):
@@ -100,17 +115,17 @@ class Pool(Record):
     limit: int
     hears: Words
     hears_count: int
-    """How many parts it plays, or -1 for all."""
+    """How many parts the pool plays, or -1 for all."""
     parts: Part
-    """The last is for all parts from CONTROLLED_PARTS up."""
+    """The controls of each part. The last record serves all parts from CONTROLLED_PARTS up."""
     vibrato_step: float
-    """In turns a frame, or 0 if the voice makes its own use of the modulation wheel."""
+    """The vibrato's turns per frame, or 0 if the voice reads the modulation wheel itself."""
     has_vibrato: int
     reads_unison: int
     volume_slope: float
     channels: int
     outlets: Step
-    """One for each channel, holding its wire and buffer."""
+    """A record for each output channel, which holds its wire and its buffer."""
     prelude: Step
     """Steps that spread shared signals over the lanes."""
     prelude_count: int
@@ -118,12 +133,18 @@ class Pool(Record):
     groups: Group
     group_count: int
     step_count: int
+    team: int
+    share_groups: int
+    delegate: int
+    """If threads may share the groups, the addresses of their record and of these functions."""
+    lent: int
+    """The groups below this one are in the caches of other threads."""
     least_lanes: int
-    voices: Voice
+    voices: VoiceState
     top: int
     """No group from this one up is sounding."""
     playing: int
-    """Voices in use, not counting stolen ones on their way out."""
+    """How many voices are in use, not counting stolen ones that are fading out."""
     notes: int
     release_slope: float
     steal_slope: float
@@ -141,9 +162,9 @@ class Pool(Record):
     envelopes: Row
     envelope_count: int
     chokes: Words
-    """For each of the KEYS, its group, or 0. A note ends the others of its group and part."""
+    """The choke group of each key, or 0. A note ends the others of its choke group and part."""
     tuning: Floats
-    """The Hz of each key from LOWEST_KEY on, if it is not equal temperament."""
+    """The frequency in Hz of each key from LOWEST_KEY on, or null for equal temperament."""
     owns: Own
     own_count: int
     is_mono: int
@@ -152,22 +173,26 @@ class Pool(Record):
     """The notes of mono lines whose keys are down, the latest last."""
     down_count: int
     pressed: int
-    """The frame after that of the last change of pressure."""
+    """The frame after the last change of pressure."""
     rate: float
     glide: float
     least_slide: int
     sliding: Floats
+    sliding_step: int
+    """From one group's sliding values to the next's, which is 0 if the groups take turns."""
     freq_wires: Wire
     pitch_wires: Wire
     velocity_wires: Wire
-    """One for each group."""
+    """Each of these three has a wire for each group."""
     rows: Row
     row_count: int
     seeds: Row
     seed_count: int
     carried: Row
-    """What else goes with a voice to another lane."""
+    """The rows that a new note does not reset, but that move with a voice to another lane."""
     carried_count: int
+    arrays: VoiceArray
+    array_count: int
     # The LANE_ROWS:
     freq: Floats
     pitch: Floats
@@ -180,12 +205,14 @@ class Pool(Record):
     chorus: Floats
     pressure: Floats
     unison: Floats
-    """The lowest number that no other voice had, of those that held its key when it began."""
+    """A number that tells apart voices on one key: the lowest that was free as the note began."""
     volume: Floats
     aim: Floats
-    """Where the volume is going."""
+    """The target towards which `volume` is moving."""
     gain: Floats
     slope: Floats
     energy: Floats
+    serial: Words
+    """A number that changes whenever a lane gets other state, from a new note or another lane."""
     keys: Words
     """The note of each held voice, or -1."""

@@ -1,37 +1,48 @@
 """A voice's slide from one note to the next.
 
-Its rows hold where it is going. While a group has a slide, its wires lead to moving copies of them.
+The pool's `freq`, `pitch` and `velocity` rows hold the values at which a slide will end. While any
+voice of a group slides, the group's units read buffers with a value for each frame instead.
 """
 
 import math
 
-from plectra.native.poly.pool import FREE, Pool, Voice
+from plectra.graph.arithmetic import where
+from plectra.native.poly.pool import FREE, Pool, VoiceState
+from plectra.native.primitives import load_vector, store
 from plectra.native.records import Floats
 from plectra.native.tape import Wire
-from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.target import QUANTUM, VECTOR, WIDTH
+
+PITCHES, VELOCITIES, TERMS = (i * QUANTUM * WIDTH for i in (1, 2, 3))
+"""Where a group's other sliding values lie after its frequencies, and then five rows in which the
+terms of its voices' slides are put side by side."""
+SLIDING_SIZE = TERMS + 5 * WIDTH
 
 
-def left(voice: Voice, now: int) -> float:
-    """The share of the slide that is still to come."""
+def left(voice: VoiceState, now: int) -> float:
+    """Return the share of the slide that is still to come, from 1 down to 0."""
     return (voice.slide_end - now) / voice.slide if now < voice.slide_end else 0.0
 
 
-def velocity_left(pool: Pool, voice: Voice, now: int) -> float:
-    """A velocity is often a gain, so it takes a moment even where the pitch jumps."""
+def velocity_left(pool: Pool, voice: VoiceState, now: int) -> float:
+    """Return the share of the change in velocity that is still to come.
+
+    A velocity is often used as a gain, so it slides for a moment even where the pitch jumps.
+    """
     frames = max(voice.slide, pool.least_slide)
     return max(1.0 - (now - voice.slide_end + voice.slide) / frames, 0.0)
 
 
-def pitch_at(voice: Voice, now: int) -> float:
+def pitch_at(voice: VoiceState, now: int) -> float:
     return voice.pitch + left(voice, now) * voice.pitch_gap
 
 
-def freq_at(voice: Voice, now: int) -> float:
+def freq_at(voice: VoiceState, now: int) -> float:
     return voice.freq * math.exp(left(voice, now) * voice.log_gap)
 
 
 def begin_slide(pool: Pool, v: int, now: int, frames: int, pitch: float, freq: float) -> None:
-    """From a pitch, to the one that the voice has."""
+    """Start a slide of `frames` frames, from `pitch` and `freq` to the voice's own note."""
     voice, group = pool.voices[v], pool.groups[v // WIDTH]
     voice.pitch_gap, voice.log_gap = pitch - voice.pitch, math.log(freq / voice.freq)
     voice.slide, voice.slide_end = frames, now + frames
@@ -39,7 +50,10 @@ def begin_slide(pool: Pool, v: int, now: int, frames: int, pitch: float, freq: f
 
 
 def slide(pool: Pool, g: int, start: int, end: int) -> None:
-    """Set a group's wires for some frames."""
+    """Compute a group's sliding values for frames `start` to `end`, and point its wires at them.
+
+    Once its last slide has ended, the wires are pointed back at the steady rows.
+    """
     group, first, clock = pool.groups[g], g * WIDTH, pool.timeline.clock
     freq, pitch, velocity = pool.freq + first, pool.pitch + first, pool.velocity + first
     if clock + start >= group.slide_end:
@@ -48,20 +62,33 @@ def slide(pool: Pool, g: int, start: int, end: int) -> None:
         lead(pool.pitch_wires[g], pitch, 0)
         lead(pool.velocity_wires[g], velocity, 0)
         return
-    freqs = pool.sliding
-    pitches, velocities = freqs + QUANTUM * WIDTH, freqs + 2 * QUANTUM * WIDTH
-    for lane in range(group.lanes):
-        voice = pool.voices[first + lane]
-        for t in range(start, end):
-            i, share = t * WIDTH + lane, left(voice, clock + t) if voice.state != FREE else 0.0
-            freqs[i] = freq[lane] * math.exp(share * voice.log_gap) if share else freq[lane]
-            pitches[i] = pitch[lane] + share * voice.pitch_gap
-            velocities[i] = velocity[lane]
-            if voice.velocity_gap:
-                velocities[i] += velocity_left(pool, voice, clock + t) * voice.velocity_gap
+    freqs = pool.sliding + g * pool.sliding_step
+    for lane in range(0, group.lanes, VECTOR):
+        slide_register(pool, first + lane, freqs + lane, start, end)
     lead(pool.freq_wires[g], freqs, WIDTH)
-    lead(pool.pitch_wires[g], pitches, WIDTH)
-    lead(pool.velocity_wires[g], velocities, WIDTH)
+    lead(pool.pitch_wires[g], freqs + PITCHES, WIDTH)
+    lead(pool.velocity_wires[g], freqs + VELOCITIES, WIDTH)
+
+
+def slide_register(pool: Pool, first: int, freqs: Floats, start: int, end: int) -> None:
+    """`left` and `velocity_left` for one register of voices, and the values that follow."""
+    terms, clock = freqs + TERMS, pool.timeline.clock
+    for lane in range(VECTOR):
+        voice, own = pool.voices[first + lane], terms + lane
+        own[0] = voice.slide_end - clock if voice.state != FREE else -math.inf
+        own[WIDTH], own[2 * WIDTH] = voice.slide, voice.log_gap
+        own[3 * WIDTH], own[4 * WIDTH] = voice.pitch_gap, voice.velocity_gap
+    until, frames = load_vector(terms), load_vector(terms + WIDTH)
+    log_gap, pitch_gap = load_vector(terms + 2 * WIDTH), load_vector(terms + 3 * WIDTH)
+    freq, pitch = load_vector(pool.freq + first), load_vector(pool.pitch + first)
+    velocity, velocity_gap = load_vector(pool.velocity + first), load_vector(terms + 4 * WIDTH)
+    for t in range(start, end):
+        row, to_go = freqs + t * WIDTH, until - t
+        share = where(to_go > 0.0, to_go / frames, 0.0)
+        store(row, where(to_go > 0.0, freq * math.exp(share * log_gap), freq))
+        store(row + PITCHES, pitch + share * pitch_gap)
+        to_come = max(1.0 - (frames - to_go) / max(frames, pool.least_slide), 0.0)
+        store(row + VELOCITIES, where(to_come > 0.0, velocity + to_come * velocity_gap, velocity))
 
 
 def lead(wire: Wire, data: Floats, stride: int) -> None:

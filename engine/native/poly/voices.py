@@ -19,25 +19,37 @@ from plectra.native.poly.pool import (
     Pool,
 )
 from plectra.native.poly.slides import begin_slide, slide
-from plectra.native.primitives import load, store
-from plectra.native.records import Floats
+from plectra.native.primitives import call, load, store
+from plectra.native.records import Floats, Words
 from plectra.native.tape import run
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 
 WINDOW = 256
-"""Frames between looks at each voice's level."""
+"""Each voice's level is measured over windows of this many frames."""
 SILENT = WINDOW * 1e-10
 """The energy of a window at -100 dB."""
 STILL = 1e-8
 """How much an envelope of 10 s falls in a window, at -110 dB."""
 LEVEL_FALL = 0.7
-"""What is left of a level after a window, to bridge the zero crossings of a low note."""
+"""The share of a voice's level that is kept after each window, to bridge the zero crossings of a
+low note."""
 LAST_PLACE = 62
-"""In a unison. Each place is a bit of a word."""
+"""The highest place that a voice can have in a unison, as each place is one bit of a word."""
 
 
 def catch_up(pool: Pool, g: int, end: int) -> None:
-    """Compute a group up to a frame, so that an event splits only the group that it touches."""
+    """Compute group `g` up to frame `end` of the quantum.
+
+    Each group keeps its own position, so an event splits the quantum only for the group it touches.
+    """
+    if g < pool.lent:
+        call(pool.delegate, pool, g, end)
+    run_group(pool, g, end)
+
+
+def run_group(pool: Pool, g: int, end: int) -> None:
+    """In a render, threads may run several groups at once. Those write nothing in common unless
+    voices blow up, which may upset the pool's counts, but also ends the render."""
     group = pool.groups[g]
     start, group.done = group.done, end
     if start == end:
@@ -47,9 +59,7 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
             for i in range((c * QUANTUM + start) * VECTOR, (c * QUANTUM + end) * VECTOR):
                 group.sums[i] = 0.0
         return
-    if not pool.prepared:
-        pool.prepared = 1
-        run(pool.prelude, pool.prelude_count, 0, QUANTUM, 1)
+    prepare_groups(pool)
     if group.slide_end:
         slide(pool, g, start, end)
     run(group.steps, pool.step_count, start, end, group.lanes)
@@ -67,12 +77,25 @@ def catch_up(pool: Pool, g: int, end: int) -> None:
         store(pool.gain + g * WIDTH, max(gain - (end - start) * slope, 0.0))
 
 
+def finish_groups(pool: Pool, first: int, end: int) -> None:
+    for g in range(first, end):
+        run_group(pool, g, QUANTUM)
+
+
+def prepare_groups(pool: Pool) -> None:
+    """Spread the signals that the voices share, once in a quantum."""
+    if not pool.prepared:
+        pool.prepared = 1
+        run(pool.prelude, pool.prelude_count, 0, QUANTUM, 1)
+
+
 def review(pool: Pool) -> None:
     """Update the levels, and free the voices that have ended."""
     now = pool.timeline.clock + QUANTUM
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state != FREE:
+            stamp(pool, voice.values)
             energy, pool.energy[v] = pool.energy[v], 0.0
             voice.level = max(energy, LEVEL_FALL * voice.level)
             if energy > SILENT:
@@ -82,6 +105,8 @@ def review(pool: Pool) -> None:
                 ended = False
             if voice.state != HELD and (pool.gain[v] == 0.0 or ended):
                 free(pool, v)
+    for i in range(pool.down_count):
+        stamp(pool, pool.down[i].values)
     for g in range(pool.top):
         close_up(pool, g)
     while pool.top and not pool.groups[pool.top - 1].sounding:
@@ -89,7 +114,7 @@ def review(pool: Pool) -> None:
 
 
 def is_running(pool: Pool, v: int) -> bool:
-    """Whether a voice is fading, or its envelopes have moved since the last look."""
+    """Whether a voice is fading, or its envelopes have moved since the last window."""
     voice, before = pool.voices[v], pool.voices[v].envelope
     voice.envelope = 0.0
     for i in range(pool.envelope_count):
@@ -131,7 +156,7 @@ def dismiss(pool: Pool, v: int, frame: int) -> None:
 
 
 def begin(pool: Pool, event: Event, frame: int) -> int:
-    """Give a note a voice."""
+    """Start a note in a free lane, stealing a voice if need be, and return the voice's index."""
     now = pool.timeline.clock + frame
     if pool.playing >= pool.limit:
         steal(pool, frame)
@@ -174,8 +199,15 @@ def place_in_unison(pool: Pool, v: int) -> int:
     return place
 
 
+def stamp(pool: Pool, values: Words) -> None:
+    """Tell the control thread that a note's values are still needed."""
+    if values:
+        values[-1] = pool.timeline.clock
+
+
 def load_values(pool: Pool, v: int) -> None:
     given = pool.voices[v].values
+    stamp(pool, given)
     for i in range(pool.own_count):
         own = pool.owns[i]
         own.values[v] = own.is_given[v] = 0.0
@@ -201,7 +233,7 @@ def glide_of(pool: Pool, part: int) -> int:
 
 
 def slide_from_last(pool: Pool, v: int, now: int, may_slide: bool) -> None:
-    """Portamento, from the part's last note. The voice's own is then the last."""
+    """Glide a new voice from its part's last note (portamento), and record it as the last note."""
     voice, part = pool.voices[v], part_of(pool, v)
     if may_slide and part.glide > 0.0 and part.last_freq:
         begin_slide(pool, v, now, glide_of(pool, voice.part), part.last_pitch, part.last_freq)
@@ -232,7 +264,7 @@ def choke(pool: Pool, event: Event) -> None:
 
 
 def holder(pool: Pool, key: int) -> int:
-    """The voice that holds a note, or -1."""
+    """Return the index of the voice that holds the note numbered `key`, or -1."""
     found, keys = -1, pool.keys
     for v in range(pool.top * WIDTH):
         found = max(found, v if keys[v] == key else -1)
@@ -240,9 +272,9 @@ def holder(pool: Pool, key: int) -> int:
 
 
 def steal(pool: Pool, frame: int) -> None:
-    """Fade out the least audible voice that is released, or failing that, held.
+    """Fade out the quietest released voice, or if none is released, the quietest held one.
 
-    A new note's level is not known yet, so it goes last.
+    A note that has just begun has no measured level yet, so it is stolen last.
     """
     now = pool.timeline.clock + frame
     chosen, least, oldest, state = 0, math.inf, pool.notes + 1, HELD
@@ -259,7 +291,10 @@ def steal(pool: Pool, frame: int) -> None:
 
 
 def vacant_lane(pool: Pool, frame: int) -> int:
-    """The lowest free lane, which keeps groups full; failing that, the most faded stolen one."""
+    """Return the lowest free lane, which keeps groups full.
+
+    If no lane is free, the stolen voice that has faded furthest gives up its lane at once.
+    """
     for g in range(pool.group_count):
         if pool.groups[g].sounding < WIDTH:
             for v in range(g * WIDTH, (g + 1) * WIDTH):

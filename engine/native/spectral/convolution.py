@@ -1,92 +1,118 @@
 """Convolution with no latency, by overlap-save.
 
-The first taps are applied directly. Each stage takes the taps from its own block size on, so a
-block's result is first needed just when the block is complete.
+The unit applies the first DIRECT taps itself. All later taps meet only samples that are at least
+so old, so their share of the next DIRECT samples can be computed ahead: directly up to tap SHORT,
+and from there by three stages of the FFT. Each stage takes the taps from its own block size on, so
+a block's result is first needed just when the block is complete.
+
+A response has its first SHORT taps, and then the spectrum of each block of taps.
 """
 
 from plectra.native.arrays import clear, copy
 from plectra.native.primitives import load_vector, store
-from plectra.native.records import Floats, Record
-from plectra.native.spectral.fft import Transform, forward, inverse
-from plectra.native.tape import Step
+from plectra.native.records import Floats
+from plectra.native.spectral.fft import GAP, irfft, rfft, room_for
 from plectra.native.target import VECTOR
 
-HEAD = 64
-"""How many taps are applied directly, which is also the first stage's block."""
+DIRECT, SHORT, LONG = 8, 64, 4096
+GROWTH = 8
+"""Each stage's blocks are so many times as long as the last one's. Reading the spectra of many
+blocks takes longer than the FFTs of a further stage."""
 
 
-class Stage(Record):
-    fft: Transform
-    parts: int
-    responses: Floats
-    spectra: Floats
-    """Of the last `parts` blocks of input, as a ring."""
-    newest: int
-    window: Floats
-    """The last block of input, and the one being filled."""
-    filled: int
-    total: Floats
-    summed: int
-    """How many of the older blocks are in `total`. They are added a few at a time."""
-    result: Floats
+def parts_of(taps: int, block: int) -> int:
+    """The stage with blocks of this size has so many of them, for a response of so many taps."""
+    return ((taps if block == LONG else min(taps, GROWTH * block)) - 1) // block
 
 
-class Convolver(Record):
-    out: Floats
-    head: Floats
-    stages: Stage
-    stage_count: int
+def stage_size(block: int, parts: int) -> int:
+    """A stage has its input and its output of two blocks each, a sum of spectra, a spare one, and
+    a ring of those of the last blocks."""
+    return 4 * block + (2 + parts) * room_for(block) if parts else 0
 
 
-def run_convolver(step: Step, start: int, end: int, lanes: int) -> None:
-    convolver, wire = Convolver(step.state), step.inputs.wire
-    first, head = convolver.stages, convolver.head
-    while start < end:
-        count, out = min(end - start, HEAD - first.filled), convolver.out + start
-        recent = first.window + HEAD + first.filled
-        clear(out, count)
-        for s in range(convolver.stage_count):
-            stage = convolver.stages[s]
-            window, result = stage.window + stage.fft.size // 2, stage.result
-            for t in range(count):
-                window[stage.filled + t] = wire.data[(start + t) * wire.stride]
-                out[t] += result[stage.filled + t]
-        for t in range(0, count, VECTOR):
-            samples = load_vector(out + t)
-            for k in range(HEAD):
-                samples = samples + head[k] * load_vector(recent + (t - k))
-            store(out + t, samples)
-        for s in range(convolver.stage_count):
-            advance(convolver.stages[s], count)
-        start += count
+def convolve_ahead(
+    recent: Floats,
+    ahead: Floats,
+    stages: Floats,
+    response: Floats,
+    twiddles: Floats,
+    taps: int,
+    clock: int,
+) -> None:
+    """This runs each time that DIRECT more samples have come, and `clock` counts them all.
+
+    `recent` has the last short block of input and the present one. `ahead` gets the output of the
+    present one, but for the share of the first taps.
+    """
+    filled = clock % SHORT
+    if not filled:
+        next_block(recent, ahead, stages, response + SHORT, twiddles, taps, clock)
+    for t in range(filled, filled + DIRECT, VECTOR):
+        x = recent + (SHORT + t)
+        a = b = c = d = 0.0 * load_vector(response)  # so that no product waits for the last
+        for k in range(SHORT - 1, DIRECT, -4):
+            a = a + response[k] * load_vector(x + -k)
+            b = b + response[k - 1] * load_vector(x + (1 - k))
+            c = c + response[k - 2] * load_vector(x + (2 - k))
+            d = d + response[k - 3] * load_vector(x + (3 - k))
+        store(ahead + t, load_vector(ahead + t) + (a + b) + (c + d))
 
 
-def advance(stage: Stage, count: int) -> None:
-    fft, size, block = stage.fft, stage.fft.size, stage.fft.size // 2
-    stage.filled += count
-    while stage.summed < (stage.parts - 1) * stage.filled // block:
-        add_product(stage, (stage.newest - stage.summed) % stage.parts, stage.summed + 1)
-        stage.summed += 1
-    if stage.filled == block:
-        copy(fft.data, stage.window, size)
-        clear(fft.data + size, size)
-        forward(fft)
-        stage.newest = (stage.newest + 1) % stage.parts
-        copy(stage.spectra + 2 * size * stage.newest, fft.data, 2 * size)
-        add_product(stage, stage.newest, 0)
-        copy(fft.data, stage.total, 2 * size)
-        inverse(fft)
-        copy(stage.result, fft.data + block, block)
-        copy(stage.window, stage.window + block, block)
-        clear(stage.total, 2 * size)
-        stage.filled = stage.summed = 0
+def next_block(
+    recent: Floats,
+    ahead: Floats,
+    stages: Floats,
+    spectra: Floats,
+    twiddles: Floats,
+    taps: int,
+    clock: int,
+) -> None:
+    copy(recent, recent + SHORT, SHORT)
+    clear(ahead, SHORT)
+    block = SHORT
+    while block <= LONG and block < taps:
+        parts = parts_of(taps, block)
+        advance(recent, ahead, stages, spectra, twiddles, block, parts, clock)
+        stages, spectra = stages + stage_size(block, parts), spectra + parts * room_for(block)
+        block *= GROWTH
 
 
-def add_product(stage: Stage, block: int, part: int) -> None:
-    n, total = stage.fft.size, stage.total
-    x, h = stage.spectra + 2 * n * block, stage.responses + 2 * n * part
-    for i in range(0, n, VECTOR):
-        x_re, x_im = load_vector(x + i), load_vector(x + n + i)
-        h_re, h_im = load_vector(h + i), load_vector(h + n + i)
-        store(total + i, load_vector(total + i) + x_re * h_re - x_im * h_im)
-        store(total + n + i, load_vector(total + n + i) + x_re * h_im + x_im * h_re)
+def advance(
+    x: Floats,
+    y: Floats,
+    stage: Floats,
+    spectra: Floats,
+    twiddles: Floats,
+    block: int,
+    parts: int,
+    clock: int,
+) -> None:
+    """A stage takes a short block from `x`, and adds its share of the next one to `y`."""
+    room, result, total = room_for(block), stage + 2 * block, stage + 4 * block
+    spare, ring = total + room, total + 2 * room
+    count, before = (clock - SHORT) // block, (clock - SHORT) & (block - SHORT)
+    filled, newest = before + SHORT, count % parts
+    copy(stage + (block + before), x, SHORT)
+    # The older blocks are added a few at a time, which spreads the load.
+    for age in range(1 + (parts - 1) * before // block, 1 + (parts - 1) * filled // block):
+        place = newest - age if age <= newest else newest - age + parts
+        add_product(total, ring + place * room, spectra + age * room, block)
+    if filled == block:
+        rfft(ring + newest * room, stage, spare, twiddles, 2 * block)
+        add_product(total, ring + newest * room, spectra, block)
+        irfft(result, total, spare, twiddles, 2 * block)
+        copy(stage, stage + block, block)
+        clear(total, room)
+        filled = 0
+    for t in range(SHORT):
+        y[t] += result[block + filled + t]
+
+
+def add_product(total: Floats, x: Floats, h: Floats, block: int) -> None:
+    for re in range(0, block + 1, VECTOR):
+        im = re + block + GAP
+        x_re, x_im = load_vector(x + re), load_vector(x + im)
+        h_re, h_im = load_vector(h + re), load_vector(h + im)
+        store(total + re, load_vector(total + re) + x_re * h_re - x_im * h_im)
+        store(total + im, load_vector(total + im) + x_re * h_im + x_im * h_re)

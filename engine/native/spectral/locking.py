@@ -11,43 +11,62 @@ import math
 from plectra.native.records import Record
 
 MEMORY = 0.9
-"""What is left, after a hop, of what is known of two bins."""
+"""This share of what is known of two bins is left after a hop."""
 LEAST_AGREEMENT = 0.97
-"""The mean cosine between the advances of two neighbours that are turned as one."""
+"""Two neighbours are turned as one if the mean cosine between their advances is above this."""
 STRONG = 0.03
-"""Of the power of its peak: a weaker bin is on the skirt of a partial, and holds none."""
+"""A bin with less than this share of its peak's power is on a partial's skirt, and holds none."""
 CROWDED = 40
 """Above this bin, near 900 Hz, the notes of a chord have a hill each. Splitting hills there would
 only blur voices and noise."""
 LEAST_AGREEMENT_ACROSS, MOST_DETUNE = 0.97, 0.001
-"""The same for two channels, and the ratio by which their mean frequencies may differ."""
+"""Two channels must agree as closely, and their mean frequencies may differ by this ratio."""
 RISE = 2.0
 """A bin whose power an attack multiplies by this keeps the phase that it has in the source."""
 
 
 class Bin(Record):
+    re: float
+    im: float
     power: float
     calm: float
-    """Its power before the attack."""
+    """This was its power before the attack."""
     drift_re: float
     drift_im: float
-    """The last frame, over one taken a hop before this one."""
+    """The drift is the last frame, over one taken a hop before this one."""
     advance_re: float
     advance_im: float
-    """This frame, over that one."""
+    """The advance is this frame, over that one."""
     speed: float
-    """The size of the advance."""
+    """This is the size of the advance."""
     turn_re: float
     turn_im: float
     accord: float
-    """Above 0 if it has lately advanced as the bin below has."""
+    """This is above 0 if it has lately advanced as the bin below has."""
     across_re: float
     across_im: float
     across_size: float
-    """Its advance over that in the channel before, summed over time."""
+    """These sum over time its advance over that in the channel before."""
 
 
-def compare(bins: Bin, before: Bin, count: int) -> None:
+class Peer(Record):
+    """A channel needs this much of the same bin in the channel before it."""
+
+    advance_re: float
+    advance_im: float
+    speed: float
+    turn_re: float
+    turn_im: float
+
+
+def tell_next(peers: Peer, bins: Bin, count: int) -> None:
+    for k in range(count):
+        peer, each = peers[k], bins[k]
+        peer.advance_re, peer.advance_im, peer.speed = each.advance_re, each.advance_im, each.speed
+        peer.turn_re, peer.turn_im = each.turn_re, each.turn_im
+
+
+def compare(bins: Bin, before: Peer, count: int) -> None:
     """`before` is the channel before, if there is one."""
     for k in range(1, min(count, CROWDED)):
         each, below = bins[k], bins[k - 1]
@@ -67,7 +86,7 @@ def compare(bins: Bin, before: Bin, count: int) -> None:
             each.across_size = size
 
 
-def lock_phases(bins: Bin, before: Bin, count: int, is_attack: int) -> None:
+def lock_phases(bins: Bin, before: Peer, count: int, is_attack: int) -> None:
     """Each hill, from one valley to the next, takes the turn of its peak. Where a strong bin on its
     side is at odds with the one above it on the slope, the rest of that side follows that bin."""
     compare(bins, before, count)
@@ -92,20 +111,20 @@ def lock_phases(bins: Bin, before: Bin, count: int, is_attack: int) -> None:
         bins[k].calm = bins[k].power
 
 
-def lead(each: Bin, before: Bin, k: int, count: int, is_attack: int) -> None:
+def lead(each: Bin, before: Peer, k: int, count: int, is_attack: int) -> None:
     re = each.turn_re * each.drift_re - each.turn_im * each.drift_im
     im = each.turn_re * each.drift_im + each.turn_im * each.drift_re
     size = math.sqrt(re * re + im * im)
     is_struck = is_attack != 0 and each.power > RISE * each.calm
     if is_struck or not (0.0 < size < math.inf and 0 < k < count - 1):
         each.turn_re, each.turn_im = 1.0, 0.0
-    elif is_shared(each, k):
+    elif bool(before) and is_shared(each, k):
         each.turn_re, each.turn_im = before[k].turn_re, before[k].turn_im
     else:
         each.turn_re, each.turn_im = re / size, im / size
 
 
 def is_shared(each: Bin, k: int) -> bool:
-    """With the channel before. In a hop, bin k advances by k quarter turns."""
+    """A bin may hold the same partial as in the channel before. It advances by k quarter turns."""
     is_close = abs(each.across_im) < MOST_DETUNE * (math.pi / 2) * k * each.across_re
     return is_close and each.across_re > LEAST_AGREEMENT_ACROSS * each.across_size

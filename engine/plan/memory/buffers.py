@@ -10,23 +10,31 @@ from plectra.plan.memory.state import padded
 from plectra.plan.memory.tape import Address, Spaced
 from plectra.plan.ops import Op
 
-Output = tuple[Address, Address]
+Storage = tuple[Address, Address]
 """A buffer, and the spare row that follows it."""
 
 
 class Buffers:
-    """An op holds one until its last reader has run. The last freed is the next used, as it is
-    still in the cache."""
+    """Lends buffers to ops. An op holds its buffer until its last reader has run.
+
+    The buffer that was freed last is reused first, as it is still in the cache.
+    """
 
     def __init__(self, arena: Arena, readers: Counter[Op]) -> None:
         self.arena, self.readers = arena, readers
-        self.free: dict[int, list[Output]] = {1: [], WIDTH: []}
-        self.held: dict[Op, tuple[int, Output]] = {}
+        self.free: dict[int, list[Storage]] = {1: [], WIDTH: []}
+        self.held: dict[Op, tuple[int, Storage]] = {}
         self.constants: dict[tuple[int, bytes], Address] = {}
+        self.groups = 0
+        """If the groups of the current section may run at once, how many there are."""
 
-    def new(self, width: int, groups: int = 0) -> Output:
-        """With `groups`, one for each, for a result that outlives its section."""
-        size = QUANTUM * width + max(width, VECTOR)
+    def start_afresh(self, groups: int = 0) -> None:
+        """Lend none of the earlier buffers again, as another thread may be using them."""
+        self.free, self.held, self.groups = {1: [], WIDTH: []}, {}, groups
+
+    def new(self, width: int, groups: int = 0) -> Storage:
+        """Allocate a buffer, or with `groups` one per group, if the result outlives its section."""
+        size, groups = QUANTUM * width + max(width, VECTOR), groups or self.groups
         first = self.arena.floats(max(groups, 1) * size)
         spare = first + WORD * QUANTUM * width
         return (
@@ -34,14 +42,14 @@ class Buffers:
         )
 
     def rows(self, width: int, groups: int, count: int = 1) -> Spaced:
-        """So many for each group."""
+        """Allocate `count` rows for each group."""
         size = count * max(width, VECTOR)
         return Spaced(self.arena.floats(groups * size), WORD * size)
 
-    def take(self, width: int) -> Output:
+    def take(self, width: int) -> Storage:
         return self.free[width].pop() if self.free[width] else self.new(width)
 
-    def hold(self, op: Op, width: int) -> Output:
+    def hold(self, op: Op, width: int) -> Storage:
         self.held[op] = width, self.take(width)
         return self.held[op][1]
 
@@ -52,12 +60,12 @@ class Buffers:
             self.free[width].append(output)
 
     def wires(self, data: Spaced, stride: int, groups: int) -> Spaced:
-        """For a signal that is always in one place."""
+        """Make a fixed wire for each group, for a signal whose samples are always in one place."""
         words = [each for g in range(groups) for each in (data.first + g * data.spacing, stride)]
         return Spaced(self.arena.packed("q", words), size_of(Wire))
 
     def constant(self, op: Op, width: int) -> Address:
-        """Its wire in each group. Equal constants share one."""
+        """The wire of a constant in each group. Equal constants share their wires."""
         key = (width, op.values.tobytes())
         if key in self.constants:
             return self.constants[key]

@@ -18,8 +18,10 @@ from plectra.native.poly.pool import (
     Part,
     Pool,
     Row,
+    VoiceArray,
+    VoiceState,
 )
-from plectra.native.poly.pool import Voice as Lane
+from plectra.native.poly.slides import SLIDING_SIZE
 from plectra.native.records import WORD, Floats, Words, dtype_of, size_of
 from plectra.native.tape import Port, Step, Wire
 from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
@@ -28,7 +30,7 @@ from plectra.plan.memory.params import key_of
 from plectra.plan.memory.state import Resets, Rows
 from plectra.plan.memory.tape import Address, Spaced, Tape, fill
 from plectra.plan.ops import Op
-from plectra.plan.variability import Pace, Paces
+from plectra.plan.variability import Variabilities, Variability
 
 STEAL_SECONDS = 0.008
 ATTACK_SECONDS = 0.1
@@ -51,7 +53,7 @@ LEAST_SLIDE_SECONDS = 0.01
 
 
 def groups_for(voice: Voice) -> int:
-    """With lanes to spare for stolen voices, which fade out beside the notes that took them."""
+    """The groups that a poly needs. Spare lanes let stolen voices fade out beside the new notes."""
     return -(-(voice.voices + min(voice.voices, WIDTH)) // WIDTH)
 
 
@@ -74,27 +76,28 @@ class PoolPlan:
     resets: Resets = field(default_factory=Resets)
     outputs: list[Address] = field(default_factory=list)
     owns: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """The rows of each name that the voice reads with `note.value`."""
+    """For each name that the voice reads with `note.value`: its rows of values and `is_given`."""
 
     def __post_init__(self) -> None:
         lanes = self.tape.groups * WIDTH
         first = self.arena.copy(b"".join(each * lanes for each in _FIRSTS))
         for i, name in enumerate(LANE_ROWS):
             setattr(self.record, name, self._carried(first + WORD * lanes * i))
-        self.wires = {
-            name: self._wires(int(getattr(self.record, name)))
-            for name in ("freq", "pitch", "velocity")
-        }
+        self.wires = {name: self.wires_of(name) for name in ("freq", "pitch", "velocity")}
         for name, wires in self.wires.items():
             setattr(self.record, f"{name}_wires", wires.first)
 
     def note_wires(self, node: NoteValue) -> Spaced:
         if node.own is None:
-            return self.wires.get(node.name) or self._wires(int(getattr(self.record, node.name)))
+            return self.wires.get(node.name) or self.wires_of(node.name)
         if node.own not in self.owns:
             a, b = (self._carried(self.arena.floats(self.tape.groups * WIDTH)) for _ in range(2))
             self.owns[node.own] = a, b
         return self._wires(self.owns[node.own][node.name == "is_given"])
+
+    def wires_of(self, name: str) -> Spaced:
+        """A wire for each group, to one of the pool's rows."""
+        return self._wires(int(getattr(self.record, name)))
 
     def _carried(self, row: int) -> int:
         self.resets.carried.append((row, WIDTH, 1, 0.0, 0))
@@ -119,13 +122,18 @@ class PoolPlan:
         pool.hold = round((SILENCE_SECONDS + memory) * rate)
         pool.lasts = round((lasts + memory) * rate)
 
-    def set_lanes(self, ops: list[Op], paces: Paces) -> None:
-        """A unit that draws random numbers under `anywhere` draws them when any lane asks, even an
-        idle one. If its lanes can ask at different times, its stream is fixed by computing a group
-        whole at first, and never less than half of it."""
+    def set_lanes(self, ops: list[Op], variability: Variabilities) -> None:
+        """Set the fewest lanes of a group that are computed.
+
+        A unit that draws random numbers under `anywhere` draws them when any lane asks, even an
+        idle one. If its lanes can ask at different times, the numbers depend on which lanes run. To
+        keep them fixed, a group is computed whole at first, and never less than half of it.
+        """
         random = (op for op in ops if op.unit and op.definition.is_random)
         asking = (op for op in random if "anywhere" in op.definition.names)
-        is_apart = any(x.voice and paces[x] is not Pace.STEADY for op in asking for x in op.inputs)
+        is_apart = any(
+            x.voice and variability[x] is not Variability.STEADY for op in asking for x in op.inputs
+        )
         self.record.least_lanes = HALF if is_apart else QUARTER
         for g in range(self.tape.groups if is_apart else 0):
             self.record.groups[g].lanes = WIDTH
@@ -133,6 +141,11 @@ class PoolPlan:
     def watch(self, envelopes: list[Rows]) -> None:
         self.record.has_gaps, self.record.envelope_count = 1, len(envelopes)
         self.record.envelopes = self.arena.records(Row, envelopes)
+
+    def reseed(self) -> None:
+        """Have new notes draw from the streams that the voice's units have just been given."""
+        for i, word in enumerate(self.resets.seeded):
+            self.record.seeds[i].stream = word[0]
 
     def complete(self) -> None:
         pool, arena, groups, channels = self.record, self.arena, self.tape.groups, len(self.outputs)
@@ -151,10 +164,11 @@ class PoolPlan:
         pool.tuning = Floats(arena.packed("d", voice.tuning) if voice.tuning else 0)
         pool.is_mono, pool.is_legato, pool.glide = voice.is_mono, voice.is_legato, voice.glide
         pool.down = arena.record(Event, KEYS)
-        pool.sliding = Floats(arena.floats(len(self.wires) * QUANTUM * WIDTH))
+        pool.sliding_step = SLIDING_SIZE if pool.team else 0
+        pool.sliding = Floats(arena.floats(SLIDING_SIZE + (groups - 1) * pool.sliding_step))
         pool.prelude, pool.prelude_count = Step(self.prelude.address), self.prelude.count
         pool.group_count, pool.step_count = groups, self.tape.count
-        pool.voices = arena.record(Lane, groups * WIDTH)
+        pool.voices = arena.record(VoiceState, groups * WIDTH)
         pool.groups = arena.record(Group, groups)
         ports, address = arena.array((groups, channels), np.int64)
         fill(ports, self.outputs)
@@ -166,4 +180,5 @@ class PoolPlan:
         resets = self.resets
         pool.rows, pool.row_count = arena.records(Row, resets.rows), len(resets.rows)
         pool.carried, pool.carried_count = arena.records(Row, resets.carried), len(resets.carried)
+        pool.arrays, pool.array_count = arena.records(VoiceArray, resets.arrays), len(resets.arrays)
         pool.seeds, pool.seed_count = arena.records(Row, resets.seeds), len(resets.seeds)

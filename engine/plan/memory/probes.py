@@ -6,13 +6,13 @@ from plectra.graph.nodes import Probe
 from plectra.plan.memory.arena import Arena
 
 REACH = 1.25
-"""Seconds: one to read, and some that the audio thread may write meanwhile."""
+"""The seconds that a ring holds: one to be read, and some that may be written meanwhile."""
 
 
-class Rings:
-    """One for each name, of the shape (channels, frames), and indexed by the clock."""
+class ProbeRings:
+    """A ring buffer for each probe's name, of shape (channels, frames), indexed by the clock."""
 
-    def __init__(self, before: "Rings | None") -> None:
+    def __init__(self, before: "ProbeRings | None") -> None:
         self.before = before.by_name if before else {}
         self.by_name: dict[str, Any] = {}
 

@@ -10,7 +10,7 @@ from plectra.native.tape import Step
 from plectra.plan.memory.arena import Arena
 
 STEP, FIELDS = size_of(Step), list(slots(Step))
-_ORDER = ("kernel", "buffer", "spare", "state", "inputs", "count", "lanes", "rate")
+_ORDER = ("kernel", "buffer", "spare", "state", "inputs", "settings", "count", "lanes", "rate")
 assert ["data", "stride", *_ORDER] == FIELDS
 
 
@@ -31,15 +31,15 @@ class Place:
 
 
 Address: TypeAlias = Any
-"""A number, `Spaced`, a `Place`, or for an input a list with one for each group."""
+"""An int, a `Spaced` or a `Place`. A step's input may also be a list of these, one per group."""
 
 
 class Tape:
     def __init__(self, groups: int, lanes: tuple[int, int], rate: int, is_whole: bool) -> None:
-        """`lanes` are in use in each group but the last, and in the last."""
+        """`lanes` is how many lanes are in use in a full group, and how many in the last group."""
         self.groups, self.lanes, self.rate = groups, lanes, rate
         self.is_whole = is_whole
-        """Whether it is always run for a whole quantum."""
+        """Whether the tape is always run for a whole quantum."""
         self.words: list[Address] = []
         self.ports: list[Address] = []
         self.count = self.address = 0
@@ -52,12 +52,13 @@ class Tape:
         output: tuple[Address, Address] = (0, 0),
         state: Address = 0,
         inputs: list[Address] | None = None,
+        settings: Address = 0,
         count: int = 0,
         lanes: int = 0,
     ) -> Place:
-        """`output` is a buffer and a spare row."""
+        """Append a step, and give its place. `output` is a buffer and a spare row."""
         first_port, lanes = WORD * len(self.ports), lanes or self.lanes[0]
-        self.words += 0, 0, kernel, *output, state, first_port, count, lanes, self._rate
+        self.words += 0, 0, kernel, *output, state, first_port, settings, count, lanes, self._rate
         self.ports += inputs or ()
         self.count += 1
         return Place(self, self.count - 1)
@@ -80,7 +81,7 @@ class Tape:
 
 
 def fill(table: Any, addresses: list[Address]) -> None:
-    """A row for each group."""
+    """Write the addresses into a table that has a row for each group."""
     firsts, spacings, uneven = list(addresses), [0] * len(addresses), []
     for i, each in enumerate(addresses):
         if type(each) is list:
@@ -104,7 +105,7 @@ def resolve(address: Address) -> tuple[int, int]:
 
 
 def in_group(address: Address, group: int) -> Address:
-    """One group's, for all."""
+    """The address in one group, in a form that is the same whichever group reads it."""
     if type(address) is Place:
         return Place(address.tape, address.index, group)
     first, spacing = resolve(address)

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from plectra.plan.memory.arena import Arena
-from plectra.plan.memory.buffers import Buffers, Output
+from plectra.plan.memory.buffers import Buffers, Storage
 from plectra.plan.memory.tape import Address
 from plectra.plan.ops import Kind, Op
-from plectra.plan.passes.schedule import Section
+from plectra.plan.sections import Section
 
 
 class Wiring:
@@ -18,7 +18,7 @@ class Wiring:
         }
         self.wires: dict[Op, Address] = {}
         self.spreads: dict[Op, Address] = {}
-        """The narrow signals that the current section reads, in all lanes."""
+        """The wires of the narrow signals that the current section reads, copied to all lanes."""
         self.outlets: dict[Op, list[Address]] = {}
 
     def wire(self, op: Op, width: int) -> Address:
@@ -26,13 +26,13 @@ class Wiring:
             return self.buffers.constant(op, width)
         return self.spreads.get(op, self.wires[op]) if width > 1 else self.wires[op]
 
-    def output(self, op: Op, width: int, groups: int) -> Output:
+    def output(self, op: Op, width: int, groups: int) -> Storage:
         if width > 1 and op in self.exported:
             return self.buffers.new(width, groups)
         return self.buffers.hold(op, width)
 
     def pin(self, sources: Iterable[Op], section: Section) -> None:
-        """Count one more reader of each, in a section."""
+        """Count one more reader of each source, so that its buffer is held until `release`."""
         for source in sources:
             if self._ends_inside(source, section):
                 self.buffers.readers[source] += 1
@@ -44,7 +44,7 @@ class Wiring:
                 self.buffers.has_been_read(source)
 
     def release_borrowed(self, sources: Iterable[Op], section: Section) -> None:
-        """Each group of a wide section reads these, so they are needed until it ends."""
+        """Release what a wide section reads from outside, which every group needs until it ends."""
         for source in sources:
             if not self._ends_inside(source, section):
                 self.buffers.has_been_read(source)

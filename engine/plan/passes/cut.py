@@ -4,9 +4,9 @@ The delay gives up a quantum of its length, and is fed with what reached it in t
 So the loop need not go frame by frame, and its units are planned like any others.
 """
 
-from typing import NamedTuple
+from typing import Any
 
-from plectra.graph.bounds import bounds
+from plectra.graph.bounds import bounds, declared
 from plectra.graph.nodes import (
     INPUTS,
     Apply,
@@ -19,63 +19,57 @@ from plectra.graph.nodes import (
     unflatten,
     walk,
 )
-from plectra.graph.plumbing import Earlier, keep
+from plectra.graph.plumbing import Earlier, carry
 from plectra.native.target import QUANTUM
-from plectra.units.delays import Delay, SweptDelay
+from plectra.plan.plan import Plan
 
 SHORTEST = QUANTUM + 3
-"""In samples. What is left of the delay must still be read through the cubic."""
+"""The shortest delay that is cut, in samples. Cubic interpolation needs 3 after the quantum."""
 
 
-class Graph(NamedTuple):
-    roots: list[Node]
-    """The output, and then what is computed only to be kept for the next quantum."""
-    has_loops: bool
-    nodes: list[Node]
-    """The patch's own, or what stands for each, in the order of `walk`."""
-
-
-def cut(graph: Graph, rate: int) -> Graph:
-    if not (graph.has_loops and _delays(graph.roots, rate)):
-        return graph
-    roots = [unflatten(flatten(graph.roots[0]))]  # a copy, as a patch is a value
+def cut(plan: Plan) -> None:
+    if not (plan.has_loops and _delays(plan.root_nodes, plan.rate)):
+        return
+    roots = [unflatten(flatten(plan.root_nodes[0]))]  # a copy, as the patch must not change
     nodes = walk(roots[0])
     polys = {node.voice: node for node in nodes if isinstance(node, Poly)}
-    for delay in _delays(roots, rate):
+    for delay, shorten in _delays(roots, plan.rate).items():
         source, seconds = delay.inputs
         recall = Recall((), delay.channels, delay.voice)
-        delay.inputs, delay.settings = (recall, seconds), delay.settings | {"early": QUANTUM}
+        delay.inputs, delay.settings = (recall, seconds), delay.settings | shorten(QUANTUM)
         inputs = (source, delay, recall)
-        kept = Apply(inputs, delay.channels, keep, {}, delay.origin, delay.voice, None)
+        kept = Apply(inputs, delay.channels, carry, {}, delay.origin, delay.voice, None)
         if delay.voice in polys:
             polys[delay.voice].inputs += (kept,)
         else:
             roots.append(kept)
     replaced = _open_loops(roots)
-    return Graph([replaced.get(x, x) for x in roots], True, [replaced.get(x, x) for x in nodes])
+    plan.root_nodes, plan.nodes = ([replaced.get(x, x) for x in each] for each in (roots, nodes))
 
 
-def _delays(roots: list[Node], rate: int) -> list[Apply]:
+def _delays(roots: list[Node], rate: int) -> dict[Apply, Any]:
+    """The delays at which a loop can be opened, each with the function that shortens it."""
     loops = (set(each) if len(each) > 1 else () for each in components(roots, INPUTS))
     inside = {
         node
         for members in loops
-        if not any(isinstance(node, Poly) for node in members)  # which is an error
+        if not any(isinstance(node, Poly) for node in members)  # `lower` refuses such a loop
         for node in members
         if isinstance(node, Apply)
-        and node.unit in (Delay, SweptDelay)
+        and node.unit._definition.declared._shortened
         and node.inputs[0] in members
     }
-    found = (node for node in walk(roots[0]) if node in inside and isinstance(node, Apply))
-    return [node for node in found if not node.region and _least(node) * rate >= SHORTEST]
-
-
-def _least(delay: Apply) -> float:
-    return min(bounds(delay.inputs[1])[0], float(delay.settings["past"].seconds.min()))
+    found = {}
+    for node in walk(roots[0]):
+        if node in inside and isinstance(node, Apply) and not node.region:
+            line, shorten = declared(node, "_shortened", rate)
+            if min(bounds(node.inputs[1]).low, line) * rate >= SHORTEST:
+                found[node] = shorten
+    return found
 
 
 def _open_loops(roots: list[Node]) -> dict[Node, Node]:
-    """The start of a loop that is now open is just a delay of one sample."""
+    """Replace each `Previous` node that is no longer in a loop with a plain delay of one sample."""
     replaced: dict[Node, Node] = {}
     for members in components(roots, INPUTS):
         first = members[0]

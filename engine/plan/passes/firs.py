@@ -1,17 +1,18 @@
-"""Has the FIR filters that are outside feedback loops work on a whole quantum at once."""
+"""Makes each FIR filter that is outside any feedback loop work on a whole quantum at once."""
 
 import numpy as np
 
-from plectra.plan.ops import Kind, Op, in_order, per_lane
-from plectra.units.filters import Fir
+from plectra.graph.bounds import declared
+from plectra.graph.nodes import Apply
+from plectra.plan.ops import Kind, in_order
+from plectra.plan.plan import Plan
 
 
-def widen_firs(roots: list[Op]) -> list[Op]:
-    for op, *rest in in_order(roots):
-        if op.unit is Fir and not rest:
-            earlier = next(iter(op.settings("earlier")))[0]._columns[0]  # the same in all lanes
-            newest = per_lane(op.settings("newest"))
-            if (newest == newest[0]).all():
-                op.kind = Kind.FIR
-                op.values = np.concatenate([[0.0] * (1 - len(earlier) % 2), earlier, newest[:1]])
-    return roots
+def firs(plan: Plan) -> None:
+    if not any(isinstance(x, Apply) and x.unit._definition.declared._taps for x in plan.nodes):
+        return
+    for op, *rest in in_order(plan.roots):
+        if op.unit and op.definition.declared._taps and not rest:
+            taps, *others = (declared(node, "_taps", plan.rate) for node, _ in op.parts)
+            if all(np.array_equal(taps, each) for each in others):
+                op.kind, op.values = Kind.FIR, np.pad(taps, (len(taps) % 2, 0))  # an even count

@@ -1,4 +1,4 @@
-"""Nodes become ops: a few channels are computed one by one, and many in lanes."""
+"""Turns nodes into ops. A few channels are computed one by one, and many in lanes."""
 
 import numpy as np
 
@@ -6,11 +6,18 @@ from plectra.errors import PatchError
 from plectra.graph import nodes
 from plectra.graph.nodes import INPUTS, Node, Voice, components, postorder
 from plectra.plan.ops import Kind, Op, add_up, constant
-from plectra.plan.passes.cut import Graph
 from plectra.plan.passes.oversampling import Regions
+from plectra.plan.plan import Plan
 
 FEW = 3
 """Up to this many channels, a group of lanes costs more than the channels one by one."""
+
+
+def lower(plan: Plan) -> None:
+    lowering = Lowering()
+    plan.roots, plan.lowered = lowering.roots(plan), lowering.done
+    plan.has_gathers = lowering.has_gathers
+    plan.params = {name: op.node for name, op in lowering.params.items()}
 
 
 class Lowering:
@@ -23,10 +30,10 @@ class Lowering:
         self.probes: dict[str, list[Op]] = {}
         self.has_gathers = False
 
-    def lower(self, graph: Graph) -> list[Op]:
-        """A narrow op for each channel of the first root, and then the ops of the others."""
-        roots = graph.roots
-        for members in components(roots, INPUTS) if graph.has_loops else ([x] for x in graph.nodes):
+    def roots(self, plan: Plan) -> list[Op]:
+        """Lower the nodes. Give a narrow op per output channel, then other ops that must run."""
+        roots = plan.root_nodes
+        for members in components(roots, INPUTS) if plan.has_loops else ([x] for x in plan.nodes):
             if len(members) == 1 and not isinstance(members[0], nodes.Previous):
                 self.done[members[0]] = self.node(members[0], None)
             else:
@@ -72,6 +79,8 @@ class Lowering:
                 return [constant(node.values)]
             case nodes.Apply():
                 return self.unit(node, _suits_lanes(node) if wide is None else wide)
+            case nodes.Output():
+                return [op.outputs[node.index - 1] for op in self.done[node.inputs[0]]]
             case nodes.Param():
                 return [self.param(node)]
             case nodes.Input():
@@ -95,14 +104,6 @@ class Lowering:
                 _check_voice(terms, next((op.voice for op in terms if op.voice), None), "a mix")
                 innermost = max((op.region for op in terms), key=nodes.speed)
                 return [add_up(self.regions.bring([_summed(op) for op in terms], innermost))]
-            case nodes.Block():
-                inputs = [op for each in node.inputs for op in self.split(each)]
-                _check_voice(inputs, None, node.origin)
-                region = node.region
-                block = Op(Kind.BLOCK, self.regions.bring(inputs, region), node=node, region=region)
-                return [
-                    Op(Kind.OUTLET, [block], index=c, region=region) for c in range(node.channels)
-                ]
             case nodes.Interleave():
                 phases = zip(*map(self.split, node.inputs), strict=True)
                 return [self.regions.inlet(list(each), node.region) for each in phases]
@@ -163,7 +164,7 @@ class Lowering:
         return self.done[node.inputs[0]]
 
     def loop(self, members: list[Node]) -> None:
-        """A loop is all in lanes or all narrow, since it runs a frame at a time."""
+        """Lower a feedback loop. It runs a frame at a time, so it is all wide or all narrow."""
         earlier = [node for node in members if isinstance(node, nodes.Previous)]
         if any(isinstance(node, nodes.Poly) for node in members):
             raise PatchError(f"{earlier[0].origin}: a feedback loop cannot pass through a poly")
@@ -172,6 +173,7 @@ class Lowering:
             and not (node.voice or node.region)
             and node.channels == members[0].channels > FEW
             for node in members
+            if not isinstance(node, nodes.Output)
         )
         for node in earlier:
             lanes, count = (node.channels, 1) if wide else (1, node.channels)

@@ -11,6 +11,7 @@ import numpy as np
 from plectra.graph.arithmetic import OPERATORS
 from plectra.graph.nodes import postorder
 from plectra.plan.ops import Kind, Op, in_order, is_loop
+from plectra.plan.plan import Plan
 
 Channel = tuple[Op, int]
 Form = dict[Channel, float]
@@ -18,17 +19,16 @@ Form = dict[Channel, float]
 
 MOST_LANES = 256
 LEAST_DENSITY = 0.25
-"""The share of the weights that must not be zero."""
+"""The least share of a matrix's weights that must be nonzero for a product to be worthwhile."""
 _SIGNS = {OPERATORS["+"]: 1.0, OPERATORS["-"]: -1.0}
 
 
-def find_matrices(roots: list[Op]) -> list[Op]:
-    order = in_order(roots)
+def matrix(plan: Plan) -> None:
+    order = in_order(plan.roots) if plan.has_gathers else []
     looped = {op for members in order if is_loop(members) for op in members}
     for op in (members[0] for members in order):
         if op.kind is Kind.GATHER and op.lanes <= MOST_LANES and op not in looped:
             _try(op, looped)
-    return roots
 
 
 def _try(gather: Op, looped: set[Op]) -> None:
@@ -56,7 +56,7 @@ def _try(gather: Op, looped: set[Op]) -> None:
 
 
 def _terms(op: Op, lane: int) -> list[tuple[Channel, float]]:
-    """The channels that one is a weighted sum of, or none."""
+    """The channels and weights whose sum is this lane of an op. It is empty if there are none."""
 
     def of(source: Op) -> Channel:
         return source, lane if source.lanes > 1 else 0

@@ -1,4 +1,4 @@
-"""The edges of oversampled regions. Once closed, a region is one op to all that is outside."""
+"""Makes the inlets and outlets of oversampled regions. From outside, a region is then one op."""
 
 from plectra.errors import PatchError
 from plectra.graph.nodes import Region, postorder
@@ -11,7 +11,7 @@ class Regions:
         self.open: list[Op] = []
 
     def bring(self, ops: list[Op], region: Region | None) -> list[Op]:
-        """The ops as a region sees them. Each sample of a slower one is held."""
+        """Bring ops into a region. An op at a slower rate gets an inlet that holds each sample."""
         return [op if op.region is region else self._hold(op, region) for op in ops]
 
     def _hold(self, op: Op, region: Region | None) -> Op:

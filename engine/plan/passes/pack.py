@@ -5,22 +5,26 @@ them, whatever their constants. Like ops are equally deep in the graph, so none 
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from plectra.compiler.layout import layout_of
+from plectra.graph.memory import Array
 from plectra.native.target import WIDTH
 from plectra.plan.ops import Kind, Op, add_up, constant, in_order, is_addition, is_loop
 from plectra.plan.passes.lower import FEW
+from plectra.plan.plan import Plan
 
 
-def pack(outputs: list[Op]) -> list[Op]:
-    order = in_order(outputs)
+def pack(plan: Plan) -> None:
+    order = in_order(plan.roots)
     free = [op for op, *_ in order if not op.voice]
     nested = sum(is_addition(each) for op in free if is_addition(op) for each in op.inputs)
     has_terms = nested + 2 > FEW or Kind.GATHER in [op.kind for op in free]
-    return Packing(outputs, order).run() if has_terms else outputs
+    if has_terms:
+        plan.roots = Packing(plan.roots, order).run()
 
 
 class Packing:
@@ -28,7 +32,7 @@ class Packing:
         self.outputs = outputs
         self.ops: list[Op] = []
         self.shape: dict[Op, int] = {}
-        """Equal for like ops. Only those that may be packed have one."""
+        """A number that is equal for like ops. Only the ops that may be packed have one."""
         self.steady: set[Op] = set()
         self.readers = Counter(outputs)
         self.replaced: dict[Op, Op] = {}
@@ -50,8 +54,10 @@ class Packing:
                 self.steady.add(op)
             if op.kind is Kind.UNIT and op.lanes == 1 and not op.voice and not is_loop(members):
                 below = tuple(self.shape.get(each, -depth[each]) for each in inputs)
-                key = (op.definition, below, *_tables(op))
+                key = (op.definition, below, *_memories(op))
                 self.shape[op] = shapes.setdefault(key, len(shapes))
+            elif op.kind is Kind.OUTPUT and op.maker in self.shape:
+                self.shape[op] = shapes.setdefault((op.index, self.shape[op.maker]), len(shapes))
 
     def run(self) -> list[Op]:
         inner: set[Op] = set()
@@ -77,6 +83,9 @@ class Packing:
         return op in self.shape and op not in self.replaced
 
     def are_alike(self, ops: tuple[Op, ...]) -> bool:
+        if ops[0].kind is Kind.OUTPUT:
+            are_same = all(op.kind is Kind.OUTPUT and op.index == ops[0].index for op in ops)
+            return are_same and self.are_alike(tuple(op.maker for op in ops))
         return ops in self.packs or (
             len(set(ops)) == len(ops)
             and all(self.is_free(op) and self.shape[op] == self.shape[ops[0]] for op in ops)
@@ -96,7 +105,7 @@ class Packing:
                 repeats[op] += 1
         terms = []
         for ops in map(tuple, alike.values()):
-            fewest = WIDTH if ops[0] in self.steady else FEW  # at rest, those cost nothing apart
+            fewest = WIDTH if ops[0] in self.steady else FEW  # steady terms are free unpacked
             if len(ops) > fewest and self.are_alike(ops):
                 terms.append(Op(Kind.SUM, [self.side_by_side(ops)]))
             else:
@@ -112,9 +121,13 @@ class Packing:
             return ops[0] if (values == values[0]).all() else constant(values)
         if ops in self.packs:
             return self.packs[ops]
-        if self.are_alike(ops):
+        if ops[0].kind is Kind.OUTPUT and self.are_alike(ops):
+            packed = self.side_by_side(tuple(op.maker for op in ops)).outputs[ops[0].index - 1]
+        elif self.are_alike(ops):
             packed = Op(Kind.UNIT, lanes=len(ops), parts=[op.parts[0] for op in ops])
-            self.replaced |= {op: Op(Kind.PICK, [packed], index=i) for i, op in enumerate(ops)}
+            for i, op in enumerate(ops):
+                for narrow, wide in zip([op, *op.outputs], [packed, *packed.outputs], strict=True):
+                    self.replaced[narrow] = Op(Kind.PICK, [wide], index=i)
             self.unwired.append((packed, ops))
         else:
             packed = Op(Kind.GATHER, list(ops), lanes=len(ops))
@@ -122,9 +135,12 @@ class Packing:
         return packed
 
 
-def _tables(op: Op) -> list[Any]:
-    """The lanes of a unit agree on the length of each table, at any rate."""
-    tables = (table for name in layout_of(op.definition).tables for table, _ in op.settings(name))
-    if layout_of(op.definition).is_interleaved:  # lanes are slow with weights of their own
-        return [table._columns.tobytes() for table in tables]
-    return [(len(table), getattr(table, "rate", None)) for table in tables]
+def _memories(op: Op) -> Iterator[Any]:
+    """The lanes of a unit must agree on the size of each table and array, at any rate."""
+    layout, node = layout_of(op.definition), op.parts[0][0]
+    for table in map(node.setting, layout.tables):
+        # Lanes are slow with weights of their own, so interleaved ones must have equal tables.
+        yield table._checksum if layout.is_interleaved else None
+        yield len(table), getattr(table, "rate", None)
+    for array in map(node.setting, layout.arrays):
+        yield array.shape if type(array) is Array else id(array)

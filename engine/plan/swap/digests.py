@@ -1,4 +1,4 @@
-"""Digests by which the nodes of two patches can be compared, from the strictest down."""
+"""Digests by which the nodes of two patches are compared, from the strictest to the loosest."""
 
 import zlib
 from dataclasses import replace
@@ -8,23 +8,20 @@ import numpy as np
 
 from plectra.compiler.fingerprint import fingerprint
 from plectra.graph import nodes
-from plectra.graph.memory import DelayLine, Table
-from plectra.graph.nodes import Apply, Block, Constant, Node, Poly, Previous
-
-LOOKED_AT = 1 << 16
-"""So many values of a table, evenly spaced, stand for all of it."""
+from plectra.graph.memory import Array, DelayLine, Table
+from plectra.graph.nodes import Apply, Constant, Node, Poly, Previous
 
 
-class Keys(NamedTuple):
+class Digests(NamedTuple):
     deep: int
-    """It and all that feeds it, as far back as the start of a loop."""
+    """Covers the node and all that feeds it, as far back as the start of a loop."""
     local: int
-    """It, and those of its arguments that are made of constants and params."""
+    """Covers the node, and those of its arguments that are made of constants and params."""
     shape: int
-    """The kinds of all that feeds it."""
+    """Covers only the kinds of the node and of all that feeds it."""
     kind: int
     own: int
-    """Its code and its settings."""
+    """Covers the node's code and its settings, and none of its inputs."""
     is_steady: bool
     has_state: bool
 
@@ -32,25 +29,25 @@ class Keys(NamedTuple):
 def has_state(node: Node) -> bool:
     if isinstance(node, Apply):
         return not node.unit._definition.is_stateless
-    return isinstance(node, Block | Previous)
+    return isinstance(node, Previous)
 
 
-def keys_of(order: list[Node]) -> dict[Node, Keys]:
-    """The starts of loops come first, and then each node after its inputs."""
-    keys: dict[Node, Keys] = {}
+def digests_of(order: list[Node]) -> dict[Node, Digests]:
+    """The digests of all nodes: first the starts of loops, then each node after its inputs."""
+    digests: dict[Node, Digests] = {}
     known: dict[Any, Any] = {}
     if starts := [node for node in order if isinstance(node, Previous)]:
         order = nodes.postorder([*starts, *order], inputs_of)
     for node in order:
         if type(node) is Constant:
             own = hash(node.values.tobytes())
-            keys[node] = Keys(own, own, 0, 0, own, True, False)
+            digests[node] = Digests(own, own, 0, 0, own, True, False)
             continue
-        inputs, is_stateful = [keys[each] for each in inputs_of(node)], has_state(node)
+        inputs, is_stateful = [digests[each] for each in inputs_of(node)], has_state(node)
         kind = hash(_kind(node, is_stateful))
         own = hash((kind, node.channels, _settings(node, known)))
         moves = is_stateful or isinstance(node, _MOVING) or not all([x.is_steady for x in inputs])
-        keys[node] = Keys(
+        digests[node] = Digests(
             hash((own, *[x.deep for x in inputs])),
             hash((own, *[x.is_steady and x.deep for x in inputs])),
             hash((kind, *[x.is_steady or x.shape for x in inputs])),
@@ -59,14 +56,14 @@ def keys_of(order: list[Node]) -> dict[Node, Keys]:
             not moves,
             is_stateful,
         )
-    return keys
+    return digests
 
 
 _MOVING = nodes.Input, nodes.NoteValue, Poly
 
 
 def inputs_of(node: Node) -> tuple[Node, ...]:
-    """With its loop opened."""
+    """A node's inputs. The start of a loop counts as having none, which opens the loop."""
     return () if type(node) is Previous else node.inputs
 
 
@@ -74,10 +71,10 @@ def _kind(node: Node, is_stateful: bool) -> tuple[Any, ...]:
     if isinstance(node, Apply):
         made_by = is_stateful and node.origin.name
         return node.unit._definition.name, made_by, nodes.speed(node.region)
-    if isinstance(node, Poly):  # the voices of one can be taken over only by another like this
+    if isinstance(node, Poly):  # only a poly with these settings can take over the voices
         voice = replace(node.voice, release=None, choke=(), glide=0.0, is_legato=True)
         return tuple(value for name, value in vars(voice).items() if name != "origin")
-    return type(node), getattr(node, "method", ""), nodes.speed(getattr(node, "region", None))
+    return type(node), nodes.speed(getattr(node, "region", None))
 
 
 def _settings(node: Node, known: dict[Any, Any]) -> Any:
@@ -85,12 +82,12 @@ def _settings(node: Node, known: dict[Any, Any]) -> Any:
         case Apply():
             given = node.settings.items()
             return _digest(node.unit, known), *[(x, _digest(value, known)) for x, value in given]
-        case Block():
-            return _digest(node.table, known)
         case nodes.Param():
             return node.name, repr(node.default)
         case nodes.NoteValue():
             return node.name, node.own
+        case nodes.Output():
+            return node.index
         case nodes.Pick():
             return node.indices
     return None
@@ -104,11 +101,9 @@ def _digest(value: Any, known: dict[Any, Any]) -> Any:
             known[value] = hash((fingerprint(definition), *firsts))
         return known[value]
     if isinstance(value, Table):
-        if value not in known:
-            columns, extras = value._columns, (getattr(value, x, None) for x in ("rate", "loop"))
-            sampled = columns[:, :: 1 + columns.size // LOOKED_AT]
-            known[value] = columns.shape, zlib.crc32(sampled.tobytes()), *extras
-        return known[value]
+        return value._columns.shape, value._checksum, getattr(value, "rate", None)
+    if isinstance(value, Array):
+        return value.shape, zlib.crc32(value._columns.data)
     if isinstance(value, DelayLine):
         return value.seconds.tobytes(), value.samples
     return value.tobytes() if isinstance(value, np.ndarray) else repr(value)

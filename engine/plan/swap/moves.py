@@ -1,17 +1,15 @@
 """The copies that give a unit the state of its partner, wherever each patch keeps it."""
 
 import ctypes
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from plectra.compiler.cache import library
-from plectra.compiler.layout import layout_of
-from plectra.graph.nodes import Apply, Block, Node, Previous, Recall, speed
-from plectra.native.records import WORD, Words, slots
-from plectra.native.spectral.convolution import Convolver
-from plectra.native.spectral.locking import Bin
-from plectra.native.spectral.vocoder import Vocoder
+from plectra.compiler.layout import UNWRITTEN, layout_of
+from plectra.graph.bounds import declared
+from plectra.graph.nodes import Apply, Node, Previous, Recall, speed
+from plectra.native.records import WORD, Floats, Words
 from plectra.native.target import QUANTUM, WIDTH
 from plectra.plan.build import Build
 from plectra.plan.memory.state import Home
@@ -45,22 +43,25 @@ class Sites:
                 self.by_node[node][c] = Site(op, home, lane)
 
     def of(self, node: Node) -> dict[int, Site]:
-        """By channel. One that nothing hears is not computed, and has none."""
+        """A node's site for each channel. Channels that nothing hears are left out."""
         copy = self.build.copies.get(node, node)
         if not isinstance(copy, Previous | Recall):
             return self.by_node[copy]
-        lanes = [(op, lane) for op in self.build.lowered[copy] for lane in range(op.lanes)]
+        lanes = [(op, lane) for op in self.build.plan.lowered[copy] for lane in range(op.lanes)]
         return {c: Site(x, self.homes[x], i) for c, (x, i) in enumerate(lanes) if x in self.homes}
 
     def recall(self, node: Node) -> Node | None:
-        """The last quantum of a delay's input, if its loop was cut."""
+        """The node that holds the last quantum of a delay's input, if the delay's loop was cut."""
         inputs = self.build.copies[node].inputs
         return inputs[0] if inputs and isinstance(inputs[0], Recall) else None
 
-    def line(self, site: Site, name: str) -> tuple[int, int, int, int, int, bool]:
-        """The fields of a `Line`."""
+    def stride(self, site: Site, name: str) -> int:
+        return self.build.states.template(site.op).stride(name, site.home.width)
+
+    def line(self, site: Site, name: str) -> tuple[int, int, int, int, int, bool, bool]:
+        """The fields of the `RingRows` record for one delay line."""
         definition, home = site.op.definition, site.home
-        is_shared = library.template(self.build.states.kernels[definition].key).in_lanes
+        is_shared = self.build.states.template(site.op).in_lanes
         first = site._replace(lane=site.lane - site.lane % home.width) if is_shared else site
         is_interleaved = layout_of(definition).is_interleaved
         return (
@@ -68,8 +69,9 @@ class Sites:
             first.at(f"{name}.position"),
             int(not is_shared),
             site.word(f"{name}.size"),
-            home.width if is_interleaved else 1,
+            self.stride(site, name),
             not is_interleaved,
+            layout_of(definition).loops_over_arrays,
         )
 
 
@@ -78,16 +80,17 @@ class Moves:
         self.old, self.new = Sites(old), Sites(new)
         self.moves: list[tuple[int, ...]] = []
         self.rings: list[tuple[Any, ...]] = []
-        """The fields of each `Move`, and of each `Rings` with those of its two lines."""
+        """The fields of each `RingCopy`, starting with those of its two `RingRows`."""
+        self.arrays: list[tuple[int, ...]] = []
+        """The fields of each `ArrayCopy`."""
+        self.ahead: list[tuple[Site, str, Any, Any]] = []
 
     def add(self, old: Node, new: Node, is_equal: bool, blends: bool) -> None:
-        """`is_equal` is whether they have the same code and settings."""
-        if isinstance(new, Block):
-            was, now = self.old.build, self.new.build
-            a, b = was.states.blocks.get(was.copies[old]), now.states.blocks.get(now.copies[new])
-            if a and b:
-                self.convolver(a, b) if isinstance(b, Convolver) else self.vocoder(a, b)
-            return
+        """List the copies for a pair of nodes. `is_equal` means the same code and settings."""
+        if isinstance(old, Apply) and isinstance(new, Apply):
+            rate = self.new.build.rate
+            if declared(old, "_format", rate) != declared(new, "_format", rate):
+                return
         before, after = self.old.recall(old), self.new.recall(new)
         is_equal &= bool(before) == bool(after)
         for a, b, lanes in self.runs(before, after) if before and after else ():
@@ -101,9 +104,10 @@ class Moves:
             elif a.op.kind is b.op.kind:
                 self.fields(a, b, lanes, is_equal)
                 self.lines(a, b, lanes, blends)
+                self.add_arrays(a, b, lanes, is_equal)
 
     def runs(self, old: Node, new: Node) -> Iterator[tuple[Site, Site, int]]:
-        """Lanes that lie side by side in both. A new channel starts as a copy of an old one."""
+        """The runs of lanes that are adjacent in both patches. A new channel copies an old one."""
         was, now = self.old.of(old), self.new.of(new)
         is_random = isinstance(new, Apply) and new.unit._definition.is_random
         sources = ((was.get(c if is_random else c % old.channels), b) for c, b in now.items())
@@ -124,17 +128,16 @@ class Moves:
         self.moves.append((*ends, count, lanes))
 
     def fields(self, a: Site, b: Site, lanes: int, is_equal: bool) -> None:
-        """With other settings it takes only what `tick` changes, and is tuned anew."""
+        """Copy a unit's fields. An edited unit takes only what `tick` changes, and is retuned."""
         was, now = layout_of(a.op.definition), layout_of(b.op.definition)
         names = ["random state"]
         if is_equal:
             self.rows(a, 0, b, 0, len(now.first), lanes)
         else:
-            writes = library.template(
-                self.new.build.states.kernels[b.op.definition].key
-            ).tick.writes
+            writes = self.new.build.states.template(b.op).tick.writes
             names += [name for name in writes if name in b.op.definition.fields]
             names += [f"{line}.age" for line in now.lines]
+            names += [f"{x}.{end}" for x in self.kept_arrays(a, b, False) for end in UNWRITTEN]
         for name in names:
             if name in was.rows and name in now.rows:
                 self.rows(a, was.rows[name], b, now.rows[name], 1, lanes)
@@ -145,37 +148,50 @@ class Moves:
             source, target = self.old.line(a, name), self.new.line(b, name)
             group = WIDTH if voice else min(b.home.width, b.op.lanes - b.lane)
             is_whole = source[2:] == target[2:] and not b.lane % WIDTH and lanes == group
-            if is_whole:  # which the lanes of a group share
+            if is_whole:  # copy the position, which the lanes of a group may share
                 self.moves.append((source[1], 0, target[1], 0, 1, lanes if source[2] else 1))
             voices = int(self.new.pools[voice].voices[b.lane]) if voice else 0
-            is_copied = is_whole and not voice and target[-1]
+            is_copied = is_whole and not voice and not now.is_interleaved
             for lane in range(lanes if is_copied else 0):
                 ctypes.memmove(Words(target[0])[lane], Words(source[0])[lane], WORD * target[3])
             facts = lanes, voices, speed(b.op.region), is_copied, blends and not voice
             self.rings.append((source, target, *facts))
 
-    def convolver(self, a: Convolver, b: Convolver) -> None:
-        for old, new in ((a.stages[i], b.stages[i]) for i in range(a.stage_count)):
-            if a.stage_count != b.stage_count or old.parts != new.parts:
-                return
-        for old, new in ((a.stages[i], b.stages[i]) for i in range(a.stage_count)):
-            size = new.fft.size
-            arrays = {"spectra": 2 * size * new.parts, "window": size, "total": 2 * size}
-            self.record(old, new, arrays | {"result": size // 2}, "newest", "filled", "summed")
+    def kept_arrays(self, a: Site, b: Site, is_equal: bool) -> list[str]:
+        """The names of the arrays to keep, which are those whose rows are equally long in both.
 
-    def vocoder(self, a: Vocoder, b: Vocoder) -> None:
-        size, channels = b.fft.size, b.channels
-        if (a.fft.size, a.channels, a.mask) == (size, channels, b.mask):
-            bins = len(slots(Bin)) * (size // 2 + 1)
-            arrays = {"bins": bins, "spectra": size + 2, "sums": size, "source": b.mask + 1}
-            arrays = {name: count * channels for name, count in arrays.items()}
-            self.record(a, b, arrays, "first", "position", "served", "waiting")
+        If the unit was edited, an array is kept only if `tick` writes it.
+        """
+        was, now = self.old.build.states.arrays[a.op], self.new.build.states.arrays[b.op]
+        writes = self.new.build.states.template(b.op).tick.writes
+        alike = (x for x in now if x in was and was[x][0].shape[1] == now[x][0].shape[1])
+        return [name for name in alike if is_equal or f"{name}.top" in writes]
 
-    def record(self, a: Any, b: Any, arrays: dict[str, int], *numbers: str) -> None:
-        for name, count in arrays.items():
-            self.moves.append((int(getattr(a, name)), 0, int(getattr(b, name)), 0, 1, count))
-        for offset in (slots(type(b))[name].offset for name in numbers):
-            self.moves.append((int(a) + offset, 0, int(b) + offset, 0, 1, 1))
+    def add_arrays(self, a: Site, b: Site, lanes: int, is_equal: bool) -> None:
+        was, now = self.old.build.states.arrays[a.op], self.new.build.states.arrays[b.op]
+        for name, i in itertools.product(self.kept_arrays(a, b, is_equal), range(lanes)):
+            site, lane = a._replace(lane=a.lane + i), b.lane + i
+            source, target = was[name][site.lane], now[name][lane]
+            rows, columns = min(len(source), len(target)), target.shape[1]
+            voice = int(self.new.pools[b.op.voice].voices[lane]) if b.op.voice else 0
+            if not voice:
+                self.ahead.append((site, name, source[:rows], target[:rows]))
+            strides = self.old.stride(a, name), self.new.stride(b, name)
+            ends = site.at(f"{name}.address"), strides[0], target.ctypes.data, strides[1]
+            written = site.at(f"{name}.top"), site.home.width
+            self.arrays.append((*ends, rows, columns, *written, voice))
+
+    def copy_ahead(self) -> None:
+        """Copy the arrays outside voices now, so the audio thread copies only later writes.
+
+        This clears each array's record of what was written. If a running kernel undoes that, the
+        only harm is that the swap copies more.
+        """
+        for site, name, _, _ in self.ahead:
+            for end, value in UNWRITTEN.items():
+                Floats(site.at(f"{name}.{end}"))[0] = value
+        for _, _, source, target in self.ahead:
+            target[:] = source
 
 
 def _follows(site: Site, first: Site, count: int) -> bool:

@@ -6,15 +6,17 @@ import pickle
 import threading
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 from plectra.errors import PatchError
 from plectra.files.paths import expanded, to_read
 from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal
+from plectra.processors import cores
 from plectra.progress import Progress
 from plectra.runtime.offline import render, render_file
+from plectra.runtime.workload import check_workers
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -30,15 +32,14 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
     patch. The results are in the same order. Where a job failed its exception stands in the list,
     with a warning, and no other job is lost. That includes the jobs of an executor that is shut
     down or broken. For dask, pass `client.get_executor()`. A relative `path` or `input` is in the
-    caller's current folder, wherever the job runs.
+    caller's current folder, wherever the job runs. A job uses several threads only if it is in a
+    list of fewer jobs than there are cores, and there is no `executor`.
 
     >>> sounds = render_many({"patch": sine(f), "seconds": 0.5} for f in (220, 330))
     >>> [sound.seconds for sound in sounds]
     [0.5, 0.5]
     """
     from concurrent.futures import ThreadPoolExecutor
-
-    from plectra.compiler.cache.workers import cores
 
     if isinstance(jobs, Signal | Mapping):
         raise TypeError("render_many: jobs must be a list of jobs, not one job")
@@ -49,6 +50,7 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
     # The engine does not hold the GIL, so threads use every core, and nothing need be copied.
     pool = executor or ThreadPoolExecutor(cores(), "plectra")
     shares_memory = isinstance(pool, ThreadPoolExecutor)
+    share = max(cores() // max(len(jobs), 1), 1) if isinstance(jobs, Sized) and not executor else 1
     futures: list[Future[Any] | Exception] = []
     results, paths, cancelled = [], set[str](), threading.Event()
     try:
@@ -57,7 +59,7 @@ def render_many(jobs: Iterable[Job], executor: "Executor | None" = None) -> list
                 _claim_path(job, paths)
                 job = _with_absolute_paths(job)
                 given, stop = (job, cancelled) if shares_memory else (_packed(job), None)
-                futures.append(pool.submit(_run, given, stop, uuid.uuid4().hex))
+                futures.append(pool.submit(_run, given, share, stop, uuid.uuid4().hex))
             except Exception as error:
                 futures.append(error)
         with Progress("rendering", len(futures)) as progress:
@@ -133,13 +135,18 @@ def _outcome(future: "Future[Any]", pool: "Executor") -> Any:
     return error if isinstance(error, Exception) else RuntimeError(f"it was ended by {error!r}")
 
 
-def _run(job: Job | bytes, cancelled: threading.Event | None, unique: str) -> Any:
-    """`unique` tells equal jobs apart, as dask would otherwise give an earlier one's result."""
+def _run(job: Job | bytes, share: int, cancelled: threading.Event | None, unique: str) -> Any:
+    """`share` is the most threads to use.
+
+    `unique` tells equal jobs apart, as dask would otherwise give an earlier one's result.
+    """
     found = pickle.loads(job) if isinstance(job, bytes) else job
     arguments = {"patch": found} if isinstance(found, Signal) else found
     if not isinstance(arguments, Mapping):
         raise PatchError(
             f"a job must be a patch or a dict of render's arguments, got {shown(found)}"
         )
+    workers = min(check_workers(arguments.get("workers"), "render_many"), share)
+    given: dict[str, Any] = {**arguments, "workers": workers}
     with Progress.hidden(cancelled):
-        return render_file(**arguments) if "path" in arguments else render(**arguments)
+        return render_file(**given) if "path" in given else render(**given)

@@ -11,7 +11,8 @@ CLOSING_SECONDS = 2.0
 UNAVAILABLE = -9985
 """PortAudio's paDeviceUnavailable."""
 WASAPI = "Windows WASAPI"
-"""It has a third of the latency of MME, which is PortAudio's default, and takes floats."""
+"""The host API that is preferred on Windows. It has a third of the latency of MME, which is
+PortAudio's default, and takes floats."""
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 _SEE_DEVICES = "`plectra devices` lists the sound cards"
 
@@ -26,12 +27,12 @@ class Device:
     guessed_rate: int
     is_default: bool
     is_default_input: bool
-    """Of its host."""
+    """Whether this is the default input device of its host API, such as ALSA or JACK."""
     library: PortAudio = field(compare=False, repr=False)
 
     @property
     def is_served(self) -> bool:
-        """Whether a sound server may be behind it."""
+        """Whether this ALSA device may lead to a sound server, PipeWire or PulseAudio."""
         return self.host == "ALSA" and self.name in servers.NAMES
 
     @property
@@ -82,7 +83,10 @@ def matching(wanted: int | str | None, present: list[Device]) -> list[Device]:
 
 
 def find(wanted: int | str | None) -> Device:
-    """By number, by part of its name, or the default. If there is none, it looks again."""
+    """Find an output device by its number or part of its name, or with None, the default one.
+
+    If nothing matches, the cards are listed afresh, as one may have been plugged in since.
+    """
     has_looked = portaudio.has_looked()
     present = [each for each in devices() if each.outputs]
     if has_looked and not matching(wanted, present):
@@ -100,7 +104,10 @@ def find(wanted: int | str | None) -> Device:
 
 
 def input_for(output: Device) -> Device:
-    """The same card if it was chosen and can record, and otherwise the default input."""
+    """Choose the device to record from while playing on `output`.
+
+    That is the same card if the user chose it and it has inputs, and otherwise the default input.
+    """
     present = [each for each in devices() if each.inputs and each.host == output.host]
     own = [output] if output.inputs else []
     default = [each for each in present if each.is_default_input]
@@ -109,7 +116,7 @@ def input_for(output: Device) -> Device:
     raise DeviceError(f"the patch reads audio_in(), but no device on {output.host} has an input")
 
 
-class Stream:
+class CardStream:
     """An output stream whose callback is native code, so that it never waits for the GIL."""
 
     def __init__(
@@ -164,7 +171,7 @@ class Stream:
 
     @property
     def latency(self) -> float:
-        """Of the output, in seconds."""
+        """The latency of the output, in seconds."""
         found = self.stream.latency
         return float(found[1] if isinstance(found, tuple) else found)
 
@@ -177,7 +184,10 @@ class Stream:
 
     @property
     def may_resume(self) -> bool:
-        """After a stall. A server may, while it is there; a card that stops has been unplugged."""
+        """Whether a stream that has stalled may play again.
+
+        A sound server may resume as long as it is running. A card that stalls has been unplugged.
+        """
         if self.device.is_served:
             return self.servers <= servers.listening()
         return self.device.host.startswith("JACK")
@@ -190,7 +200,10 @@ class Stream:
             raise DeviceError(f"the sound card will not start: {error.args[0]}") from None
 
     def close(self, at_once: bool = False) -> bool:
-        """Whether it did close. Once a JACK server has died, PortAudio never returns from this."""
+        """Close the stream, and return whether that finished in time.
+
+        Another thread does it, because PortAudio never returns from it once a JACK server has died.
+        """
 
         def stop_and_close() -> None:
             with self.library.lock:
@@ -205,5 +218,5 @@ class Stream:
         return not closing.is_alive()
 
     def abandon(self) -> None:
-        """Leave the stream open."""
+        """Leave the stream open and stop using its copy of PortAudio, as closing it could hang."""
         self.library.give_up()

@@ -10,22 +10,23 @@ from plectra.graph.limits import Limit, whole
 from plectra.graph.mistakes import shown
 from plectra.midi import ports
 from plectra.midi.doubled import Stragglers
-from plectra.midi.system import CHANNELS, CONTROL_CHANGE, System
+from plectra.midi.system import CHANNELS, CONTROL_CHANGE, MidiSystem
 from plectra.native.events import CONTROLLED_PARTS
 from plectra.runtime.listening import Listener
 from plectra.runtime.live import Live
-from plectra.runtime.scheduling.interface import Offer
+from plectra.runtime.scheduling.interface import Interface
 
 POLL_SECONDS = 0.0005
 _CONTROLLER = Limit(least=0, below=120)
 
 
 class MidiIn(Listener):
-    """MIDI ports, opened for `listen`. Their messages mean what they do in a file.
+    """MIDI input ports, to be passed to `listen`. Messages mean the same as in a MIDI file.
 
-    `port` is a number or part of a name from `plectra devices`. None is every port, and one called
-    plectra:in for other programs to join. `names` are those that were opened. `cc` spreads
-    controllers over the ranges of params, as in `{74: "cutoff"}`. Closing it releases its notes.
+    `port` is a number or part of a name from `plectra devices`. None opens every port, and also
+    makes one called plectra:in for other programs to connect to. `names` lists the ports that were
+    opened. `cc` maps controllers onto the ranges of params, as in `{74: "cutoff"}`. Closing a
+    `MidiIn` releases the notes that it holds.
     """
 
     names: list[str]
@@ -46,10 +47,10 @@ class MidiIn(Listener):
     def __repr__(self) -> str:
         return f"<MidiIn from {', '.join(self.names)}>"
 
-    def _check(self, offer: Offer) -> None:
+    def _check(self, interface: Interface) -> None:
         for number, name in self._cc.items():
-            param = offer.params.get(name)
-            offer.check_change(name, param.default if param else 0)
+            param = interface.params.get(name)
+            interface.check_change(name, param.default if param else 0)
             if param and not math.isfinite(param.high - param.low):
                 label = name.replace("{", "{{").replace("}", "}}")
                 text = f"{{}} {number}={label}: give the param a low and a high"
@@ -60,7 +61,7 @@ class MidiIn(Listener):
             # A patch that picks its parts hears every port in them.
             spacing = CHANNELS * all(each.parts is None for each in live.voices)
             firsts = (spacing * i % CONTROLLED_PARTS for i in range(len(self.names)))
-            systems = [System(_Performer(live), each) for each in firsts]
+            systems = [MidiSystem(_Performer(live), each) for each in firsts]
             stragglers = [Stragglers() for _ in systems]
             while not self._closed.is_set():
                 time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms
@@ -73,7 +74,7 @@ class MidiIn(Listener):
             for system in systems:
                 system.end_all()
 
-    def _receive(self, live: Live, system: System, message: Sequence[int]) -> None:
+    def _receive(self, live: Live, system: MidiSystem, message: Sequence[int]) -> None:
         try:
             if len(message) == 3 and message[0] & 0xF0 == CONTROL_CHANGE and message[1] in self._cc:
                 _turn(live, self._cc[message[1]], message[2] / 127)
@@ -89,7 +90,7 @@ class MidiIn(Listener):
 
 
 class _Performer:
-    """A player or a stream, as MIDI's channels need it."""
+    """Adapts a player or a stream to the methods that `MidiSystem` calls."""
 
     def __init__(self, live: Live) -> None:
         self.live = live  # a weak proxy, which a bound method would defeat
@@ -108,7 +109,7 @@ class _Performer:
 
 
 def _turn(live: Live, name: str, share: float) -> None:
-    """Send a param `share` of the way through its range, on its scale."""
+    """Set a param to `share` (0 to 1) of the way through its range, on its linear or log scale."""
     param = live.params.get(name)
     if param is not None and math.isfinite(param.high - param.low):  # a swap may have changed it
         low, high = param.low, param.high

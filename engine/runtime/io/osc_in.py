@@ -13,18 +13,20 @@ from plectra.graph.mistakes import shown
 from plectra.runtime.io.osc_patterns import is_pattern, matching
 from plectra.runtime.listening import Listener
 from plectra.runtime.live import Live
-from plectra.score import Score
 
 BUNDLE = b"#bundle\0"
 MOST_A_SECOND, BURST = 2000, 500
-"""More messages than this wait in the socket, which drops them when it is full."""
+"""The most messages that are handled in a second, and in one burst. Any more wait in the socket,
+which drops them when it is full."""
 METHODS = "/set", "/note", "/note_on", "/note_off", "/control"
 KNOWN_TYPES = b"ihfdsbrmtTFN[]"
 
 
 class OscIn(Listener):
-    """A UDP port for OSC, opened for `listen`. It hears only this computer, unless `host` is such
-    as "0.0.0.0". With 0 the system chooses a `port`.
+    """A UDP port for OSC, to be passed to `listen`.
+
+    It hears only this computer, unless `host` is an address such as "0.0.0.0". If `port` is 0, the
+    system chooses a free one.
 
     The addresses are `/set/NAME`, `/note` with a pitch and seconds, and `/set`, `/note_on`,
     `/note_off` and `/control` with the arguments of those methods. A pattern such as
@@ -72,7 +74,8 @@ class OscIn(Listener):
                     self._complain("an OSC message", error)
 
     def _calls(self, live: Live, packet: bytes) -> Iterator[Callable[[], None]]:
-        """One for each address that a message reaches, or for its complaint."""
+        """Yield a call for each address that a packet reaches, and a warning for each bad
+        message."""
         for data in _messages(packet):
             try:
                 _check_types(data)
@@ -88,14 +91,17 @@ class OscIn(Listener):
 
 
 def _check_types(data: bytes) -> None:
-    """python-osc would log each one that it does not know, and set up the root logger to do so."""
+    """Refuse unknown type tags, which python-osc would log, setting up the root logger to do so."""
     tags = data[(data.find(0) // 4 + 1) * 4 :].partition(b"\0")[0]
     if tags[1:].translate(None, KNOWN_TYPES) or tags[:1] not in (b"", b","):
         raise PatchError("it is not OSC, or has an argument of an unknown type")
 
 
 def _messages(packet: bytes) -> Iterator[bytes]:
-    """Bundles are opened here, since python-osc trusts the sizes in them. Time tags are ignored."""
+    """Yield the messages of a packet, with any bundles unpacked and their time tags ignored.
+
+    python-osc is not used for this, as it trusts the sizes that a bundle states.
+    """
     waiting = [packet]
     while waiting:
         data = waiting.pop()
@@ -111,7 +117,7 @@ def _messages(packet: bytes) -> Iterator[bytes]:
 
 
 def _addresses(live: Live, pattern: str) -> list[str]:
-    """A param's own name is never taken for a pattern."""
+    """List the addresses that a pattern matches. A param's own name is never read as a pattern."""
     if not is_pattern(pattern):
         return [pattern]
     known = [*METHODS, *(f"/set/{name}" for name in live.params)]
@@ -121,9 +127,7 @@ def _addresses(live: Live, pattern: str) -> list[str]:
 
 
 def _obey(live: Live, address: str, arguments: list[Any]) -> None:
-    if address == "/note":
-        live.schedule(Score().note(0, *arguments))
-    elif address in METHODS:
+    if address in METHODS:
         getattr(live, address[1:])(*arguments)
     elif address.startswith("/set/") and len(arguments) == 1:
         param = live.params.get(name := address.removeprefix("/set/"))

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from plectra.errors import PatchError
 
 LONGEST = 1024
-"""Characters in a pattern."""
+"""The most characters that a pattern may have."""
 _TOKEN = re.compile(r"\*+|\[[^\]]*\]|\{[^}]*\}|.", re.DOTALL)
 _RANGE = re.compile(r"(.)(?:-(.))?", re.DOTALL)
 
@@ -20,7 +20,7 @@ def is_pattern(address: str) -> bool:
 
 
 def matching(pattern: str, addresses: Iterable[str]) -> list[str]:
-    """Those that it matches. Nothing in a pattern matches a slash, except a slash."""
+    """Return the addresses that a pattern matches. A wildcard never matches a slash."""
     if len(pattern) > LONGEST:
         raise PatchError(f"a pattern has {len(pattern)} characters, and the most is {LONGEST}")
     parts = [_TOKEN.findall(each) for each in pattern.split("/")]

@@ -1,4 +1,4 @@
-"""A machine on a sound card, from the opening of its stream to the close."""
+"""Playing a `Machine` on a sound card, from opening the stream to closing it."""
 
 import atexit
 import ctypes
@@ -13,13 +13,14 @@ from plectra.files.paths import AnyPath
 from plectra.native import card
 from plectra.native.records import Words
 from plectra.native.target import QUANTUM
-from plectra.runtime.io.device import WASAPI, Device, Stream, input_for
+from plectra.runtime.io.device import WASAPI, CardStream, Device, input_for
 from plectra.runtime.io.tap import Tap
 from plectra.runtime.machine import Machine
 from plectra.runtime.scheduling.tracks import publish
 
 LEAD_IN_SECONDS = 0.03
-"""Of silence, and at least three blocks, as a card can lose its first ones."""
+"""Playing begins with this much silence, at least three blocks, as a card can lose its first
+ones."""
 STOP_SECONDS = 0.01
 STALL_SECONDS = 2.0
 """A card that asks for nothing for this long is reported, and is not waited for at a stop."""
@@ -27,23 +28,26 @@ POLL_SECONDS = 0.001
 MIXER_SECONDS = 0.01
 """Windows' mixer takes this much from a stream's buffer at a time."""
 
-_open: set["Output"] = set()
+_open: set["CardOutput"] = set()
 
 
-def _keep(output: "Output") -> None:
-    """Keep its memory, the machine code and PortAudio while the audio thread may reach them, even
-    as Python ends and clears every module. A stalled stream can wake at any time."""
+def _keep(output: "CardOutput") -> None:
+    """Keep an output's memory, the machine code and PortAudio alive for the audio thread.
+
+    They must outlast even Python's clearing of modules at exit, as a stalled stream can wake at any
+    time.
+    """
     _open.add(output)
     for each in output, library.holdings(), output.device.library.sd._lib:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(each))
 
 
-def _let_go(output: "Output") -> None:
+def _let_go(output: "CardOutput") -> None:
     _open.remove(output)
     ctypes.pythonapi.Py_DecRef(ctypes.py_object(output))
 
 
-class Output:
+class CardOutput:
     def __init__(
         self,
         machine: Machine,
@@ -76,7 +80,7 @@ class Output:
         try:
             if record is not None:
                 self.tap.record(record, 24)
-            self.stream = Stream(
+            self.stream = CardStream(
                 device, rate, channels, block, callback, int(state), self.source, latency
             )
             if device.host == WASAPI:  # for which PortAudio reports no dropouts
@@ -100,7 +104,10 @@ class Output:
             return 0.0 if self.stopped.is_set() else self.stream.load
 
     def watch(self, seconds: float) -> None:
-        """To be called every so many `seconds`, as no callback says that a device has gone."""
+        """Check whether the device has stalled or gone, which no callback reports.
+
+        It is called at regular intervals, and `seconds` is the time since the last call.
+        """
         callbacks = self.card.callbacks
         self._stalled = self._stalled + seconds if callbacks == self._callbacks else 0.0
         self._callbacks = callbacks
@@ -141,7 +148,8 @@ class Output:
                 _let_go(self)
 
     def until(self, condition: Callable[[], bool], poll: float = POLL_SECONDS) -> None:
-        """Or until it has stopped. In short sleeps, so that Ctrl-C is heard."""
+        """Wait until `condition` holds or playing stops, in short sleeps so that Ctrl-C is
+        heard."""
         while not (condition() or self.is_lost or self.stopped.is_set()):
             time.sleep(poll)
         self._check_device()
@@ -157,7 +165,7 @@ class Output:
 
 
 def _native_clock() -> tuple[int, int]:
-    """The address of clock_gettime and the monotonic clock's number, where there is one."""
+    """Return the address of clock_gettime and the monotonic clock's id, or zeros without them."""
     if not hasattr(time, "CLOCK_MONOTONIC"):
         return 0, 0
     address = ctypes.cast(ctypes.CDLL(None).clock_gettime, ctypes.c_void_p).value

@@ -17,18 +17,19 @@ PATIENCE = 10.0
 
 
 class PortAudio:
-    """One copy of the library. It looks for cards once, and is not safe for two threads at once."""
+    """One loaded copy of PortAudio. It lists the cards only once, and is not thread-safe."""
 
     has_lost_a_card = False
 
     def __init__(self, sd: Any, path: str) -> None:
         self.sd, self.path, self.lock = sd, path, threading.RLock()
         self.is_stale = False
-        """Whether a card has gone since it looked."""
+        """Whether a card has gone since this copy listed the cards."""
 
     @contextlib.contextmanager
     def alone(self) -> Iterator[Any]:
-        """A call that has hung keeps the lock."""
+        """Hold the library's lock and yield sounddevice. Raise if a hung call still has the
+        lock."""
         if not self.lock.acquire(timeout=PATIENCE):
             self.give_up()
             raise DeviceError("PortAudio has hung on a sound card that went away: try again")
@@ -38,7 +39,7 @@ class PortAudio:
             self.lock.release()
 
     def give_up(self) -> None:
-        """After this it is not used for a new stream, nor shut down, which could hang."""
+        """Use this copy for no new stream, and do not shut it down at exit, which could hang."""
         self.is_stale = PortAudio.has_lost_a_card = True
         atexit.unregister(self.sd._exit_handler)
 
@@ -48,8 +49,11 @@ _lock = threading.RLock()
 
 
 def current(afresh: bool = False) -> PortAudio:
-    """To look for cards again, another copy is loaded. Restarting the first would close the streams
-    that it has open, the user's own among them, and never returns once a JACK server has died."""
+    """Return the copy of PortAudio to use. With `afresh`, load a new one to list the cards again.
+
+    Restarting the old copy would close the streams that it has open, the user's own among them, and
+    would never return once a JACK server has died.
+    """
     global _latest
     with _lock:
         if not _latest:
@@ -81,7 +85,7 @@ def _sounddevice() -> Any:
 
 
 def _path_of(name: str) -> str:
-    """On Linux the name has no folder."""
+    """Return the path of a loaded library. On Linux, sounddevice knows only its file name."""
     with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
         files = (line.rstrip("\n").split(None, 5)[-1] for line in maps)
         return next((each for each in files if os.path.basename(each).startswith(name)), name)
@@ -104,6 +108,9 @@ def _copy_of(old: PortAudio) -> PortAudio:
 
 
 def _hush_alsa() -> None:
-    """Its errors also come back as codes. The handler must be native, and `getpid` does no harm."""
+    """Stop ALSA from printing its errors, which it also returns as codes.
+
+    The handler must be a native function, and `getpid` is one that does no harm.
+    """
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)

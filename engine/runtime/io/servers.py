@@ -6,13 +6,16 @@ import subprocess
 from pathlib import Path
 
 NAMES = ("default", "pipewire", "pulse")
-"""Of ALSA's devices that may lead to one."""
+"""The names of the ALSA devices that may lead to a sound server."""
 PIPEWIRE_RATE = 48000
 PATIENCE = 1.0
 
 
 def rate_of(name: str) -> int | None:
-    """That of the server behind a device. To ALSA it takes any, and PortAudio picks 44,100."""
+    """Return the sample rate of the sound server behind an ALSA device, or None if unknown.
+
+    The server tells ALSA that it takes any rate, so PortAudio would pick 44,100 Hz.
+    """
     has_pipewire = _sockets()[0] in listening()
     if has_pipewire and name != "pulse":
         settings = _ask("pw-metadata", "-n", "settings")
@@ -30,7 +33,7 @@ def rate_of(name: str) -> int | None:
 
 
 def listening() -> set[str]:
-    """The servers' sockets that a process has open, even if it is stopped."""
+    """Return the sound servers' sockets that a process has open, even a suspended process."""
     try:
         lines = Path("/proc/net/unix").read_text(errors="replace").splitlines()
     except OSError:

@@ -1,4 +1,4 @@
-"""What the card has played, for meters and recordings, read off the audio thread."""
+"""A copy of what the card has played, which other threads read for meters and recordings."""
 
 import threading
 import warnings
@@ -31,7 +31,7 @@ class Tap:
         self.lock = threading.RLock()
 
     def frames(self, start: int, end: int) -> Floats:
-        """Before they were clipped. Those before time zero are silent."""
+        """Return played frames as they were before clipping. Frames before time zero are silent."""
         return np.asarray(self.ring[np.arange(start, end) % len(self.ring)], np.float64)
 
     def record(self, path: AnyPath | None, bits: int) -> None:

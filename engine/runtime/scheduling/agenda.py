@@ -1,4 +1,4 @@
-"""Scores on the engine's clock: starting and replacing them, and handing them over in time."""
+"""Starting and replacing scores on the engine's clock, and sending their events in time."""
 
 import heapq
 import math
@@ -13,15 +13,16 @@ from plectra.events import NO_ROWS, Contents, Rows, joined, later
 from plectra.graph.origin import depth_of_caller
 from plectra.native.events import MISSED, NEVER, WAITING
 from plectra.native.target import QUANTUM
-from plectra.runtime.scheduling.interface import Offer
-from plectra.runtime.scheduling.playlist import Supply, report
+from plectra.runtime.scheduling.interface import Interface
+from plectra.runtime.scheduling.playlist import Playlist, report
 from plectra.runtime.scheduling.tracks import NO_EVENTS, Events, Sent, Tracks, in_order
 from plectra.score import Score, contents
 
 MARGIN = 2 * QUANTUM
-"""A track is sure to arrive, if the clock is still this far from its deadline once it is sent."""
+"""A track is sure to arrive in time if it is sent at least this many frames before its deadline."""
 LOOP_AHEAD, WINDOW, GENERATOR_AHEAD = 10.0, 5.0, 1.0
-"""Seconds. Live, a loop's events are sent so far ahead, so much at a time."""
+"""In seconds: how far ahead a loop's events are sent when playing live, how much of a loop is sent
+at a time, and how far ahead a generator is asked for scores."""
 MOST_IN_WINDOW = 1 << 14
 FIRST_PATIENCE, PATIENCE = 2.0, 0.25
 """Seconds to wait for a generator's first score, before playing begins and after."""
@@ -30,16 +31,19 @@ NOTHING = Contents(NO_ROWS, 0.0)
 
 @dataclass(eq=False)
 class Run:
-    """An event at `at` falls on the frame `base + round((offset + at) * rate)`."""
+    """One score placed on the clock.
+
+    Its event at time `at` falls on the frame `base + round((offset + at) * rate)`.
+    """
 
     contents: Contents
     base: int
     offset: float
     rate: int
     until: int = NEVER
-    """Nothing of it begins from this frame on."""
+    """No event of this run begins at or after this frame, where another score replaces it."""
     fed: int = 0
-    """Up to this frame, its loops have been sent."""
+    """The events of this run's loops have been sent up to this frame."""
 
     def frame(self, time: float) -> int:
         return NEVER if time == math.inf else self.base + round((self.offset + time) * self.rate)
@@ -58,7 +62,7 @@ class Run:
         return rows
 
     def window(self, first: int) -> tuple[Rows, int]:
-        """Its loops' next events, and the frame up to which they go."""
+        """Return the loops' events from frame `first` on, and the frame at which they stop."""
         loops = [each._replace(start=self.offset + each.start) for each in self.contents.loops]
         density = sum(each.density for each in loops)
         seconds = min(WINDOW, MOST_IN_WINDOW / density) if loops else 0
@@ -67,14 +71,14 @@ class Run:
 
 
 @dataclass(eq=False)
-class Strand:
-    """All that one cue plays."""
+class CueState:
+    """The scores that one cue plays, and its generator if it has one."""
 
     rank: int
     grid: float | None = None
     at: float = 0.0
     runs: list[Run] = field(default_factory=list)
-    supply: Supply | None = None
+    playlist: Playlist | None = None
     was_late: bool = False
 
     def run_at(self, frame: int) -> Run:
@@ -82,24 +86,27 @@ class Strand:
 
 
 Place = Callable[[int], tuple[int, float, int]]
-"""From the earliest frame that can be met: a run's base and offset, and its first frame."""
+"""A function that decides where a score starts. It takes the earliest frame that events can still
+reach, and returns the run's `base`, its `offset` and the first frame to be played."""
 
 
 class Agenda:
-    def __init__(self, tracks: Tracks, offer: Offer) -> None:
+    """The cues of one engine. It sends their events to the audio thread, ahead of the clock."""
+
+    def __init__(self, tracks: Tracks, interface: Interface) -> None:
         self.tracks, self.timeline, self.rate = tracks, tracks.timeline, tracks.rate
-        self.offer, self.lock = offer, threading.RLock()
-        self.feeding: dict[Strand, None] = {}
-        """The strands that have more to send: of a loop or from a generator."""
+        self.interface, self.lock = interface, threading.RLock()
+        self.feeding: dict[CueState, None] = {}
+        """The cues that still have events to send, from a loop or from a generator."""
         self.resting: dict[int, int] = {}
-        """By rank, the frame at which each of the others ends."""
+        """For each cue that has sent all its events, by its rank, the frame at which it ends."""
         self.endings: list[tuple[int, int]] = []
-        """A heap of those frames and ranks."""
+        """The entries of `resting` as a heap of (frame, rank), so that the earliest is first."""
         self.due = NEVER
-        """It needs feeding before this frame is computed."""
+        """`feed` must be called before this frame is computed."""
         self.past_end = 0
         self.stopped: threading.Event | None = None
-        """Given if the engine runs in another thread."""
+        """The event that is set when a player stops. It is None if the caller runs the engine."""
         self.is_running = False
         self.check_playing: Callable[[], None] = lambda: None
         self.is_strict = True
@@ -110,7 +117,8 @@ class Agenda:
         return self.timeline.clock + MARGIN * self.is_running
 
     def on_grid(self, grid: float | None, least: float = 0.0) -> Place:
-        """At a time or as soon after as can be, on a multiple of `grid` if there is one."""
+        """Place a score at `least` seconds or as soon after as possible, on a multiple of any
+        `grid`."""
 
         def place(earliest: int) -> tuple[int, float, int]:
             time = least
@@ -122,119 +130,136 @@ class Agenda:
 
         return place
 
-    def at_round_end(self, strand: Strand) -> Place:
+    def at_round_end(self, cue: CueState) -> Place:
         def place(earliest: int) -> tuple[int, float, int]:
-            run = strand.run_at(earliest)
+            run = cue.run_at(earliest)
             time = run.contents.round_end(max(run.time(earliest) - 0.499 / self.rate, 0.0))
             if earliest <= run.frame(time) <= run.until:
                 return run.base, run.offset + time, run.frame(time)
-            return self.on_grid(strand.grid)(earliest)
+            return self.on_grid(cue.grid)(earliest)
 
         return place
 
-    def prepare(self, score: Score | Iterator[Score], is_cue: bool = False) -> Contents | Supply:
-        """Check a score, or start on a generator. The lock should not be held."""
+    def prepare(self, score: Score | Iterator[Score], is_cue: bool = False) -> Contents | Playlist:
+        """Check a score against the patch, or start reading a generator.
+
+        This may wait for the generator's first score, so the caller should not hold the lock.
+        """
         if isinstance(score, Score):
-            self.offer.check(found := contents(score), is_cue)
+            self.interface.check(found := contents(score), is_cue)
             return found
-        supply = Supply(score, is_cue)
+        playlist = Playlist(score, is_cue)
         if self.stopped:
             work = self.feed, self.stopped
             threading.Thread(
-                target=supply.serve, args=work, name="plectra scores", daemon=True
+                target=playlist.serve, args=work, name="plectra scores", daemon=True
             ).start()
-            supply.has_begun.wait(PATIENCE if self.is_running else FIRST_PATIENCE)
-        return supply
+            playlist.has_begun.wait(PATIENCE if self.is_running else FIRST_PATIENCE)
+        return playlist
 
-    def start(self, given: Contents | Supply, place: Place, grid: float | None = None) -> Strand:
+    def start(
+        self, given: Contents | Playlist, place: Place, grid: float | None = None
+    ) -> CueState:
         with self.lock:
-            strand = Strand(next(self.tracks.ranks), grid)
-            self.play(strand, given, place)
-            return strand
+            cue = CueState(next(self.tracks.ranks), grid)
+            self.play(cue, given, place)
+            return cue
 
     def play(
-        self, strand: Strand, given: Contents | Supply, place: Place, cuts: bool = False
+        self, cue: CueState, given: Contents | Playlist, place: Place, cuts: bool = False
     ) -> int:
-        """In place of what the strand has from the frame returned. With `cuts`, its notes end."""
+        """Replace what a cue plays, and return the frame at which the new score takes over.
+
+        With `cuts`, the notes that are sounding at that frame are released there.
+        """
         with self.lock:
-            if strand.supply:
-                strand.supply.has_ended = True
-            strand.supply = given if isinstance(given, Supply) else None
-            pieces = [given] if isinstance(given, Contents) else self._ready(strand) or [NOTHING]
-            first = self._send(strand, pieces, place, takes_over=bool(strand.runs), cuts=cuts)
-            self.resting.pop(strand.rank, None)
-            self.feeding[strand], self.due = None, 0
-            self._rest_if_sent(strand)
+            if cue.playlist:
+                cue.playlist.has_ended = True
+            cue.playlist = given if isinstance(given, Playlist) else None
+            pieces = [given] if isinstance(given, Contents) else self._ready(cue) or [NOTHING]
+            first = self._send(cue, pieces, place, takes_over=bool(cue.runs), cuts=cuts)
+            self.resting.pop(cue.rank, None)
+            self.feeding[cue], self.due = None, 0
+            self._rest_if_sent(cue)
             if self.stopped:
-                self._feed_strand(strand, None)
+                self._feed_cue(cue, None)
             return first
 
     def feed(self, horizon: int | None = None) -> None:
-        """Send all that comes before a frame, or live, what is soon to come."""
+        """Send the events before the frame `horizon`, or with none, those that will soon be due."""
         with self.lock:
             self.due = NEVER
-            for strand in list(self.feeding):
-                self._feed_strand(strand, horizon)
+            for cue in list(self.feeding):
+                self._feed_cue(cue, horizon)
             while self.endings and self.endings[0][0] < self.timeline.clock:
                 end, rank = heapq.heappop(self.endings)
                 if self.resting.get(rank) == end:
                     self.past_end = max(self.past_end, self.resting.pop(rank))
 
+    def close(self, refuse: Callable[[], None]) -> None:
+        """Let go of the generators. `refuse` raises the error for any later request."""
+        self.check_playing = refuse
+        for cue in self.feeding:
+            cue.playlist = None
+
     def end(self) -> int | None:
-        """The frame of the last event or rest, once no event is still to come."""
+        """Return the frame of the last event or rest, or None while an event is still to come."""
         last = None if self.feeding else self.tracks.end()
         return None if last is None else max(last, self.past_end, *self.resting.values())
 
-    def _feed_strand(self, strand: Strand, horizon: int | None) -> None:
-        if strand not in self.feeding or (self.stopped and self.stopped.is_set()):
+    def _feed_cue(self, cue: CueState, horizon: int | None) -> None:
+        if cue not in self.feeding or (self.stopped and self.stopped.is_set()):
             return
         clock = self.timeline.clock
-        self._feed_generator(strand, horizon or clock + round(GENERATOR_AHEAD * self.rate))
-        for run in strand.runs:
-            self._feed_loops(strand, run, horizon or clock + round(LOOP_AHEAD * self.rate))
-        strand.runs[:-1] = (each for each in strand.runs[:-1] if each.end >= clock)
-        self._rest_if_sent(strand)
+        self._feed_generator(cue, horizon or clock + round(GENERATOR_AHEAD * self.rate))
+        for run in cue.runs:
+            self._feed_loops(cue, run, horizon or clock + round(LOOP_AHEAD * self.rate))
+        cue.runs[:-1] = (each for each in cue.runs[:-1] if each.end >= clock)
+        self._rest_if_sent(cue)
 
-    def _rest_if_sent(self, strand: Strand) -> None:
-        if not (strand.supply or any(x.contents.loops and x.fed < x.until for x in strand.runs)):
-            self.feeding.pop(strand, None)
-            self.resting[strand.rank] = end = strand.runs[-1].end
-            heapq.heappush(self.endings, (end, strand.rank))
+    def _rest_if_sent(self, cue: CueState) -> None:
+        if not (cue.playlist or any(x.contents.loops and x.fed < x.until for x in cue.runs)):
+            self.feeding.pop(cue, None)
+            self.resting[cue.rank] = end = cue.runs[-1].end
+            heapq.heappush(self.endings, (end, cue.rank))
+            if len(self.endings) > 2 * len(self.resting):  # the rest are ends that were replaced
+                self.endings = sorted((end, rank) for rank, end in self.resting.items())
 
-    def _feed_generator(self, strand: Strand, horizon: int) -> None:
-        while supply := strand.supply:
-            last = strand.runs[-1]
+    def _feed_generator(self, cue: CueState, horizon: int) -> None:
+        while playlist := cue.playlist:
+            last = cue.runs[-1]
             if last.end < horizon:
-                supply.wanted = supply.placed + (horizon - last.end) / self.rate
+                playlist.wanted = playlist.placed + (horizon - last.end) / self.rate
                 if not self.stopped:
-                    supply.fetch()
-            if supply is not strand.supply:  # the generator has ended its own cue
+                    playlist.fetch()
+            if playlist is not cue.playlist:  # the generator has ended its own cue
                 continue
-            if not (pieces := self._ready(strand)):
-                self.due = min(self.due, last.end if strand.supply else NEVER)
+            if not (pieces := self._ready(cue)):
+                self.due = min(self.due, last.end if cue.playlist else NEVER)
                 return
 
             def place(earliest: int, last: Run = last) -> tuple[int, float, int]:
                 if last.end < earliest:
-                    return self.on_grid(strand.grid)(earliest)
+                    return self.on_grid(cue.grid)(earliest)
                 return last.base, last.offset + last.contents.seconds, last.end
 
-            if late := self._send(strand, pieces, place) - last.end:
+            if late := self._send(cue, pieces, place) - last.end:
                 text = f"a generator's score came {late / self.rate:.3f} s late, and starts late"
-                self._report_late(strand, text)
+                self._report_late(cue, text)
 
-    def _ready(self, strand: Strand) -> list[Contents]:
-        """What its generator has given. The first fault ends it."""
-        supply, pieces = strand.supply, []
-        while supply and strand.supply and supply.ready:
-            piece = supply.ready.popleft()
+    def _ready(self, cue: CueState) -> list[Contents]:
+        """Take the scores that the cue's generator has given so far. An error ends the
+        generator."""
+        playlist, pieces = cue.playlist, []
+        while playlist and cue.playlist and playlist.ready:
+            piece = playlist.ready.popleft()
             try:
                 if isinstance(piece, BaseException):
                     raise piece
                 if piece:
-                    self.offer.check(piece, supply.is_cue)
+                    self.interface.check(piece, playlist.is_cue)
                     pieces.append(piece)
-                    supply.placed += piece.seconds
+                    playlist.placed += piece.seconds
             except BaseException as error:
                 piece = None
                 if self.is_strict:
@@ -243,19 +268,19 @@ class Agenda:
                     warnings.warn(report(error), RuntimeWarning, stacklevel=depth_of_caller())
             finally:
                 if not isinstance(piece, Contents) or piece.loops:
-                    supply.has_ended, strand.supply = True, None
+                    playlist.has_ended, cue.playlist = True, None
         return pieces
 
-    def _feed_loops(self, strand: Strand, run: Run, horizon: int) -> None:
+    def _feed_loops(self, cue: CueState, run: Run, horizon: int) -> None:
         while run.contents.loops and run.fed < min(horizon, run.until):
             first = max(run.fed, self.earliest)
             if first > run.fed:
-                self._report_late(strand, "Python was held up for so long that a loop lost notes")
+                self._report_late(cue, "Python was held up for so long that a loop lost notes")
             rows, end = run.window(first)
             events = self.tracks.whole_notes(rows)
             deadline = run.base + int(events["time"][0]) if len(events) else NEVER
             if not len(events) or self._arrives(
-                self.tracks.send(events, strand.rank, run.base, deadline)
+                self.tracks.send(events, cue.rank, run.base, deadline)
             ):
                 run.fed = end
         if run.contents.loops and run.fed < run.until:
@@ -263,13 +288,16 @@ class Agenda:
 
     def _send(
         self,
-        strand: Strand,
+        cue: CueState,
         pieces: list[Contents],
         place: Place,
         takes_over: bool = False,
         cuts: bool = False,
     ) -> int:
-        """Try until it arrives in time, and give the frame from which it plays."""
+        """Send scores to the audio thread, and return the frame from which they play.
+
+        If they miss their deadline, they are placed later and sent again.
+        """
         margin, known, events = 0, None, NO_EVENTS
         while True:
             began = self.timeline.clock
@@ -284,30 +312,28 @@ class Agenda:
                 rows = joined([*(each.rows(first) for each in runs), looped])
                 known, events = (offset, first - base), self.tracks.whole_notes(rows)
                 began = began if margin else self.timeline.clock
-            sending = (
-                self._with_releases(strand, events, base, first, cuts) if takes_over else events
-            )
+            sending = self._with_releases(cue, events, base, first, cuts) if takes_over else events
             if not (len(sending) or takes_over):
                 break
-            sent = self.tracks.send(sending, strand.rank, base, first, takes_over)
+            sent = self.tracks.send(sending, cue.rank, base, first, takes_over)
             if self._arrives(sent):
                 break
             margin = 2 * max(margin, QUANTUM, self.timeline.clock - began)
         if takes_over:
             self.tracks.has_taken_over(sent)
             clock = self.timeline.clock
-            strand.runs = [x for x in strand.runs if x.frame(0) < first and x.end >= clock]
-            for each in strand.runs:
+            cue.runs = [x for x in cue.runs if x.frame(0) < first and x.end >= clock]
+            for each in cue.runs:
                 each.until = min(each.until, first)
-        elif not strand.runs:
-            strand.at = base / self.rate + offset
-        strand.runs += runs
+        elif not cue.runs:
+            cue.at = base / self.rate + offset
+        cue.runs += runs
         return first
 
     def _with_releases(
-        self, strand: Strand, events: Events, base: int, first: int, cuts: bool
+        self, cue: CueState, events: Events, base: int, first: int, cuts: bool
     ) -> Events:
-        offs = self.tracks.cut_off(strand.rank, first)
+        offs = self.tracks.cut_off(cue.rank, first)
         offs["time"] = (first if cuts else offs["time"]) - base
         return in_order(events, offs)
 
@@ -320,7 +346,7 @@ class Agenda:
             self.tracks.has_missed(sent)
         return not is_missed
 
-    def _report_late(self, strand: Strand, text: str) -> None:
-        if not strand.was_late:
-            strand.was_late = True
+    def _report_late(self, cue: CueState, text: str) -> None:
+        if not cue.was_late:
+            cue.was_late = True
             warnings.warn(text, RuntimeWarning, stacklevel=depth_of_caller())

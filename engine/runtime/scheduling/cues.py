@@ -1,7 +1,9 @@
 """`Cue`: a handle on a score that is playing."""
 
+import weakref
+
 from plectra.events import Contents
-from plectra.runtime.scheduling.agenda import NOTHING, Agenda, Strand
+from plectra.runtime.scheduling.agenda import NOTHING, Agenda, CueState
 from plectra.runtime.scheduling.playlist import Scores, checked
 
 
@@ -13,49 +15,55 @@ class Cue:
 
     at: float
 
-    def __init__(self, agenda: Agenda, strand: Strand) -> None:
-        self._agenda, self._strand, self.at = agenda, strand, strand.at
+    def __init__(self, agenda: Agenda, cue: CueState) -> None:
+        self._agenda, self._cue, self.at = weakref.ref(agenda), cue, cue.at
 
     def cancel(self) -> None:
-        """Drop what has not begun, and release what sounds."""
-        agenda = self._agenda
-        if not (agenda.stopped and agenda.stopped.is_set()):
-            agenda.play(self._strand, NOTHING, agenda.on_grid(None), cuts=True)
+        """Drop the events that have not begun, and release the notes that are sounding."""
+        agenda = self._agenda()
+        if agenda and not (agenda.stopped and agenda.stopped.is_set()):
+            agenda.play(self._cue, NOTHING, agenda.on_grid(None), cuts=True)
 
     def replace(self, score: Scores) -> float:
         """Play another score from the end of the current round. Sounding notes keep their length.
 
-        A round is one time through a repeat, or the longest of several, or one score of a
-        generator, or else the whole score. If it has ended, the other starts as `schedule` would.
-        It gives the time on the clock at which the other starts.
+        A round is one time through a repeat (the longest, if there are several), or one score of a
+        generator, or else the whole score. If this cue has ended, the new score starts as it would
+        with `schedule`. The result is the time on the clock at which the new score starts.
         """
-        agenda, strand = self._agenda, self._strand
-        agenda.check_playing()
+        agenda, cue = self._playing(), self._cue
         given = agenda.prepare(checked(score, "replace"), is_cue=True)
-        return agenda.play(strand, given, agenda.at_round_end(strand)) / agenda.rate
+        return agenda.play(cue, given, agenda.at_round_end(cue)) / agenda.rate
 
     def revise(self, score: Scores) -> None:
         """Go on in another version of the score, as saving a patch file does.
 
-        An endless or generated score is replaced at the end of its round, and any other at once,
-        from the same position. If nothing that is still to come differs, it plays on.
+        An endless or generated score is replaced at the end of its round. Any other is replaced at
+        once, and the new version goes on from the same position. If the two versions do not differ
+        in what is still to come, the old one plays on.
         """
-        agenda, strand = self._agenda, self._strand
-        agenda.check_playing()
+        agenda, cue = self._playing(), self._cue
         given = agenda.prepare(checked(score, "revise"))
         with agenda.lock:
-            run = strand.runs[-1]
-            if strand.supply:
-                place = agenda.at_round_end(strand)
+            run = cue.runs[-1]
+            if cue.playlist:
+                place = agenda.at_round_end(cue)
             elif not isinstance(given, Contents):
-                place = agenda.at_round_end(strand) if run.contents.loops else agenda.on_grid(None)
+                place = agenda.at_round_end(cue) if run.contents.loops else agenda.on_grid(None)
             elif given.is_alike_after(run.time(agenda.earliest), run.contents):
                 return
             elif run.contents.loops:
-                place = agenda.at_round_end(strand)
+                place = agenda.at_round_end(cue)
             else:
                 place = lambda first: (run.base, run.offset, max(first, run.frame(0)))  # noqa: E731
-            agenda.play(strand, given, place)
+            agenda.play(cue, given, place)
 
     def __repr__(self) -> str:
         return f"<Cue at {self.at:.3f} s>"
+
+    def _playing(self) -> Agenda:
+        """A cue holds its agenda weakly, so that it keeps no memory of a stream that is closed."""
+        if not (agenda := self._agenda()):
+            raise RuntimeError("this cue's stream is closed, or its player has stopped")
+        agenda.check_playing()
+        return agenda

@@ -1,11 +1,9 @@
-"""What a patch offers to a score, and the errors of a score that asks for more."""
+"""The params, note values and parts that a patch has, and checks that a score uses only those."""
 
 import difflib
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from plectra.errors import PatchError
 from plectra.events import Contents, joined
@@ -16,18 +14,21 @@ from plectra.native.events import JUMP, NOTE_ON
 
 
 @dataclass(frozen=True)
-class Offer:
+class Interface:
     params: Mapping[str, Param]
     values: Collection[str]
     parts: list[tuple[int, ...] | None]
-    """What each poly hears."""
+    """For each poly of the patch, the parts that it plays, or None if it plays them all."""
     unheard: set[int] = field(default_factory=set)
     """The parts that `check_heard` has warned of."""
 
-    def check_change(self, name: str, value: float) -> float:
+    def check_name(self, name: str) -> None:
         if name not in self.params:
             choices = f"it has {', '.join(sorted(self.params)) or 'none'}"
             raise PatchError(f"the patch has no param {name!r}{hint(name, self.params)}; {choices}")
+
+    def check_change(self, name: str, value: float) -> float:
+        self.check_name(name)
         return value_for(self.params[name], value)
 
     def check_values(self, names: Iterable[str]) -> None:
@@ -56,7 +57,12 @@ class Offer:
             )
 
     def check(self, contents: Contents, is_cue: bool = False) -> None:
-        """A cue is meant for the patch that is playing, so all its notes should be heard."""
+        """Raise if a score names a param or a note value that the patch lacks. Warn of unheard
+        notes.
+
+        A cue is written for the patch that is playing, so any part that no poly hears gets a
+        warning. Other scores get one only if the mismatch looks like a mistake.
+        """
         rows = joined([contents.rows, *(each.body for each in contents.loops)])
         is_change, is_note = rows["kind"] <= JUMP, rows["kind"] == NOTE_ON
         changes = rows["label"][is_change].tolist(), rows["value"][is_change].tolist()
@@ -65,7 +71,7 @@ class Offer:
         labels = dict.fromkeys(rows["label"][is_note].tolist())
         self.check_values(dict.fromkeys(name for values in labels for name, _ in values))
         if labels and None not in self.parts:
-            played = set(np.unique(rows["part"][is_note]).tolist())
+            played = set(rows["part"][is_note].tolist())
             (self.check_heard if is_cue else self._check_parts)(played)
 
     def _check_parts(self, played: set[int]) -> None:

@@ -18,15 +18,17 @@ from plectra.score import DENSEST, SHORTEST_ROUND, Score, contents, size_of
 
 Scores = Score | Iterable[Score]
 MOST_OWED = 10_000 * SHORTEST_ROUND
-"""Seconds by which a generator's scores may fall short of the least that they should last."""
+"""A generator is refused once its scores are, in all, this many seconds too short for the events in
+them. Otherwise one that gives only empty scores would be read for ever."""
 MOST_PIECES = 1 << 20
 ROUND_SECONDS = 0.05
 LEAD = 0.25
-"""Live, a generator begins with so many seconds in hand, which last until it is asked again."""
+"""A generator is first asked for this many seconds of scores, to last until it is asked again."""
 
 
 def checked(score: object, unit: str) -> Score | Iterator[Score]:
-    """A list becomes one score. Any other iterable is not asked for anything yet."""
+    """Check a `score` argument. A list is joined into one score, and a generator is not read
+    yet."""
     if isinstance(score, Score):
         return score
     refused = str | bytes | os.PathLike | Mapping | Set | Signal
@@ -43,7 +45,7 @@ def checked(score: object, unit: str) -> Score | Iterator[Score]:
 
 
 def gathered(pieces: Iterator[Score], seconds: float) -> tuple[Score, bool]:
-    """As one score, until that is longer than `seconds`, and whether that was all of them."""
+    """Join scores until they last longer than `seconds`. Also return whether that used them all."""
     whole = Score()
     for piece in itertools.islice(pieces, MOST_PIECES):
         whole = whole.then(piece)
@@ -53,7 +55,7 @@ def gathered(pieces: Iterator[Score], seconds: float) -> tuple[Score, bool]:
 
 
 def report(error: BaseException) -> str:
-    """What has ended a generator, and its line."""
+    """Word the warning for an error that has ended a generator, with the user's file and line."""
     frames = list(traceback.walk_tb(error.__traceback__))
     own = [each for each in frames if not in_engine(each[0].f_globals.get("__name__") or "")]
     where = f" ({own[-1][0].f_code.co_filename}, line {own[-1][1]})" if own else ""
@@ -88,16 +90,17 @@ def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
         warnings.warn(text, stacklevel=depth_of_caller())
 
 
-class Supply:
-    """A generator, and what it has given that is not placed yet."""
+class Playlist:
+    """A generator of scores, and the scores from it that are not yet placed on the clock."""
 
     def __init__(self, pieces: Iterator[Score], is_cue: bool) -> None:
         self.pieces, self.is_cue = pieces, is_cue
         self.ready: deque[Contents | BaseException | None] = deque()
-        """It ends with None, or with what the generator raised."""
+        """The scores that wait to be placed. After the last comes None, or the generator's
+        error."""
         self.fetched = self.placed = 0.0
         self.wanted = LEAD
-        """Seconds, counted from its start."""
+        """The generator is read until its scores last this many seconds in all."""
         self.has_ended = False
         self.has_begun = threading.Event()
 
@@ -117,7 +120,7 @@ class Supply:
         self.has_begun.set()
 
     def serve(self, feed: Callable[[], None], stopped: threading.Event) -> None:
-        """In a thread of its own, so that a generator that blocks holds up nothing else."""
+        """Keep reading the generator. This has its own thread, as a generator may block."""
         while not (self.has_ended or stopped.is_set()):
             self.fetch()
             feed()

@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-import struct
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.cache import library
-from plectra.events import CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows, Values
+from plectra.events import CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -32,18 +31,19 @@ from plectra.native.events import (
     Timeline,
     Track,
 )
-from plectra.native.records import Floats, Pointer, Record, Words, dtype_of, slots
+from plectra.native.records import Pointer, Record, Words, dtype_of, slots
 from plectra.plan.memory.arena import Arena
 from plectra.plan.memory.params import key_of
+from plectra.runtime.scheduling.note_values import NoteValues
 from plectra.score import Score, score_of
 
 Events = Any
 NO_EVENTS = np.zeros(0, dtype_of(Event))
 _CONTROLS = list(CONTROLS)
 TIE = 1e-6
-"""Of a frame: the most by which sums of the same times in another order differ."""
-MOST_SHARED = 4096
-"""So many sets of values are remembered, for later notes with the same."""
+"""The largest rounding error, in frames, between sums of the same times in different orders."""
+RECENT_EVENTS = 1024
+"""With no history, so many events are still kept, to play them again if a unit blows up."""
 
 
 def publish(record: Record, field: str, value: int | Pointer) -> None:
@@ -54,29 +54,35 @@ def publish(record: Record, field: str, value: int | Pointer) -> None:
 
 @dataclass(eq=False)
 class Sent:
+    """A track that has been sent to the audio thread, with the arrays that hold its memory."""
+
     track: Track
     events: Events
     memory: Any
     rank: int = -1
     replaced: Any = None
-    """The addresses of the tracks that it ends, and their memory, which must last until then."""
+    """The addresses and the memory of the tracks that this one ends, kept alive for it to read."""
     until: int = NEVER
-    """The track's own, from the moment that it is certain."""
+    """A copy of `track.until`, set as soon as the track that replaces this one is sure to
+    arrive."""
     is_over: bool = False
 
 
 class Tracks:
-    """Not for two threads at once."""
+    """Sends events to the audio thread as tracks, and records which were played.
+
+    Only one thread at a time may use it.
+    """
 
     def __init__(self, timeline: Timeline, rate: int, arena: Arena) -> None:
-        """`arena` holds the timeline, which a cue can still read once its machine has gone."""
+        """`arena` holds the timeline, which can still be read once the machine has gone."""
         self.timeline, self.rate, self.arena = timeline, rate, arena
         self.last = _track(NO_EVENTS)
         self.last.track.state, timeline.newest = ENDED, self.last.track
         self.sent: dict[Sent, None] = {}
-        """All that are not forgotten, in order."""
+        """The tracks that `forget` has not dropped yet, in the order in which they were sent."""
         self.cued: dict[int, dict[Sent, None]] = defaultdict(dict)
-        """By rank, those that a later track of their cue may have to end."""
+        """For each cue, by its rank, the tracks that a later track of that cue may have to end."""
         self.endings: list[tuple[int, int, Sent]] = []
         """A heap of the frames at which to see whether a track has ended."""
         self._serials = itertools.count()
@@ -84,15 +90,15 @@ class Tracks:
         self.count, self.ranks = 0, itertools.count()
         self.has_mono = False
         self.names: dict[int, str] = {}
-        self.shared: dict[Values, int] = {(): 0}
+        self.values = NoteValues(arena)
         self.forgotten_end = 0
         self.history = bytearray()
         """The events of tracks that have ended, at their true frames."""
         self.room = math.inf
-        """Bytes for the history. Below 0, some of it has been left out."""
+        """The bytes that the history may still take. Below 0, later events are being left out."""
 
     def events(self, rows: Rows) -> Events:
-        """One for each row, with a number of its own. A note is not released yet."""
+        """Make an event with a unique number from each row of a score. Notes get no note-off."""
         events, kinds = np.zeros(len(rows), NO_EVENTS.dtype), rows["kind"]
         for name in "kind", "part", "value", "velocity":
             events[name] = rows[name]
@@ -106,7 +112,7 @@ class Tracks:
                 # Not NumPy's power, whose last bit can depend on the length of the array.
                 events["freq"][chosen] = [440 * 2 ** ((each - 69) / 12) for each in values]
                 if any(labels):
-                    events["values"][chosen] = list(map(self._address, labels))
+                    events["values"][chosen] = list(map(self.values.address, labels))
             elif kind == CONTROL:
                 events["key"][chosen] = keys = list(map(_CONTROLS.index, labels))
                 pairs = zip(keys, values, strict=True)
@@ -118,7 +124,7 @@ class Tracks:
         return events
 
     def whole_notes(self, rows: Rows) -> Events:
-        """The events of some rows with the releases of their notes, in order."""
+        """Make the events for rows of a score, with their notes' releases, in the order of play."""
         events, is_note = self.events(rows), rows["kind"] == NOTE_ON
         notes, offs = rows[is_note], releases(events[is_note])
 
@@ -143,9 +149,9 @@ class Tracks:
         deadline: int = NEVER,
         takes_over: bool = False,
     ) -> Sent:
-        """Hand over events that are in order. With no deadline they start as they arrive.
+        """Send sorted events to the audio thread. With no deadline, they start when they arrive.
 
-        With no rank they get a new one, but a release keeps its note's, as it does in a score.
+        With no rank they get a new one, but a release keeps its note's rank, as it does in a score.
         """
         sent = _track(events)
         track = sent.track
@@ -165,7 +171,10 @@ class Tracks:
         return sent
 
     def cut_off(self, rank: int, frame: int) -> Events:
-        """The releases, at their true frames, that are lost if a rank's tracks end at a frame."""
+        """Return the releases that sounding notes would lose if a cue's tracks ended at `frame`.
+
+        Their times are frames on the clock, and not counted from the start of a track.
+        """
         lost = [NO_EVENTS]
         for each in self._of_rank(rank):
             bounds = frame - each.track.start, each.until - each.track.start
@@ -188,9 +197,9 @@ class Tracks:
         self._watch(sent, 0)
 
     def ended(self) -> list[Sent]:
-        """The tracks that the audio thread will not read again, once its quantum has passed.
+        """Return the tracks that the audio thread will not read after its current quantum.
 
-        Each is given only once.
+        Each track is returned only once.
         """
         clock, newest, found = self.timeline.clock, int(self.timeline.newest), list[Sent]()
         while self.endings and self.endings[0][0] <= clock:
@@ -216,16 +225,34 @@ class Tracks:
             self.cued[each.rank].pop(each, None)
             if not self.cued[each.rank]:
                 del self.cued[each.rank]
-            each.events = NO_EVENTS  # `endings` may hold it for a long time yet
+            each.events = NO_EVENTS  # `endings` may hold it for a while yet
+        if len(self.endings) > 4 * len(self.sent):  # the rest were cancelled long before their ends
+            self.endings = sorted(each for each in self.endings if not each[2].is_over)
+
+    def drop_history(self) -> None:
+        """Keep only the recent events, and the last change of each param before them."""
+        is_long = len(self.history) > 2 * RECENT_EVENTS * NO_EVENTS.itemsize
+        if not (is_long or self.values.is_crowded):
+            return
+        past = np.frombuffer(self.history, NO_EVENTS.dtype)
+        old = past[:-RECENT_EVENTS]
+        changes = np.sort(old[old["kind"] <= JUMP], order=["time", "rank", "order"])[::-1]
+        _, latest = np.unique(changes["key"], return_index=True)
+        past = np.concatenate([changes[latest], past[-RECENT_EVENTS:]])
+        self.history = bytearray(past.tobytes())
+        if self.values.is_crowded:
+            addresses = np.concatenate([past["values"], *(x.events["values"] for x in self.sent)])
+            self.values.reclaim(set(addresses.tolist()), self.timeline.clock)
 
     def end(self) -> int | None:
-        """The frame of the last event, or None while one is still to be played."""
+        """Return the frame of the last event, or None while an event is still to be played."""
         if self.last.track.state == WAITING or self.timeline.active:
             return None
         return max([self.forgotten_end, *map(_end, self.sent)])
 
     def performance(self, now: int, since: int = 0) -> Score:
-        """What took effect, with frame `since` as time zero. Notes that are still held end now."""
+        """Return what was played as a score that starts at frame `since`. Held notes end at
+        `now`."""
         past = np.frombuffer(bytes(self.history), NO_EVENTS.dtype)
         events = np.concatenate([past, *map(_played, self.sent)])
         events = events[events["time"] < now]
@@ -245,7 +272,7 @@ class Tracks:
             elif kind == CONTROL and (frame >= since or key != CUT):
                 rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key], *PLAIN))
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
-                seconds, own = (end - start) / self.rate, self._values(values)
+                seconds, own = (end - start) / self.rate, self.values.read(values)
                 pedalled = (end - min(max(ups.get(key, end), start), end)) / self.rate
                 rows.append((at, seconds, value, velocity, part, kind, own, pedalled, NO_PROGRAM))
         return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate))
@@ -260,21 +287,6 @@ class Tracks:
     def _key(self, name: str) -> int:
         self.names[key := key_of(name)] = name
         return key
-
-    def _address(self, values: Values) -> int:
-        """They are kept for good, as a voice may read them again after any swap."""
-        if values not in self.shared:
-            if len(self.shared) > MOST_SHARED:
-                self.shared = {(): 0}
-            words = (x for name, value in values for x in (self._key(name), value))
-            packed = struct.pack("q" + "qd" * len(values), len(values), *words)
-            self.shared[values] = self.arena.copy(packed)
-        return self.shared[values]
-
-    def _values(self, address: int) -> Values:
-        words, floats = Words(address), Floats(address)
-        places = range(1, 2 * words[0] if address else 0, 2)
-        return tuple((self.names[words[i]], floats[i + 1]) for i in places)
 
 
 def releases(notes: Events, kind: int = NOTE_OFF) -> Events:
@@ -296,7 +308,7 @@ def _track(events: Events) -> Sent:
 
 
 def _times(events: Events) -> dict[int, int]:
-    """The first frame of each key."""
+    """Map each `key` among the events to the frame of its earliest event."""
     events = events[np.argsort(-events["time"])]
     return dict(zip(events["key"].tolist(), events["time"].tolist(), strict=True))
 

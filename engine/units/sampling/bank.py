@@ -13,39 +13,49 @@ from plectra.graph.limits import apart
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
 from plectra.graph.unit import Unit
-from plectra.native.spectral.vocoder import SETS_TO_AN_OCTAVE
 from plectra.sound import Sound, check_size
-from plectra.units.sinc import AT_A_TIME, OVERSAMPLING, REACH, SHORT_SET, TAPS, sincs
+from plectra.units.sampling.sinc import (
+    AT_A_TIME,
+    OVERSAMPLING,
+    REACH,
+    SHORT_SET,
+    TAPS,
+    set_for,
+    sincs,
+)
 
-ORIGINS, HEAD = 8, 25
-"""A track's head has the pitch up to which it serves, and seven more numbers. Then comes where
-each copy begins, for up to four octaves."""
+BOUND, SIZE, LOWEST, LAP, PACE, OWN_RATE, SCALE, LAST_COPY, ORIGINS = range(9)
+"""The indices in a take's head. BOUND holds the highest pitch that the take serves, and `Playback`
+explains the next six. From ORIGINS on, the head holds where each copy begins."""
+HEAD = ORIGINS + 17
+"""The length of a head, which has room for copies over four octaves."""
 BEYOND = 1e9
-"""The bound of the last track."""
+"""The bound of the last take."""
 BAND = 7 / 8
-"""Of Nyquist: what the first copy keeps, which leaves 0.8 flat and can go 2.3 semitones up."""
+"""The share of Nyquist that the first copy keeps. It is flat to 0.8, and can rise 2.3 semitones."""
 COPIES_TO_AN_OCTAVE = 4
 HIGHEST_KEY = 108
 MOST_COPIED = 1 << 22
-"""Samples. Above that key, and for a longer recording, a long sinc takes the copies' place."""
+"""Copies are made for keys up to HIGHEST_KEY, and for recordings of fewer than MOST_COPIED samples.
+Beyond either limit, a long sinc takes the copies' place."""
 NEARLY = 1e-6
-"""In frames: so near a whole number, the rest is rounding."""
+"""A position within this many frames of a whole number counts as whole."""
 ALL = 0.0, math.inf
 """The loop that is a whole recording."""
 FASTEST_FILTERED = 1024
-"""Frames to a step. Beyond it no sinc could keep aliases out, so the cheapest will do."""
+"""Beyond this many frames to a step no sinc can stop aliases, so the cheapest is used."""
 
 
-class Track(NamedTuple):
-    """What a reel knows of a recording, besides its frames."""
+class Take(NamedTuple):
+    """What a bank knows of a recording, besides its frames."""
 
     frames: int
     rate: int | None
-    """None for an array, which is at the render's."""
+    """The recording's sample rate. It is None for an array, which plays at the render's rate."""
     loop: tuple[float, float] | None = None
-    """In seconds."""
+    """The start and the end of the loop, in seconds."""
     pitch: float | None = None
-    """With a pitch, its speed is given as a frequency."""
+    """The recorded pitch. If there is one, the speed of playback is given as a frequency."""
 
     def seconds(self, rate: int) -> float:
         return self.frames / (self.rate or rate)
@@ -66,7 +76,7 @@ class Track(NamedTuple):
 
 
 def unrolled(frames: Floats, first: int, lap: float, more: int) -> Floats:
-    """Frames up to the end of a loop, and then so many more from going round it."""
+    """The frames up to the end of a loop, and then `more` frames from going round it."""
     size, end, half = frames.shape[1], math.ceil(lap), TAPS // 2
     at = first + np.arange(end, end + more) % lap
     if lap == end:
@@ -81,7 +91,7 @@ def unrolled(frames: Floats, first: int, lap: float, more: int) -> Floats:
 
 
 def oversampled(frames: Floats, band: float, count: int) -> Iterator[Floats]:
-    """Copies that keep `band` of the frequencies, and then less and less, with room above that."""
+    """Make `count` oversampled copies. The first keeps `band` of the spectrum, each next less."""
     import soxr
 
     narrowed = np.ascontiguousarray(frames.T)
@@ -90,22 +100,23 @@ def oversampled(frames: Floats, band: float, count: int) -> Iterator[Floats]:
         yield soxr.resample(narrowed, 1, OVERSAMPLING).T
 
 
-class Reel(Table):
-    """A head for each track, and then the tracks, with as much around each as a sinc can reach.
+class SampleBank(Table):
+    """Recordings in one table: first a head for each take, and then the takes' frames.
 
-    That is silence, or after a loop, more laps of it. So reading never has to wrap.
+    Each take is padded as far as a sinc can reach, with silence or, after a loop, with more laps.
+    So reading never has to wrap.
 
-    A track with a pitch is oversampled, and a short sinc reads it. That cannot take out what
+    A take with a pitch is oversampled, and a short sinc reads it. That cannot take out what
     would alias, so there are duller copies of it for the keys that lie far above.
     """
 
-    def __init__(self, recordings: Sequence[Floats], tracks: Sequence[Track]) -> None:
-        self.tracks = tuple(tracks)
-        """Those that have pitches are in their order."""
-        self.rate = self.tracks
+    def __init__(self, recordings: Sequence[Floats], takes: Sequence[Take]) -> None:
+        self.takes = tuple(takes)
+        """The takes. If they have pitches, they are in order of pitch."""
+        self.rate = self.takes
         """All that a plan must compare, besides the frames, to tell two tables apart."""
-        self.loops = any(each.loop for each in tracks)
-        self._ends = np.cumsum([each.frames for each in tracks])
+        self.loops = any(each.loop for each in takes)
+        self._ends = np.cumsum([each.frames for each in takes])
         self._columns = np.zeros((max(x.shape[1] for x in recordings), max(self._ends[-1], 1)))
         for frames, end in zip(recordings, self._ends, strict=True):
             self._columns[:, end - len(frames) : end] = frames.T
@@ -120,12 +131,12 @@ class Reel(Table):
         return found
 
     def _lay_out(self, rate: int) -> Floats:
-        pitches = [each.pitch or 0.0 for each in self.tracks]
+        pitches = [each.pitch or 0.0 for each in self.takes]
         bounds = [*(0.5 * (a + b) - NEARLY for a, b in pairwise(pitches)), BEYOND]
         heads, silence = np.zeros((len(pitches), HEAD)), np.zeros((self._channels, REACH))
         parts, origin = [silence], heads.size + REACH
-        for head, track, end, bound in zip(heads, self.tracks, self._ends, bounds, strict=True):
-            facts, copies = _copies(self._columns[:, end - track.frames : end], track, bound, rate)
+        for head, take, end, bound in zip(heads, self.takes, self._ends, bounds, strict=True):
+            facts, copies = _copies(self._columns[:, end - take.frames : end], take, bound, rate)
             head[:ORIGINS] = bound, *facts, len(copies) - 1
             for i, frames in enumerate(copies, ORIGINS):
                 head[i] = origin
@@ -136,21 +147,21 @@ class Reel(Table):
         return np.concatenate([np.tile(heads.ravel(), (self._channels, 1)), *parts], 1, out=whole)
 
     def _seconds(self, rate: int) -> float:
-        return max(each.seconds(rate) for each in self.tracks)
+        return max(each.seconds(rate) for each in self.takes)
 
 
 def _copies(
-    frames: Floats, track: Track, bound: float, rate: int
+    frames: Floats, take: Take, bound: float, rate: int
 ) -> tuple[tuple[float, ...], list[Floats]]:
-    """The middle of a track's head, which `Tape` explains, and its frames as the reel has them."""
-    own, (first, lap) = track.rate or rate, track.lap(rate) if track.loop else (0, 0.0)
-    if track.pitch is None:  # a loop stays at its own rate, where it is most often whole frames
+    """The entries SIZE to SCALE of a take's head (see `Playback`), and the copies of its frames."""
+    own, (first, lap) = take.rate or rate, take.lap(rate) if take.loop else (0, 0.0)
+    if take.pitch is None:  # a loop stays at its own rate, where it is most often whole frames
         scale, root, reach = 1.0 if lap else rate / own, 1.0, REACH
         frames = unrolled(frames, first, lap, 2 * reach) if lap else frames
         copies = [frames if lap else Sound(frames.T, own)._at_rate(rate).T]
     else:
-        band, root = min(BAND * rate / own, 1.0), 440 * 2 ** ((track.pitch - 69) / 12)
-        octaves = (min(bound, HIGHEST_KEY) - track.pitch) / 12 + math.log2(band * own / rate)
+        band, root = min(BAND * rate / own, 1.0), 440 * 2 ** ((take.pitch - 69) / 12)
+        octaves = (min(bound, HIGHEST_KEY) - take.pitch) / 12 + math.log2(band * own / rate)
         more = math.ceil(COPIES_TO_AN_OCTAVE * octaves) if frames.size < MOST_COPIED else 0
         more, scale = min(max(more, 0), HEAD - ORIGINS - 1), OVERSAMPLING * band
         reach = math.ceil(REACH * 2 ** (more / COPIES_TO_AN_OCTAVE))
@@ -158,12 +169,12 @@ def _copies(
             frames = unrolled(frames, first, lap, math.ceil(3 * reach / scale))
         copies = list(oversampled(frames, band, 1 + more))
     size = scale * (first + lap) if lap else copies[0].shape[1]
-    pace = 1.0 if track.pitch is None and not lap else scale * own / rate / root
+    pace = 1.0 if take.pitch is None and not lap else scale * own / rate / root
     return (size, round(scale * first) + reach, scale * lap, pace, own, scale), copies
 
 
 def held(x: float, low: float, high: float) -> float:
-    """Within the bounds, and at the lower one if it is NaN."""
+    """`x` held within the bounds. NaN gives the lower bound."""
     return where(x > low, min(x, high), low)
 
 
@@ -173,40 +184,39 @@ def eased(x: float) -> float:
     return x * x * (3 - 2 * x)
 
 
-class Reader(Unit):
-    reel: Table
+class SincReader(Unit, lasts=lambda bank, rate: bank._seconds(rate)):
+    bank: Table
     weights: Table
     choices: Table
     origin: float = 0.0
     shrink: float = 1.0
-    """Where on the reel the copy in use begins, and its frames for each of the first copy's."""
+    """Where in the bank the copy in use begins, and its length over that of the first copy."""
     is_fast: bool = False
     sinc: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
 
     def prepare(self, head: float, step: float, is_oversampled: bool) -> None:
-        """Choose a track's copy and the sincs, so that a step of so many frames has no aliases."""
-        last, copy = self.reel[head + (ORIGINS - 1)], 0.0 * step
+        """Choose a take's copy and the sincs, so that a step of `step` frames has no aliases."""
+        last, copy = self.bank[head + LAST_COPY], 0.0 * step
         if anywhere(last > 0):
             octaves = math.log2(max(step * (1 / OVERSAMPLING), 1.0))
             copy = min(math.ceil(COPIES_TO_AN_OCTAVE * octaves), last)
-        self.origin = self.reel[head + ORIGINS + copy]
+        self.origin = self.bank[head + ORIGINS + copy]
         self.shrink = math.exp2(-copy / COPIES_TO_AN_OCTAVE)
         step *= self.shrink
-        faster = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - 1e-9)
         is_short = (is_oversampled & (step < OVERSAMPLING + NEARLY)) | (step > FASTEST_FILTERED)
-        choice = where(is_short, SHORT_SET, min(faster, SHORT_SET - 1))
+        choice = where(is_short, SHORT_SET, set_for(step))
         self.sinc, self.taps, self.fractions = self.choices.window(3 * choice, 3)
         self.is_fast = (step > 1) | is_oversampled
 
     def read(self, position: float, is_heard: bool) -> float:
-        """At so many frames into the track's first copy."""
+        """The sample at `position`, which counts frames of the take's first copy."""
         position *= self.shrink
         nearest, y = round(position), 0.0 * position
         is_between = is_heard & (self.is_fast | (abs(position - nearest) > NEARLY))
         if anywhere(is_heard & (is_between == 0)):
-            y = self.reel[self.origin + nearest]
+            y = self.bank[self.origin + nearest]
         if anywhere(is_between):
             y = where(is_between, self.filtered(position, self.taps * is_between), y)
         return where(is_heard, y, 0.0)
@@ -217,7 +227,7 @@ class Reader(Unit):
         row, first = self.sinc + math.floor(at) * taps, self.origin + whole + 1 - 0.5 * taps
         near, far, k = 0.0 * at, 0.0 * at, 0.0
         while anywhere(k < taps):
-            x = self.reel.window(first + k, 8)
+            x = self.bank.window(first + k, 8)
             near += where(k < taps, dot(x, self.weights.window(row + k, 8)), 0.0)
             far += where(k < taps, dot(x, self.weights.window(row + taps + k, 8)), 0.0)
             k += AT_A_TIME

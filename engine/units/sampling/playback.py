@@ -1,18 +1,24 @@
-"""The unit that plays a reel: from any place, at any speed, and round a loop."""
+"""The unit that plays a bank: from any place, at any speed, and round a loop."""
 
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.limits import Time
 from plectra.units.envelopes import has_risen
-from plectra.units.sampling.bank import BEYOND, HEAD, Reader, eased, held
+from plectra.units.sampling.bank import BEYOND, BOUND, HEAD, SIZE, SincReader, eased, held
 
 FADE = 0.005
-"""In seconds: over which what was sounding dies away, when a trigger starts it again."""
+"""The seconds over which the old sound fades out, when a trigger restarts the playback."""
 LONGEST_STEP = 1e9
-"""In frames. It keeps a position exact enough to be brought back into a loop."""
+"""The longest step, in frames. It keeps a position exact enough to be wrapped into a loop."""
 
 
-class Tape(Reader, rests=True):
-    """Plays the track that is nearest to `pitch`, counting in the frames of its first copy.
+class Playback(
+    SincReader,
+    rests=True,
+    role=lambda bank: "source" if bank.loops else "one-shot",
+    trigger="trigger",
+    _is_lanewise=True,
+):
+    """Plays the take that is nearest to `pitch`, counting in the frames of its first copy.
 
     At a restart, the old position plays on as a tail that fades. If there is a tail already, the
     level that is cut off ramps to zero instead, as a remnant. Neither lasts for longer than its
@@ -23,13 +29,13 @@ class Tape(Reader, rests=True):
     pitch_found: float = 2 * BEYOND
     head: float = 0.0
     size: float = 0.0
-    """Up to the end of the loop, if there is one."""
+    """The take's length in frames, up to the end of its loop if it has one."""
     lowest: float = 0.0
     lap: float = 0.0
-    """Once round the loop, it stays between `lowest` and a lap above. With no loop, this is 0."""
+    """The loop's length, or 0. Once round, the position stays within a lap above `lowest`."""
     own_rate: float = 0.0
     scale: float = 0.0
-    """The source's rate, and the frames for each of its own."""
+    """The source's rate, and how many frames the bank has for each frame of the source."""
     step: float = 0.0
     has_lapped: bool = False
     position: float = 0.0
@@ -48,15 +54,15 @@ class Tape(Reader, rests=True):
         pitch = held(pitch, -BEYOND, BEYOND)
         if anywhere(pitch != self.pitch_found):
             self.head, self.pitch_found = 0.0, pitch
-            while anywhere(pitch > self.reel[self.head]):
-                self.head += where(pitch > self.reel[self.head], HEAD, 0.0)
-        facts = self.reel.window(self.head + 1, 6)
+            while anywhere(pitch > self.bank[self.head + BOUND]):
+                self.head += where(pitch > self.bank[self.head + BOUND], HEAD, 0.0)
+        facts = self.bank.window(self.head + SIZE, 6)
         self.size, self.lowest, self.lap, pace, self.own_rate, self.scale = facts
         self.step = where(abs(speed) > 0, held(speed * pace, -LONGEST_STEP, LONGEST_STEP), 0.0)
         self.prepare(self.head, abs(self.step), self.is_oversampled)
 
     def place(self, position: float, has_lapped: bool) -> tuple[float, bool, bool]:
-        """The position within the loop, and whether it has been round and is in the sound."""
+        """The position wrapped into the loop, whether it has lapped, and if it is in the sound."""
         loops = self.lap > 0
         has_lapped = has_lapped | (position >= self.size) | (position < 0)
         if anywhere(loops):
@@ -65,7 +71,7 @@ class Tape(Reader, rests=True):
         return position, has_lapped, loops | ((position > -1) & (position < self.size))
 
     def let_go(self, is_cut: bool) -> None:
-        """Have what is sounding fade."""
+        """Start to fade out what is sounding, in the lanes where `is_cut` holds."""
         position, has_lapped, is_inside = self.place(self.position, self.has_lapped)
         is_tail = is_cut & is_inside & (self.tail_left <= 0)
         is_remnant = is_cut & is_inside & (self.tail_left > 0)

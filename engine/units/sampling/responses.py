@@ -6,76 +6,45 @@ start to stand in for that ringing. Where no filter can, the response is delayed
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
 from plectra.sound import Sound
 
 RING, TAPS = 160, 64
-"""In frames of the lower rate: how long the resampler rings, and the fitted filter's length."""
+"""The frames for which the resampler rings, and the fitted filter's length, at the lower rate."""
 DELAYS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 32)
-"""Those that are tried, in the same frames."""
+"""The delays that are tried in turn, in frames of the lower rate."""
 MOST_TAPS = 2048
-"""The time for a fit grows with their square."""
+"""The most taps in a fitted filter. The time for a fit grows with the square of their number."""
 PASSED, STOPPED = 0.9, 1.25
-"""Of the lower Nyquist frequency: the edges of the band between them, where anything may happen."""
+"""Between these multiples of the lower Nyquist frequency lies the transition band."""
 IN_PASSBAND, BETWEEN, UNHEARD, IN_STOPBAND = 0.01, 0.7, 1.5, 0.05
-"""The error that is allowed, over the response's level. The third is for the band between, where
-that lies above `HEARD` Hz."""
+"""The error allowed in each band, relative to the response's level. BETWEEN is for the transition
+band below `HEARD` Hz, and UNHEARD for the transition band above it."""
 HEARD = 19000
 FLOOR = 1e-3
-"""Of the strongest band in any channel: a weaker one counts as this strong."""
+"""No band counts as weaker than this share of the strongest one in any channel."""
 BANDS = 64
 LOWEST_RATE = 1000
-"""Below it a response is not sound, and is resampled as any other recording is."""
+"""A response at a lower rate than this is not sound, and is resampled like any other recording."""
 
 
-class ImpulseResponse:
-    """Its channels are resampled together, so that they stay in time with each other."""
-
-    def __init__(self, source: Sound | Floats) -> None:
-        frames = np.asarray(source)
-        self.columns = (
-            np.array(frames.T, order="C") if len(frames) else np.zeros((frames.shape[1], 1))
-        )
-        self.rate = source.rate if isinstance(source, Sound) else None
-        self._found: dict[int, Sequence[Floats]] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_found": {}}
-
-    def at_rate(self, rate: int) -> Sequence[Floats]:
-        """The taps of each channel, scaled to keep its gain."""
-        if self.rate in (None, rate):
-            return list(self.columns)
-        if (found := self._found.get(rate)) is None:
-            self._found = {rate: (found := resampled(self.columns, self.rate or rate, rate))}
-        return found
-
-
-class Taps(Table):
-    """One channel of a response."""
-
-    def __init__(self, response: ImpulseResponse, channel: int) -> None:
-        self.response, self.channel, self.rate = response, channel, response.rate
-        self._columns = response.columns[channel : channel + 1]
-
-    def _at_rate(self, rate: int) -> Floats:
-        return self.response.at_rate(rate)[self.channel][None]
-
-    def _seconds(self, rate: int) -> float:
-        return len(self) / (self.rate or rate)
+def most_taps(taps: int, own: int, rate: int) -> int:
+    """The most taps that `resampled` can make of a response with this many."""
+    if own == rate:
+        return taps
+    return math.ceil(taps * rate / own + (RING + DELAYS[-1] + 2) * rate / min(own, rate))
 
 
 def resampled(columns: Floats, own: int, rate: int) -> list[Floats]:
+    """The channels are resampled together, so that they stay in time, and each keeps its gain."""
+
     def converted(x: Floats) -> Floats:
         return Sound(x, own)._at_rate(rate)[:, 0] * (own / rate)
 
-    if own < LOWEST_RATE:
+    if own == rate or own < LOWEST_RATE:
         return [converted(x) for x in columns]
     lower, grain = min(own, rate), own // math.gcd(own, rate)
     ring, spacing = math.ceil(RING * own / lower), rate / lower
@@ -117,7 +86,7 @@ class Fit:
         )
 
     def at(self, delay: int) -> tuple[Floats, bool]:
-        """The filter for what is lost at this delay, and whether it is close enough."""
+        """The filter that replaces the ringing lost at this delay, and if it is close enough."""
         from scipy.linalg import solve_toeplitz
 
         before = self.ringing[: len(self.ringing) - delay]

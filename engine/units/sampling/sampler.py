@@ -22,14 +22,14 @@ from plectra.graph.voices import Note
 from plectra.pitch import pitch_of
 from plectra.sound import Sound, Source, load_source
 from plectra.units.envelopes import sample_hold
-from plectra.units.sampling.bank import ALL, Reel, Track
-from plectra.units.sampling.playback import Tape
+from plectra.units.sampling.bank import ALL, SampleBank, Take
+from plectra.units.sampling.playback import Playback
+from plectra.units.sampling.sinc import sinc_tables
 from plectra.units.shapers import hz_to_midi
-from plectra.units.sinc import kernels
 
 
 class Recording(Table):
-    """A table of frames in time. If it came with a rate, it is brought to that of the render."""
+    """A table of sound. If the sound has a rate, it is resampled to the render's rate."""
 
     def __init__(self, source: Sound | Floats) -> None:
         self.rate = source.rate if isinstance(source, Sound) else None
@@ -47,7 +47,7 @@ class Recording(Table):
         return self.stretch * len(self) / (self.rate or rate)
 
 
-class Sample(Unit, rests=True):
+class Sample(Unit, rests=True, role="one-shot", lasts=lambda frames, rate: frames._seconds(rate)):
     frames: Table
     index: float = 0.0
 
@@ -58,24 +58,24 @@ class Sample(Unit, rests=True):
         return y
 
 
-class Cut(Reel):
+class Excerpt(SampleBank):
     """One recording, which knows how long it plays if its speed and its start are constants."""
 
-    def __init__(self, frames: Floats, track: Track, speed: Node, start: Node) -> None:
-        super().__init__([frames], [track])
-        is_known = isinstance(speed, Constant) and speed.values.all() and not track.loop
+    def __init__(self, frames: Floats, take: Take, speed: Node, start: Node) -> None:
+        super().__init__([frames], [take])
+        is_known = isinstance(speed, Constant) and speed.values.all() and not take.loop
         self.speeds = speed.values if isinstance(speed, Constant) and is_known else np.ones(1)
         self.starts = start.values if isinstance(start, Constant) else np.zeros(1)
-        if track.rate:
-            self._check(track.rate)
+        if take.rate:
+            self._check(take.rate)
 
     def _check(self, rate: int) -> None:
-        """An array has no length in seconds until it is played."""
-        (track,) = self.tracks
-        within = Limit(most=track.seconds(rate), measure="s, which is the source's length")
+        """Check the start and the loop. For an array, that must wait until the rate is known."""
+        (take,) = self.takes
+        within = Limit(most=take.seconds(rate), measure="s, which is the source's length")
         within.check(self.starts, "sample", "start")
-        if track.loop:
-            track.lap(rate)
+        if take.loop:
+            take.lap(rate)
 
     def _at_rate(self, rate: int) -> Floats:
         self._check(rate)
@@ -87,14 +87,14 @@ class Cut(Reel):
         return float((played / np.abs(self.speeds)).max())
 
 
-def with_own_loop(source: Sound | Floats, name: str) -> tuple[Floats, Track]:
-    """Its frames, and a track with its file's loop if it has one that fits.
+def with_own_loop(source: Sound | Floats, name: str) -> tuple[Floats, Take]:
+    """A source's frames, and a take that has the file's loop, if there is one that fits.
 
     A loop that runs backwards is written out as the forward one that sounds the same.
     """
     frames, rate = np.asarray(source), getattr(source, "rate", None)
     if not (isinstance(source, Sound) and source._loop):
-        return frames, Track(len(frames), rate)
+        return frames, Take(len(frames), rate)
     first, end = source._loop
     if not first + 1 < end <= len(frames):
         warnings.warn(
@@ -102,7 +102,7 @@ def with_own_loop(source: Sound | Floats, name: str) -> tuple[Floats, Track]:
             f"{len(frames)} frames, so that loop is not used",
             stacklevel=depth_of_caller(),
         )
-        return frames, Track(len(frames), rate)
+        return frames, Take(len(frames), rate)
     lap = frames[first:end]
     if source._loop_direction == ALTERNATING:  # the frames at which it turns are played once
         frames = np.concatenate([frames[:end], lap[-2:0:-1], frames[end:]])
@@ -110,21 +110,21 @@ def with_own_loop(source: Sound | Floats, name: str) -> tuple[Floats, Track]:
     elif source._loop_direction == BACKWARDS:  # it first plays forwards to its last frame
         frames = np.concatenate([frames[: end - 1], lap[::-1], frames[end:]])
         first, end = end - 1, end - 1 + len(lap)
-    return frames, Track(len(frames), rate, (first / source.rate, end / source.rate))
+    return frames, Take(len(frames), rate, (first / source.rate, end / source.rate))
 
 
 def _name(source: Source, otherwise: str) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
-def _with_loop(source: Sound | Floats, loop: Any, name: str) -> tuple[Floats, Track]:
+def _with_loop(source: Sound | Floats, loop: Any, name: str) -> tuple[Floats, Take]:
     frames = np.asarray(source)
-    track = Track(len(frames), getattr(source, "rate", None))
+    take = Take(len(frames), getattr(source, "rate", None))
     if isinstance(loop, int | np.integer | np.bool_ | None):
-        if loop and track.frames:
-            frames, track = with_own_loop(source, name)
-            track = track._replace(loop=track.loop or ALL)
-        return frames, track
+        if loop and take.frames:
+            frames, take = with_own_loop(source, name)
+            take = take._replace(loop=take.loop or ALL)
+        return frames, take
     if not (isinstance(loop, tuple | list | np.ndarray) and len(loop) == 2):
         raise TypeError(
             f"sample: loop must be True, False or (first, last) in seconds, got {shown(loop)}"
@@ -132,7 +132,7 @@ def _with_loop(source: Sound | Floats, loop: Any, name: str) -> tuple[Floats, Tr
     first, last = (number(each, "sample", "a time in loop", TIME) for each in loop)
     if last <= first:
         raise PatchError(f"sample: loop must end after it begins, got ({first:g}, {last:g})")
-    return frames, track._replace(loop=(first, last))
+    return frames, take._replace(loop=(first, last))
 
 
 def sample(
@@ -162,30 +162,31 @@ def sample(
     >>> held = sample(render(pluck(220), 1), start=0.01, loop=(0.2, 0.2 + 10 / 220))
     """
     loaded = load_source(source, "sample", "source")
-    frames, track = _with_loop(loaded, loop, _name(source, "sample: source"))
+    frames, take = _with_loop(loaded, loop, _name(source, "sample: source"))
     given = {"speed": speed, "trigger": trigger, "start": start}
     nodes = {name: node_of(value, "sample", name) for name, value in given.items()}
     nodes["start"].check(TIME, "sample", "start")
     counts = {name: node.channels for name, node in nodes.items()}
     broadcast("sample", {"source": np.shape(loaded)[1], **counts})
     constants = [list(x.values) if isinstance(x, Constant) else None for x in nodes.values()]
-    if not track.loop and constants == [[1], [1], [0]]:
+    if not take.loop and constants == [[1], [1], [0]]:
         return Sample(frames=Recording(loaded))
-    reel = Cut(frames, track, nodes["speed"], nodes["start"])
-    return Tape(speed, trigger, start, 0, reel=reel, **kernels())
+    bank = Excerpt(frames, take, nodes["speed"], nodes["start"])
+    return Playback(speed, trigger, start, 0, bank=bank, **sinc_tables())
 
 
 def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
     """A voice for `poly` or `mono` that plays the recording whose pitch is nearest to each note.
 
-    Each key is the pitch that was recorded: a name, or a MIDI number, with a fraction if it was out
-    of tune. Each value is a source as `sample` takes it, of any rate and length. One of a single
-    channel sounds in all that the others have. The cost does not grow with their number.
+    Each key of `recordings` is the pitch that was recorded: a name, or a MIDI number, with a
+    fraction if it was out of tune. Each value is a `Sound`, a file or an array, as for `sample`, of
+    any rate and length. If some recordings have several channels, a mono one plays in all of them.
+    More recordings do not make a note cost more to play.
 
-    A note follows bends, glides and tunings, on the recording with which it began, and its gain is
-    its velocity. A file goes round its own loop if it has one. The fade at the end is
-    that of `poly`, so set `release` there: None lets drums ring, and a loop go on for ever.
-    There are no aliases, and at a recording's own key, all below 0.8 of Nyquist is kept.
+    A note follows bends, glides and tunings, but stays on the recording with which it began. Its
+    gain is its velocity. A file that has loop points plays its loop. The fade at note-off is set by
+    the `release` of `poly`: with None, drums ring out, and a loop goes on for ever. There are no
+    aliases, and a recording played at its own pitch keeps everything below 0.8 of Nyquist.
 
     >>> takes = {"A2": render(pluck(110), 2), "A3": render(pluck(220), 2)}
     >>> harp = poly(sampler(takes), release=0.3)
@@ -199,21 +200,21 @@ def sampler(recordings: Mapping[Any, Source]) -> Callable[[Note], Signal]:
         raise PatchError("sampler: recordings must have at least one pitch")
     names: dict[float, str] = {}
     frames: dict[float, Floats] = {}
-    tracks: dict[float, Track] = {}
+    takes: dict[float, Take] = {}
     for key, source in recordings.items():
         pitch, name = pitch_of(key, "sampler"), f"recordings[{reprlib.repr(key)}]"
         if pitch in names:
             raise PatchError(f"sampler: {names[pitch]} and {name} have the same pitch")
         loaded, names[pitch] = load_source(source, "sampler", name), name
-        frames[pitch], tracks[pitch] = with_own_loop(loaded, _name(source, f"sampler: {name}"))
+        frames[pitch], takes[pitch] = with_own_loop(loaded, _name(source, f"sampler: {name}"))
     broadcast("sampler", {names[pitch]: x.shape[1] for pitch, x in frames.items()})
     pitches = sorted(frames)
-    reel = Reel([frames[x] for x in pitches], [tracks[x]._replace(pitch=x) for x in pitches])
+    bank = SampleBank([frames[x] for x in pitches], [takes[x]._replace(pitch=x) for x in pitches])
 
     def sampler(note: Note) -> Signal:
         unbent = hz_to_midi(note.freq) - (note.pitch - note.key)  # the key, as its tuning has it
-        played = Tape(
-            note.freq, 1, 0, sample_hold(unbent, 1), reel=reel, is_oversampled=True, **kernels()
+        played = Playback(
+            note.freq, 1, 0, sample_hold(unbent, 1), bank=bank, is_oversampled=True, **sinc_tables()
         )
         return note.velocity * played
 

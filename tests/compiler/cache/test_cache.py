@@ -10,8 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from plectra.compiler.cache import store as cache
-from plectra.compiler.cache.jobs import built_in_jobs
+from plectra.compiler.cache import store
+from plectra.compiler.cache.jobs import TEMPLATE, built_in_jobs
+from plectra.native.spectral.routines import ROUTINES
 
 NEW_PATCH = """
     import sys
@@ -22,12 +23,9 @@ NEW_PATCH = """
 """
 
 
-def test_after_a_first_run_a_new_patch_compiles_nothing(first_run, python):
-    assert "compiling" in (first_run / "stderr").read_text()
-    if sys.platform != "win32":  # which has access lists in place of modes
-        assert (first_run / "cache").stat().st_mode & 0o077 == 0
-    second = python(NEW_PATCH, PLECTRA_CACHE_DIR=str(first_run / "cache"))
-    assert (second.stdout, second.stderr) == ("[]\n", "")
+def test_with_a_full_library_a_new_patch_compiles_nothing(python, own_cache):
+    done = python(NEW_PATCH, **own_cache)
+    assert (done.stdout, done.stderr) == ("[]\n", "")
 
 
 def test_a_change_to_anything_that_a_unit_uses_is_compiled(python, own_cache):
@@ -52,7 +50,7 @@ def test_a_change_to_anything_that_a_unit_uses_is_compiled(python, own_cache):
 
 def test_a_damaged_kernel_is_compiled_again(python, own_cache):
     key = next(job.key for job in built_in_jobs() if getattr(job.source, "name", "") == "Decay")
-    path = Path(own_cache["PLECTRA_CACHE_DIR"]) / f"{key}.kernel"
+    path = Path(own_cache["PLECTRA_CACHE_DIR"]) / store.path(key).name
     path.write_bytes(path.read_bytes()[:500])
     script = "from plectra import *; print(render(decay(1), 1.1).samples[48000, 0].round(9))"
     assert python(script, **own_cache).stdout == "0.001\n"
@@ -61,21 +59,30 @@ def test_a_damaged_kernel_is_compiled_again(python, own_cache):
 
 def test_without_a_cache_it_runs_and_says_so_once(python):
     Path("file").touch()
-    script = "from plectra import *; print(render(decay(1), 0.1).samples[0, 0])"
-    done = python(script, PLECTRA_CACHE_DIR="file/cache")
-    assert done.stdout == "1.0\n"
+    done = python("""
+        import os, sys
+        from plectra import *
+        from plectra.compiler.cache import library
+        library.load([])  # the runtime takes long, and is compiled and stored as a unit is
+        os.environ["PLECTRA_CACHE_DIR"] = "file/cache"
+        print(render(decay(1) + ramp(1), 0.1).samples[0, 0], "numba" in sys.modules)
+    """)
+    assert done.stdout == "1.0 True\n"
     assert done.stderr.count("cannot write to the kernel cache") == 1
 
 
 def test_the_cache_is_bounded(monkeypatch):
     monkeypatch.setenv("PLECTRA_CACHE_DIR", "small")
-    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    monkeypatch.setattr(store, "MOST_BYTES", 2500)
     for age in range(5):
-        cache.write(str(age), bytes(1000))
-        os.utime(f"small/{age}.kernel", (100 - age, 100 - age))
+        store.write(str(age), bytes(1000))
+        os.utime(store.path(str(age)), (100 - age, 100 - age))
     Path("small/mine.txt").write_bytes(bytes(9000))
-    cache.trim()
-    assert sorted(os.listdir("small")) == ["0.kernel", "1.kernel", "mine.txt"]
+    store.write_portable(store.portable_folder(), "old", bytes(9000))
+    store.trim()
+    kept = [store.path("0").name, store.path("1").name, "mine.txt", "portable"]
+    assert sorted(os.listdir("small")) == kept
+    assert len(os.listdir("small/portable")) == 1
 
 
 def undefined_symbols(elf):
@@ -94,7 +101,9 @@ def undefined_symbols(elf):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF")
 def test_the_audio_thread_has_no_way_to_allocate_lock_or_reach_python():
     """All the machine code that the callback can run needs only these from outside itself."""
-    needed = set().union(*(undefined_symbols(cache.read(job.key)) for job in built_in_jobs()))
+    codes = (job.cached()[x] for job in built_in_jobs() for x in job.pieces if x != TEMPLATE)
+    needed = set().union(*map(undefined_symbols, codes))
+    needed -= set(ROUTINES.values())  # which are in the runtime, and so were read too
     assert {"exp", "log"} <= needed <= {"exp", "log", "memset", "memcpy", "memmove"}
 
 
@@ -124,8 +133,8 @@ def test_a_read_only_cache_is_used_and_left_alone(own_cache):
 @pytest.mark.parametrize(
     "change",
     [
-        "fingerprint.TARGET = fingerprint.TARGET._replace(cpu='another')",
-        "fingerprint.TARGET = fingerprint.TARGET._replace(features='-fma')",
+        "store.TARGET = store.TARGET._replace(cpu='another')",
+        "store.TARGET = store.TARGET._replace(features='-fma')",
         "fingerprint.llvmlite.__version__ += '.1'",
         "sys.version += '+'",
     ],
@@ -133,22 +142,33 @@ def test_a_read_only_cache_is_used_and_left_alone(own_cache):
 def test_no_kernel_of_another_processor_or_version_is_taken(change, python):
     script = f"""
         import sys
-        from plectra.compiler.cache import store as cache
-        from plectra.compiler.cache import jobs
         from plectra.compiler import fingerprint
+        from plectra.compiler.cache import jobs, store
         {change}
-        print({{cache.read(job.key) for job in jobs.built_in_jobs()}})
+        print({{store.read(job.key) for job in jobs.built_in_jobs()}})
     """
     assert python(script).stdout == "{None}\n"
 
 
 def test_a_kernel_under_another_name_or_of_another_user_is_not_taken(monkeypatch):
     monkeypatch.setenv("PLECTRA_CACHE_DIR", "own")
-    cache.write("a", b"code")
-    shutil.copy("own/a.kernel", "own/b.kernel")
-    assert (cache.read("a"), cache.read("b")) == (b"code", None)
+    store.write("a", b"code")
+    shutil.copy(store.path("a"), store.path("b"))
+    assert (store.read("a"), store.read("b")) == (b"code", None)
+    store.write_portable(store.portable_folder(), "c", b"code")
     if hasattr(os, "getuid"):
+        stranger = max(os.getuid(), os.stat(store.__file__).st_uid) + 1
         with monkeypatch.context() as patched:
-            patched.setattr(os, "fstat", lambda _: SimpleNamespace(st_uid=os.getuid() + 1))
-            found = cache.read("a")
-        assert found is None
+            patched.setattr(os, "fstat", lambda _: SimpleNamespace(st_uid=stranger))
+            found = store.read("a"), store.read("c")
+        assert found == (None, None)
+
+
+def test_the_library_has_the_instruments_units_before_they_are_imported(python):
+    script = """
+        import sys
+        from plectra.compiler.cache import jobs
+        print("plectra.instruments" in sys.modules)
+        print("Hammer" in [getattr(job.source, "name", "") for job in jobs.built_in_jobs()])
+    """
+    assert python(script).stdout.split() == ["False", "True"]

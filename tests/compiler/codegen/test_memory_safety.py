@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 from measure import RATE
-from plans import fused, taped
+from plans import fused, run, taped
 
 from plectra import (
+    Array,
     DelayLine,
     PatchError,
     Table,
@@ -22,6 +23,8 @@ from plectra import (
     where,
 )
 from plectra.compiler.frontend.translate import translate
+from plectra.native.records import Floats
+from plectra.plan.passes.order import ALL
 
 SIZE, OUTSIDE = 40, 1e9
 ORDINARY = [0, -0.0, 0.5, 1, 7.9, 37, 38, 39, 39.99, 40, 41, -0.5, -1, -41, 5e-324]
@@ -181,3 +184,43 @@ def test_the_phase_vocoder_reads_inside_its_source_at_any_speed():
     source = np.sin(np.arange(9000) / 9)
     for speed in stack(0) / 0, stack(1) / 0, stack(-1) / 0:
         assert abs(render(phase_vocoder(source, speed, 3), 0.2).samples).max() < 1.5
+
+
+class Scribbles(Unit):
+    """It writes and reads at wild places, alone and in loops with wild ends, offsets and steps."""
+
+    a: Array = Array((5, 9), 1)
+    b: Array = Array(41, 1)
+
+    def tick(self, n):
+        most = 0.0
+        for index in indices(n):
+            self.b[index] = self.a[index, -index] = 1.0
+            most = max(most, abs(self.b[index] - 1), abs(self.a[-index, index] - 1))
+        return most
+
+
+class ScribblesInLoops(Scribbles):
+    def tick(self, n):
+        k, most = int(n) >> 1, 0.0
+        for step in 1, -1, 7, 2**41:
+            for i in range(-3 * step, 50 * step, step):
+                self.b[i + k % 2**61] = self.a[k, 20 - i] = 1.0
+                most = max(most, abs(self.b[(k >> 2) - i] - 1), abs(self.a[i, 3] - 1))
+            offset = k >> 2
+            for i in range(offset, offset + 45 * step, step):
+                self.b[i - offset] = self.a[2, offset - i] = 1.0
+                most = max(most, abs(self.b[i] - 1))
+        return most
+
+
+@pytest.mark.parametrize(
+    ("kind", "channels"), [(Scribbles, 1), (Scribbles, 5), (ScribblesInLoops, 5)]
+)
+def test_no_index_leads_outside_an_array(kind, channels):
+    """Each is followed by padding of zeros, in which a stray read or write shows."""
+    machine, out = run(kind(wild(channels)), None, 640, RATE, ALL)
+    assert not out.any()
+    for views in (x for arrays in machine.build.states.arrays.values() for x in arrays.values()):
+        for view in views:
+            assert Floats(view.ctypes.data)[view.size] == 0 and view.all()

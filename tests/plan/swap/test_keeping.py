@@ -72,9 +72,8 @@ def assert_unchanged(make, score=None, swaps=(3008, 96, 32, 1184)):
 @pytest.mark.parametrize("name", [*catalogue.UNITS, *catalogue.SOURCES])
 def test_an_equal_patch_changes_no_sample(name):
     assert_unchanged(lambda: catalogue.build(name))
-    if name not in catalogue.OUTSIDE_VOICES:
-        notes = sum(Score().note(i / 300, 50 + i, 0.002 * i) for i in range(20))
-        assert_unchanged(lambda: poly(lambda note: note.pitch * catalogue.build(name), 18), notes)
+    notes = sum(Score().note(i / 300, 50 + i, 0.002 * i) for i in range(20))
+    assert_unchanged(lambda: poly(lambda note: note.pitch * catalogue.build(name), 18), notes)
 
 
 def network():

@@ -59,8 +59,8 @@ def test_true_stereo():
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: convolve(noise(400), np.ones(480000)),
-        lambda: convolve(noise(400), Sound(np.ones(10000), 1000)),
+        lambda: convolve(noise(1600), np.ones(480000)),
+        lambda: convolve(noise(1600), Sound(np.ones(10000), 1000)),
         lambda: pitch_shift(noise(16000), -12),
     ],
 )

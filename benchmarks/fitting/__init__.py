@@ -1,0 +1,1 @@
+"""Fitting the instruments' numbers to recorded notes."""

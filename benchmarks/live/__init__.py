@@ -1,0 +1,1 @@
+"""Dropouts, timing and memory while a patch plays."""

@@ -1,0 +1,1 @@
+"""How true the sound is, beside recordings and other programs."""

@@ -1,0 +1,1 @@
+"""Units that work through the FFT (Primer, ch. 8, 9 and 14)."""
