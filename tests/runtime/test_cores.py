@@ -47,6 +47,8 @@ from plectra.runtime import pipeline, workload
 from plectra.runtime.bulk import many
 
 RATE = 16000
+LONG = 8
+"""Seconds of `bank()` that are worth three threads, even with the widest vectors."""
 SECONDS = 2.2
 """The rings go round once in this time."""
 
@@ -89,11 +91,11 @@ def crowd(count, seconds=SECONDS):
 
 
 def test_a_large_patch_takes_as_many_threads_as_it_may(threads):
-    wanted = render(bank(), 3, workers=1).samples
+    wanted = render(bank(), LONG, workers=1).samples
     assert not threads
     for workers, helpers in (2, 1), (None, 2), (100, 2):
         threads.clear()
-        assert render(bank(), 3, workers=workers).samples.tobytes() == wanted.tobytes()
+        assert render(bank(), LONG, workers=workers).samples.tobytes() == wanted.tobytes()
         assert len(threads) == helpers
 
 
@@ -248,7 +250,7 @@ def test_both_sides_of_a_fork_finish_the_render(python):
 
 
 def test_render_many_shares_the_cores_among_its_jobs(threads):
-    job = {"patch": bank(), "seconds": 3}
+    job = {"patch": bank(), "seconds": LONG}
     render_many([job, job | {"workers": 3}])
     assert not threads
     render_many([job])

@@ -21,7 +21,9 @@ from plectra import (
     unit,
     where,
 )
+from plectra.compiler.cache import library
 from plectra.compiler.frontend.translate import translate
+from plectra.native.engine import render_frames
 from plectra.native.events import NEVER
 from plectra.runtime.machine import Machine
 
@@ -80,7 +82,7 @@ def run_past_faults(patch, seconds, score=None):
     if score:
         machine.schedule(score)
         machine.agenda.feed(len(out))
-    machine._render(int(machine.engine), out.ctypes.data, len(out), 64)
+    library.entry(render_frames)(int(machine.engine), out.ctypes.data, len(out), 64)
     assert machine.timeline.first_fault < NEVER
     return out
 
