@@ -57,7 +57,7 @@ SECTIONS = {
         "units.spectral.vocoder",
         "runtime.stretching",
     ],
-    "Control": ["graph.control", "graph.voices", "score", "phrases", "tuning"],
+    "Control": ["graph.control", "graph.clock", "graph.voices", "score", "phrases", "tuning"],
     "Rendering": [
         "runtime.offline",
         "runtime.bulk.prepared",

@@ -8,6 +8,7 @@ from plectra.compiler.cache import jobs as _jobs
 from plectra.errors import DeviceError, PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bins import Bins
+from plectra.graph.clock import beat_clock, beats, tempo
 from plectra.graph.control import audio_in, feedback, param, probe
 from plectra.graph.latency import latency
 from plectra.graph.memory import Array, DelayLine, Table
@@ -117,6 +118,8 @@ __all__ = [
     "anywhere",
     "audio_in",
     "bandpass",
+    "beat_clock",
+    "beats",
     "bottle",
     "butterworth",
     "buzz",
@@ -202,6 +205,7 @@ __all__ = [
     "steps",
     "stretch",
     "string",
+    "tempo",
     "transpose",
     "triangle",
     "unit",

@@ -1,7 +1,7 @@
 """What a score holds, as the engine and the MIDI files see it: rows of events, and loops."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from plectra.graph.limits import FRACTION, Limit, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROLLED_PARTS, OWN_GLIDE
 from plectra.pitch import pitch_of
+from plectra.tempo_map import USUAL, TempoMap
 
 ROW = np.dtype(
     [
@@ -19,16 +20,23 @@ ROW = np.dtype(
         ("label", "O"),
         ("pedalled", "f8"),
         ("program", "i8"),
+        ("chance", "f8"),
+        ("lot", "i8"),
     ]
 )
 """A note's `value` is its pitch, and its `label` is its own values. A change or a control has its
-name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS.
+name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS. A change
+that has `seconds` is a ramp.
 
 Two fields are for notes that came through MIDI. `pedalled` is the last of its `seconds`, in which
-its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM."""
+its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM.
+
+A note sounds with the probability `chance`. Notes of one part that begin together and have the same
+`lot`, such as those of a chord, are drawn as one."""
 RHYTHM, NO_PROGRAM = -1, -2
-PLAIN = 0.0, NO_PROGRAM
-"""Those two fields, for any other row."""
+CERTAIN = 1.0, 0
+PLAIN = 0.0, NO_PROGRAM, *CERTAIN
+"""Those four fields, for any other row."""
 Rows = Any
 Values = tuple[tuple[str, float], ...]
 NO_ROWS = np.zeros(0, ROW)
@@ -75,7 +83,7 @@ def upgraded(rows: Rows) -> Rows:
     if rows.dtype == ROW:
         return rows
     found = np.zeros(len(rows), ROW)
-    found["pedalled"], found["program"] = PLAIN
+    found["pedalled"], found["program"], found["chance"], found["lot"] = PLAIN
     for name in rows.dtype.names:
         found[name] = rows[name]
     return found
@@ -94,6 +102,32 @@ def later(rows: Rows, seconds: float) -> Rows:
     return rows
 
 
+def drawn(rows: Rows, beats: Callable[[Any], Any], seed: int) -> Rows:
+    """The rows without the notes that chance leaves out. `beats` gives the beat at some times.
+
+    A draw is a hash (SplitMix64) of the seed, and of the note's beat, part and lot. So it does not
+    depend on when the score is read, or in what pieces.
+    """
+    if not len(chancy := np.flatnonzero(rows["chance"] < 1)):
+        return rows
+    notes, mixed = rows[chancy], np.full(len(chancy), seed % (1 << 64), np.uint64)
+    ticks = np.floor(beats(notes["at"]) * 5040 + 0.37)  # so that no usual beat lies on an edge
+    for each in ticks.astype(np.int64), notes["part"], notes["lot"]:
+        mixed = mixed + each.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+    return np.delete(rows, chancy[mixed / 2.0**64 >= notes["chance"]])
+
+
+def retimed(rows: Rows, time_of: Callable[[Any], Any]) -> Rows:
+    """A copy of the rows, with their starts and ends moved by a function that never falls."""
+    rows, ends = rows.copy(), rows["at"] + rows["seconds"]
+    rows["at"], ups, ends = time_of(rows["at"]), time_of(ends - rows["pedalled"]), time_of(ends)
+    rows["seconds"] = np.maximum(ends - rows["at"], 0.0)
+    rows["pedalled"] = np.clip(ends - ups, 0.0, rows["seconds"])
+    return rows
+
+
 class Loop(NamedTuple):
     """Round k of `body` has its time zero at `start + k * period`."""
 
@@ -109,16 +143,20 @@ class Loop(NamedTuple):
 
     def window(self, first: int, end: int, rate: int) -> Rows:
         """The events that begin from one frame up to another."""
-        times, slack = self.body["at"], 2 / rate
-        early, late = first / rate - self.start - slack, end / rate - self.start + slack
+        rows = self.between((first - 2) / rate, (end + 2) / rate)
+        frames = np.rint(rows["at"] * rate)
+        return rows[(frames >= first) & (frames < end)]
+
+    def between(self, early: float, late: float) -> Rows:
+        """The events between two times. Rounding decides about any that are just at an end."""
+        times, early, late = self.body["at"], early - self.start, late - self.start
         rounds = np.arange(max(math.floor(early / self.period) - 1, 0), late // self.period + 1)
         zeros = rounds * self.period
         lows, highs = np.searchsorted(times, [early - zeros, late - zeros])
         counts = highs - lows
         rows = self.body[np.arange(counts.sum()) + np.repeat(highs - counts.cumsum(), counts)]
         rows["at"] = self.start + (np.repeat(zeros, counts) + rows["at"])
-        frames = np.rint(rows["at"] * rate)
-        return rows[(frames >= first) & (frames < end)]
+        return rows
 
 
 class Contents(NamedTuple):
@@ -130,6 +168,7 @@ class Contents(NamedTuple):
     loops: tuple[Loop, ...] = ()
     period: float = 0.0
     """The length of a round, if the rows are several."""
+    tempo: TempoMap = TempoMap.at(USUAL)
 
     def round_end(self, time: float) -> float:
         """When the round ends that is playing at a time, or that has just ended then."""
@@ -147,4 +186,4 @@ class Contents(NamedTuple):
             loops = [(start, period, body.tolist()) for start, period, body in contents.loops]
             return [contents.seconds, contents.rows[contents.rows["at"] >= time].tolist(), loops]
 
-        return ahead(self) == ahead(other)
+        return ahead(self) == ahead(other) and self.tempo == other.tempo

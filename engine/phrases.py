@@ -12,6 +12,7 @@ from plectra.graph.limits import FRACTION, PART, Limit, number, whole
 from plectra.native.events import NOTE_ON
 from plectra.pitch import pitch_of
 from plectra.score import LONGEST, Score, score_of
+from plectra.tempo_map import TempoMap
 
 _WORD = re.compile(r"\[|\](?::[^\s\[\]|]*)?|(?:[^\s\[\]|,]|(?<!\s)\s+(?=,)|,\s*)+")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
@@ -65,7 +66,7 @@ def phrase(
         (seconds(start), seconds(end) - seconds(start), pitch, velocity, part, NOTE_ON, own, *PLAIN)
         for start, end, pitch in parsed.notes
     ]
-    return score_of(Contents(np.array(rows, ROW), seconds(parsed.steps)))
+    return score_of(Contents(np.array(rows, ROW), seconds(parsed.steps), tempo=TempoMap.at(bpm)))
 
 
 def _parse(words: list[str]) -> _Bracket:

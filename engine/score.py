@@ -21,6 +21,7 @@ from plectra.events import (
     check_control,
     check_values,
     joined,
+    retimed,
     upgraded,
 )
 from plectra.events import CONTROLS as CONTROLS
@@ -29,11 +30,14 @@ from plectra.graph.limits import FRACTION, PART, Limit, apart, flag, number, who
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
 from plectra.pitch import pitch_of
+from plectra.tempo_map import USUAL, Cycle, TempoMap
 
 LONGEST = 1e9
 _TIME = Limit(least=0, most=LONGEST, measure="s")
 _TEMPO = Limit(least=32, most=1000)
 """Any slower, and half a tick of a MIDI file would be over 1 ms."""
+_CURVE = Limit(least=1e-3, most=1e6, measure="bpm")
+_BEAT = Limit(least=0, most=LONGEST, measure="beats")
 MOST_EVENTS = 1 << 25
 DENSEST = 1e6
 """Events in a second of an endless score."""
@@ -57,11 +61,15 @@ class ScoreNote(_Note):
     values: Mapping[str, float] = MappingProxyType({})
 
 
-class Change(NamedTuple):
+class _Change(NamedTuple):
     at: float
     name: str
     value: float
     glide: bool
+
+
+class Change(_Change):
+    seconds: float = 0.0
 
 
 class Control(NamedTuple):
@@ -101,9 +109,13 @@ class _Pair:
 class Score:
     """Notes for `poly` and values for `param`. Each takes effect at sample `round(at * rate)`.
 
-    `note`, `set` and `control` add to a score. All else gives a new one, and `a + b` or
+    `note`, `set`, `ramp` and `control` add to a score. All else gives a new one, and `a + b` or
     `sum(scores)` plays them together. Wherever a score is played, so is a list or a generator of
     scores, end to end.
+
+    Times are in seconds, and a score also knows where its beats fall. Its tempo is that of its
+    phrase or its MIDI file, or else 120. `a + b` has the tempo of `a`, and `a.then(b)` has each in
+    turn.
 
     >>> score = Score().note(0, "C4", 1).note(0.5, 64, 0.5).set(1, "wet", 0.5)
     >>> score.then(score.transpose(7)).repeat(4).seconds
@@ -115,6 +127,7 @@ class Score:
         self._tail: list[tuple[Any, ...]] = []
         self._loops: tuple[Loop, ...] = ()
         self._seconds = self._period = 0.0
+        self._tempo = TempoMap.at(USUAL)
 
     def note(
         self,
@@ -141,11 +154,19 @@ class Score:
 
         The glide takes the `smooth` seconds that the param was made with.
         """
-        if not isinstance(name, str):
-            raise TypeError(f"set: name must be the name of a param, got {shown(name)}")
-        at, value = number(at, "set", "at", _TIME), number(value, "set", "value")
+        at, value = _change(at, name, value, "set")
         glides = flag(glide, "set", "glide", "the seconds of a glide are param(..., smooth=)")
         return self._add(at, 0.0, value, 0.0, 0, SET if glides else JUMP, name)
+
+    def ramp(self, at: float, name: str, value: float, seconds: float) -> Self:
+        """Move a param from where it is at the time `at`, to reach a value `seconds` later.
+
+        It moves in a straight line, or in equal ratios if it was made with `scale="log"`. A later
+        `set` or `ramp` of the same param takes over from it.
+        """
+        at, value = _change(at, name, value, "ramp")
+        seconds = number(seconds, "ramp", "seconds", _TIME)
+        return self._add(at, seconds, value, 0.0, 0, SET if seconds else JUMP, name)
 
     def control(
         self, at: float, name: str, value: float, part: int = 0, *, key: float | str | None = None
@@ -190,27 +211,36 @@ class Score:
         if not isinstance(other, Score):
             return reduce(Score.then, _all_of(other), self + Score())
         self._check_end("then", "nothing can come after it; repeat it so many times, or use +")
-        return self._with(other, self._seconds, "then")
+        both = self._with(other, self._seconds, "then")
+        both._tempo = self._tempo.then(self._seconds, other._tempo)
+        return both
 
     def repeat(self, n: int | None = None) -> "Score":
         """The score `n` times, or for ever. Rounds are timed from the start, so none drifts."""
         self._check_end("repeat", "it cannot come round again")
         rows, period = contents(self).rows, self._seconds
+        tempo = self._tempo.repeated(period)
         if n is None:
             if not period:
                 raise PatchError("repeat: a score of no length cannot go round for ever")
             body = rows[np.argsort(rows["at"], kind="stable")]
-            return _checked(Contents(NO_ROWS, math.inf, (Loop(0.0, period, body),)), "repeat")
+            loops = (Loop(0.0, period, body),)
+            return _checked(Contents(NO_ROWS, math.inf, loops, tempo=tempo), "repeat")
         n = whole(n, "repeat", "n", Limit(least=0))
-        _check_size(n * len(rows), n * period, "repeat")
+        _check_size(n * max(len(rows), len(tempo.points) - 1), n * period, "repeat")
+        if tempo.cycle:
+            tempo = tempo.then(n * period, TempoMap.at(self._tempo.bpm_at(period)))
         rounds = np.arange(n if len(rows) else 0)
         repeated = np.tile(rows, len(rounds))
         repeated["at"] += np.repeat(rounds * period, len(rows))
-        return score_of(Contents(repeated, n * period, (), period))
+        return score_of(Contents(repeated, n * period, (), period, tempo))
 
     def shift(self, seconds: float) -> "Score":
         """A copy of the score that starts `seconds` later, after a rest of that length."""
-        return Score()._with(self, number(seconds, "shift", "seconds", _TIME), "shift")
+        seconds = number(seconds, "shift", "seconds", _TIME)
+        later = Score()._with(self, seconds, "shift")
+        later._tempo = TempoMap.at(self.bpm).then(seconds, self._tempo)
+        return later
 
     def transpose(self, semitones: float) -> "Score":
         """A copy of the score with every note of every part raised by `semitones`."""
@@ -226,7 +256,10 @@ class Score:
         return score_of(self._changed(change))
 
     def stretch(self, factor: float) -> "Score":
-        """A copy of the score with all its times and lengths multiplied by `factor`."""
+        """A copy of the score with all its times and lengths multiplied by `factor`.
+
+        It keeps its beats, so its tempo is divided by `factor`.
+        """
         factor = number(factor, "stretch", "factor", Limit(above=0))
 
         @np.errstate(over="ignore")  # it is refused below
@@ -235,9 +268,33 @@ class Score:
             rows["seconds"] *= factor
             rows["pedalled"] *= factor
 
-        rows, seconds, loops, period = self._changed(change)
+        rows, seconds, loops, period, tempo = self._changed(change)
         loops = tuple(Loop(x.start * factor, x.period * factor, x.body) for x in loops)
-        return _checked(Contents(rows, seconds * factor, loops, period * factor), "stretch")
+        made = _checked(Contents(rows, seconds * factor, loops, period * factor), "stretch")
+        made._tempo = tempo.stretched(factor)
+        return made
+
+    def retime(self, curve: Mapping[float, float] | float) -> "Score":
+        """The same beats at another tempo, or under a curve of tempos such as `{0: 120, 8: 70}`.
+
+        The curve gives the tempo at some beats. It is straight between them, and level before the
+        first and after the last. An endless score takes only a steady tempo.
+
+        >>> phrase("C4 D4 E4 F4", bpm=120).retime(60).seconds
+        4.0
+        """
+        if not isinstance(curve, Mapping):
+            curve = {0: number(curve, "retime", "a tempo", _CURVE)}
+        if not curve:
+            raise PatchError("retime: the curve has no point; write one such as {0: 120, 8: 70}")
+        points = {
+            number(beat, "retime", "a beat", _BEAT): number(bpm, "retime", "a tempo", _CURVE)
+            for beat, bpm in curve.items()
+        }
+        tempo, beats = TempoMap.of_curve(points), in_beats(contents(self))
+        if not tempo.steady:
+            self._check_end("retime", "its tempo must be steady; retime it before repeat()")
+        return _checked(_timed(beats, tempo.seconds_at)._replace(tempo=tempo), "retime")
 
     @classmethod
     def from_midi(cls, path: InputFile) -> "Score":
@@ -273,9 +330,16 @@ class Score:
 
     @property
     def changes(self) -> list[Change]:
-        """The changes of params in time order, each with `at`, `name`, `value` and `glide`."""
-        rows = self._listed("changes", SET, JUMP)
-        return [Change(at, name, value, kind == SET) for at, _, value, _, _, kind, name in rows]
+        """The changes of params in time order, each with `at`, `name`, `value` and `glide`.
+
+        Each also has `seconds`, which is the length of a ramp, or else 0.
+        """
+        changes = []
+        for at, seconds, value, _, _, kind, name in self._listed("changes", SET, JUMP):
+            changes.append(Change(at, name, value, kind == SET))
+            if seconds:
+                changes[-1].seconds = seconds
+        return changes
 
     @property
     def controls(self) -> list[Control]:
@@ -290,8 +354,18 @@ class Score:
         """When the last event or rest ends, which for an endless score is infinity."""
         return self._seconds
 
+    @property
+    def bpm(self) -> float:
+        """The tempo at its start, in beats a minute."""
+        return self._tempo.first
+
+    @property
+    def beats(self) -> float:
+        """Its length in beats, which for an endless score is infinity."""
+        return math.inf if self._loops else float(_beats_of(self._tempo)(self._seconds))
+
     def __repr__(self) -> str:
-        rows, _, loops, _ = contents(self)
+        rows, _, loops, *_ = contents(self)
         count = sum(np.sum(each["kind"] == NOTE_ON) for each in (rows, *(x.body for x in loops)))
         rounds = " and ".join(dict.fromkeys(f"{each.period:g}" for each in loops))
         length = f"endless, in rounds of {rounds}" if loops else f"{self._seconds:g}"
@@ -299,11 +373,14 @@ class Score:
 
     def __getstate__(self) -> dict[str, Any]:
         """Flat, as pickle cannot go deep."""
-        return vars(self) | {"_rows": contents(self).rows, "_tail": []}
+        tempo = self._tempo.plain()
+        return vars(self) | {"_rows": contents(self).rows, "_tail": [], "_tempo": tempo}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.1.0 pickled a list of each kind of event."""
+        """Release 0.1.0 pickled a list of each kind of event. No release pickled a tempo."""
         vars(self).update(vars(Score()))
+        points, cycle = state.pop("_tempo", self._tempo.plain())
+        self._tempo = TempoMap(points, cycle and Cycle(*cycle))
         for at, name, value, glide in state.pop("_changes", ()):
             self.set(at, name, value, glide=glide)
         for control in state.pop("_controls", ()):
@@ -329,7 +406,7 @@ class Score:
         both = Score()
         both._rows = _Pair(self._all(), other._all(), delay)
         both._loops = (*self._loops, *(x._replace(start=delay + x.start) for x in other._loops))
-        both._seconds = max(self._seconds, delay + other._seconds)
+        both._seconds, both._tempo = max(self._seconds, delay + other._seconds), self._tempo
         _check_size(both._rows.size, delay if both._loops else both._seconds, unit)
         if self._loops and other._loops:
             _check_density(both._loops, unit)
@@ -362,7 +439,7 @@ def contents(score: Score) -> Contents:
         rows = rows.rows()
         if not score._tail:
             score._rows = rows
-    return Contents(rows, score._seconds, score._loops, score._period)
+    return Contents(rows, score._seconds, score._loops, score._period, score._tempo)
 
 
 def size_of(score: Score) -> int:
@@ -372,8 +449,44 @@ def size_of(score: Score) -> int:
 
 def score_of(contents: Contents) -> Score:
     score = Score()
-    score._rows, score._seconds, score._loops, score._period = contents
+    score._rows, score._seconds, score._loops, score._period, score._tempo = contents
     return score
+
+
+def in_beats(score: Contents) -> Contents:
+    """The same score with all its times and lengths in beats."""
+    return _timed(score, _beats_of(score.tempo))._replace(tempo=TempoMap.at(60.0))
+
+
+def _beats_of(tempo: TempoMap) -> Callable[[Any], Any]:
+    """Beats that are whole but for rounding come out whole, so that loops of them never slip."""
+
+    def beats(seconds: Any) -> Any:
+        found = tempo.beats_at(seconds)
+        near = np.rint(found * 5040) / 5040
+        return np.where(np.abs(found - near) <= 1e-11 * found, near, found)
+
+    return beats
+
+
+def _timed(score: Contents, time_of: Callable[[Any], Any]) -> Contents:
+    """A loop keeps the timing of its first round."""
+
+    def moved(loop: Loop) -> Loop:
+        start, end = float(time_of(loop.start)), float(time_of(loop.start + loop.period))
+        return Loop(
+            start, end - start, retimed(loop.body, lambda x: time_of(loop.start + x) - start)
+        )
+
+    seconds = math.inf if score.loops else float(time_of(score.seconds))
+    rows, loops = retimed(score.rows, time_of), tuple(map(moved, score.loops))
+    return Contents(rows, seconds, loops, float(time_of(score.period)))
+
+
+def _change(at: float, name: str, value: float, unit: str) -> tuple[float, float]:
+    if not isinstance(name, str):
+        raise TypeError(f"{unit}: name must be the name of a param, got {shown(name)}")
+    return number(at, unit, "at", _TIME), number(value, unit, "value")
 
 
 def _all_of(scores: Iterable[Score]) -> Sequence[Score]:

@@ -14,6 +14,7 @@ from plectra.errors import PatchError
 from plectra.graph import nodes
 from plectra.graph.memory import Array, DelayLine, Table
 from plectra.graph.nodes import Node
+from plectra.tempo_map import USUAL
 
 INPUT = "input"
 MOST_CELLS = 512
@@ -213,6 +214,8 @@ def equations(root: Node, source: Node, rate: float, unit: str) -> Equations:
                     values[node] = (
                         node.values.tolist() if isinstance(node, nodes.Constant) else [node.default]
                     )
+                case nodes.Clock() if not node.gives_beats:
+                    values[node] = [USUAL]
                 case nodes.Mix() | nodes.Stack():
                     joined = [x for each in inputs for x in each]
                     values[node] = [sum(joined)] if isinstance(node, nodes.Mix) else joined

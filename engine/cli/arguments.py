@@ -85,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
             "patch",
             metavar="PATCH",
             help="a name from `plectra list`, a MIDI or sound file, or a Python file that defines "
-            "`patch`, and perhaps `score` and `seconds`",
+            "`patch`, and perhaps `seconds`, and `score` or else `bpm` and `loops`",
         )
         sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
         sub.add_argument(

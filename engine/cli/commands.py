@@ -10,6 +10,7 @@ from typing import Any
 
 from plectra import DeviceError, PatchError, Score, Sound, Tuning, host, render, render_file
 from plectra.cli import pieces, playing
+from plectra.cli.loops import Loops
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
 
@@ -122,7 +123,7 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
     if is_by_hand and piece.has_stock_phrase:
         piece.score = None
     if args.midi:
-        piece.score, piece.seconds = Score.from_midi(args.midi), None
+        piece.score, piece.seconds, piece.loops = Score.from_midi(args.midi), None, Loops()
     if args.seconds is not None:
         piece.seconds = args.seconds
     if piece.seconds is not None:
@@ -140,5 +141,7 @@ def length(seconds: object, whose: str) -> float:
 
 def render_options(piece: Piece, args: Namespace) -> dict[str, Any]:
     rate = 48000 if args.rate is None else args.rate
+    if piece.score is None and (piece.loops.scores or piece.loops.bpm):
+        piece.score, piece.loops = piece.loops.as_score(piece.seconds), Loops()
     options = {name: getattr(args, name) for name in ("block", "seed", "input")}
     return {"seconds": piece.seconds, "score": piece.starting_at(args.set), "rate": rate, **options}

@@ -54,6 +54,11 @@ class _Finder:
         return None
 
 
+def is_own(module: str) -> bool:
+    """Whether a module is the patch file or one of its neighbours, and so may have been edited."""
+    return module == PATCH_MODULE or module in _neighbours
+
+
 def run(path: Path) -> tuple[dict[str, Any], list[Path]]:
     """What it defines, and the files that it is made of."""
     for name in _neighbours:

@@ -14,6 +14,7 @@ from typing import Any
 
 from plectra import PatchError, Score, Signal, Sound, host, poly, sample, stack
 from plectra.cli import patchfile
+from plectra.cli.loops import FASTEST, SLOWEST, Loops, digest, is_loops, is_tempo
 from plectra.cli.phrases import phrase
 
 MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
@@ -27,6 +28,7 @@ class Piece:
     files: list[Path] = field(default_factory=list)
     """The patch file, and the neighbours that it imports."""
     has_stock_phrase: bool = False
+    loops: Loops = field(default_factory=Loops)
 
     def starting_at(self, settings: list[tuple[str, float]]) -> Score | Iterator[Score] | None:
         """The score, with params put at these values as it begins."""
@@ -97,6 +99,8 @@ def load(name: str) -> Piece:
         piece = replace(_piece(name, defined), files=files_read)
     if isinstance(piece.score, Iterator):
         piece.score = _looking_in(folder, piece.score)
+    for key, loop in piece.loops.scores.items():
+        piece.loops.scores[key] = loop if isinstance(loop, Score) else _looking_in(folder, loop)
     return piece
 
 
@@ -119,17 +123,36 @@ def _piece(name: str, defined: dict[str, Any]) -> Piece:
     if "patch" not in defined:
         raise PatchError(f"{name} does not define `patch`; add a line such as: patch = sine(440)")
     patch, score = defined["patch"], _score(name, defined.get("score"))
-    is_stock = callable(patch) and score is None
+    loops = _loops(name, defined) if score is None else Loops()
+    is_stock = callable(patch) and score is None and not loops.scores
     if callable(patch):
-        patch, score = poly(patch), score or phrase(name)
+        patch, score = poly(patch), phrase(name) if is_stock else score
     try:
         signal = patch if isinstance(patch, Signal) else stack(patch)
     except (TypeError, PatchError) as error:
         raise type(error)(str(error).replace("stack: argument 1", f"{name}: patch")) from None
-    return Piece(signal, score, defined.get("seconds"), [], is_stock)
+    return Piece(signal, score, defined.get("seconds"), [], is_stock, loops)
 
 
-def _score(name: str, given: Any) -> Score | Iterator[Score] | None:
+def _loops(name: str, defined: dict[str, Any]) -> Loops:
+    bpm, given = defined.get("bpm"), defined.get("loops")
+    if not is_loops(given):
+        return Loops(bpm if is_tempo(bpm) else None)
+    if not (bpm is None or is_tempo(bpm)):
+        raise PatchError(
+            f"{name}: bpm must be from {SLOWEST} to {FASTEST}, got {reprlib.repr(bpm)}"
+        )
+    found = Loops(bpm)
+    for key, loop in dict(given or {}).items():
+        if not isinstance(key, str):
+            raise TypeError(f'{name}: a key of loops must be a name such as "drums", got {key!r}')
+        found.digests[key] = digest(loop)
+        if (score := _score(name, loop, f"loops[{key!r}]")) is not None:
+            found.scores[key] = score
+    return found
+
+
+def _score(name: str, given: Any, what: str = "score") -> Score | Iterator[Score] | None:
     """A list becomes one score, and a function is called for what it gives."""
     score = given() if callable(given) else given
     if given is None or isinstance(score, Score):
@@ -140,7 +163,7 @@ def _score(name: str, given: Any) -> Score | Iterator[Score] | None:
         if all(isinstance(each, Score) for each in score):
             return Score().then(score)
     raise TypeError(
-        f"{name}: score must be a Score, a list or a generator of them, or a function that gives "
+        f"{name}: {what} must be a Score, a list or a generator of them, or a function that gives "
         f"one of those, got {reprlib.repr(score)}"
         + "; phrase() reads notes"
         * isinstance(score, str)

@@ -51,6 +51,7 @@ def perform(
 
         names = "device", "rate", "block", "seed", "record", "latency"
         options = {key: getattr(args, key) for key in names}
+        options |= {"bpm": piece.loops.bpm, "loops": piece.loops.scores}
         live = stack.enter_context(play(piece.patch, score=score, **options))
         stack.callback(_report, live, args)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())

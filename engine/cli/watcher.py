@@ -24,9 +24,9 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     return found.st_mtime_ns, found.st_size, found.st_ino
 
 
-def _tried(piece: Piece) -> Score | Iterator[Score]:
-    """Its score, if that suits its patch. Most mistakes in a generator show in what comes first."""
-    scores, first = piece.score, Future[Score]()
+def _tried(piece: Piece, scores: Score | Iterator[Score] | None) -> Score | Iterator[Score]:
+    """A score, if it suits the patch. Most mistakes in a generator show in what comes first."""
+    first = Future[Score]()
     if not isinstance(scores, Iterator):
         host.check(piece.patch, score := scores or Score())
         return score
@@ -75,12 +75,15 @@ class Watcher:
         try:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
-            score, has_lost = _tried(piece), self.piece.score and not piece.score
+            score, old, loops = _tried(piece, piece.score), self.piece, piece.loops
+            has_lost = old.score and not (piece.score or loops.scores)
+            loops.scores = {name: _tried(piece, each) for name, each in loops.scores.items()}
             with self.swapping:
                 live.swap(piece.patch, keep=True)
                 self.piece = piece
             # Without --set: a swap carries its values over, unless the panel has since moved them.
             live.cue.revise(score)
+            loops.take_over(old.loops, live)
         except (Exception, SystemExit) as error:
             if live.is_playing and not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")

@@ -11,6 +11,7 @@ from plectra.errors import PatchError
 from plectra.graph.declarations import Range, check, parameters
 from plectra.graph.nodes import (
     Apply,
+    Clock,
     Constant,
     Node,
     Output,
@@ -23,6 +24,8 @@ from plectra.graph.nodes import (
 )
 
 UNKNOWN = Range(-math.inf, math.inf)
+TEMPOS = Range(20.0, 400.0)
+"""The tempos that a clock can be set to, and so those for which a patch is planned."""
 
 
 def bounds(root: Node, at_defaults: bool = False) -> Range:
@@ -34,6 +37,8 @@ def bounds(root: Node, at_defaults: bool = False) -> Range:
                 found = float(node.values.min()), float(node.values.max())
             case Param():
                 found = (node.default, node.default) if at_defaults else (node.low, node.high)
+            case Clock():
+                found = (0.0, math.inf) if node.gives_beats else TEMPOS
             case Stack() | Pick() | Probe() | Output():
                 found = union(*(ranges[each] for each in node.inputs))
             case Apply():

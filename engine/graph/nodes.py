@@ -111,6 +111,13 @@ class Param(Node):
 
 
 @dataclass(eq=False, repr=False)
+class Clock(Node):
+    gives_beats: bool
+    """Or else it gives the tempo."""
+    origin: Origin
+
+
+@dataclass(eq=False, repr=False)
 class Input(Node):
     origin: Origin
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from plectra.events import ALL_KEYS, PLAIN, ROW, Contents
+from plectra.events import ALL_KEYS, CERTAIN, PLAIN, ROW, Contents
 from plectra.events import RHYTHM as RHYTHM
 from plectra.files.objects import InputFile
 from plectra.midi import smf
@@ -27,15 +27,18 @@ class Transcriber:
         settings = self.systems[part // CHANNELS].channels[part % CHANNELS].settings
         self.sounding[pitch, part].append(len(self.rows))
         program = RHYTHM if settings.is_rhythm else settings.program
-        self.rows.append((self.now, 0.0, pitch, velocity, part, NOTE_ON, (), 0.0, program))
+        self.rows.append(
+            (self.now, 0.0, pitch, velocity, part, NOTE_ON, (), 0.0, program, *CERTAIN)
+        )
 
     def key_up(self, pitch: float, part: int, older: int) -> None:
         self.raised[self.sounding[pitch, part][older]] = self.now
 
     def note_off(self, pitch: float, part: int) -> None:
         i = self.sounding[pitch, part].popleft()
-        at, _, *rest, _, program = self.rows[i]
-        self.rows[i] = at, self.now - at, *rest, self.now - self.raised.pop(i, self.now), program
+        at, _, *rest, _, program = self.rows[i][: -len(CERTAIN)]
+        pedalled = self.now - self.raised.pop(i, self.now)
+        self.rows[i] = at, self.now - at, *rest, pedalled, program, *CERTAIN
 
     def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None:
         keys = ALL_KEYS if key is None else key

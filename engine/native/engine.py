@@ -2,6 +2,7 @@
 
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import clear, copy
+from plectra.native.clock import keep_time
 from plectra.native.events import CONTROL, NEVER, Event, Timeline, collect, note_fault, receive
 from plectra.native.params import ParamState, faded
 from plectra.native.poly.parts import set_control
@@ -117,6 +118,7 @@ def next_quantum(engine: Engine) -> None:
             engine.clear = timeline.clock + QUANTUM
         if levels >= WILD:
             engine.wild = timeline.clock + QUANTUM
+    keep_time(timeline)
     timeline.clock += QUANTUM
     engine.served = 0
 

@@ -22,6 +22,8 @@ DEFAULT_REVERB = 40 / 127
 OWN_GLIDE = -1.0
 CONTROLLED_PARTS = 256
 NEVER = 1 << 62
+TEMPO = -1
+"""The key of a JUMP that sets the clock of beats. No param has it."""
 
 
 class Event(Record):
@@ -39,7 +41,7 @@ class Event(Record):
     value: float
     """A pitch, or a new value."""
     freq: float
-    """Of a note, or for a bend, the ratio."""
+    """Of a note. For a bend it is the ratio, and for a ramp the frames that it takes."""
     velocity: float
     """Or the pitch that a pressure is for, which is infinite for all."""
     values: Words
@@ -82,6 +84,20 @@ class InputChannel(Record):
     """Whether the samples are float32."""
 
 
+class Tempo(Record):
+    """How beats pass from a frame on. A JUMP with the key TEMPO replaces it."""
+
+    frame: int
+    beat: float
+    """The count at that frame, which the event has as its `freq`."""
+    bpm: float
+    """The tempo at that frame, which is the event's `value`."""
+    growth: float
+    """The event's `velocity`. The tempo is multiplied by exp(growth) in each second."""
+    is_stopped: int
+    """The event's `part`."""
+
+
 class Timeline(Record):
     clock: Shared[int]
     """The first frame of the quantum being computed."""
@@ -90,6 +106,8 @@ class Timeline(Record):
     newest: Shared[Track]
     active: Shared[Track]
     """The top of the heap."""
+    tempo: Tempo
+    """As it was before this quantum's events."""
     first_fault: int
     """The first frame at which something was not finite, or NEVER."""
     last_fault: Shared[int]

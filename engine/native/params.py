@@ -33,7 +33,8 @@ def run_param(step: Step, start: int, end: int, lanes: int) -> None:
         if event.kind <= JUMP and event.key == param.key:
             advance(param, step.buffer, done, event.frame)
             done, moving = event.frame, True
-            aim(param, event.value, 1 if event.kind == JUMP else param.glide)
+            frames = int(event.freq) if event.freq else param.glide
+            aim(param, event.value, 1 if event.kind == JUMP else frames)
         event = event.next
     if moving:
         advance(param, step.buffer, done, QUANTUM)

@@ -55,6 +55,7 @@ class Build:
         """`rings` holds the probes' samples from the previous patch, if this one replaces it."""
         self.plan, self.nodes, self.rate = plan, (nodes := plan.patch), plan.rate
         self.root, self.channels, self.inputs = nodes[-1], nodes[-1].channels, plan.inputs
+        self.has_clock = plan.has_clock
         self.outputs, self.params = plan.roots[: self.channels], plan.params
         self.copies = dict(zip(nodes, plan.nodes, strict=True))
         """The plan's node for each node of the patch. They differ if a pass made a copy."""

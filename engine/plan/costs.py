@@ -45,7 +45,7 @@ def _costs(ops: list[Op], plan: Plan) -> dict[Op, float]:
     found: dict[Op, float] = {}
     for op in ops:
         registers = -(-op.lanes // VECTOR)
-        if op.kind in (Kind.CONSTANT, Kind.PARAM, Kind.NOTE):
+        if op.kind in (Kind.CONSTANT, Kind.PARAM, Kind.CLOCK, Kind.NOTE):
             found[op] = 0.0
         elif op.kind is Kind.UNIT:
             template = library.template(plan.kernels[op.definition].key)

@@ -22,6 +22,7 @@ class Kind(Enum):
     """An output after the first of the unit that is its input. That unit's step computes it."""
     CONSTANT = auto()
     PARAM = auto()
+    CLOCK = auto()
     INPUT = auto()
     PROBE = auto()
     """Stores channel `index` of its node for Python to read. It has no output."""

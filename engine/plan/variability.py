@@ -25,7 +25,9 @@ class Variabilities(dict[Op, Variability]):
 
     def _add(self, ops: Iterable[Op], outside: list[Op]) -> None:
         for op in ops:
-            if op.kind in (Kind.PARAM, Kind.NOTE):
+            if op.kind in (Kind.PARAM, Kind.NOTE) or (
+                op.kind is Kind.CLOCK and not op.node.gives_beats
+            ):
                 self[op] = Variability.STEADY
             elif op.kind is Kind.REGION:
                 self._add(ops_in(op.items), op.inputs)

@@ -3,14 +3,15 @@
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, NoReturn, Self, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar, cast
 
 import numpy as np
 
 from plectra.errors import PatchError
 from plectra.events import ALL_KEYS, PLAIN, ROW, check_control, check_values
-from plectra.graph.limits import FRACTION, PART, TIME, Limit, number, whole
+from plectra.graph.bounds import TEMPOS
+from plectra.graph.limits import FRACTION, PART, TIME, Limit, flag, number, whole
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node, Param
 from plectra.graph.origin import depth_of_caller
@@ -26,12 +27,15 @@ from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.cues import Cue
 from plectra.runtime.scheduling.interface import hint
 from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.sequencer import Sequencer
 from plectra.runtime.scheduling.tracks import Events, Sent, in_order, releases
 from plectra.score import LONGEST, Score
 
 _AT = Limit(least=-LONGEST, most=LONGEST, measure="s")
 _LENGTH = Limit(least=0, most=LONGEST, measure="s")
 _GRID = Limit(least=1e-6, most=LONGEST, measure="s")
+_BEATS = Limit(least=1e-6, most=LONGEST, measure="beats")
+BPM = Limit(least=TEMPOS.low, most=TEMPOS.high)
 ALL_OR_NONE = "the whole performance is kept, or none of it"
 _Listener = TypeVar("_Listener", bound=Listener)
 
@@ -58,13 +62,39 @@ class Voices(NamedTuple):
     parts: tuple[int, ...] | None
 
 
+class Opening(NamedTuple):
+    """The arguments that `play` and `Stream` share, once they are checked."""
+
+    score: Score | Iterator[Score] | None
+    bpm: float | None
+    loops: Mapping[str, Scores]
+    has_history: bool
+
+    @classmethod
+    def of(
+        cls,
+        unit: str,
+        score: Scores | None,
+        bpm: float | None,
+        loops: Mapping[str, Scores] | None,
+        history: bool,
+    ) -> Self:
+        if not isinstance(loops, Mapping | None):
+            raise TypeError(f'{unit}: loops must be such as {{"drums": score}}, got {shown(loops)}')
+        return cls(
+            None if score is None else checked(score, unit),
+            None if bpm is None else number(bpm, unit, "bpm", BPM),
+            loops or {},
+            flag(history, unit, "history", ALL_OR_NONE),
+        )
+
+
 class Live:
     rate: int
     cue: Cue
 
-    def __init__(
-        self, machine: Machine, score: Score | Iterator[Score] | None, has_history: bool
-    ) -> None:
+    def __init__(self, machine: Machine, opening: Opening) -> None:
+        score, has_history = opening.score, opening.has_history
         self.rate, machine.agenda.is_strict = machine.rate, False
         machine.build.states.lines.touch()
         self._lock, self._swapping = machine.agenda.lock, threading.RLock()
@@ -74,12 +104,62 @@ class Live:
         self._held: dict[tuple[float, int], deque[Events]] = {}
         self._sets: dict[str, Sent] = {}
         self._listeners: list[Listener] = []
-        self.cue = Cue(self._agenda, machine.schedule(score or Score()))
+        agenda = machine.agenda
+        leader = agenda.start(agenda.prepare(score or Score()), agenda.on_grid(None))
+        self.cue, agenda.companion = Cue(agenda, leader), Sequencer(agenda, leader)
+        if opening.bpm is not None:
+            self._sequencer.set_tempo(opening.bpm)
+        for name, each in opening.loops.items():
+            self.loop(name, each)
 
     @property
     def now(self) -> float:
         """The clock, in seconds: how much has been played."""
         return self._frames / self.rate
+
+    @property
+    def bpm(self) -> float:
+        """The clock's tempo. Set it, from 20 to 400, and the clock no longer follows the score.
+
+        The loops and the patch's `tempo()` change on the same sample. Scores stay in seconds.
+        """
+        return self._sequencer.state.bpm or self._sequencer.clock.bpm_at(self._computed)
+
+    @bpm.setter
+    def bpm(self, bpm: float) -> None:
+        bpm = number(bpm, type(self).__name__, "bpm", BPM)
+        self._agenda.check_playing()
+        self._sequencer.set_tempo(bpm)
+
+    @property
+    def beat(self) -> float:
+        """The clock, in beats: the value of `beat_clock()` at `now`."""
+        return self._sequencer.clock.beat_at(min(self._frames, self._computed))
+
+    @property
+    def loops(self) -> list[str]:
+        """The names of the loops that are playing or about to come in, and not about to stop."""
+        with self._lock:
+            return self._sequencer.names()
+
+    def loop(self, name: str, score: Scores | None, *, quantize: float | None = 4) -> float:
+        """Play a score round and round in beats, at the clock's tempo and not at its own.
+
+        It comes in, or takes over from the loop of that name, at the next multiple of `quantize`
+        beats, and that beat is returned. With a `quantize` of 0 or None it does so at once. At beat
+        b it is at b modulo its length, so loops never slip. None in place of a score stops the loop
+        in the same way. Notes that are sounding keep their length.
+
+        The scores of a generator are played end to end, from the beat at which it comes in. If one
+        comes late, it waits for the next multiple of `quantize`.
+        """
+        if not isinstance(name, str):
+            raise TypeError(f'loop: name must be a string such as "drums", got {shown(name)}')
+        given, agenda = None if score is None else checked(score, "loop"), self._agenda
+        grid = None if quantize in (None, 0) else number(quantize, "loop", "quantize", _BEATS)
+        agenda.check_playing()
+        prepared = None if given is None else agenda.prepare(given, is_cue=True, in_beats=True)
+        return self._sequencer.loop(name, prepared, grid)
 
     def set(self, name: str, value: float) -> None:
         """Send a param gliding to a value."""
@@ -280,7 +360,7 @@ class Live:
 
     @property
     def has_ended(self) -> bool:
-        """Whether every score has ended, no note is held, and the sound has died away."""
+        """Whether all scores and loops have ended, no note is held, and the sound has died away."""
         with self._lock:
             end = self._agenda.end()
             return not (end is None or self._held or self._machine.sound_ends(end) is None)
@@ -296,6 +376,10 @@ class Live:
     @property
     def _agenda(self) -> Agenda:
         return self._machine.agenda
+
+    @property
+    def _sequencer(self) -> Sequencer:
+        return cast(Sequencer, self._agenda.companion)
 
     @property
     def _frames(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plectra.compiler.cache import library
+from plectra.events import Contents
 from plectra.graph.limits import Limit, check_apart, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.origin import Origin
@@ -19,7 +20,7 @@ from plectra.native.records import size_of
 from plectra.native.target import QUANTUM
 from plectra.plan.build import Build, planned
 from plectra.plan.memory.arena import Arena
-from plectra.plan.memory.params import preset_params
+from plectra.plan.memory.params import preset_params, usual_tempo
 from plectra.plan.memory.pools import resting_parts
 from plectra.plan.ops import Trace
 from plectra.plan.passes.chains import chains
@@ -27,8 +28,10 @@ from plectra.plan.passes.order import ALL, PLAIN, Pass
 from plectra.plan.plan import Plan, Workload
 from plectra.plan.swap.keep import plan_keep
 from plectra.runtime.pipeline import Pipeline
-from plectra.runtime.scheduling.agenda import Agenda, CueState
+from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.interface import Interface
+from plectra.runtime.scheduling.playlist import Playlist
+from plectra.runtime.scheduling.sequencer import Sequencer
 from plectra.runtime.scheduling.tracks import Sent, Tracks, publish
 from plectra.score import LONGEST, Score, contents
 
@@ -93,11 +96,12 @@ class Machine:
         arena.kept.append(self._timeline_memory)
         self.timeline.first_fault, self.timeline.last_fault = NEVER, -1
         self.tracks = Tracks(self.timeline, self.rate, arena)
-        self.agenda = Agenda(self.tracks, Interface({}, (), []))
+        self.agenda = Agenda(self.tracks, Interface({}, (), []), self.seed)
         self._adopt(build)
         self.pipeline = None
         if staging := build.assembly.staging:  # then the events run ahead of the output
             self.pipeline, self.timeline = Pipeline(staging), staging.crew.output
+        self.timeline.tempo = usual_tempo(arena)
         self._ended: list[tuple[int, list[Sent]]] = []
         """Tracks that have ended, by the frame up to which stages may still read their events."""
         self.presets: Mapping[str, float] = {}
@@ -139,9 +143,14 @@ class Machine:
         timeline.input, timeline.input_size = records.Floats(address), size
         timeline.input_channels = channels
 
-    def schedule(self, score: Score | Iterator[Score]) -> CueState:
-        """From time zero, before any frame is computed."""
-        return self.agenda.start(self.agenda.prepare(score), self.agenda.on_grid(None))
+    def schedule(self, score: Score | Iterator[Score]) -> None:
+        """Play a score from time zero, before any frame is computed. The clock follows it."""
+        self._lead(self.agenda.prepare(score))
+
+    def _lead(self, given: Contents | Playlist) -> None:
+        cue = self.agenda.start(given, self.agenda.on_grid(None))
+        if self.build.has_clock:
+            self.agenda.companion = Sequencer(self.agenda, cue)
 
     def swap(self, build: Build, fade: float, keep: bool) -> None:
         """No other swap may be waiting."""
@@ -259,7 +268,7 @@ class Machine:
         again.set_input(self.input)
         again.preset(self.presets)
         if score:
-            again.agenda.start(contents(score), again.agenda.on_grid(None))  # unchecked
+            again._lead(contents(score))  # unchecked
         out, deadline = np.empty((QUANTUM, again.channels)), time.monotonic() + patience
         while again.timeline.clock <= frame and time.monotonic() < deadline:
             again.fill(out, QUANTUM)

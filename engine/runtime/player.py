@@ -1,7 +1,7 @@
 """Playing live."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,17 +9,16 @@ import numpy as np
 
 from plectra.compiler.fusion import background
 from plectra.files.paths import AnyPath
-from plectra.graph.limits import RATE, TIME, Limit, flag, number, whole
+from plectra.graph.limits import RATE, TIME, Limit, number, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.signal import Value
 from plectra.native.engine import MOST_FADING
 from plectra.runtime.io import device as devices
 from plectra.runtime.io.output import POLL_SECONDS, CardOutput
-from plectra.runtime.live import ALL_OR_NONE, Live, check_channels
+from plectra.runtime.live import Live, Opening, check_channels
 from plectra.runtime.machine import BLOCK, Machine, check_patch
-from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.playlist import Scores
 from plectra.runtime.scheduling.tracks import publish
-from plectra.score import Score
 
 ROUND_SECONDS = 0.05
 LEVEL_SECONDS = 0.1
@@ -46,21 +45,20 @@ class Player(Live):
     def __init__(
         self,
         root: Node,
-        score: Score | Iterator[Score] | None,
+        opening: Opening,
         device: devices.Device,
         rate: int,
         block: int,
         seed: int,
         record: AnyPath | None,
         latency: float | None,
-        has_history: bool,
     ) -> None:
         check_channels(root, device.outputs, f"{device.name} has")
         machine = Machine(root, rate, seed, max(root.channels, min(device.outputs, 2)))
         agenda = machine.agenda
         agenda.stopped = stopped = threading.Event()
         try:
-            super().__init__(machine, score, has_history)
+            super().__init__(machine, opening)
             with self._lock:
                 agenda.is_running = True
             self._output = output = CardOutput(machine, device, block, record, latency, stopped)
@@ -182,6 +180,8 @@ def play(
     record: AnyPath | None = None,
     latency: float | None = None,
     history: bool = True,
+    bpm: float | None = None,
+    loops: Mapping[str, Scores] | None = None,
 ) -> Player:
     """Play a patch on a sound card, and return once it is sounding.
 
@@ -191,11 +191,13 @@ def play(
     for all that is played. `latency` is the seconds of sound that the card is asked to hold: by
     default little, but about 0.035 through PipeWire or PulseAudio, which drop out with less. With
     `history=False` the player keeps no `performance`, so its memory does not grow.
+
+    `bpm` is the tempo of the clock of beats, which otherwise follows `score`. `loops` gives scores
+    by name, which play from beat 0 as they would after `loop`.
     """
     root, block = check_patch(patch, "play"), whole(block, "play", "block", BLOCK)
     rate = None if rate is None else whole(rate, "play", "rate", RATE)
-    given = None if score is None else checked(score, "play")
+    opening = Opening.of("play", score, bpm, loops, history)
     latency = None if latency is None else number(latency, "play", "latency", LATENCY)
-    history = flag(history, "play", "history", ALL_OR_NONE)
     chosen = devices.find(device)
-    return Player(root, given, chosen, rate or chosen.rate, block, seed, record, latency, history)
+    return Player(root, opening, chosen, rate or chosen.rate, block, seed, record, latency)

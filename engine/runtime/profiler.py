@@ -103,7 +103,7 @@ def _label(op: Op | None) -> tuple[str, str]:
         origin = op.parts[0][0].origin
     elif op.voice and op.kind is Kind.POLY:
         origin = op.voice.origin
-    elif op.kind in (Kind.PARAM, Kind.INPUT, Kind.PREVIOUS, Kind.REGION):
+    elif op.kind in (Kind.PARAM, Kind.CLOCK, Kind.INPUT, Kind.PREVIOUS, Kind.REGION):
         origin = op.node.origin
     else:
         return "mix" if op.kind is Kind.SUM else "(moving channels)", ""

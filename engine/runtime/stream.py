@@ -4,7 +4,7 @@ import threading
 import time
 import warnings
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from plectra.compiler.cache import library
 from plectra.compiler.fusion import background
-from plectra.graph.limits import RATE, Limit, flag, whole
+from plectra.graph.limits import RATE, Limit, whole
 from plectra.graph.nodes import Floats
 from plectra.graph.signal import Value
 from plectra.native.engine import render_frames
@@ -21,10 +21,10 @@ from plectra.native.target import QUANTUM
 from plectra.plan.memory.arena import Arena
 from plectra.runtime.housekeeping import Housekeeper
 from plectra.runtime.input import to_process
-from plectra.runtime.live import ALL_OR_NONE, Live, refuse_closed
+from plectra.runtime.live import Live, Opening, refuse_closed
 from plectra.runtime.machine import CHUNK, FIRST_LOOK, Machine, check_patch
 from plectra.runtime.scheduling.agenda import Agenda
-from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.playlist import Scores
 from plectra.sound import check_size
 
 AHEAD_SECONDS = 2.0
@@ -46,7 +46,7 @@ class Stream(Live):
     it gives. `cue` is the `Cue` with which to cancel or replace the `score` that was passed in.
 
     With `history=False` it keeps no `performance`, so its memory does not grow however long it
-    runs. It is a context manager that closes at the end.
+    runs. `bpm` and `loops` are as for `play`. It is a context manager that closes at the end.
 
     >>> with Stream(sine(param("freq", 440))) as stream:
     ...     stream.read(256).shape
@@ -64,10 +64,11 @@ class Stream(Live):
         rate: int = 48000,
         seed: int = 0,
         history: bool = True,
+        bpm: float | None = None,
+        loops: Mapping[str, Scores] | None = None,
     ) -> None:
         root, rate = check_patch(patch, "Stream"), whole(rate, "Stream", "rate", RATE)
-        given = None if score is None else checked(score, "Stream")
-        history = flag(history, "Stream", "history", ALL_OR_NONE)
+        opening = Opening.of("Stream", score, bpm, loops, history)
         machine = Machine(root, rate, seed)
         self.channels, self.latency = root.channels, QUANTUM if machine.build.inputs else 0
         if self.latency:
@@ -79,7 +80,7 @@ class Stream(Live):
         self._last_fault = word_of(machine.timeline, "last_fault")
         self._next_look, self._began, self._is_played = FIRST_LOOK, 0.0, False
         self._closed = threading.Event()
-        super().__init__(machine, given, history)
+        super().__init__(machine, opening)
 
     def read(self, frames: int) -> Floats:
         """The next frames, as (frames, channels): those of `render`, however they are cut up.

@@ -12,7 +12,7 @@ from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
 from plectra.graph.mistakes import shown
-from plectra.graph.nodes import Apply, Constant, Node, postorder
+from plectra.graph.nodes import Apply, Clock, Constant, Node, postorder, walk
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
 
@@ -24,6 +24,10 @@ SNAP = 1e-7
 """Within this many samples of a whole number, a delay is taken to mean that number."""
 UNKNOWN_LONGEST = 1.0
 MOST_INFERRED = 60.0
+FADE = 0.04
+"""Seconds, in which a delay that follows the tempo goes over to a new time."""
+FASTEST_SWEEP = 0.25
+"""Samples in a frame. A time that changes by more has leapt."""
 NEARLY_ONE = 1 - 1e-9
 MOST_STORED = 8.0
 """Times its input: what an allpass may hold, for a change of its gain to let out."""
@@ -139,6 +143,49 @@ class SweptDelay(Delayed, _shortened=shortened):
         return now * x + rest
 
 
+class Fading(Delayed):
+    """A delay line whose time may leap, as that of a beat does when the tempo changes.
+
+    A time that moves slowly is followed. After a leap, the line is read in the old place and in the
+    new one, with a crossfade between them. A leap during a crossfade waits for that to end.
+    """
+
+    is_new: bool = True
+    last: float = 0.0
+    behind: float = 0.0
+    """The seconds by which the place that is read differs from the time that is asked for."""
+    old: float = 0.0
+    """The same for the place that is fading out."""
+    share: float = 1.0
+
+    def faded(self, seconds: float, shortest: float) -> tuple[float, float]:
+        """As `swept`."""
+        seconds = where(seconds > 0, min(seconds, self.past.longest / self.rate), 0.0)
+        step = where(self.is_new, 0.0, seconds - self.last)
+        leap = where(abs(step) * self.rate > FASTEST_SWEEP, step, 0.0)
+        behind, self.last, self.is_new = self.behind - leap, seconds, False
+        begins = (self.share >= 1) & (behind != 0)
+        self.old, self.behind = where(begins, behind, self.old - leap), where(begins, 0.0, behind)
+        self.share = where(begins, 0.0, min(self.share + 1 / (FADE * self.rate), 1.0))
+        now, rest = self.swept(seconds + self.behind, shortest)
+        if anywhere(self.share < 1):
+            old_now, old_rest = self.swept(seconds + self.old, shortest)
+            left = 1 - self.share * self.share * (3 - 2 * self.share)
+            now, rest = now + left * (old_now - now), rest + left * (old_rest - rest)
+        return now, rest
+
+
+class FadingDelay(Fading, _shortened=shortened):
+    def tick(self, x: float, seconds: Time) -> float:
+        self.past.write(x + 0.0)
+        now, rest = self.faded(seconds, 0.0)
+        return now * x + rest
+
+
+def follows_tempo(time: Value, unit: str, argument: str) -> bool:
+    return any(isinstance(node, Clock) for node in walk(node_of(time, unit, argument)))
+
+
 def is_swept(time: Value, unit: str, argument: str) -> bool:
     """Whether it comes from a unit that never rests, so that `tune` would run on every frame."""
 
@@ -159,7 +206,8 @@ def delay(x: Value, seconds: Value, longest: float | None = None) -> Signal:
 
     >>> vibrato = delay(pluck(220), 0.002 + 0.001 * sine(5))
     """
-    kind = SweptDelay if is_swept(seconds, "delay", "seconds") else Delay
+    kind: type[Delayed] = SweptDelay if is_swept(seconds, "delay", "seconds") else Delay
+    kind = FadingDelay if follows_tempo(seconds, "delay", "seconds") else kind
     return kind(x, seconds, past=line_for(seconds, longest, "delay", "seconds"))
 
 
@@ -193,6 +241,11 @@ class SweptComb(Comb, _swept=None):
         return self.go_round(x, self.swept(delay, 1.0)[1])
 
 
+class FadingComb(Fading, SweptComb):
+    def tick(self, x: float, delay: LoopTime) -> float:  # type: ignore[override]
+        return self.go_round(x, self.faded(delay, 1.0)[1])
+
+
 def comb(
     x: Value, delay: Value, gain: Value, damping: Value = 0, *, longest: float | None = None
 ) -> Signal:
@@ -204,6 +257,7 @@ def comb(
     >>> echoes = comb(pluck(330, decay=0.3), 0.25, 0.6, damping=0.3)
     """
     kind = SweptComb if is_swept(delay, "comb", "delay") else Comb
+    kind = FadingComb if follows_tempo(delay, "comb", "delay") else kind
     return kind(x, delay, gain, damping, past=line_for(delay, longest, "comb", "delay"))
 
 

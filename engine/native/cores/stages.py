@@ -5,6 +5,7 @@ and up to the horizon, which the caller keeps within a ring's length of the outp
 with a stage for as long as it can, as that stage's memory is in its core's cache.
 """
 
+from plectra.native.clock import keep_time
 from plectra.native.cores.rings import slot_of
 from plectra.native.cores.teams import Claim, Seat, Team, assist, lead
 from plectra.native.events import Event, Timeline, collect, receive
@@ -141,6 +142,7 @@ def advance(crew: Crew, stage: Stage, end: int) -> None:
         slot = slot_of(timeline.clock)
         timeline.due = Event(crew.due[slot])
         run(stage.steps, stage.step_count, 0, QUANTUM, 1)
+        keep_time(timeline)
         timeline.clock += QUANTUM
         for i in range(stage.pool_count):
             if stage.pools[i].has_gaps and stage.pools[i].playing:

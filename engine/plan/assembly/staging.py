@@ -18,6 +18,7 @@ from plectra.native.tape import Step, Wire
 from plectra.native.target import QUANTUM, VECTOR, WIDTH
 from plectra.plan.assembly.steps import Workshop
 from plectra.plan.memory.arena import LINE
+from plectra.plan.memory.params import usual_tempo
 from plectra.plan.memory.tape import Spaced, Tape, in_group
 from plectra.plan.ops import Kind, Op
 from plectra.plan.plan import Plan
@@ -101,6 +102,7 @@ class Staging:
     def _begin(self, wanted: Iterable[Op], tape: Tape) -> Timeline:
         self.shop.timeline = timeline = self.arena.record(Timeline)
         timeline.first_fault, timeline.last_fault = NEVER, -1
+        timeline.tempo = usual_tempo(self.arena)
         self.timelines.append(timeline)
         self.shop.wiring.buffers.start_afresh()
         rows = [(0, 0, int(ring.wires)) for op in wanted for ring in self.rings[op]]

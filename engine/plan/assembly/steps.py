@@ -14,8 +14,9 @@ from plectra.graph.definition import Definition
 from plectra.graph.nodes import Region
 from plectra.native import bundles, oversampling
 from plectra.native import tape as native
+from plectra.native.clock import ClockState, run_clock
 from plectra.native.engine import Program
-from plectra.native.events import Timeline
+from plectra.native.events import Tempo, Timeline
 from plectra.native.examples import Destination, store_examples
 from plectra.native.fir import run_fir
 from plectra.native.params import run_input, run_param, run_probe
@@ -244,6 +245,11 @@ class StepWriter:
             case Kind.PARAM:
                 param = int(add_param(shop.program, op.node, shop.timeline, tape.rate))
                 return tape.add(address(run_param), output=self.output(op, tape), state=param)
+            case Kind.CLOCK:
+                clock = self.arena.record(ClockState)
+                clock.timeline, clock.tempo = shop.timeline, self.arena.record(Tempo)
+                clock.rate, clock.gives_beats = tape.rate, op.node.gives_beats
+                return tape.add(address(run_clock), output=self.output(op, tape), state=int(clock))
             case Kind.INPUT:
                 output, timeline = self.output(op, tape), int(shop.timeline)
                 return tape.add(address(run_input), output=output, state=timeline, count=op.index)

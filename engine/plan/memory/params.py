@@ -1,4 +1,4 @@
-"""The records of params."""
+"""The records of params, and of the clock of beats."""
 
 import hashlib
 from collections.abc import Mapping
@@ -6,8 +6,10 @@ from functools import lru_cache
 
 from plectra.graph.nodes import Param
 from plectra.native.engine import Program
-from plectra.native.events import Timeline
+from plectra.native.events import Tempo, Timeline
 from plectra.native.params import ParamState
+from plectra.plan.memory.arena import Arena
+from plectra.tempo_map import USUAL
 
 LEAST_LOG_VALUE = 1e-300
 
@@ -35,3 +37,10 @@ def preset_params(program: Program, values: Mapping[str, float]) -> None:
     for i in range(program.param_count if values else 0):
         if (param := program.params[i]).key in by_key:
             param.value = param.target = by_key[param.key]
+
+
+def usual_tempo(arena: Arena) -> Tempo:
+    """The clock as it runs until an event sets it."""
+    tempo = arena.record(Tempo)
+    tempo.bpm = USUAL
+    return tempo

@@ -27,6 +27,7 @@ class Lowering:
         self.picked: dict[Op, list[Op]] = {}
         self.regions = Regions()
         self.params: dict[str, Op] = {}
+        self.clocks: dict[bool, Op] = {}
         self.probes: dict[str, list[Op]] = {}
         self.has_gathers = False
 
@@ -83,6 +84,8 @@ class Lowering:
                 return [op.outputs[node.index - 1] for op in self.done[node.inputs[0]]]
             case nodes.Param():
                 return [self.param(node)]
+            case nodes.Clock():
+                return [self.clocks.setdefault(node.gives_beats, Op(Kind.CLOCK, node=node))]
             case nodes.Input():
                 return [Op(Kind.INPUT, node=node, index=c) for c in range(node.channels)]
             case nodes.NoteValue():

@@ -37,7 +37,7 @@ def _settled(items: list[Item], variability: Variabilities) -> list[Item]:
 
 def _with_glides(steady: list[Item]) -> list[Item]:
     """Put one more bundle round the units, so that glides too are skipped while all are at rest."""
-    kinds = Kind.PARAM, Kind.NOTE
+    kinds = Kind.PARAM, Kind.CLOCK, Kind.NOTE
     sources = dict.fromkeys(x for x in steady if isinstance(x, Op) and x.kind in kinds)
     rest = [item for item in steady if item not in sources]
     ops = [op for op in ops_in(rest) if op.kind is not Kind.OUTPUT]

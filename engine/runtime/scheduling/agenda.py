@@ -6,10 +6,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
-from plectra.events import NO_ROWS, Contents, Rows, joined, later
+from plectra.events import NO_ROWS, Contents, Rows, drawn, joined, later
 from plectra.graph.origin import depth_of_caller
 from plectra.native.events import MISSED, NEVER, WAITING
 from plectra.native.target import QUANTUM
@@ -17,6 +18,7 @@ from plectra.runtime.scheduling.interface import Interface
 from plectra.runtime.scheduling.playlist import Playlist, report
 from plectra.runtime.scheduling.tracks import NO_EVENTS, Events, Sent, Tracks, in_order
 from plectra.score import Score, contents
+from plectra.tempo_map import TempoMap
 
 MARGIN = 2 * QUANTUM
 """A track is sure to arrive in time if it is sent at least this many frames before its deadline."""
@@ -27,6 +29,10 @@ MOST_IN_WINDOW = 1 << 14
 FIRST_PATIENCE, PATIENCE = 2.0, 0.25
 """Seconds to wait for a generator's first score, before playing begins and after."""
 NOTHING = Contents(NO_ROWS, 0.0)
+
+
+def silence(bpm: float) -> Contents:
+    return NOTHING._replace(tempo=TempoMap.at(bpm))
 
 
 @dataclass(eq=False)
@@ -40,6 +46,11 @@ class Run:
     base: int
     offset: float
     rate: int
+    seed: int
+    first: int
+    """The frame from which it plays, which is after its beginning if it is a revision."""
+    before: float
+    """The beats that its cue has played before its beginning."""
     until: int = NEVER
     """No event of this run begins at or after this frame, where another score replaces it."""
     fed: int = 0
@@ -52,11 +63,22 @@ class Run:
         return (frame - self.base) / self.rate - self.offset
 
     @property
+    def start(self) -> float:
+        """The time of its beginning on the clock."""
+        return self.base / self.rate + self.offset
+
+    def followed(self, contents: Contents, base: int, offset: float, first: int) -> "Run":
+        """The next run of the same cue."""
+        since = (base - self.base) / self.rate + offset - self.offset
+        before = self.before + float(self.contents.tempo.beats_at(since))
+        return Run(contents, base, offset, self.rate, self.seed, first, before)
+
+    @property
     def end(self) -> int:
         return min(self.frame(self.contents.seconds), self.until)
 
     def rows(self, first: int) -> Rows:
-        rows = later(self.contents.rows, self.offset)
+        rows = self._drawn(later(self.contents.rows, self.offset))
         if first > self.frame(0):
             return rows[np.rint(rows["at"] * self.rate) >= first - self.base]
         return rows
@@ -67,7 +89,12 @@ class Run:
         density = sum(each.density for each in loops)
         seconds = min(WINDOW, MOST_IN_WINDOW / density) if loops else 0
         end = min(first + math.ceil(seconds * self.rate), self.until)
-        return joined(x.window(first - self.base, end - self.base, self.rate) for x in loops), end
+        rows = joined(x.window(first - self.base, end - self.base, self.rate) for x in loops)
+        return self._drawn(rows), end
+
+    def _drawn(self, rows: Rows) -> Rows:
+        tempo = self.contents.tempo
+        return drawn(rows, lambda at: self.before + tempo.beats_at(at - self.offset), self.seed)
 
 
 @dataclass(eq=False)
@@ -80,6 +107,8 @@ class CueState:
     runs: list[Run] = field(default_factory=list)
     playlist: Playlist | None = None
     was_late: bool = False
+    written: Contents | None = None
+    """The last run's score as it was given, if `revise` has since moved some of its repeats."""
 
     def run_at(self, frame: int) -> Run:
         return next((x for x in reversed(self.runs) if x.frame(0) < frame), self.runs[0])
@@ -90,12 +119,24 @@ Place = Callable[[int], tuple[int, float, int]]
 reach, and returns the run's `base`, its `offset` and the first frame to be played."""
 
 
+class Companion(Protocol):
+    """What an agenda feeds along with its cues, which is the `Sequencer`."""
+
+    @property
+    def has_more(self) -> bool: ...
+    def follow(self, cue: CueState) -> None: ...
+    def feed(self, horizon: int | None) -> None: ...
+    def close(self) -> None: ...
+
+
 class Agenda:
     """The cues of one engine. It sends their events to the audio thread, ahead of the clock."""
 
-    def __init__(self, tracks: Tracks, interface: Interface) -> None:
+    def __init__(self, tracks: Tracks, interface: Interface, seed: int) -> None:
         self.tracks, self.timeline, self.rate = tracks, tracks.timeline, tracks.rate
         self.interface, self.lock = interface, threading.RLock()
+        self.seed = seed
+        self.companion: Companion | None = None
         self.feeding: dict[CueState, None] = {}
         """The cues that still have events to send, from a loop or from a generator."""
         self.resting: dict[int, int] = {}
@@ -140,7 +181,9 @@ class Agenda:
 
         return place
 
-    def prepare(self, score: Score | Iterator[Score], is_cue: bool = False) -> Contents | Playlist:
+    def prepare(
+        self, score: Score | Iterator[Score], is_cue: bool = False, in_beats: bool = False
+    ) -> Contents | Playlist:
         """Check a score against the patch, or start reading a generator.
 
         This may wait for the generator's first score, so the caller should not hold the lock.
@@ -148,7 +191,7 @@ class Agenda:
         if isinstance(score, Score):
             self.interface.check(found := contents(score), is_cue)
             return found
-        playlist = Playlist(score, is_cue)
+        playlist = Playlist(score, is_cue, in_beats)
         if self.stopped:
             work = self.feed, self.stopped
             threading.Thread(
@@ -175,8 +218,9 @@ class Agenda:
         with self.lock:
             if cue.playlist:
                 cue.playlist.has_ended = True
+            cue.written = None
             cue.playlist = given if isinstance(given, Playlist) else None
-            pieces = [given] if isinstance(given, Contents) else self._ready(cue) or [NOTHING]
+            pieces = [given] if isinstance(given, Contents) else self.ready(cue) or [NOTHING]
             first = self._send(cue, pieces, place, takes_over=bool(cue.runs), cuts=cuts)
             self.resting.pop(cue.rank, None)
             self.feeding[cue], self.due = None, 0
@@ -191,6 +235,8 @@ class Agenda:
             self.due = NEVER
             for cue in list(self.feeding):
                 self._feed_cue(cue, horizon)
+            if self.companion and not (self.stopped and self.stopped.is_set()):
+                self.companion.feed(horizon)
             while self.endings and self.endings[0][0] < self.timeline.clock:
                 end, rank = heapq.heappop(self.endings)
                 if self.resting.get(rank) == end:
@@ -201,10 +247,13 @@ class Agenda:
         self.check_playing = refuse
         for cue in self.feeding:
             cue.playlist = None
+        if self.companion:
+            self.companion.close()
 
     def end(self) -> int | None:
         """Return the frame of the last event or rest, or None while an event is still to come."""
-        last = None if self.feeding else self.tracks.end()
+        has_more = self.feeding or (self.companion and self.companion.has_more)
+        last = None if has_more else self.tracks.end()
         return None if last is None else max(last, self.past_end, *self.resting.values())
 
     def _feed_cue(self, cue: CueState, horizon: int | None) -> None:
@@ -234,7 +283,7 @@ class Agenda:
                     playlist.fetch()
             if playlist is not cue.playlist:  # the generator has ended its own cue
                 continue
-            if not (pieces := self._ready(cue)):
+            if not (pieces := self.ready(cue)):
                 self.due = min(self.due, last.end if cue.playlist else NEVER)
                 return
 
@@ -245,9 +294,9 @@ class Agenda:
 
             if late := self._send(cue, pieces, place) - last.end:
                 text = f"a generator's score came {late / self.rate:.3f} s late, and starts late"
-                self._report_late(cue, text)
+                self.report_late(cue, text)
 
-    def _ready(self, cue: CueState) -> list[Contents]:
+    def ready(self, cue: CueState) -> list[Contents]:
         """Take the scores that the cue's generator has given so far. An error ends the
         generator."""
         playlist, pieces = cue.playlist, []
@@ -259,7 +308,7 @@ class Agenda:
                 if piece:
                     self.interface.check(piece, playlist.is_cue)
                     pieces.append(piece)
-                    playlist.placed += piece.seconds
+                    playlist.placed += playlist.length(piece)
             except BaseException as error:
                 piece = None
                 if self.is_strict:
@@ -275,11 +324,11 @@ class Agenda:
         while run.contents.loops and run.fed < min(horizon, run.until):
             first = max(run.fed, self.earliest)
             if first > run.fed:
-                self._report_late(cue, "Python was held up for so long that a loop lost notes")
+                self.report_late(cue, "Python was held up for so long that a loop lost notes")
             rows, end = run.window(first)
             events = self.tracks.whole_notes(rows)
             deadline = run.base + int(events["time"][0]) if len(events) else NEVER
-            if not len(events) or self._arrives(
+            if not len(events) or self.arrives(
                 self.tracks.send(events, cue.rank, run.base, deadline)
             ):
                 run.fed = end
@@ -302,11 +351,11 @@ class Agenda:
         while True:
             began = self.timeline.clock
             base, offset, first = place(self.earliest + margin)
-            runs = [Run(pieces[0], base, offset, self.rate)]
+            last = cue.run_at(first + 1) if cue.runs else self._run_from_zero(pieces[0])
+            runs = [last.followed(pieces[0], base, offset, first)]
             for piece in pieces[1:]:
-                runs.append(
-                    Run(piece, base, runs[-1].offset + runs[-1].contents.seconds, self.rate)
-                )
+                last, at = runs[-1], runs[-1].offset + runs[-1].contents.seconds
+                runs.append(last.followed(piece, base, at, max(last.end, first)))
             looped, runs[-1].fed = runs[-1].window(max(first, runs[-1].frame(0)))
             if known != (offset, first - base):  # else a long score is ready from the last try
                 rows = joined([*(each.rows(first) for each in runs), looped])
@@ -316,7 +365,7 @@ class Agenda:
             if not (len(sending) or takes_over):
                 break
             sent = self.tracks.send(sending, cue.rank, base, first, takes_over)
-            if self._arrives(sent):
+            if self.arrives(sent):
                 break
             margin = 2 * max(margin, QUANTUM, self.timeline.clock - began)
         if takes_over:
@@ -328,7 +377,13 @@ class Agenda:
         elif not cue.runs:
             cue.at = base / self.rate + offset
         cue.runs += runs
+        if self.companion:
+            self.companion.follow(cue)
         return first
+
+    def _run_from_zero(self, score: Contents) -> Run:
+        """Silence at the tempo with which a score begins, from which to count its first beat."""
+        return Run(silence(score.tempo.first), 0, 0.0, self.rate, self.seed, 0, 0.0)
 
     def _with_releases(
         self, cue: CueState, events: Events, base: int, first: int, cuts: bool
@@ -337,7 +392,7 @@ class Agenda:
         offs["time"] = (first if cuts else offs["time"]) - base
         return in_order(events, offs)
 
-    def _arrives(self, sent: Sent) -> bool:
+    def arrives(self, sent: Sent) -> bool:
         track = sent.track
         while self.stopped and track.state == WAITING and self.earliest > track.deadline:
             if self.stopped.wait(0.0005):
@@ -346,7 +401,7 @@ class Agenda:
             self.tracks.has_missed(sent)
         return not is_missed
 
-    def _report_late(self, cue: CueState, text: str) -> None:
+    def report_late(self, cue: CueState, text: str) -> None:
         if not cue.was_late:
             cue.was_late = True
             warnings.warn(text, RuntimeWarning, stacklevel=depth_of_caller())

@@ -3,8 +3,12 @@
 import weakref
 
 from plectra.events import Contents
-from plectra.runtime.scheduling.agenda import NOTHING, Agenda, CueState
+from plectra.runtime.scheduling.agenda import Agenda, CueState, silence
 from plectra.runtime.scheduling.playlist import Scores, checked
+from plectra.runtime.scheduling.revision import blended
+
+REVISION_SECONDS = 0.02
+"""Time to work out what plays next, so that the old version does not begin a round meanwhile."""
 
 
 class Cue:
@@ -22,7 +26,10 @@ class Cue:
         """Drop the events that have not begun, and release the notes that are sounding."""
         agenda = self._agenda()
         if agenda and not (agenda.stopped and agenda.stopped.is_set()):
-            agenda.play(self._cue, NOTHING, agenda.on_grid(None), cuts=True)
+            with agenda.lock:  # the clock may be following this cue, and keeps its tempo
+                run = self._cue.run_at(now := agenda.earliest)
+                bpm = run.contents.tempo.bpm_at(max(run.time(now), 0.0))
+                agenda.play(self._cue, silence(bpm), agenda.on_grid(None), cuts=True)
 
     def replace(self, score: Scores) -> float:
         """Play another score from the end of the current round. Sounding notes keep their length.
@@ -41,6 +48,9 @@ class Cue:
         An endless or generated score is replaced at the end of its round. Any other is replaced at
         once, and the new version goes on from the same position. If the two versions do not differ
         in what is still to come, the old one plays on.
+
+        In a sum of repeats, such as `drums.repeat() + pad.repeat()`, those that are unchanged go on
+        in phase, and one that was edited takes over at the end of its own round.
         """
         agenda, cue = self._playing(), self._cue
         given = agenda.prepare(checked(score, "revise"))
@@ -50,9 +60,11 @@ class Cue:
                 place = agenda.at_round_end(cue)
             elif not isinstance(given, Contents):
                 place = agenda.at_round_end(cue) if run.contents.loops else agenda.on_grid(None)
-            elif given.is_alike_after(run.time(agenda.earliest), run.contents):
+            elif given.is_alike_after(run.time(agenda.earliest), cue.written or run.contents):
                 return
             elif run.contents.loops:
+                if _revise_repeats(agenda, cue, given):
+                    return
                 place = agenda.at_round_end(cue)
             else:
                 place = lambda first: (run.base, run.offset, max(first, run.frame(0)))  # noqa: E731
@@ -67,3 +79,15 @@ class Cue:
             raise RuntimeError("this cue's stream is closed, or its player has stopped")
         agenda.check_playing()
         return agenda
+
+
+def _revise_repeats(agenda: Agenda, cue: CueState, given: Contents) -> bool:
+    """Play a new version from now on, if it keeps any of the repeats that are playing."""
+    run = cue.runs[-1]
+    soon = agenda.earliest + round(REVISION_SECONDS * agenda.rate) * agenda.is_running
+    first = max(soon, run.first)
+    found = blended(run.contents, cue.written or run.contents, given, run.time(first - 1))
+    if found:
+        agenda.play(cue, found, lambda earliest: (run.base, run.offset, max(earliest, first)))
+        cue.written = given
+    return bool(found)

@@ -93,8 +93,9 @@ def _pieces(scores: Iterator[object], unit: str) -> Iterator[Score]:
 class Playlist:
     """A generator of scores, and the scores from it that are not yet placed on the clock."""
 
-    def __init__(self, pieces: Iterator[Score], is_cue: bool) -> None:
-        self.pieces, self.is_cue = pieces, is_cue
+    def __init__(self, pieces: Iterator[Score], is_cue: bool, in_beats: bool) -> None:
+        """With `in_beats`, the lengths below are in beats and not in seconds."""
+        self.pieces, self.is_cue, self.in_beats = pieces, is_cue, in_beats
         self.ready: deque[Contents | BaseException | None] = deque()
         """The scores that wait to be placed. After the last comes None, or the generator's
         error."""
@@ -103,6 +104,10 @@ class Playlist:
         """The generator is read until its scores last this many seconds in all."""
         self.has_ended = False
         self.has_begun = threading.Event()
+
+    def length(self, piece: Contents) -> float:
+        is_counted = self.in_beats and not piece.loops
+        return float(piece.tempo.beats_at(piece.seconds)) if is_counted else piece.seconds
 
     def fetch(self) -> None:
         while self.fetched < self.wanted and not self.has_ended:
@@ -115,7 +120,7 @@ class Playlist:
                     raise
             else:
                 self.ready.append(piece)
-                self.fetched += piece.seconds
+                self.fetched += self.length(piece)
                 self.has_ended |= bool(piece.loops)
         self.has_begun.set()
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.cache import library
-from plectra.events import CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows
+from plectra.events import CERTAIN, CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -26,6 +26,7 @@ from plectra.native.events import (
     NOTE_ON,
     PLAYING,
     SET,
+    TEMPO,
     WAITING,
     Event,
     Timeline,
@@ -36,6 +37,7 @@ from plectra.plan.memory.arena import Arena
 from plectra.plan.memory.params import key_of
 from plectra.runtime.scheduling.note_values import NoteValues
 from plectra.score import Score, score_of
+from plectra.tempo_map import POINT, USUAL, TempoMap, tidied
 
 Events = Any
 NO_EVENTS = np.zeros(0, dtype_of(Event))
@@ -121,6 +123,8 @@ class Tracks:
             else:
                 known = {name: self._key(name) for name in set(labels)}
                 events["key"][chosen] = [known[name] for name in labels]
+                frames = rows["seconds"][chosen] * self.rate
+                events["freq"][chosen] = np.maximum(np.rint(frames), frames > 0)
         return events
 
     def whole_notes(self, rows: Rows) -> Events:
@@ -257,25 +261,29 @@ class Tracks:
         events = np.concatenate([past, *map(_played, self.sent)])
         events = events[events["time"] < now]
         ups, ends = (_times(events[events["kind"] == kind]) for kind in (KEY_UP, NOTE_OFF))
-        events = events[events["kind"] <= NOTE_ON]
+        is_tempo = (events["kind"] == JUMP) & (events["key"] == TEMPO)
+        tempo = _tempo_map(events[is_tempo], self.rate)
+        events = events[(events["kind"] <= NOTE_ON) & ~is_tempo]
         events = events[np.lexsort((events["order"], events["rank"]))]
         if since:  # what came before then is all at one frame, and the last of it must stand
             events = events[np.argsort(np.minimum(events["time"], since), kind="stable")]
         rows: list[tuple[Any, ...]] = []
-        fields = ["time", "kind", "key", "value", "velocity", "part", "values"]
-        for frame, kind, key, value, velocity, part, values in events[fields].tolist():
+        fields = ["time", "kind", "key", "value", "velocity", "part", "values", "freq"]
+        for frame, kind, key, value, velocity, part, values, ramp in events[fields].tolist():
             start = max(frame, since)
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
-                kind = kind if frame >= since else JUMP
-                rows.append((at, 0.0, value, 0.0, 0, kind, self.names[key], *PLAIN))
+                kind, ramp = (kind, ramp) if frame >= since else (JUMP, 0)
+                rows.append((at, ramp / self.rate, value, 0.0, 0, kind, self.names[key], *PLAIN))
             elif kind == CONTROL and (frame >= since or key != CUT):
                 rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key], *PLAIN))
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
                 seconds, own = (end - start) / self.rate, self.values.read(values)
                 pedalled = (end - min(max(ups.get(key, end), start), end)) / self.rate
-                rows.append((at, seconds, value, velocity, part, kind, own, pedalled, NO_PROGRAM))
-        return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate))
+                row = at, seconds, value, velocity, part, kind, own, pedalled, NO_PROGRAM
+                rows.append((*row, *CERTAIN))
+        tempo = tempo.since(since / self.rate, math.inf)
+        return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate, tempo=tempo))
 
     def _watch(self, sent: Sent, frame: int) -> None:
         self.sent[sent] = None
@@ -305,6 +313,13 @@ def _track(events: Events) -> Sent:
     track = Track(memory.ctypes.data)
     track.events, track.count, track.until = Event(events.ctypes.data), len(events), NEVER
     return Sent(track, events, memory)
+
+
+def _tempo_map(changes: Events, rate: int) -> TempoMap:
+    """The map from which the clock would get these same events."""
+    fields = ["time", "value", "velocity", "freq", "part"]
+    points = [(frame / rate, *rest) for frame, *rest in sorted(changes[fields].tolist())]
+    return TempoMap(tidied(np.array([(0.0, USUAL, 0.0, math.nan, False), *points], POINT)))
 
 
 def _times(events: Events) -> dict[int, int]:
