@@ -214,7 +214,7 @@ def equations(root: Node, source: Node, rate: float, unit: str) -> Equations:
                     values[node] = (
                         node.values.tolist() if isinstance(node, nodes.Constant) else [node.default]
                     )
-                case nodes.Clock() if not node.gives_beats:
+                case nodes.ClockValue() if not node.gives_beats:
                     values[node] = [USUAL]
                 case nodes.Mix() | nodes.Stack():
                     joined = [x for each in inputs for x in each]

@@ -87,7 +87,7 @@ class _Pickler(pickle.Pickler):
             cells = [each.cell_contents for each in value.__closure__ or ()]
             used = _used(value.__code__, vars(sys.modules[value.__module__]))
             return tuple, ([value.__code__, value.__defaults__, value.__kwdefaults__, cells, used],)
-        if isinstance(value, MethodType) and vars(random).get(value.__name__) is value:
+        if isinstance(value, MethodType) and value in vars(random).values():
             return str, (value.__name__,)  # and not the state behind it
         return NotImplemented
 

@@ -11,7 +11,7 @@ from plectra.errors import PatchError
 from plectra.graph.declarations import Range, check, parameters
 from plectra.graph.nodes import (
     Apply,
-    Clock,
+    ClockValue,
     Constant,
     Node,
     Output,
@@ -37,7 +37,7 @@ def bounds(root: Node, at_defaults: bool = False) -> Range:
                 found = float(node.values.min()), float(node.values.max())
             case Param():
                 found = (node.default, node.default) if at_defaults else (node.low, node.high)
-            case Clock():
+            case ClockValue():
                 found = (0.0, math.inf) if node.gives_beats else TEMPOS
             case Stack() | Pick() | Probe() | Output():
                 found = union(*(ranges[each] for each in node.inputs))

@@ -1,7 +1,7 @@
 """The clock of beats, as signals."""
 
 from plectra.graph.limits import Limit
-from plectra.graph.nodes import Clock
+from plectra.graph.nodes import ClockValue
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of
 
@@ -13,7 +13,7 @@ def tempo() -> Signal:
 
     >>> wobble = lowpass(saw(55), 900 + 600 * sine(tempo() / 60))
     """
-    return Signal(Clock((), 1, False, caller("tempo")))
+    return Signal(ClockValue((), 1, False, caller("tempo")))
 
 
 def beat_clock() -> Signal:
@@ -24,7 +24,7 @@ def beat_clock() -> Signal:
     >>> pumping = saw(110) * (beat_clock() % 1)
     >>> click = sine(2000) * decay(0.02, trigger=beat_clock() % 1 < 0.5)
     """
-    return Signal(Clock((), 1, True, caller("beat_clock")))
+    return Signal(ClockValue((), 1, True, caller("beat_clock")))
 
 
 def beats(n: Value) -> Signal:
@@ -37,4 +37,4 @@ def beats(n: Value) -> Signal:
     """
     count = node_of(n, "beats", "n")
     count.check(Limit(least=0), "beats", "n")
-    return 60 * Signal(count) / Signal(Clock((), 1, False, caller("beats")))
+    return 60 * Signal(count) / Signal(ClockValue((), 1, False, caller("beats")))

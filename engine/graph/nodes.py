@@ -111,7 +111,7 @@ class Param(Node):
 
 
 @dataclass(eq=False, repr=False)
-class Clock(Node):
+class ClockValue(Node):
     gives_beats: bool
     """Or else it gives the tempo."""
     origin: Origin

@@ -51,7 +51,7 @@ def _call(node: Node, names: dict[Node, str]) -> str:
             return f"{name}{'.' * bool(part)}{part}({given})"
         case nodes.Param():
             return f"param({node.name!r}, {node.default:g}, {node.low:g}, {node.high:g})"
-        case nodes.Clock():
+        case nodes.ClockValue():
             return "beat_clock()" if node.gives_beats else "tempo()"
         case nodes.NoteValue():
             return f"note.{node.name}" + f"({node.own!r})" * (node.own is not None)

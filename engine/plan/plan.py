@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from plectra.compiler.cache import library
 from plectra.graph.definition import Definition
-from plectra.graph.nodes import Clock, Input, Node, Param, Previous, postorder
+from plectra.graph.nodes import ClockValue, Input, Node, Param, Previous, postorder
 from plectra.plan.ops import Kind, Op
 from plectra.plan.sections import Section, all_ops
 from plectra.plan.variability import Variabilities
@@ -32,7 +32,7 @@ class Plan:
         the names of the params that differ from one example to the next."""
         self.inputs = max((node.channels for node in nodes if isinstance(node, Input)), default=0)
         self.rate, self.has_loops = rate, any(isinstance(node, Previous) for node in nodes)
-        self.has_clock = any(isinstance(node, Clock) for node in nodes)
+        self.has_clock = any(isinstance(node, ClockValue) for node in nodes)
         self.nodes = nodes
         """The patch's nodes, or the copy that a pass has put in the place of each. A pass must
         never change the patch's own nodes, as a patch is a value."""

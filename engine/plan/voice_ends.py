@@ -1,7 +1,7 @@
 """Voices that fall silent and sound again, which must not be freed in a gap."""
 
 from plectra.graph.bounds import bounds, role
-from plectra.graph.nodes import Apply, Clock, Input, Node, NoteValue, Poly, walk
+from plectra.graph.nodes import Apply, ClockValue, Input, Node, NoteValue, Poly, walk
 from plectra.plan import roles
 
 SLOWEST_TONE = 50.0
@@ -18,7 +18,7 @@ def envelopes(poly: Poly) -> list[Apply] | None:
         is_gate = isinstance(node, NoteValue) and node.name == "gate"
         if is_gate or not gated.isdisjoint(node.inputs):
             gated.add(node)
-        if isinstance(node, Input | Poly) or (type(node) is Clock and node.gives_beats):
+        if isinstance(node, Input | Poly) or (type(node) is ClockValue and node.gives_beats):
             cyclic.add(node)
             has_gaps = True
         elif not cyclic.isdisjoint(node.inputs) or (type(node) is Apply and roles.is_source(node)):

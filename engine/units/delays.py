@@ -12,7 +12,7 @@ from plectra.graph.bounds import bounds
 from plectra.graph.limits import TIME, Limit, Time, number
 from plectra.graph.memory import DelayLine
 from plectra.graph.mistakes import shown
-from plectra.graph.nodes import Apply, Clock, Constant, Node, postorder, walk
+from plectra.graph.nodes import Apply, ClockValue, Constant, Node, postorder, walk
 from plectra.graph.signal import Signal, Value, node_of
 from plectra.graph.unit import Unit
 
@@ -183,7 +183,7 @@ class FadingDelay(Fading, _shortened=shortened):
 
 
 def follows_tempo(time: Value, unit: str, argument: str) -> bool:
-    return any(isinstance(node, Clock) for node in walk(node_of(time, unit, argument)))
+    return any(isinstance(node, ClockValue) for node in walk(node_of(time, unit, argument)))
 
 
 def is_swept(time: Value, unit: str, argument: str) -> bool:

@@ -84,7 +84,7 @@ class Lowering:
                 return [op.outputs[node.index - 1] for op in self.done[node.inputs[0]]]
             case nodes.Param():
                 return [self.param(node)]
-            case nodes.Clock():
+            case nodes.ClockValue():
                 return [self.clocks.setdefault(node.gives_beats, Op(Kind.CLOCK, node=node))]
             case nodes.Input():
                 return [Op(Kind.INPUT, node=node, index=c) for c in range(node.channels)]

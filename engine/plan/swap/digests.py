@@ -59,7 +59,7 @@ def digests_of(order: list[Node]) -> dict[Node, Digests]:
     return digests
 
 
-_MOVING = nodes.Input, nodes.Clock, nodes.NoteValue, Poly
+_MOVING = nodes.Input, nodes.ClockValue, nodes.NoteValue, Poly
 
 
 def inputs_of(node: Node) -> tuple[Node, ...]:
@@ -84,7 +84,7 @@ def _settings(node: Node, known: dict[Any, Any]) -> Any:
             return _digest(node.unit, known), *[(x, _digest(value, known)) for x, value in given]
         case nodes.Param():
             return node.name, repr(node.default)
-        case nodes.Clock():
+        case nodes.ClockValue():
             return node.gives_beats
         case nodes.NoteValue():
             return node.name, node.own
