@@ -134,6 +134,27 @@ def test_a_save_replaces_an_endless_score_on_its_round_and_keeps_what_was_set(ca
     assert all(each in ([0.05, 0.1, 0], rounds[-1]) for each in rounds)
 
 
+def test_a_save_changes_one_loop_and_the_tempo_while_another_loop_goes_on(card):
+    def save(bpm, riff):
+        voices = "(poly(lambda note: note.pitch / 128 * impulse(), part=i) for i in (0, 1))"
+        loops = f"{{'pad': phrase('1 2 3 4 5 6 7'), 'riff': phrase('{riff} . . .', part=1)}}"
+        text = f"from plectra import *\npatch = stack(*{voices})\nbpm = {bpm}\nloops = {loops}"
+        Path("set.py").write_text(text)
+
+    save(300, 10)
+    process = play(card, "set.py")
+    save(400, 20)
+    told(process, "reloaded")
+    time.sleep(1)
+    ending(card, process)
+    pad, riff = (card.recording() * 128).T
+    beats, hits = np.flatnonzero(pad > 0.5)[:-1], np.flatnonzero(riff > 0.5)
+    assert pad[beats].round().tolist() == [1 + i % 7 for i in range(len(beats))]
+    assert np.diff(beats)[-1] == 7200
+    assert hits[hits <= beats[-1]].tolist() == beats[::4].tolist()
+    assert riff[hits[0]] == pytest.approx(10) and riff[hits].max() == pytest.approx(20)
+
+
 def test_a_generator_plays_to_its_end_and_a_bad_set_stops_it_first(card):
     Path("song.py").write_text(ORGAN % 1 + "def score():\n    yield phrase('69', bpm=200)\n")
     bad = card.start("-m", "plectra", "play", "song.py", "--set", "levle=1")
