@@ -22,21 +22,25 @@ ROW = np.dtype(
         ("program", "i8"),
         ("chance", "f8"),
         ("lot", "i8"),
+        *((name, "i2") for name in ("bank", "kit", "standard")),
     ]
 )
 """A note's `value` is its pitch, and its `label` is its own values. A change or a control has its
 name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS. A change
 that has `seconds` is a ramp.
 
-Two fields are for notes that came through MIDI. `pedalled` is the last of its `seconds`, in which
-its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM.
+Five fields are for notes that came through MIDI. `pedalled` is the last of its `seconds`, in which
+its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM, and
+then `kit` is that number. `bank` is 128 times the bank's MSB, plus its LSB. What those mean depends
+on the last reset before the note, and `standard` is the place of that in STANDARDS.
 
 A note sounds with the probability `chance`. Notes of one part that begin together and have the same
 `lot`, such as those of a chord, are drawn as one."""
 RHYTHM, NO_PROGRAM = -1, -2
-CERTAIN = 1.0, 0
-PLAIN = 0.0, NO_PROGRAM, *CERTAIN
-"""Those four fields, for any other row."""
+STANDARDS = "", "GM", "GM2", "GS", "XG"
+CERTAIN, NO_BANKS = (1.0, 0), (0, 0, 0)
+PLAIN = 0.0, NO_PROGRAM, *CERTAIN, *NO_BANKS
+"""The fields from `pedalled` on, for any other row."""
 Rows = Any
 Values = tuple[tuple[str, float], ...]
 NO_ROWS = np.zeros(0, ROW)
@@ -83,7 +87,7 @@ def upgraded(rows: Rows) -> Rows:
     if rows.dtype == ROW:
         return rows
     found = np.zeros(len(rows), ROW)
-    found["pedalled"], found["program"], found["chance"], found["lot"] = PLAIN
+    found[list((ROW.names or ())[-len(PLAIN) :])] = PLAIN
     for name in rows.dtype.names:
         found[name] = rows[name]
     return found

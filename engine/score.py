@@ -35,7 +35,6 @@ from plectra.tempo_map import USUAL, Cycle, TempoMap
 LONGEST = 1e9
 _TIME = Limit(least=0, most=LONGEST, measure="s")
 _TEMPO = Limit(least=32, most=1000)
-"""Any slower, and half a tick of a MIDI file would be over 1 ms."""
 _CURVE = Limit(least=1e-3, most=1e6, measure="bpm")
 _BEAT = Limit(least=0, most=LONGEST, measure="beats")
 MOST_EVENTS = 1 << 25
@@ -47,6 +46,13 @@ MOST_GENERATED = 10_000
 """`then` takes a generator of more scores than this to be endless."""
 TAIL = 4096
 """So many events wait as tuples before they become an array."""
+
+
+class _Default(int):
+    """A default argument that can be told from the same number, given."""
+
+
+_OWN_TEMPO = _Default(USUAL)
 
 
 class _Note(NamedTuple):
@@ -300,23 +306,26 @@ class Score:
     def from_midi(cls, path: InputFile) -> "Score":
         """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedals.
 
-        A second port's channels are parts 16 to 31, and so on. Of a damaged file, what is whole is
-        kept, with a warning. `path` may be a binary file object, which is left open.
+        The score keeps the file's tempos, programs, banks and rhythm parts. A second port's
+        channels are parts 16 to 31, and so on. Of a damaged file, what is whole is kept, with a
+        warning. `path` may be a binary file object, which is left open.
         """
         from plectra.midi.scores import read_score
 
         return score_of(read_score(path)[0])
 
-    def save(self, path: OutputFile, *, bpm: float = 120) -> None:
+    def save(self, path: OutputFile, *, bpm: float = _OWN_TEMPO) -> None:
         """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params.
 
-        `bpm` moves no note: it is where other programs draw the beats. `path` may be a binary
-        file object, which is left open.
+        The file has the score's own tempos, unless a `bpm` is given, even one of 120. That moves no
+        note: it is where other programs draw the beats. Notes that sound by chance are drawn with
+        seed 0. `path` may be a binary file object, which is left open.
         """
         from plectra.midi.writing import write_score
 
         self._check_end("save", "no file can hold it; repeat it so many times")
-        write_score(contents(self), path, number(bpm, "save", "bpm", _TEMPO))
+        steady = None if bpm is _OWN_TEMPO else number(bpm, "save", "bpm", _TEMPO)
+        write_score(contents(self), path, steady)
 
     @property
     def notes(self) -> list[ScoreNote]:

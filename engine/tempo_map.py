@@ -51,6 +51,8 @@ class TempoMap:
         is_steady = len(points) == 1 and not points["growth"][0] and np.isnan(points["position"][0])
         self.steady: float | None = float(points["bpm"][0]) if is_steady else None
         """The tempo, if it never changes."""
+        self.division = 0
+        """The ticks in a beat of the MIDI file that the map came from, if it did."""
 
     @staticmethod
     @lru_cache(256)
@@ -58,10 +60,12 @@ class TempoMap:
         return TempoMap.of_steps([(0.0, bpm)])
 
     @staticmethod
-    def of_steps(steps: Iterable[tuple[float, float]]) -> "TempoMap":
+    def of_steps(steps: Iterable[tuple[float, float]], division: int = 0) -> "TempoMap":
         """From pairs of seconds and the tempo from then on, as a MIDI file has them."""
         rows = [(at, bpm, 0.0, math.nan, False) for at, bpm in [(0.0, USUAL), *steps]]
-        return TempoMap(tidied(np.array(rows, POINT)))
+        found = TempoMap(tidied(np.array(rows, POINT)))
+        found.division = division
+        return found
 
     @staticmethod
     def of_curve(curve: Mapping[float, float]) -> "TempoMap":

@@ -7,6 +7,7 @@ from typing import Protocol
 from plectra.native.events import DEFAULT_REVERB, OWN_GLIDE
 
 BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE = 0, 1, 6, 7, 10, 11, 38
+BANK_FINE = 32
 SUSTAIN, SOSTENUTO, SOFT, REVERB, CHORUS = 64, 66, 67, 91, 93
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET, ALL_NOTES_OFF, MONO, POLY = 120, 121, 123, 126, 127
@@ -17,7 +18,7 @@ BEND_RANGE, FINE_TUNING, COARSE_TUNING, NO_PARAMETER = (0, 0), (0, 1), (0, 2), (
 DRUM_CHANNEL, DEFAULT_VOLUME, CENTRE = 9, 100, 64
 SOFT_SHARE = 0.75
 """Of the velocity of a note that is struck under the soft pedal."""
-RHYTHM_BANKS = {"GM": (120,), "GS": (), "XG": (120, 126, 127)}
+RHYTHM_BANKS = {"": (120,), "GM": (120,), "GM2": (120,), "GS": (), "XG": (120, 126, 127)}
 MELODY_BANK, NO_BANK = 121, -1
 AT_REST = {"bend": 0, "volume": 1, "pan": 0, "modulation": 0, "reverb": DEFAULT_REVERB, "chorus": 0}
 AT_REST |= {"pressure": 0, "glide": OWN_GLIDE, "mono": 0}
@@ -40,7 +41,8 @@ class Performer(Protocol):
 class Master:
     """What is set for all the channels of a port."""
 
-    standard: str = "GM"
+    standard: str = ""
+    """That of the last reset. Before any, messages mean what they do in General MIDI."""
     volume: float = 1.0
     fine: float = 0.0
     coarse: int = 0
@@ -54,6 +56,9 @@ class Settings:
     is_rhythm: bool
     program: int = 0
     bank: int = NO_BANK
+    bank_fine: int = 0
+    chosen_bank: int = 0
+    """Both bytes, as they were at the last program change."""
     volume: int = DEFAULT_VOLUME
     expression: int = 127
     wheel: float = 0.0
@@ -71,6 +76,20 @@ class Settings:
             COARSE_TUNING: (CENTRE, 0),
         }
     )
+
+    def choose(self, program: int, standard: str, channel: int) -> None:
+        """A bank takes effect with the program that follows it."""
+        coarse = self.chosen_bank >> 7 if self.bank == NO_BANK else self.bank
+        self.program, self.chosen_bank = program, coarse << 7 | self.bank_fine
+        if self.bank in RHYTHM_BANKS[standard]:
+            self.is_rhythm = True
+        elif self.bank == MELODY_BANK:
+            self.is_rhythm = False
+        elif standard == "XG" and self.bank != NO_BANK:
+            self.is_rhythm = channel == DRUM_CHANNEL  # files choose bank 0 for its kit too
+
+    def set_rhythm(self, is_rhythm: bool) -> None:
+        self.is_rhythm, self.bank = is_rhythm, NO_BANK
 
 
 class Keys:
@@ -140,15 +159,7 @@ class Channel:
         self.keys.press(key, velocity / 127 * (SOFT_SHARE if self.settings.is_soft else 1))
 
     def choose(self, program: int) -> None:
-        """A bank takes effect with the program that follows it."""
-        settings, is_xg = self.settings, self.master.standard == "XG"
-        settings.program = program
-        if settings.bank in RHYTHM_BANKS[self.master.standard]:
-            settings.is_rhythm = True
-        elif settings.bank == MELODY_BANK:
-            settings.is_rhythm = False
-        elif is_xg and settings.bank != NO_BANK:  # files choose bank 0 for channel 10's kit too
-            settings.is_rhythm = self.part % 16 == DRUM_CHANNEL
+        self.settings.choose(program, self.master.standard, self.part % 16)
         self.update()
 
     def lean(self, pressure: int, key: int | None = None) -> None:
@@ -232,3 +243,4 @@ class Channel:
 
 
 _KEPT = {VOLUME: "volume", EXPRESSION: "expression", BANK: "bank", PORTAMENTO_TIME: "glide_time"}
+_KEPT |= {BANK_FINE: "bank_fine"}

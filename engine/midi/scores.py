@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from plectra.events import ALL_KEYS, CERTAIN, PLAIN, ROW, Contents
+from plectra.events import ALL_KEYS, CERTAIN, PLAIN, ROW, STANDARDS, Contents
 from plectra.events import RHYTHM as RHYTHM
 from plectra.files.objects import InputFile
 from plectra.midi import smf
 from plectra.midi.doubled import with_missing_offs
 from plectra.midi.system import CHANNELS, SYSEX, MidiSystem
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, NOTE_ON
+from plectra.tempo_map import TempoMap
 
 
 class Transcriber:
@@ -24,21 +25,21 @@ class Transcriber:
         self.sounding: dict[tuple[float, int], deque[int]] = defaultdict(deque)
 
     def note_on(self, pitch: float, velocity: float, part: int) -> None:
-        settings = self.systems[part // CHANNELS].channels[part % CHANNELS].settings
+        system = self.systems[part // CHANNELS]
+        settings = system.channels[part % CHANNELS].settings
         self.sounding[pitch, part].append(len(self.rows))
-        program = RHYTHM if settings.is_rhythm else settings.program
-        self.rows.append(
-            (self.now, 0.0, pitch, velocity, part, NOTE_ON, (), 0.0, program, *CERTAIN)
-        )
+        program, kit = (RHYTHM, settings.program) if settings.is_rhythm else (settings.program, 0)
+        row = self.now, 0.0, pitch, velocity, part, NOTE_ON, (), 0.0, program, *CERTAIN
+        self.rows.append((*row, settings.chosen_bank, kit, STANDARDS.index(system.master.standard)))
 
     def key_up(self, pitch: float, part: int, older: int) -> None:
         self.raised[self.sounding[pitch, part][older]] = self.now
 
     def note_off(self, pitch: float, part: int) -> None:
         i = self.sounding[pitch, part].popleft()
-        at, _, *rest, _, program = self.rows[i][: -len(CERTAIN)]
-        pedalled = self.now - self.raised.pop(i, self.now)
-        self.rows[i] = at, self.now - at, *rest, pedalled, program, *CERTAIN
+        at, _, *rest = self.rows[i]
+        rest[-len(PLAIN)] = self.now - self.raised.pop(i, self.now)
+        self.rows[i] = at, self.now - at, *rest
 
     def control(self, name: str, value: float, part: int, *, key: float | None = None) -> None:
         keys = ALL_KEYS if key is None else key
@@ -58,4 +59,5 @@ def read_score(path: InputFile) -> tuple[Contents, list[int]]:
     for system in scribe.systems:
         system.end_all()
     rows = np.array(scribe.rows, ROW)
-    return Contents(rows, song.seconds), rows["program"][rows["kind"] == NOTE_ON].tolist()
+    score = Contents(rows, song.seconds, tempo=TempoMap.of_steps(song.tempos, song.division))
+    return score, rows["program"][rows["kind"] == NOTE_ON].tolist()

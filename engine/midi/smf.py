@@ -10,6 +10,8 @@ from plectra.midi.system import reset_to
 
 DEFAULT_TEMPO = 500_000
 """Microseconds in a beat."""
+FASTEST = 1e6
+"""Beats a minute, as for `Score.retime`."""
 LONGEST = 24 * 3600
 """Seconds, and ten more for each message so far. A time beyond this comes from damage."""
 META, SYSEX, ESCAPE = 0xFF, 0xF0, 0xF7
@@ -30,6 +32,10 @@ class Song:
     devices: list[bytes] = field(default_factory=list)
     """Ports that have a name in place of a number."""
     seconds: float = 0.0
+    tempos: list[tuple[float, float]] = field(default_factory=list)
+    """Pairs of seconds and the beats a minute from then on."""
+    division: int = 0
+    """Ticks in a beat, or 0 if ticks are parts of a second."""
     damage: list[str] = field(default_factory=list)
 
 
@@ -77,7 +83,7 @@ def parse(data: bytes, name: str) -> Song:
     )
     if not division & (0xFF if division & 0x8000 else 0x7FFF):
         raise PatchError(f"{name} is not a usable MIDI file: its header gives no ticks to a beat")
-    song = Song()
+    song = Song(division=0 if division & 0x8000 else division)
     chunks = _chunks(data, start + 8 + max(data[start + 7], 6))
     if len(chunks) < count:
         song.damage.append(f"it has {len(chunks)} of its {count} tracks")
@@ -155,6 +161,7 @@ def _add_in_seconds(events: list[Message], division: int, song: Song) -> None:
     else:
         tick_seconds = DEFAULT_TEMPO / 1e6 / division
     base_tick, base_seconds = 0.0, song.seconds
+    song.tempos.append((song.seconds, 60e6 / DEFAULT_TEMPO))
     for tick, port, message in events:
         now = base_seconds + (tick - base_tick) * tick_seconds
         if now > LONGEST + 10 * len(song.messages):
@@ -163,6 +170,8 @@ def _add_in_seconds(events: list[Message], division: int, song: Song) -> None:
         song.seconds = now
         if message and message[0] != META:
             song.messages.append(Message(now, port, message))
-        elif message and not division & 0x8000:
-            base_tick, base_seconds = tick, now
-            tick_seconds = int.from_bytes(message[1:]) / 1e6 / division
+        elif message:
+            if beat := int.from_bytes(message[1:]):
+                song.tempos.append((now, min(60e6 / beat, FASTEST)))
+            if song.division:  # otherwise a tempo moves no event, and only says where the beats are
+                base_tick, base_seconds, tick_seconds = tick, now, beat / 1e6 / division

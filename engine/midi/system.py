@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from plectra.midi.channels import CENTRE, DRUM_CHANNEL, NO_BANK, Channel, Master, Performer
+from plectra.midi.channels import CENTRE, DRUM_CHANNEL, Channel, Master, Performer
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 KEY_PRESSURE, CHANNEL_PRESSURE, SYSEX, CHANNELS = 0xA0, 0xD0, 0xF0, 16
@@ -14,8 +14,8 @@ GS_BLOCKS = (DRUM_CHANNEL, *range(DRUM_CHANNEL), *range(DRUM_CHANNEL + 1, CHANNE
 def reset_to(message: Sequence[int]) -> str | None:
     """The standard that a message resets a port to, if it does."""
     match list(message):
-        case [0xF0, 0x7E, _, 0x09, 1 | 2 | 3, *_]:
-            return "GM"
+        case [0xF0, 0x7E, _, 0x09, 1 | 2 | 3 as level, *_]:
+            return "GM2" if level == 3 else "GM"
         case [0xF0, 0x41, _, 0x42, 0x12, 0x00 | 0x40, 0x00, 0x7F, *_]:
             return "GS"
         case [0xF0, 0x43, device, 0x4C, 0x00, 0x00, 0x7E | 0x7F, *_] if device >> 4 == 1:
@@ -98,6 +98,6 @@ class MidiSystem:
     def _set_part(self, channel: int, rhythm: int | None, shift: int | None) -> None:
         settings = self.channels[channel].settings
         if rhythm is not None:
-            settings.is_rhythm, settings.bank = rhythm > 0, NO_BANK
+            settings.set_rhythm(rhythm > 0)
         if shift is not None:
             settings.shift = shift - CENTRE

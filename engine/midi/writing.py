@@ -1,4 +1,4 @@
-"""A score as a standard MIDI file: a track for each part, at one tempo."""
+"""A score as a standard MIDI file: a track for each part, after one for the tempos."""
 
 import math
 import struct
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ALL_KEYS, NO_PROGRAM, RHYTHM, Contents, Rows
+from plectra.events import ALL_KEYS, NO_PROGRAM, Contents, Rows, drawn
 from plectra.files.objects import OutputFile
 from plectra.files.replacement import replacement_for
 from plectra.files.writing import FORMATS
 from plectra.midi import channels as cc
-from plectra.midi.smf import DEFAULT_TEMPO, END_OF_TRACK, META, PORT, TEMPO
+from plectra.midi import programs
+from plectra.midi.smf import END_OF_TRACK, META, PORT, TEMPO
 from plectra.midi.system import (
     CHANNEL_PRESSURE,
     CHANNELS,
@@ -24,18 +25,16 @@ from plectra.midi.system import (
     NOTE_OFF,
     NOTE_ON,
     PITCH_BEND,
+    SYSEX,
 )
+from plectra.midi.ticks import Grid, grid_for
 from plectra.native import events
+from plectra.tempo_map import TempoMap
 
-DIVISION = 960
-TICKS_A_SECOND = DIVISION * 1e6 / DEFAULT_TEMPO
 LONGEST_DELTA = (1 << 28) - 1
 NO_BYTE, TEXT = -1, 0x01
 ENDS, CONTROLS, BEGINS, ENDS_AT_ONCE = range(4)
 """The order of the messages of one tick."""
-ROUNDING = 0.5 + 1 / 997
-"""Off the half, where music does fall: a note's end and the next one's start may differ in the last
-bit, and an off that came after that on would end both in most programs."""
 KIT_KEYS = range(27, 88)
 """Those of General MIDI 2's standard kit."""
 BASS_DRUMS = 35, 36
@@ -45,21 +44,24 @@ Message = tuple[int, int, int, int]
 """A tick and three bytes."""
 
 
-def write_score(score: Contents, path: OutputFile, bpm: float) -> None:
+def write_score(score: Contents, path: OutputFile, bpm: float | None) -> None:
+    """With no `bpm`, the file has the score's own tempos."""
     target, rows, lost = replacement_for(path), score.rows, Counter[str]()
     if Path(target.name).suffix.lower() in FORMATS:
         raise PatchError(
             f"{target.name}: a score is saved as MIDI, in a .mid file; render_file(patch, path, "
             "score=score) writes its sound"
         )
+    rows = drawn(rows, score.tempo.beats_at, 0)
     is_change, is_high = rows["kind"] <= events.JUMP, rows["part"] >= events.CONTROLLED_PARTS
     lost["changes of params are left out"] = is_change.sum()
     lost[f"notes of parts from {events.CONTROLLED_PARTS} up are left out"] = is_high.sum()
-    beat = round(60e6 / bpm)  # in microseconds
-    pace = DEFAULT_TEMPO / beat
-    rows, end = rows[~(is_change | is_high)], int(_ticks(score.seconds * pace))
-    rows["at"] *= pace
-    rows["seconds"] *= pace
+    rows = rows[~(is_change | is_high)]
+    ends = rows["at"] + rows["seconds"]
+    times = np.concatenate([rows["at"], ends, ends - rows["pedalled"], [score.seconds]])
+    grid = grid_for(TempoMap.at(bpm) if bpm else score.tempo, score.seconds, times)
+    lost["tempos beyond MIDI's are halved or doubled"] = grid.folded
+    end, standard = int(grid.ticks(score.seconds)), programs.standard_of(rows)
     parts = set(np.unique(rows["part"]).tolist())
     _count_mishearings(rows, lost)
     beyond = sum(part >= CHANNELS for part in parts)
@@ -67,14 +69,17 @@ def write_score(score: Contents, path: OutputFile, bpm: float) -> None:
     # A reader numbers the ports that have a message, so none below the highest may lack one.
     ports = {part // CHANNELS for part in parts}
     parts |= {CHANNELS * port for port in range(max(ports, default=0)) if port not in ports}
-    tempo = bytes([0, META, TEMPO, 3]) + beat.to_bytes(3)
-    tracks = [tempo + _encoded(np.zeros((0, 5), np.int64), end)]
+    steps = zip(grid.starts.tolist(), grid.micros.tolist(), strict=True)
+    common = [(tick, ENDS, META, TEMPO, 3, *beat.to_bytes(3)) for tick, beat in steps]
+    common += [(0, ENDS, *_stored(programs.RESETS[standard]))] if standard else []
+    tracks = [_encoded(_table(common), end)]
     for part in sorted(parts):
-        messages = _track(rows[rows["part"] == part], lost)
-        messages[:, 2] |= part % CHANNELS
+        messages = _track(
+            rows[rows["part"] == part], part, grid, standard * (part < CHANNELS), lost
+        )
         port = bytes([0, META, PORT, 1, part // CHANNELS]) * bool(beyond)
         tracks.append(port + _encoded(messages, end))
-    header = b"MThd" + struct.pack(">IHHH", 6, 1, len(tracks), DIVISION)
+    header = b"MThd" + struct.pack(">IHHH", 6, 1, len(tracks), grid.division)
     target.write_bytes(header + b"".join(b"MTrk" + len(x).to_bytes(4) + x for x in tracks))
     if said := [f"{what} ({count})" for what, count in lost.items() if count]:
         text = f"{target.name}: MIDI cannot hold all of the score: {'; '.join(said)}"
@@ -99,35 +104,57 @@ def _count_mishearings(rows: Rows, lost: Counter[str]) -> None:
 
 
 def _melodic(notes: Rows) -> int:
-    """How many are not drums. A file says which are; of the others, their keys give a good idea."""
+    """How many seem by their keys not to be drums. Those from a file are saved as what they are."""
     keys = notes["value"][notes["program"] == NO_PROGRAM]
     share = np.isin(keys, BEAT_KEYS).sum() / max(len(keys), 1)
     is_kit = np.isin(keys, KIT_KEYS).all() and np.isin(keys, BASS_DRUMS).any()
     is_beat = share == 1 or (is_kit and share >= 2 / 3)
-    return int(np.sum(notes["program"] > RHYTHM)) + (0 if is_beat else len(keys))
+    return 0 if is_beat else len(keys)
 
 
-def _ticks(seconds: Any) -> Any:
-    return np.floor(seconds * TICKS_A_SECOND + ROUNDING).astype(np.int64)
-
-
-def _track(rows: Rows, lost: Counter[str]) -> Any:
-    """A part's messages, at least one: each a tick, a place in its order, and three bytes."""
-    rows = rows[np.argsort(rows["at"], kind="stable")]
+def _track(rows: Rows, part: int, grid: Grid, standard: str, lost: Counter[str]) -> Any:
+    """A part's messages, at least one: each a tick, a place in its order, and its bytes."""
+    rows, channel = rows[np.argsort(rows["at"], kind="stable")], part % CHANNELS
     is_note = rows["kind"] == events.NOTE_ON
-    controls = _controls(rows[~is_note], lost)
-    notes = _notes(rows[is_note], controls, lost)
+    controls = _controls(rows[~is_note], grid, lost)
+    fits = (np.rint(rows["value"]) >= 0) & (np.rint(rows["value"]) <= 127)
+    lost["notes outside the keys 0 to 127 are left out"] += (is_note & ~fits).sum()
+    notes = rows[is_note & fits]
     if not (controls or len(notes)):
         controls = [(0, *_change(cc.RESET, 0))]
-    table = np.array([(at, CONTROLS, *data) for at, *data in controls], np.int64)
-    return np.vstack([table.reshape(-1, 5), notes])
+    table = _stacked(
+        _notes(notes, controls, grid, lost), _table([(at, CONTROLS, *x) for at, *x in controls])
+    )
+    table[:, 2] |= channel
+    changes = list(programs.changes(notes, channel, standard, False))
+    # The first sound is chosen at the start, as a change to drums may reset the controllers.
+    sounds = _table([(*(table[i, :2] if i else (0, ENDS)), *_stored(x)) for i, x in changes])
+    places = np.append([i for i, _ in changes], np.arange(len(table)))
+    return _stacked(sounds, table)[np.argsort(places, kind="stable")]
 
 
-def _notes(rows: Rows, controls: list[Message], lost: Counter[str]) -> Any:
-    keys = np.rint(rows["value"])
-    fits = (keys >= 0) & (keys <= 127)
-    rows, keys = rows[fits], keys[fits].astype(np.int64)
-    ons, offs = _ticks(rows["at"]), _ticks(rows["at"] + rows["seconds"])
+def _stored(message: tuple[int, ...]) -> tuple[int, ...]:
+    """In a file, a system exclusive message has its length."""
+    return (SYSEX, len(message) - 1, *message[1:]) if message[0] == SYSEX else message
+
+
+def _table(messages: list[tuple[int, ...]]) -> Any:
+    width = max([5, *map(len, messages)])
+    padded = [each + (NO_BYTE,) * (width - len(each)) for each in messages]
+    return np.array(padded, np.int64).reshape(-1, width)
+
+
+def _stacked(*tables: Any) -> Any:
+    width = max(each.shape[1] for each in tables)
+    gaps = (((0, 0), (0, width - each.shape[1])) for each in tables)
+    pairs = zip(tables, gaps, strict=True)
+    return np.vstack([np.pad(each, gap, constant_values=NO_BYTE) for each, gap in pairs])
+
+
+def _notes(rows: Rows, controls: list[Message], grid: Grid, lost: Counter[str]) -> Any:
+    """The note-ons, in the order of the rows, and then the note-offs."""
+    keys = np.rint(rows["value"]).astype(np.int64)
+    ons, offs = grid.ticks(rows["at"]), grid.ticks(rows["at"] + rows["seconds"])
     # These end all notes, so an off that came after one would end some later note of its key.
     offs = _ended(ons, offs, controls, cc.ALL_SOUND_OFF)
     whole, offs = offs, _ended(ons, offs, controls, cc.MONO, cc.POLY)
@@ -135,7 +162,6 @@ def _notes(rows: Rows, controls: list[Message], lost: Counter[str]) -> Any:
     by_key, order = np.lexsort((offs, ons, keys)), np.empty(len(keys), np.int64)
     order[np.lexsort((ons, keys))] = by_key
     is_inside = (np.diff(keys[by_key]) == 0) & (np.diff(offs[by_key]) < 0)
-    lost["notes outside the keys 0 to 127 are left out"] += (~fits).sum()
     lost["pitches between keys are rounded"] += (abs(rows["value"] - keys) > 1e-6).sum()
     lost["notes lose their own values"] += int(np.count_nonzero(rows["label"]))
     lost["a note inside a longer one of the same key swaps ends with it"] += is_inside.sum()
@@ -158,7 +184,7 @@ def _change(number: int, value: float) -> tuple[int, int, int]:
     return CONTROL_CHANGE, number, round(value)
 
 
-def _controls(rows: Rows, lost: Counter[str]) -> list[Message]:
+def _controls(rows: Rows, grid: Grid, lost: Counter[str]) -> list[Message]:
     widest = abs(rows["value"][rows["label"] == "bend"]).max(initial=0)
     reach, found = min(max(math.ceil(widest), 2), 127), []
     if reach > 2:
@@ -167,7 +193,7 @@ def _controls(rows: Rows, lost: Counter[str]) -> list[Message]:
         setting[2:2] = (cc.DATA, reach), (cc.DATA_FINE, 0)
         found = [(0, *_change(*each)) for each in setting]
     is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
-    ticks = _ticks(rows["at"]).tolist()
+    ticks = grid.ticks(rows["at"]).tolist()
     changes = rows[["label", "value", "velocity"]].tolist()
     for tick, (name, value, key) in zip(ticks, changes, strict=True):
         if name == "mono":
@@ -217,10 +243,10 @@ def _encoded(messages: Any, end: int) -> bytes:
     """With an empty text in each gap that one delta cannot span, and the track's end."""
     end = max(end, messages[:, 0].max(initial=0))
     metas = [(tick, ENDS, META, TEXT, 0) for tick in range(LONGEST_DELTA, end, LONGEST_DELTA)]
-    messages = np.vstack([messages, [*metas, (end, ENDS_AT_ONCE + 1, META, END_OF_TRACK, 0)]])
+    messages = _stacked(messages, _table([*metas, (end, ENDS_AT_ONCE + 1, META, END_OF_TRACK, 0)]))
     messages = messages[np.lexsort((messages[:, 1], messages[:, 0]))]
     deltas = np.diff(messages[:, 0], prepend=0)
-    table = np.empty((len(messages), 7), np.int16)
+    table = np.empty((len(messages), messages.shape[1] + 2), np.int16)
     for column, bits in enumerate((21, 14, 7)):
         table[:, column] = np.where(deltas >> bits, deltas >> bits & 0x7F | 0x80, NO_BYTE)
     table[:, 3], table[:, 4:] = deltas & 0x7F, messages[:, 2:]

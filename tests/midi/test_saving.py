@@ -10,6 +10,8 @@ import pytest
 from samples import END, SHARED, midi, read
 
 from plectra import PatchError, Score, phrase
+from plectra.native.events import NOTE_ON
+from plectra.score import contents
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -267,7 +269,58 @@ def test_drums_and_mono_mode_where_they_do_no_harm_give_no_warning():
         assert_same(again(score).notes, score.notes)
 
 
-def test_a_file_that_has_a_melody_on_channel_10_is_known_to():
-    rhythm_off = "00 f00a41104212401015001bf7"
-    with pytest.warns(UserWarning, match="drum channel"):
-        read(midi(f"{rhythm_off} 00 992440 60 2400" + END)).save("b.mid")
+def sounds(score):
+    rows = contents(score).rows
+    return rows[rows["kind"] == NOTE_ON][["part", "program", "bank", "kit", "standard"]].tolist()
+
+
+@pytest.mark.parametrize(
+    ("track", "wanted"),
+    [
+        ("00 f00a41104212401015001bf7 00 c905 00 992440", [(9, 5, 0, 0, 0)]),
+        ("00 f00a411042124012150118f7 00 c110 00 912440", [(1, -1, 0, 16, 0)]),
+        ("00 f00843104c00007e00f7 00 b2007f 00 c219 00 922440", [(2, -1, 127 << 7, 25, 4)]),
+        ("00 b00008 00 2002 00 c001 00 903c40", [(0, 1, 1026, 0, 0)]),
+        ("00 c004 00 903c40 00 c005 00 903e40", [(0, 4, 0, 0, 0), (0, 5, 0, 0, 0)]),
+        ("00 c928 00 b90001 00 992440", [(9, -1, 0, 40, 0)]),
+    ],
+    ids=["melody on 10", "GS drums", "XG drums", "bank", "two at once", "a bank waits"],
+)
+def test_programs_banks_and_rhythm_parts_are_kept(track, wanted):
+    score = read(midi(f"{track} 60 ff0100" + END))
+    assert sounds(score) == sounds(again(score.shift(1))) == wanted
+    numbers = {each.program for _, each in messages() if each.type == "program_change"}
+    assert numbers == {kit if program < 0 else program for _, program, _, kit, _ in wanted}
+
+
+def tempos():
+    return [each.tempo for each in mido.MidiFile("a.mid").tracks[0] if each.type == "set_tempo"]
+
+
+def test_a_files_tempos_are_read_and_saved_unless_a_bpm_is_given():
+    note, slow = "60 903c40 60 3c00" + END, "60 ff5103 0f4240" + END
+    score = read(midi(note, slow))
+    assert (score.bpm, score.beats, score.seconds) == (120, 2, 1.5)
+    assert again(score).notes == score.notes
+    assert tempos() == [500_000, 1_000_000]
+    score.save("a.mid", bpm=120)
+    assert tempos() == [500_000]
+    assert_same(as_mido_reads(), score.notes)
+    assert read(midi("00 ff5103 0f4240" + note, note, form=2)).beats == 4
+    frames = read(midi("00 ff5103 0f4240" + note, division=0xE728))
+    assert (frames.bpm, frames.seconds) == (60, 0.192)
+
+
+@pytest.mark.parametrize("curve", [{0: 120, 8: 120, 16: 70}, {0: 4, 16: 900}, 5, 20000])
+def test_notes_keep_their_times_and_their_beats_under_any_tempo(curve):
+    score = phrase("60 [62 64 65 67 69 71 72]").repeat(10).retime(curve)
+    assert again(score).beats == pytest.approx(20, abs=0.002)
+    assert_same(as_mido_reads(), score.notes)
+
+
+@pytest.mark.parametrize("bpm", [0.01, 1e6])
+def test_a_tempo_that_midi_cannot_hold_moves_no_note(bpm):
+    score = phrase("60 [62 64 65]", step=1 + bpm / 100).retime(bpm)
+    with pytest.warns(UserWarning, match="halved or doubled"):
+        score.save("a.mid")
+    assert_same(as_mido_reads(), score.notes)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.cache import library
-from plectra.events import CERTAIN, CONTROLS, NO_PROGRAM, PLAIN, ROW, Contents, Rows
+from plectra.events import CONTROLS, PLAIN, ROW, Contents, Rows
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -280,8 +280,7 @@ class Tracks:
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
                 seconds, own = (end - start) / self.rate, self.values.read(values)
                 pedalled = (end - min(max(ups.get(key, end), start), end)) / self.rate
-                row = at, seconds, value, velocity, part, kind, own, pedalled, NO_PROGRAM
-                rows.append((*row, *CERTAIN))
+                rows.append((at, seconds, value, velocity, part, kind, own, pedalled, *PLAIN[1:]))
         tempo = tempo.since(since / self.rate, math.inf)
         return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate, tempo=tempo))
 
