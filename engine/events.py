@@ -174,6 +174,15 @@ class Contents(NamedTuple):
     """The length of a round, if the rows are several."""
     tempo: TempoMap = TempoMap.at(USUAL)
 
+    def all_rows(self) -> Rows:
+        """The rows, and one round of each loop."""
+        return joined([self.rows, *(each.body for each in self.loops)])
+
+    def mapped(self, function: Callable[[Rows], Rows]) -> "Contents":
+        """The same score with other rows, in its loops too. Those must stay in time order."""
+        loops = tuple(each._replace(body=function(each.body)) for each in self.loops)
+        return self._replace(rows=function(self.rows), loops=loops)
+
     def round_end(self, time: float) -> float:
         """When the round ends that is playing at a time, or that has just ended then."""
         start, period = 0.0, self.period or self.seconds

@@ -12,9 +12,10 @@ from plectra.extras import require
 from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
+from plectra.finishing.bounce import bounce
 from plectra.graph.limits import RATE, whole
 from plectra.graph.mistakes import shown
-from plectra.graph.nodes import NoteValue, Param, walk
+from plectra.graph.nodes import NoteValue, Param, Poly, walk
 from plectra.graph.signal import Value
 from plectra.midi import ports
 from plectra.plan.listing import after_each_pass
@@ -31,6 +32,7 @@ from plectra.sound import Sound
 
 __all__ = [
     "advice",
+    "bounce",
     "check",
     "compiling",
     "is_sound_file",
@@ -75,13 +77,12 @@ def check(patch: Value, source: Score | Listener) -> None:
     """Raise now, with nothing playing, if a score or a `MidiIn` asks for what the patch lacks."""
     nodes = walk(check_patch(patch, "check"))
     params = {x.name: x for x in nodes if isinstance(x, Param)}
-    interface = Interface(
-        params, {x.own for x in nodes if isinstance(x, NoteValue) and x.own}, [None]
-    )
+    values = {x.own for x in nodes if isinstance(x, NoteValue) and x.own}
+    interface = Interface(params, values, [x.voice.parts for x in nodes if isinstance(x, Poly)])
     if isinstance(source, Listener):
         source._check(interface)
     elif isinstance(source, Score):
-        interface.check(contents(source))
+        interface.check_names(contents(source).all_rows())
     else:
         raise TypeError(f"check: source must be a Score, a MidiIn or an OscIn, got {shown(source)}")
 

@@ -1,7 +1,11 @@
-"""A patch for a MIDI file: a voice for each General MIDI program, a hall and a limiter."""
+"""A patch for a MIDI file or a score: General MIDI's voices, a hall and a limiter."""
 
 import bisect
 import itertools
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
 
 from plectra import (
     Note,
@@ -11,20 +15,23 @@ from plectra import (
     chorus,
     hall,
     limiter,
+    mix,
     pan,
     param,
     poly,
     smooth,
     stack,
 )
-from plectra.events import Contents, joined
-from plectra.files.paths import AnyPath
-from plectra.instruments.percussion import CHOKE
-from plectra.instruments.programs import DRUMMER, PLAYERS, PROMISED, Voicing
-from plectra.midi.scores import RHYTHM, read_score
+from plectra.events import NO_PROGRAM, RHYTHM, Contents, Rows, joined
+from plectra.files.objects import InputFile
+from plectra.graph.limits import PART, Limit, whole
+from plectra.graph.mistakes import shown
+from plectra.instruments.percussion import CHOKE, drums
+from plectra.instruments.programs import DRUMMER, PLAYERS, PROMISED, Instrument, Voicing
+from plectra.midi.channels import DRUM_CHANNEL
 from plectra.midi.system import CHANNELS
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
-from plectra.score import score_of
+from plectra.score import contents, score_of
 
 VOICES, DRUM_VOICES = 128, 16
 """A roll on a cymbal would hold many more, each far below the newest."""
@@ -32,6 +39,7 @@ HEADROOM = 0.8
 """With it, the limiter has little to do in a loud piece."""
 CENTRED = 0.5**0.5
 """What each side gets of a sound in the middle."""
+PROGRAM = Limit(least=0, most=127)
 
 
 def _parts(pairs: list[tuple[Voicing, int]]) -> dict[tuple[Voicing, int], int]:
@@ -41,46 +49,105 @@ def _parts(pairs: list[tuple[Voicing, int]]) -> dict[tuple[Voicing, int], int]:
     return {x: x[1] if first[x[1]] == x[0] else next(spare) for x in dict.fromkeys(pairs)}
 
 
-def band(path: AnyPath, *, tuning: Tuning | None = None) -> tuple[Signal, Score]:
-    """The patch and the score with which the command plays a MIDI file. Params: gain, reverb.
+def _player(program: int) -> Voicing:
+    starts = list(PLAYERS)
+    return DRUMMER if program == RHYTHM else PLAYERS[starts[bisect.bisect(starts, program) - 1]]
+
+
+def _chosen(voices: Mapping[int, Instrument | int] | None) -> dict[int, Voicing]:
+    if not isinstance(voices, Mapping | None):
+        raise TypeError(f"band: voices must be a dict such as {{0: guitar}}, got {shown(voices)}")
+    chosen = {}
+    for key, voice in (voices or {}).items():
+        part = whole(key, "band", "a part in voices", PART)
+        if callable(voice):
+            chosen[part] = Voicing(voice, 0)
+        elif isinstance(voice, numbers.Integral):
+            chosen[part] = _player(whole(voice, "band", f"the program of part {part}", PROGRAM))
+        else:
+            raise TypeError(
+                f"band: the voice of part {part} must be a function of a note, such as guitar, or "
+                f"the number of a General MIDI program, got {shown(voice)}"
+            )
+    return chosen
+
+
+def _roles(rows: Rows) -> list[tuple[int, int]]:
+    """The program and the part of each note."""
+    return list(rows[["program", "part"]][rows["kind"] == NOTE_ON].tolist())
+
+
+def _programs(rows: Rows) -> dict[tuple[int, int], int]:
+    """The program for each role. A written note takes the first that a file gave its part."""
+    roles = dict.fromkeys(_roles(rows))
+    usual = {DRUM_CHANNEL: RHYTHM} | {part: x for x, part in reversed(roles) if x != NO_PROGRAM}
+    return {(x, part): usual.get(part, 0) if x == NO_PROGRAM else x for x, part in roles}
+
+
+def _seated(
+    song: Contents, cast: dict[tuple[int, int], Voicing], parts: dict[tuple[Voicing, int], int]
+) -> Contents:
+    """The score with each note in its player's part, and its channel's controls there too."""
+
+    def moved(rows: Rows) -> Rows:
+        notes, controls = rows[rows["kind"] == NOTE_ON], rows[rows["kind"] == CONTROL]
+        notes["part"] = [parts[cast[each], each[1]] for each in _roles(notes)]
+        pieces = [notes, rows[~np.isin(rows["kind"], [NOTE_ON, CONTROL])]]
+        for (_, channel), part in parts.items():
+            if part < CONTROLLED_PARTS:
+                pieces.append(controls[controls["part"] == channel])
+                pieces[-1]["part"] = part
+        found = joined(pieces)
+        return found if rows is song.rows else found[np.argsort(found["at"], kind="stable")]
+
+    return song.mapped(moved)
+
+
+def band(
+    path: InputFile | Score,
+    *,
+    tuning: Tuning | None = None,
+    voices: Mapping[int, Instrument | int] | None = None,
+) -> tuple[Signal, Score]:
+    """A patch for a MIDI file or a `Score`, and the score to play it with. Params: gain, reverb.
 
     It has a voice for each General MIDI program, a chorus, a hall and a limiter. Channel 1 is part
-    0, and a channel that changes its voice takes a spare part for each later one. `tuning` is for
-    all but the drums.
+    0, and a channel that changes its voice takes a spare part for each later one. In a written
+    score, part 9 is the drums and the others are pianos. `voices` gives parts other voices, or
+    the numbers of programs, from 0. `tuning` is for all but the drums.
     """
-    original, programs = read_score(path)
-    starts, rows = list(PLAYERS), original.rows
-    notes, controls = rows[rows["kind"] == NOTE_ON], rows[rows["kind"] == CONTROL]
-    cast = {
-        each: DRUMMER if each == RHYTHM else PLAYERS[starts[bisect.bisect(starts, each) - 1]]
-        for each in set(programs)
-    }
-    pairs = list(zip(map(cast.__getitem__, programs), notes["part"].tolist(), strict=True))
-    parts = _parts(pairs)
-    notes["part"] = [parts[each] for each in pairs]
-    pieces = [notes]
-    for (_, channel), part in parts.items():
-        if part < CONTROLLED_PARTS:
-            pieces.append(controls[controls["part"] == channel])
-            pieces[-1]["part"] = part
-    score = score_of(Contents(joined(pieces), original.seconds))
-    sends = sorted({name for each in pieces[1:] for name in each["label"]} & {"reverb", "chorus"})
+    chosen = _chosen(voices)
+    song = contents(path if isinstance(path, Score) else Score.from_midi(path))
+    programs = _programs(song.all_rows())
+    cast = {role: chosen.get(role[1]) or _player(x) for role, x in programs.items()}
+    pairs = [(player, part) for (_, part), player in cast.items()]
+    parts = _parts(pairs + [(player, part) for part, player in chosen.items()])
+    score = _seated(song, cast, parts)
+    rows = score.all_rows()
+    sends = sorted(set(rows["label"][rows["kind"] == CONTROL]) & {"reverb", "chorus"})
 
     def section(player: Voicing) -> Signal:
         def placed(note: Note) -> Signal:
             """Left and right, and then each send that the piece uses."""
-            sound = player.sound(note)
+            sound, place = player.sound(note), smooth(note.pan, 0.05)
             shares = (smooth(getattr(note, each), 0.05) for each in sends)
-            return stack(pan(sound, smooth(note.pan, 0.05)), *(sound * each for each in shares))
+            if sound.channels == 2:
+                sides, sound = sound * pan(1, place), mix(sound) / 2
+            else:
+                sides = pan(sound := mix(sound) if sound.channels > 1 else sound, place)
+            return stack(sides, *(sound * each for each in shares))
 
         heard = [part for (own, _), part in parts.items() if own == player]
-        if player is DRUMMER:
+        if player is DRUMMER or player.voice is drums:
             return poly(placed, DRUM_VOICES, part=heard, choke=CHOKE)
-        return poly(placed, VOICES, part=heard, tuning=tuning)
+        choke = getattr(player.voice, "choke", None)
+        return poly(placed, VOICES, part=heard, choke=choke, tuning=tuning)
 
     silence = stack([0] * (2 + len(sends)))
     sections = map(section, dict.fromkeys(each for each, _ in parts))
-    idle = sum(0 * control(None) for control, own in PROMISED.items() if own & cast.keys())
+    idle = sum(
+        0 * control(None) for control, own in PROMISED.items() if own & set(programs.values())
+    )
     total = (HEADROOM * param("gain", 2.5, 0, 8) + idle) * sum(sections, silence)
     dry, sent = total[:2], dict(zip(sends, [*total][2:], strict=True))
     source = sent["reverb"] * (CENTRED / DEFAULT_REVERB) if "reverb" in sent else dry
@@ -88,4 +155,4 @@ def band(path: AnyPath, *, tuning: Tuning | None = None) -> tuple[Signal, Score]
         dry += chorus(CENTRED * sent["chorus"], wet=1)
     wet = param("reverb", 0.2, 0, 1)
     room = (1 - wet) * dry + wet * hall(source, seconds=1.8, wet=1)
-    return limiter(room, ceiling=0.95, true_peak=True), score
+    return limiter(room, ceiling=0.95, true_peak=True), score_of(score)

@@ -1,5 +1,6 @@
 """Measuring and drawing filters and sounds. SciPy and Matplotlib are imported only when used."""
 
+from plectra.analysis.levels import loudness, true_peak
 from plectra.analysis.plots import (
     plot_response,
     plot_spectrogram,
@@ -21,6 +22,7 @@ __all__ = [
     "frequency_response",
     "fundamental",
     "impulse_response",
+    "loudness",
     "modes",
     "peak",
     "plot_response",
@@ -33,4 +35,5 @@ __all__ = [
     "rms",
     "spectrogram",
     "spectrum",
+    "true_peak",
 ]

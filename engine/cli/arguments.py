@@ -142,7 +142,15 @@ def parser() -> argparse.ArgumentParser:
     stretch.add_argument("--factor", type=decimal, default=1.0, help="of the length, 0.25 to 100")
     stretch.add_argument("--semitones", type=decimal, default=0.0, help="of pitch, -24 to 24")
     for sub in render, plot, stretch:
-        sub.add_argument("-o", "--output", required=True, metavar="OUT", help="the file to write")
+        sub.add_argument(
+            "-o", "--output", required=sub is not render, metavar="OUT", help="the file to write"
+        )
+    render.add_argument(
+        "--lufs", type=decimal, help="bring it to this loudness, such as -14, under -1 dB true peak"
+    )
+    render.add_argument("--stems", metavar="FOLDER", help="write a WAV for each part, -o or not")
+    render.set_defaults(refuse=render.error)
+    demo.set_defaults(lufs=None, stems=None)
     for sub in render, stretch:
         sub.add_argument("--bits", type=int, default=24, choices=[16, 24, 32], help="32 is floats")
     return top

@@ -64,10 +64,30 @@ def play_patch(args: Namespace, meanwhile: Callable[[], None] = lambda: None) ->
 
 def render_patch(args: Namespace) -> None:
     """Render a patch or a MIDI file to a sound file."""
+    if args.output is None and args.stems is None:
+        args.refuse("the following arguments are required: -o/--output, or --stems")
     piece = load(args)
-    options = render_options(piece, args)
-    seconds = render_file(piece.patch, args.output, bits=args.bits, **options)
-    print(f"wrote {args.output}: {seconds:.1f} s at {options['rate']} Hz", flush=True)
+    options = render_options(piece, args) | {"bits": args.bits}
+    if args.lufs is None and args.stems is None:
+        seconds, stems, level = render_file(piece.patch, args.output, **options), [], ""
+    else:
+        names = None if args.stems is None else piece.stem_names()
+        seconds, stems, gain, limiting = host.bounce(
+            piece.patch, args.output, lufs=args.lufs, stems=args.stems, names=names, **options
+        )
+        level = (
+            "" if args.lufs is None else f", {args.lufs:g} LUFS with {_db(gain):+.1f} dB of gain"
+        )
+        level += f" and up to {-_db(limiting):.1f} dB of limiting" * (limiting < 1)
+    form = f"{seconds:.1f} s at {options['rate']} Hz"
+    if args.output is not None:
+        print(f"wrote {args.output}: {form}{level}", flush=True)
+    for each in stems:
+        print(f"wrote {each}: {form}")
+
+
+def _db(gain: float) -> float:
+    return 20 * math.log10(gain)
 
 
 def profile_patch(args: Namespace) -> None:
@@ -124,6 +144,7 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
         piece.score = None
     if args.midi:
         piece.score, piece.seconds, piece.loops = Score.from_midi(args.midi), None, Loops()
+        piece.song = piece.score
     if args.seconds is not None:
         piece.seconds = args.seconds
     if piece.seconds is not None:

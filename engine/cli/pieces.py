@@ -29,6 +29,15 @@ class Piece:
     """The patch file, and the neighbours that it imports."""
     has_stock_phrase: bool = False
     loops: Loops = field(default_factory=Loops)
+    song: Score | None = None
+    """The MIDI file that `score` was made from. It has the same notes, in the file's own parts."""
+
+    def stem_names(self) -> dict[int, str] | None:
+        """For a MIDI file, the channel that each part of the score came from."""
+        if self.song is None or not isinstance(self.score, Score):
+            return None
+        pairs = zip(self.score.notes, self.song.notes, strict=True)
+        return {played.part: f"channel-{written.part + 1:02}" for played, written in pairs}
 
     def starting_at(self, settings: list[tuple[str, float]]) -> Score | Iterator[Score] | None:
         """The score, with params put at these values as it begins."""
@@ -92,7 +101,8 @@ def load(name: str) -> Piece:
         if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
             from plectra.instruments import band
 
-            return Piece(*band(name))
+            song = Score.from_midi(name)
+            return Piece(*band(song), song=song)
     defined, files_read = patchfile.run(path)
     folder = path.resolve().parent
     with host.looking_in(folder):

@@ -185,7 +185,7 @@ class Live:
         rows = np.array([(0.0, seconds, pitch, velocity, part, NOTE_ON, own, *PLAIN)], ROW)
         with self._lock:
             self._agenda.check_playing()
-            self._agenda.interface.check_values(values)
+            self._agenda.interface.check_values(values, part)
             tracks = self._machine.tracks
             tracks.send(tracks.whole_notes(rows), next(tracks.ranks))
             self._agenda.interface.check_heard([part])
@@ -201,7 +201,7 @@ class Live:
         velocity = number(velocity, "note_on", "velocity", FRACTION)
         own = check_values(values, "note_on")
         with self._lock:
-            self._agenda.interface.check_values(values)
+            self._agenda.interface.check_values(values, key[1])
             note = self._event(NOTE_ON, own, key[0], velocity, key[1])
             self._send(note)
             self._held.setdefault(key, deque()).append(releases(note))

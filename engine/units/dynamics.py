@@ -8,10 +8,10 @@ from typing import Annotated
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.graph.arithmetic import anywhere, where
+from plectra.graph.arithmetic import anywhere, multiply, where
 from plectra.graph.limits import Limit, Time, number
 from plectra.graph.memory import DelayLine, Table
-from plectra.graph.nodes import Floats
+from plectra.graph.nodes import Apply, Floats, Node
 from plectra.graph.signal import Signal, Value, stack
 from plectra.graph.unit import Unit, checked, shaper
 from plectra.units.envelopes import pole_for
@@ -314,3 +314,14 @@ def limiter(
     gain = LimiterGain(cut, ahead, release, past=DelayLine(ahead, samples=1))
     late = Lookahead(source, ahead, extra, past=DelayLine(ahead, samples=1 + extra))
     return clip(gain * late, -top, top)  # the clip is for rounding
+
+
+def lookahead_of(node: Node) -> Apply | None:
+    """If a node is what `limiter` returned, the delay through which the limiter's input passes."""
+    product = node.inputs[0] if isinstance(node, Apply) and len(node.inputs) == 3 else None
+    if not (isinstance(product, Apply) and product.unit is multiply):
+        return None
+    late = product.inputs[1]
+    if isinstance(late, Apply) and late.unit is Lookahead and late.channels == node.channels:
+        return late
+    return None

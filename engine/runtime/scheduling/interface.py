@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from plectra.errors import PatchError
-from plectra.events import Contents, joined
+from plectra.events import Contents, Rows
 from plectra.graph.control import value_for
 from plectra.graph.nodes import Param
 from plectra.graph.origin import depth_of_caller
@@ -31,9 +31,13 @@ class Interface:
         self.check_name(name)
         return value_for(self.params[name], value)
 
-    def check_values(self, names: Iterable[str]) -> None:
+    def plays(self, part: int) -> bool:
+        return any(parts is None or part in parts for parts in self.parts)
+
+    def check_values(self, names: Iterable[str], part: int) -> None:
+        """A note that the patch does not play may have any values, as it is for another patch."""
         for name in names:
-            if name not in self.values:
+            if name not in self.values and self.plays(part):
                 raise PatchError(
                     f"no voice of the patch reads note.value({name!r}){hint(name, self.values)}; "
                     f"they read {', '.join(sorted(self.values)) or 'none'}"
@@ -63,16 +67,19 @@ class Interface:
         A cue is written for the patch that is playing, so any part that no poly hears gets a
         warning. Other scores get one only if the mismatch looks like a mistake.
         """
-        rows = joined([contents.rows, *(each.body for each in contents.loops)])
+        self.check_names(rows := contents.all_rows())
+        played = set(rows["part"][rows["kind"] == NOTE_ON].tolist())
+        if played and None not in self.parts:
+            (self.check_heard if is_cue else self._check_parts)(played)
+
+    def check_names(self, rows: Rows) -> None:
         is_change, is_note = rows["kind"] <= JUMP, rows["kind"] == NOTE_ON
         changes = rows["label"][is_change].tolist(), rows["value"][is_change].tolist()
         for name, value in dict.fromkeys(zip(*changes, strict=True)):
             self.check_change(name, value)
-        labels = dict.fromkeys(rows["label"][is_note].tolist())
-        self.check_values(dict.fromkeys(name for values in labels for name, _ in values))
-        if labels and None not in self.parts:
-            played = set(rows["part"][is_note].tolist())
-            (self.check_heard if is_cue else self._check_parts)(played)
+        notes = rows["label"][is_note].tolist(), rows["part"][is_note].tolist()
+        for values, part in dict.fromkeys(zip(*notes, strict=True)):
+            self.check_values((name for name, _ in values), part)
 
     def _check_parts(self, played: set[int]) -> None:
         heard = {part for parts in self.parts for part in parts or ()}

@@ -1,0 +1,1 @@
+"""Writing a finished track: its mix at a chosen loudness, and its stems."""
