@@ -27,7 +27,7 @@ ROW = np.dtype(
 )
 """A note's `value` is its pitch, and its `label` is its own values. A change or a control has its
 name as `label`. In place of `velocity`, a control has the key that it is for, or ALL_KEYS. A change
-that has `seconds` is a ramp.
+that has `seconds` is a ramp, and its `velocity` is the share of its way that it skips at once.
 
 Five fields are for notes that came through MIDI. `pedalled` is the last of its `seconds`, in which
 its key is up and a pedal holds it. `program` is the number that a file gave it, or RHYTHM, and
@@ -45,6 +45,8 @@ Rows = Any
 Values = tuple[tuple[str, float], ...]
 NO_ROWS = np.zeros(0, ROW)
 ALL_KEYS = math.inf
+LONGEST = 1e9
+"""In seconds: the most that a time or a length may be."""
 
 CONTROLS = {
     "bend": Limit(least=-128, most=128, measure="semitones"),

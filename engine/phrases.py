@@ -1,33 +1,19 @@
 """`phrase`: a score from a line of text."""
 
-import re
+import itertools
 import reprlib
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import PLAIN, ROW, Contents, check_values
-from plectra.graph.limits import FRACTION, PART, Limit, number, whole
+from plectra.events import LONGEST, PLAIN, ROW, Contents, Values
+from plectra.graph.limits import FRACTION, PART, Floats, Limit, number, whole
 from plectra.native.events import NOTE_ON
-from plectra.pitch import pitch_of
-from plectra.score import LONGEST, Score, score_of
+from plectra.patterns.grammar import hits_of
+from plectra.score import Score, score_of
 from plectra.tempo_map import TempoMap
-
-_WORD = re.compile(r"\[|\](?::[^\s\[\]|]*)?|(?:[^\s\[\]|,]|(?<!\s)\s+(?=,)|,\s*)+")
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
-_LENGTH = re.compile(f"({_NUMBER})(?:/({_NUMBER}))?")
-_PITCH = re.compile(r"[-+]?\d+(?:\.\d+)?")
-"""Not ".60" or "60.", which are more likely a rest that has lost its space."""
-
-
-@dataclass
-class _Bracket:
-    opened: int
-    """Which word began it."""
-    notes: list[tuple[float, float, float]] = field(default_factory=list)
-    """The start and the end of each, in its steps, and the pitch."""
-    steps: float = 0.0
 
 
 def phrase(
@@ -35,99 +21,66 @@ def phrase(
     bpm: float = 120,
     *,
     step: float = 1,
-    velocity: float = 0.8,
+    velocity: float | Sequence[float] | Floats = 0.8,
     part: int = 0,
-    **values: float,
+    **values: float | Sequence[float] | Floats,
 ) -> Score:
-    """A score of words that each last `step` beats: pitch names, MIDI numbers, or `.` for a rest.
+    """A score of words that each last `step` beats: pitches, drums such as `bd`, or `.` for a rest.
 
-    `a,b` sound together, and `[a b c]` share one step. `:2`, `:1.5` or `:2/3` after a word or a
-    bracket makes it that many steps long. `|` is ignored. A note lasts its whole time. Further
-    keywords are values of every note, for `note.value`.
+    `a,b` sound together, `A3'm7` is a chord, `[a b c]` share one step, and `<a b c>` take turns,
+    one a round. `|` is ignored. After a word or a bracket, `:2` makes it two steps long, `*3` plays
+    it three times, `(3,8)` spreads three hits over eight slots, `?` leaves it to chance, and `@0.5`
+    halves its velocity. A note lasts its whole time.
+
+    Further keywords are values of every note, for `note.value`. A list, there or as `velocity`,
+    goes round the notes, and a chord takes one item of it.
 
     >>> phrase("A2 . E3 [G3 A3] | C4,E4:2 . .", bpm=120, step=0.5).seconds
     2.0
+    >>> beat = phrase("bd(3,8) [sd hh?] <hh*2 oh@0.5>", part=9, velocity=[1, 0.6])
     """
     if not isinstance(text, str):
         got = reprlib.repr(text) + '; " ".join(words) makes one' * isinstance(text, list | tuple)
         raise TypeError(f'phrase: text must be a string such as "C4 E4 G4", got {got}')
     bpm = number(bpm, "phrase", "bpm", Limit(above=0))
     step = number(step, "phrase", "step", Limit(above=0, measure="beats"))
-    velocity = number(velocity, "phrase", "velocity", FRACTION)
-    part, own = whole(part, "phrase", "part", PART), check_values(values, "phrase")
-    parsed = _parse(_WORD.findall(text))
+    velocities = itertools.cycle(_numbers(velocity, "velocity", FRACTION))
+    part, labels = whole(part, "phrase", "part", PART), _labels(values)
+    hits, steps = hits_of(text)
 
     def seconds(steps: float) -> float:
         return steps * step * 60 / bpm
 
-    if not seconds(parsed.steps) <= LONGEST:
-        raise PatchError(f"phrase: it would last {seconds(parsed.steps):g} s; check bpm and step")
-    rows = [
-        (seconds(start), seconds(end) - seconds(start), pitch, velocity, part, NOTE_ON, own, *PLAIN)
-        for start, end, pitch in parsed.notes
-    ]
-    return score_of(Contents(np.array(rows, ROW), seconds(parsed.steps), tempo=TempoMap.at(bpm)))
+    if not seconds(steps) <= LONGEST:
+        raise PatchError(f"phrase: it would last {seconds(steps):g} s; check bpm and step")
+    rows, chancy = list[tuple[Any, ...]](), {}
+    for hit, level, own in zip(hits, velocities, labels, strict=False):
+        start, end, pitches, share, chance, lot = hit
+        at = seconds(start)
+        for pitch in pitches:
+            if chance < 1:
+                chancy[len(rows)] = chance, lot
+            rows.append((at, seconds(end) - at, pitch, level * share, part, NOTE_ON, own, *PLAIN))
+    made = np.array(rows, ROW)
+    if chancy:
+        made[["chance", "lot"]][list(chancy)] = list(chancy.values())
+    return score_of(Contents(made, seconds(steps), tempo=TempoMap.at(bpm)))
 
 
-def _parse(words: list[str]) -> _Bracket:
-    brackets = [_Bracket(0)]
-    for i, word in enumerate(words):
-        try:
-            if word == "[":
-                brackets.append(_Bracket(i))
-                continue
-            head, colon, length = word.partition(":")
-            if head != "]":
-                inner = _Bracket(i, [(0, 1, pitch) for pitch in _pitches(head)], 1)
-            elif len(brackets) == 1:
-                raise PatchError("closes no bracket")
-            elif not (inner := brackets.pop()).steps:
-                raise PatchError("closes a bracket with nothing in it; a rest is .")
-            outer, steps = brackets[-1], _steps(length) if colon else 1
-        except PatchError as error:
-            raise _mistake(words, i, str(error)) from None
-        outer.notes += [
-            (outer.steps + steps * (a / inner.steps), outer.steps + steps * (b / inner.steps), x)
-            for a, b, x in inner.notes
-        ]
-        outer.steps += steps
-    if len(brackets) > 1:
-        raise _mistake(words, brackets[-1].opened, "is never closed")
-    return brackets[0]
+def _numbers(given: Any, name: str, limit: Limit | None = None) -> list[float]:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(given, (float, int, str, bytes)) or not isinstance(given, Sequence):
+        return [number(given, "phrase", name, limit)]
+    if not given:
+        raise PatchError(f"phrase: {name} must be a number or a list of numbers, and it is empty")
+    return [number(each, "phrase", f"each {name}", limit) for each in given]
 
 
-def _pitches(chord: str) -> list[float]:
-    if chord == ".":
-        return []
-    if not chord:
-        raise PatchError("is a length of nothing; it goes straight after its word, as in C4:2")
-    pitches = []
-    for name in (each.strip() for each in chord.split(",")):
-        if not name:
-            raise PatchError("must have a pitch on each side of a comma, as in C4,E4")
-        try:
-            pitches.append(pitch_of(float(name) if _PITCH.fullmatch(name) else name, "phrase"))
-        except PatchError:
-            what = "is not" if name == chord else f"has {name!r}, which is not"
-            raise PatchError(
-                f"{what} a pitch: write a name with its octave, such as F#3, a MIDI number from "
-                "-128 to 160, or . for a rest"
-            ) from None
-    return pitches
-
-
-def _steps(length: str) -> float:
-    if "," in length:
-        raise PatchError("has a length inside a chord; one for all goes last, as in C4,E4:2")
-    found = _LENGTH.fullmatch(length)
-    over, under = (float(each or 1) for each in found.groups()) if found else (0, 0)
-    if not (under and over / under > 0):
-        raise PatchError("must end in one number of steps above 0, such as :2, :1.5 or :2/3")
-    if over / under > LONGEST:
-        raise PatchError(f"is more than {LONGEST:g} steps long")
-    return over / under
-
-
-def _mistake(words: list[str], i: int, cause: str) -> PatchError:
-    after = f", after {' '.join(words[max(i - 3, 0) : i])!r}," * bool(i)
-    return PatchError(f"phrase: the word {words[i]!r}{after} {cause}")
+def _labels(values: dict[str, Any]) -> Iterator[Values]:
+    """The values of each hit in turn, for ever."""
+    if not values:
+        return itertools.repeat(())
+    lists = [[(name, x) for x in _numbers(given, name)] for name, given in values.items()]
+    if all(len(each) == 1 for each in lists):
+        return itertools.repeat(tuple(each[0] for each in lists))
+    return zip(*map(itertools.cycle, lists), strict=False)

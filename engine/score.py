@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import reduce
-from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn, Self, cast
 
 import numpy as np
@@ -25,14 +24,20 @@ from plectra.events import (
     upgraded,
 )
 from plectra.events import CONTROLS as CONTROLS
+from plectra.events import LONGEST as LONGEST
 from plectra.files.objects import InputFile, OutputFile
 from plectra.graph.limits import FRACTION, PART, Limit, apart, flag, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
+from plectra.patterns.excerpts import excerpt
+from plectra.patterns.harmony import scale_of
+from plectra.patterns.notes import ScoreNote as ScoreNote
+from plectra.patterns.notes import in_scale, mapped, notes_of, of_parts
+from plectra.patterns.rounds import in_time_order
+from plectra.patterns.timing import arpeggiated, lengthened, swung
 from plectra.pitch import pitch_of
 from plectra.tempo_map import USUAL, Cycle, TempoMap
 
-LONGEST = 1e9
 _TIME = Limit(least=0, most=LONGEST, measure="s")
 _TEMPO = Limit(least=32, most=1000)
 _CURVE = Limit(least=1e-3, most=1e6, measure="bpm")
@@ -53,18 +58,6 @@ class _Default(int):
 
 
 _OWN_TEMPO = _Default(USUAL)
-
-
-class _Note(NamedTuple):
-    at: float
-    pitch: float
-    seconds: float
-    velocity: float
-    part: int
-
-
-class ScoreNote(_Note):
-    values: Mapping[str, float] = MappingProxyType({})
 
 
 class _Change(NamedTuple):
@@ -229,8 +222,7 @@ class Score:
         if n is None:
             if not period:
                 raise PatchError("repeat: a score of no length cannot go round for ever")
-            body = rows[np.argsort(rows["at"], kind="stable")]
-            loops = (Loop(0.0, period, body),)
+            loops = (Loop(0.0, period, in_time_order(rows)),)
             return _checked(Contents(NO_ROWS, math.inf, loops, tempo=tempo), "repeat")
         n = whole(n, "repeat", "n", Limit(least=0))
         _check_size(n * max(len(rows), len(tempo.points) - 1), n * period, "repeat")
@@ -302,6 +294,59 @@ class Score:
             self._check_end("retime", "its tempo must be steady; retime it before repeat()")
         return _checked(_timed(beats, tempo.seconds_at)._replace(tempo=tempo), "retime")
 
+    def swing(self, share: float, step: float = 0.5) -> "Score":
+        """A copy in which the first of each pair of steps takes `share` of their time.
+
+        `step` is in beats. A share of 0.5 is straight, and 2/3 is a triplet feel.
+        """
+        return _checked(swung(contents(self), share, step), "swing")
+
+    def legato(self, share: float) -> "Score":
+        """A copy whose notes are `share` times as long. The score keeps its own length."""
+        return _checked(lengthened(contents(self), share), "legato")
+
+    def in_scale(
+        self, scale: str | float | Sequence[Any], semitones: Sequence[float] | None = None
+    ) -> "Score":
+        """A copy with its pitches taken as degrees of a scale such as "D4 dorian", from 0.
+
+        Semitones will do in place of the name: `in_scale("D4 0 3 7")` or
+        `in_scale("D4", [0, 3, 7])`.
+
+        >>> [note.pitch for note in phrase("0 2 7 -1").in_scale("D4 dorian").notes]
+        [62.0, 65.0, 74.0, 60.0]
+        """
+        return score_of(in_scale(contents(self), scale_of(scale, semitones)))
+
+    def arpeggio(self, step: float, order: str = "up") -> "Score":
+        """A copy that plays each chord a note at a time, round and round for as long as it lasts.
+
+        `step` is in beats, and `order` is "up", "down" or "updown". A chord is two or more notes of
+        one part that begin together.
+        """
+        return _checked(arpeggiated(contents(self), step, order), "arpeggio")
+
+    def only(self, parts: int | Iterable[int]) -> "Score":
+        """A copy with the notes and controls of a part or of several, and all changes of params."""
+        return score_of(of_parts(contents(self), parts))
+
+    def cut(self, start: float, end: float) -> "Score":
+        """The stretch between two times in seconds, as a score of exactly that length.
+
+        It begins with the params and controls that are in force at `start`, and with the rest of
+        each note that is held then.
+        """
+        return score_of(excerpt(contents(self), start, end))
+
+    def map(self, function: Callable[[ScoreNote], ScoreNote | None]) -> "Score":
+        """A copy with each note replaced by what `function` returns for it, or dropped for None.
+
+        The function takes a note as `notes` lists it, and `note._replace(...)` makes a changed one.
+
+        >>> softer = phrase("C4 E4").map(lambda note: note._replace(velocity=note.velocity / 2))
+        """
+        return _checked(mapped(contents(self), function), "map")
+
     @classmethod
     def from_midi(cls, path: InputFile) -> "Score":
         """Read a MIDI file. Channel 1 is part 0, and a note's `seconds` includes the pedals.
@@ -329,13 +374,11 @@ class Score:
 
     @property
     def notes(self) -> list[ScoreNote]:
-        """The notes in time order, with `at`, `pitch`, `seconds`, `velocity`, `part`, `values`."""
-        notes = []
-        for at, seconds, pitch, velocity, part, _, values in self._listed("notes", NOTE_ON):
-            notes.append(ScoreNote(at, pitch, seconds, velocity, part))
-            if values:
-                notes[-1].values = dict(values)
-        return notes
+        """The notes in time order, with `at`, `pitch`, `seconds`, `velocity` and `part`.
+
+        Each also has its own `values`, and its `chance` of sounding.
+        """
+        return notes_of(self._in_order("notes", NOTE_ON))
 
     @property
     def changes(self) -> list[Change]:
@@ -429,11 +472,13 @@ class Score:
             change(rows)
         return new
 
-    def _listed(self, what: str, *kinds: int) -> list[Any]:
+    def _in_order(self, what: str, *kinds: int) -> Rows:
         self._check_end(what, "they cannot be listed")
         rows = contents(self).rows
-        rows = rows[np.isin(rows["kind"], kinds)]
-        rows = rows[np.argsort(rows["at"], kind="stable")]
+        return in_time_order(rows[np.isin(rows["kind"], kinds)])
+
+    def _listed(self, what: str, *kinds: int) -> list[Any]:
+        rows = self._in_order(what, *kinds)
         return list(rows[["at", "seconds", "value", "velocity", "part", "kind", "label"]].tolist())
 
     def _check_end(self, unit: str, so: str) -> None:

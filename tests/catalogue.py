@@ -8,6 +8,7 @@ import plectra
 
 UNITS = {
     "adsr": {"gate": 1, "attack": 0.002, "decay": 0.01, "sustain": 0.5, "release": 0.01},
+    "adsr curved": {"gate": 1, "attack": 0.002, "decay": 0.01, "sustain": 0.5, "curve": -4},
     "allpass": {"x": None, "delay": 0.001, "gain": 0.6},
     "buzz": {"freq": 300, "harmonics": 12},
     "comb": {"x": None, "delay": 0.001, "gain": 0.6, "damping": 0.3},
@@ -114,6 +115,7 @@ FIXED = {
 SOURCES = {
     "pink_noise": plectra.pink_noise,
     "line": lambda: plectra.line([(0, 0), (0.01, 1), (0.03, -1)]),
+    "line triggered": lambda: plectra.line([(0, 0), (0.01, 1)], trigger=plectra.sine(70)),
     "line moving": lambda: plectra.line([(0, a_sound()), (0.01, 1), (0.03, plectra.sine(90))]),
     "noise": plectra.noise,
     "sample": lambda: plectra.sample([0.5, -1, 0.25]),

@@ -74,7 +74,7 @@ def test_trailing_rests_are_rendered_and_a_phrase_takes_further_notes():
     [
         *((x, "not a pitch") for x in ["H4", "C", "C#x", "~", "-", "..", "C4.", ".60", "60."]),
         *((x, "not a pitch") for x in ["1e2", "nan", "inf", "999", "C99", "C" + "9" * 5000]),
-        *((x, "not a pitch") for x in ["C4*2", "(C4)", "C4;E4", "C4,X", ".,C4"]),
+        *((x, "not a pitch") for x in ["C4/2", "(C4)", "C4;E4", "C4,X", ".,C4"]),
         *((f"C4:{x}", "above 0") for x in ["0", "0.0", "-1", "nan", "inf", "x", "2:2"]),
         *((f"C4:{x}", "above 0") for x in ["1/0", "0/2", "1.2.3", "2/"]),
         ("C4:", "above 0"),
@@ -118,7 +118,9 @@ def test_brackets_and_commas_out_of_place(text, message):
     [
         *(("bpm", x) for x in (0, -1, math.nan, 1e-300, "fast")),
         *(("step", x) for x in (0, math.inf, 1e308)),
-        *(("velocity", 100), ("part", 0.5), ("part", -1), ("cutoff", math.nan), ("cutoff", [1])),
+        *(("velocity", 100), ("part", 0.5), ("part", -1), ("cutoff", math.nan), ("cutoff", [])),
+        *(("velocity", [1, 2]), ("velocity", []), ("cutoff", [1, "2"]), ("cutoff", "12")),
+        ("cutoff", np.ones((2, 2))),
         ("text", ["C4"]),
     ],
 )

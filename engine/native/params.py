@@ -33,6 +33,8 @@ def run_param(step: Step, start: int, end: int, lanes: int) -> None:
         if event.kind <= JUMP and event.key == param.key:
             advance(param, step.buffer, done, event.frame)
             done, moving = event.frame, True
+            if event.freq:
+                begin_ramp(param, event.value, event.velocity)
             frames = int(event.freq) if event.freq else param.glide
             aim(param, event.value, 1 if event.kind == JUMP else frames)
         event = event.next
@@ -80,6 +82,16 @@ def run_probe(step: Step, start: int, end: int, lanes: int) -> None:
 def faded(old: float, new: float, share: float) -> float:
     old = old if old * 0.0 == 0.0 else 0.0  # a swap cures a patch that blew up
     return old + share * (new - old) if share < 1.0 else new
+
+
+def begin_ramp(param: ParamState, target: float, skipped: float) -> None:
+    """Go to where a ramp starts: past a jump of the same frame, and then a share of its way."""
+    value = param.target if param.remaining == 1 else param.value
+    goal = min(max(target, param.low), param.high)
+    if param.is_log:
+        param.value = value * math.exp(skipped * (math.log(goal) - math.log(value)))
+    else:
+        param.value = value + skipped * (goal - value)
 
 
 def aim(param: ParamState, target: float, frames: int) -> None:

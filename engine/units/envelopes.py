@@ -4,6 +4,7 @@ import math
 import numbers
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from plectra.errors import PatchError
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.bounds import union
-from plectra.graph.limits import TIME, Duration, Fraction, Time, number, numbers_of
+from plectra.graph.limits import TIME, Duration, Fraction, Limit, Time, number, numbers_of
 from plectra.graph.memory import Table
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node
@@ -26,6 +27,9 @@ GONE = 1e-9
 """A level at which a release has ended, at -180 dB."""
 JUST_UNDER = 1 - 1e-12
 """A sequencer's index is rounded down, and a trigger that is just due has not yet come."""
+STEEPEST, STRAIGHT = 50.0, 1e-6
+"""The greatest size of an envelope's `curve`, and the size below which it is a straight line."""
+RELEASING, RISING, FALLING = 0.0, 1.0, 2.0
 
 
 def _within(values: Table) -> tuple[float, float]:
@@ -126,20 +130,65 @@ class Adsr(
         return self.level
 
 
+class CurvedAdsr(Adsr):
+    """A stage goes from its start to its goal as (e^(curve * phase) - 1) / (e^curve - 1)."""
+
+    stage: float = RELEASING
+    phase: float = 1.0
+    start: float = 0.0
+    bend: float = 0.0
+    scale: float = 0.0
+
+    def tune(  # type: ignore[override]
+        self,
+        attack: Time,
+        decay: Time,
+        release: Time,
+        curve: Annotated[float, Limit(least=-STEEPEST, most=STEEPEST)],
+    ) -> None:
+        self.rise = 1 / max(attack * self.rate, 1.0)
+        self.fall = 1 / max(decay * self.rate, 1.0)
+        self.fade = 1 / max(release * self.rate, 1.0)
+        self.bend = where(abs(curve) > STRAIGHT, min(max(curve, -STEEPEST), STEEPEST), STRAIGHT)
+        self.scale = 1 / (math.exp(self.bend) - 1)
+
+    def tick(self, gate: float, sustain: Fraction) -> float:
+        held = where(self.phase < 1, self.stage, FALLING)
+        stage = where(gate > 0, where(self.stage == RELEASING, RISING, held), RELEASING)
+        is_same = stage == self.stage
+        speed = where(stage == RISING, self.rise, where(gate > 0, self.fall, self.fade))
+        goal = where(stage == RISING, 1.0, where(gate > 0, min(max(sustain, 0.0), 1.0), 0.0))
+        phase = where(is_same, self.phase, 0.0) + speed
+        self.stage, self.start = stage, where(is_same, self.start, self.level)
+        self.phase = where(phase < 1 - GONE, phase, 1.0)
+        curved = min((math.exp(self.bend * self.phase) - 1) * self.scale, 1.0)
+        share = where(self.bend == STRAIGHT, self.phase, curved)
+        self.level = where(self.phase < 1, self.start + (goal - self.start) * share, goal)
+        return self.level
+
+
 def adsr(
     gate: Value,
     attack: Value = 0.01,
     decay: Value = 0.3,
     sustain: Value = 0.7,
     release: Value = 0.3,
+    *,
+    curve: Value | None = None,
 ) -> Signal:
     """An envelope that follows a gate, always going on from the level that it has.
 
     While `gate` is above 0 it rises in a line to 1 in `attack` seconds, and then falls towards
     `sustain`, by 60 dB of the way in `decay` seconds. After that it falls 60 dB in `release`.
 
+    With a `curve`, each of the three stages reaches its goal in just its time. At 0 they are
+    straight lines. Below 0 they start fast and slow down, as an analogue envelope does at about -4,
+    and above 0 they start slowly.
+
     >>> organ = poly(lambda note: sine(note.freq) * adsr(note.gate, 0.01, 0.2, 0.8, 0.3))
     """
+    if curve is not None:
+        return CurvedAdsr(gate, sustain, attack, decay, release, curve)
     return Adsr(gate, sustain, attack, decay, release)
 
 
@@ -162,6 +211,9 @@ class Line(
     slope: float = 0.0
 
     def tick(self) -> float:
+        return self.advance()
+
+    def advance(self) -> float:
         while anywhere(self.frame >= self.end):
             self.segment += self.frame >= self.end
             i = self.segment
@@ -175,10 +227,24 @@ class Line(
         return y
 
 
-def line(points: Sequence[tuple[float, Value]]) -> Signal:
+class TriggeredLine(Line, trigger="trigger"):
+    end: float = math.inf
+    before: float = 0.0
+
+    def tick(self, trigger: float) -> float:  # type: ignore[override]
+        fires = has_risen(trigger, self.before)
+        self.segment, self.before = where(fires, -1.0, self.segment), trigger
+        self.frame, self.end = where(fires, 0.0, self.frame), where(fires, 0.0, self.end)
+        y = self.advance()
+        return where(self.segment < 0, self.values[0], y)
+
+
+def line(points: Sequence[tuple[float, Value]], *, trigger: Value = 1) -> Signal:
     """Straight lines through `(time, value)` points, level before the first and after the last.
 
     A value may be a signal, which is followed as it moves, or an array. The times are numbers.
+    With a `trigger`, it starts again each time that rises above 0, and until the first time it
+    stays at its first value.
 
     >>> swell = sine(220) * line([(0, 0), (1, 1), (3, 0)])
     >>> scoop = poly(lambda note: 0.2 * sine(line([(0, 0.9 * note.freq), (0.1, note.freq)])))
@@ -204,14 +270,19 @@ def line(points: Sequence[tuple[float, Value]]) -> Signal:
         else:
             node = node_of(value, "line", "a value in points")
             weights[node][i], counts[f"the value at {time:g} s"] = 1, node.channels
-    broadcast("line", counts)
+    broadcast("line", counts | {"trigger": node_of(trigger, "line", "trigger").channels})
     # A channel for the numbers, and one for each signal's weight, which then start again as one.
     values = np.column_stack([levels, *weights.values()])
-    tables = {"times": Table([0.0, *times]), "values": Table(np.vstack([values[0], values]))}
-    lines = Line(**tables)
-    y = lines[0] if weights else lines
-    for channel, node in enumerate(weights, 1):
-        y = y + lines[channel] * Signal(node)
+    values, knots = np.vstack([values[0], values]), Table([0.0, *times])
+    lines: list[Signal]
+    if isinstance(trigger, int) and trigger == 1:
+        both = Line(times=knots, values=Table(values))
+        lines = [both[i] for i in range(both.channels)] if weights else [both]
+    else:  # a unit for each, as the trigger may have channels of its own
+        lines = [TriggeredLine(trigger, times=knots, values=Table(x)) for x in values.T]
+    y, *shares = lines
+    for share, node in zip(shares, weights, strict=True):
+        y = y + share * Signal(node)
     return y
 
 

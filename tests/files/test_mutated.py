@@ -1,5 +1,6 @@
-"""Any file gives sound, or one line that names it."""
+"""Any file or phrase gives sound, or one line that names it."""
 
+import re
 import warnings
 import zlib
 
@@ -28,6 +29,7 @@ from plectra import (
     convolve,
     granular,
     impulse,
+    phrase,
     poly,
     render,
     sample,
@@ -186,3 +188,33 @@ def test_a_file_that_is_cut_anywhere_in_its_header_is_never_an_empty_sound(name,
     for size in *range(1, 130, 7), 44, len(data) // 2:
         is_played(loaded, written(name, data[:size]))
     assert not capfd.readouterr().err
+
+
+PHRASES = [
+    "bd hh@0.5 [sd hh?] hh*2 | oh?0.8:2/3 .",
+    "0(3,8) <2 4 <5 [6 7]*2>>:2 C4, E4(5, 8, -1)",
+    "<A3'm7 F#3'maj7,D2>@1/2 [[60.5 .]:3 -3]?",
+]
+SIGNS = [*"[]<>(),:*?@'|./- 0", "9" * 30, "٣", "²", "\ud800", "*999", "(999,9999)", "1e9"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", PHRASES)
+def test_a_mutated_phrase_gives_a_score_or_one_line_that_names_a_word(text):
+    dice, scores = np.random.default_rng(zlib.crc32(text.encode())), 0
+    for i in range(1500):
+        changed = text if i % 2 else mutated(text.encode(), dice).decode("latin-1")
+        for at in dice.integers(len(text), size=i % 2 * dice.integers(1, 3)):
+            sign = SIGNS[dice.integers(len(SIGNS))]
+            changed = changed[:at] + sign + changed[at + dice.integers(2) :]
+        try:
+            score = phrase(changed)
+        except PatchError as error:
+            word = re.fullmatch(r"""phrase: the word ('.+?'|".+?"),? .*""", str(error))
+            assert word or "it would last" in str(error)
+            continue
+        scores += 1
+        for note in score.notes[:50]:
+            assert 0 <= note.at <= note.at + note.seconds <= score.seconds * (1 + 1e-12)
+            assert 0 <= note.velocity <= 1 and 0 <= note.chance <= 1
+    assert 50 < scores < 1450  # both outcomes have been tried

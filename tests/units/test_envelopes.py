@@ -34,6 +34,43 @@ def test_decay(rate):
     assert mono(decay(0.5), 1, rate) == pytest.approx(1000 ** (-np.arange(rate) / rate / 0.5))
 
 
+def bent(phase, curve):
+    phase = np.clip(phase, 0, 1)
+    return np.expm1(curve * phase) / np.expm1(curve) if curve else phase
+
+
+@pytest.mark.parametrize("curve", [0, -4, 3, 50])
+@pytest.mark.parametrize("gate", [0.6, 0.05])
+def test_a_curved_adsr_ends_each_stage_on_time_and_releases_from_where_it_is(curve, gate):
+    got = mono(adsr(sample(gate > T), 0.1, 0.2, 0.4, 0.25, curve=curve), 1)
+    t = T + 1 / RATE
+    held = bent(t / 0.1, curve) - 0.6 * bent((t - 0.1) / 0.2, curve)
+    released = held[gate > T][-1] * (1 - bent((t - gate) / 0.25, curve))
+    assert farthest(got, np.where(gate > T, held, released)) < 1e-8
+    assert got[-1] == 0
+
+
+def test_a_curved_adsr_is_silent_before_its_gate_and_rises_again_from_its_level():
+    gate = ((T >= 0.1) & (T < 0.4)) | (T >= 0.5)
+    got = mono(adsr(sample(gate), 0.1, 0.1, 0.5, 0.2, curve=0), 1)
+    corners = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7], [0, 1, 0.5, 0.5, 0.25, 1, 0.5]
+    assert farthest(got, np.interp(T + 1 / RATE, *corners)) < 1e-8
+
+
+def test_a_line_waits_for_its_trigger_and_starts_again_at_each():
+    fired = np.array([4800, 7200, 30000])
+    trigger = np.isin(np.arange(RATE), [*fired, 4801])
+    since = T - fired[np.maximum(np.searchsorted(fired, np.arange(RATE), "right") - 1, 0)] / RATE
+    got = mono(line([(0, 0.2), (0.1, 1), (0.3, -1)], trigger=sample(trigger)), 1)
+    assert farthest(got, np.interp(since, [0, 0.1, 0.3], [0.2, 1, -1])) < 1e-9
+
+
+def test_a_triggered_line_follows_signals_and_has_a_channel_for_each_trigger():
+    got = render(line([(0, 0), (0.1, sine(3))], trigger=impulse([2, 4, 5])), 1).samples
+    since = np.arange(RATE)[:, None] % [24000, 12000, 9600] / RATE
+    assert farthest(got, np.minimum(since / 0.1, 1) * np.sin(6 * np.pi * T)[:, None]) < 1e-6
+
+
 def test_adsr_has_its_four_stages():
     got = mono(adsr(sample(T < 0.6), 0.1, 0.2, 0.5, 0.25), 1)
     t = T + 1 / RATE

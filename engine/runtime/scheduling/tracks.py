@@ -274,7 +274,8 @@ class Tracks:
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
                 kind, ramp = (kind, ramp) if frame >= since else (JUMP, 0)
-                rows.append((at, ramp / self.rate, value, 0.0, 0, kind, self.names[key], *PLAIN))
+                skipped, name = velocity if ramp else 0.0, self.names[key]
+                rows.append((at, ramp / self.rate, value, skipped, 0, kind, name, *PLAIN))
             elif kind == CONTROL and (frame >= since or key != CUT):
                 rows.append((at, 0.0, value, velocity, part, kind, _CONTROLS[key], *PLAIN))
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
