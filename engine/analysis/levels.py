@@ -29,8 +29,9 @@ HIGHPASS_HZ, HIGHPASS_Q = 38.13547088, 0.500327037
 LOWEST_RATE, STANDARD_RATE = 8000, 48000
 """Below the first, the shelf would be too near Nyquist, so the sound is resampled to the second."""
 
-REACH, PHASES = 32, 16
-"""The waveform is found from so many frames on each side, at so many points in a frame."""
+REACH, PHASES = 16, 16
+"""The waveform is found from so many frames on each side, at so many points in a frame.
+That is flat up to 0.4 of the rate, and a longer filter would read higher than other meters do."""
 WORTH_A_LOOK = 1 / 3
 """The waveform is found only beside samples that reach this share of the greatest one."""
 
@@ -95,7 +96,7 @@ def gated(powers: Floats) -> float:
 def highest_peak(blocks: Iterable[Floats], channels: int) -> float:
     """The true peak of a sound that has silence before and after it."""
     away = np.arange(1.0 - REACH, REACH + 1)[:, None] - np.arange(1, PHASES) / PHASES
-    taps, held = windowed_sinc(away, 1, REACH, kaiser(7)), np.zeros((2 * REACH - 1, channels))
+    taps, held = windowed_sinc(away, 1, REACH, kaiser(9)), np.zeros((2 * REACH - 1, channels))
     greatest = between = 0.0
     for block in filter(len, itertools.chain(blocks, [held])):
         samples = np.concatenate([held, block])

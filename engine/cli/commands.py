@@ -68,8 +68,9 @@ def render_patch(args: Namespace) -> None:
         args.refuse("the following arguments are required: -o/--output, or --stems")
     piece = load(args)
     options = render_options(piece, args) | {"bits": args.bits}
+    stems, level = list[Path](), ""
     if args.lufs is None and args.stems is None:
-        seconds, stems, level = render_file(piece.patch, args.output, **options), [], ""
+        seconds = render_file(piece.patch, args.output, **options)
     else:
         names = None if args.stems is None else piece.stem_names()
         seconds, stems, gain, limiting = host.bounce(
