@@ -42,6 +42,8 @@ def run_as_written(starts_with, start):
     """The commands of the manual, with the files that they name."""
     for name in "bell.py", "patch.py":
         Path(name).write_text(blocks_of(ROOT / "docs" / "tutorial.md", "python")[-1])
+    beat = blocks_of(ROOT / "docs" / "beat.md", "python")
+    Path("groove.py").write_text(next(each for each in beat if "\nloops = " in each))
     mido.MidiFile(tracks=[[mido.Message("note_on"), mido.Message("note_off", time=99)]]).save(
         "song.mid"
     )

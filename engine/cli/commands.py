@@ -76,10 +76,9 @@ def render_patch(args: Namespace) -> None:
         seconds, stems, gain, limiting = host.bounce(
             piece.patch, args.output, lufs=args.lufs, stems=args.stems, names=names, **options
         )
-        level = (
-            "" if args.lufs is None else f", {args.lufs:g} LUFS with {_db(gain):+.1f} dB of gain"
-        )
-        level += f" and up to {-_db(limiting):.1f} dB of limiting" * (limiting < 1)
+        if args.lufs is not None:
+            level = f", {args.lufs:g} LUFS with {_db(gain):+.1f} dB of gain"
+            level += f" and up to {-_db(limiting):.1f} dB of limiting" * (limiting < 1)
     form = f"{seconds:.1f} s at {options['rate']} Hz"
     if args.output is not None:
         print(f"wrote {args.output}: {form}{level}", flush=True)

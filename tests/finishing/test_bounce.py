@@ -32,6 +32,7 @@ from plectra import (
 )
 from plectra.cli import main
 from plectra.instruments import band
+from plectra.score import contents, score_of
 
 SONG = phrase("C3 E3 G3 C4 E4 G4", 480) + phrase("A4 . B4 C5 D5 E5", 480, part=1)
 
@@ -159,3 +160,18 @@ def test_what_cannot_be_done_is_refused_and_the_old_file_stays(patch, flags, cau
     assert cause in capsys.readouterr().err
     assert Path("old.wav").read_text() == "old"
     assert not list(Path().glob(".plectra*"))
+
+
+def test_the_band_keeps_chances_and_the_stems_draw_them_as_the_mix_does(recwarn):
+    def chancy(rows):
+        rows = rows.copy()
+        rows["chance"] = 0.5
+        return rows
+
+    song, voices = score_of(contents(SONG).mapped(chancy)).repeat(), {0: hiss, 1: hiss}
+    patch, score = band(song, voices=voices)
+    stems = stems_of(patch, score)
+    assert not recwarn.list
+    assert not close(
+        sum(stems.values()), sum(stems_of(*band(SONG.repeat(), voices=voices)).values())
+    )
