@@ -9,7 +9,15 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.graph.limits import FRACTION, Limit, number, whole
 from plectra.graph.mistakes import shown
-from plectra.native.events import CONTROLLED_PARTS, OWN_GLIDE
+from plectra.native.events import (
+    CONTROL,
+    CONTROLLED_PARTS,
+    CONTROLLERS,
+    NO_ZONE,
+    NOTE_ON,
+    OWN_GLIDE,
+    UNSET,
+)
 from plectra.pitch import pitch_of
 from plectra.tempo_map import USUAL, TempoMap
 
@@ -59,19 +67,29 @@ CONTROLS = {
     "pressure": FRACTION,
     "glide": Limit(least=0, most=3600, measure="s"),
     "mono": FRACTION,
+    "sustain": FRACTION,
+    "zone": Limit(least=NO_ZONE, below=CONTROLLED_PARTS),
 }
+RAW_CONTROLS = {f"raw{each}": Limit(least=UNSET, most=1) for each in range(CONTROLLERS)}
+"""Controllers from a file or a port whose meaning is already in the notes and the other controls.
+They are only for `note.cc` and for saving, and a score does not list them."""
+ALL_CONTROLS = CONTROLS | {f"cc{each}": FRACTION for each in range(CONTROLLERS)} | RAW_CONTROLS
 """In the order of their numbers in `native.events`."""
+PEDALS = frozenset(["sustain", "cc64", "raw64"])
 _CONTROLLED = Limit(least=0, below=CONTROLLED_PARTS)
 
 
 def check_control(
     name: str, value: float, part: int, key: float | str | None
 ) -> tuple[str, float, int, float]:
-    if name not in CONTROLS:
-        raise PatchError(f"control: name must be one of {', '.join(CONTROLS)}, got {shown(name)}")
+    if name not in ALL_CONTROLS:
+        names = f"{', '.join(CONTROLS)}, or cc0 to cc{CONTROLLERS - 1}"
+        raise PatchError(f"control: name must be one of {names}, got {shown(name)}")
+    if name == "zone" and whole(value, "control", name, CONTROLS[name]) == part:
+        raise PatchError(f'control: "zone" names another part, which manages part {part}')
     if key is not None and name != "pressure":
         raise PatchError(f'control: only "pressure" can be for one key, not {name!r}')
-    limit = None if name == "glide" and value == OWN_GLIDE else CONTROLS[name]
+    limit = None if name == "glide" and value == OWN_GLIDE else ALL_CONTROLS[name]
     return (
         name,
         number(value, "control", name, limit),
@@ -92,6 +110,22 @@ def upgraded(rows: Rows) -> Rows:
     found[list((ROW.names or ())[-len(PLAIN) :])] = PLAIN
     for name in rows.dtype.names:
         found[name] = rows[name]
+    return found
+
+
+def managers(rows: Rows) -> dict[int, int]:
+    """For each member of an MPE zone, its manager. One that has left counts if it played there."""
+    is_control, found, joined_at = rows["kind"] == CONTROL, dict[int, int](), dict[int, float]()
+    changes = rows[is_control][rows["label"][is_control] == "zone"]
+    changes = changes[np.argsort(changes["at"], kind="stable")]
+    for at, part, manager in changes[["at", "part", "value"]].tolist():
+        if manager >= 0:
+            found[part], joined_at[part] = int(manager), at
+        elif part in joined_at:
+            since, starts = joined_at.pop(part), rows["at"][rows["part"] == part]
+            is_note = rows["kind"][rows["part"] == part] == NOTE_ON
+            if not (is_note & (starts >= since) & (starts < at)).any():
+                del found[part]
     return found
 
 

@@ -13,6 +13,7 @@ from plectra.events import (
     ALL_KEYS,
     NO_ROWS,
     PLAIN,
+    RAW_CONTROLS,
     ROW,
     Contents,
     Loop,
@@ -177,6 +178,10 @@ class Score:
         1. "glide" is the seconds in which a note slides from the last one's pitch, or -1 for the
         voice's own. With "mono" at 1, a `poly` plays the part as `mono` would. "cut" ends the
         part's notes and their tails at once, whatever its value.
+
+        "sustain" is the pedal, which holds the part's notes while it is at 0.5 or more. "cc0" to
+        "cc119" are from 0 to 1, and set what `note.cc` reads. "zone" makes the part a member of the
+        MPE zone that another part manages, or with -1, of none.
         """
         at = number(at, "control", "at", _TIME)
         name, value, part, key = check_control(name, value, part, key)
@@ -399,6 +404,7 @@ class Score:
         return [
             Control(at, name, value, part, None if key == ALL_KEYS else key)
             for at, _, value, key, part, _, name in self._listed("controls", CONTROL)
+            if name not in RAW_CONTROLS
         ]
 
     @property

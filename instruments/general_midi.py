@@ -22,7 +22,7 @@ from plectra import (
     smooth,
     stack,
 )
-from plectra.events import NO_PROGRAM, RHYTHM, Contents, Rows, joined
+from plectra.events import NO_PROGRAM, RHYTHM, Contents, Rows, joined, managers
 from plectra.files.objects import InputFile
 from plectra.graph.limits import PART, Limit, whole
 from plectra.graph.mistakes import shown
@@ -80,20 +80,29 @@ def _roles(rows: Rows) -> list[tuple[int, int]]:
 def _programs(rows: Rows) -> dict[tuple[int, int], int]:
     """The program for each role. A written note takes the first that a file gave its part."""
     roles = dict.fromkeys(_roles(rows))
-    usual = {DRUM_CHANNEL: RHYTHM} | {part: x for x, part in reversed(roles) if x != NO_PROGRAM}
+    usual = {} if DRUM_CHANNEL in managers(rows) else {DRUM_CHANNEL: RHYTHM}
+    usual |= {part: x for x, part in reversed(roles) if x != NO_PROGRAM}
     return {(x, part): usual.get(part, 0) if x == NO_PROGRAM else x for x, part in roles}
 
 
 def _seated(
     song: Contents, cast: dict[tuple[int, int], Voicing], parts: dict[tuple[Voicing, int], int]
 ) -> Contents:
-    """The score with each note in its player's part, and its channel's controls there too."""
+    """The score with each note in its player's part, and its channel's controls there too.
+
+    An MPE zone is managed from a part that no player has, or that player would take all its notes.
+    """
+    spare = (part for part in reversed(range(CONTROLLED_PARTS)) if part not in parts.values())
+    heads = dict(zip(set(managers(song.all_rows()).values()), spare, strict=False))
+    copies = [*((channel, part) for (_, channel), part in parts.items()), *heads.items()]
 
     def moved(rows: Rows) -> Rows:
         notes, controls = rows[rows["kind"] == NOTE_ON], rows[rows["kind"] == CONTROL]
         notes["part"] = [parts[cast[each], each[1]] for each in _roles(notes)]
         pieces = [notes, rows[~np.isin(rows["kind"], [NOTE_ON, CONTROL])]]
-        for (_, channel), part in parts.items():
+        is_zone = controls["label"] == "zone"
+        controls["value"][is_zone] = [heads.get(x, x) for x in controls["value"][is_zone].tolist()]
+        for channel, part in copies:
             if part < CONTROLLED_PARTS:
                 pieces.append(controls[controls["part"] == channel])
                 pieces[-1]["part"] = part
@@ -119,7 +128,9 @@ def band(
     chosen = _chosen(voices)
     song = contents(path if isinstance(path, Score) else Score.from_midi(path))
     programs = _programs(song.all_rows())
-    cast = {role: chosen.get(role[1]) or _player(x) for role, x in programs.items()}
+    zones = managers(song.all_rows())
+    given = {member: chosen[x] for member, x in zones.items() if x in chosen} | chosen
+    cast = {role: given.get(role[1]) or _player(x) for role, x in programs.items()}
     pairs = [(player, part) for (_, part), player in cast.items()]
     parts = _parts(pairs + [(player, part) for part, player in chosen.items()])
     score = _seated(song, cast, parts)

@@ -48,6 +48,8 @@ SET: Laws = {"gain": (0.23, 0.98, 5.1), "damper": (0.5, 0.2), "thump_top": (1600
 partials, where the pictures cannot see it."""
 UNDAMPED, RINGING = 1440.0, 1.0
 """The keys above F6 have no dampers. Once released they fade in so many seconds."""
+SUSTAIN, RESTING, CLEAR = 64, 0.2, 0.75
+"""The pedal's controller, and the depths between which the dampers leave the strings."""
 MISTUNED, STIFFER, WEAKER = 2 ** (1.2 / 1200), 1.03, 0.7
 """The second string, over the first."""
 SMEAR = 1 / 300
@@ -202,6 +204,18 @@ def inharmonicity(freq: Signal) -> Signal:
     return 6.7e-4 * ratio**1.52 + 7e-7 * ratio**-1.9
 
 
+def damping(note: Note) -> Signal:
+    """How hard the damper bears on a string whose key is up: from next to 0, up to 1.
+
+    A note that has ended under a full pedal was struck again, or let go before the pedal fell. One
+    that goes on with the pedal under half way is held by the sostenuto.
+    """
+    pedal = note.cc(SUSTAIN)
+    touch = clip((CLEAR - pedal) / (CLEAR - RESTING), 0, 1)
+    share = touch * touch * touch + 1e-30
+    return where(note.gate > 0, where(pedal < 0.5, 1e-30, share), where(pedal < CLEAR, share, 1))
+
+
 def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     """While the strings move together they soon lose their energy to the bridge, and what is left
     rings on and beats (Weinreich's prompt sound and aftersound). An envelope makes the first stage,
@@ -222,10 +236,11 @@ def grand(note: Note, brightness: Given, laws: Laws) -> Signal:
     wood = one_pole(highpass(pink_noise(), law["thump_freq"], q=2.5), 700)
     knock = law["gain"] * law["thump"] * decay(law["thump_decay"])
     thump = knock * lowpass(wood, hardness * law["thump_top"])
-    damper = adsr(note.gate, 0.001, 0, 1, where(register(note) > UNDAMPED, RINGING, law["damper"]))
+    damped = where(register(note) > UNDAMPED, RINGING, law["damper"])
+    damper = adsr(note.gate * note._is_down, 0.001, 0, 1, damped / damping(note))
     return level(note, 0.085) * damper * (strings + thump)
 
 
 def piano(note: Note, *, brightness: Given = None) -> Signal:
-    """A grand piano, with stretched tuning and dampers. Params: brightness."""
+    """A grand piano, with stretched tuning, dampers and a half pedal. Params: brightness."""
     return grand(note, brightness, PIANO)

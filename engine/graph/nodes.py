@@ -125,6 +125,7 @@ class Input(Node):
 @dataclass(eq=False, repr=False)
 class NoteValue(Node):
     name: str
+    """A row of the pool, or a controller such as "cc74", which is below 0 until it is set."""
     voice: Voice
     own: str | None = None
     """The name of a value of the note's own. `name` is then "value" or "is_given"."""

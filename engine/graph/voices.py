@@ -13,6 +13,7 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Poly, Voice, current_region, current_voice
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of, stack
+from plectra.native.events import CONTROLLERS
 from plectra.native.poly.pool import HIGHEST_KEY, LOWEST_KEY
 from plectra.tuning import Tuning
 
@@ -44,6 +45,8 @@ class Note:
     _voice: Voice | None = field(default=None, repr=False)
     _unison: Signal = field(default_factory=lambda: stack(0), repr=False)
     """0, or if other voices hold the same key, a whole number that none of them has."""
+    _is_down: Signal = field(default_factory=lambda: stack(1), repr=False)
+    """1, until the key goes up while a pedal holds the note."""
 
     def value(self, name: str, default: Value) -> Signal:
         """The note's own value of this name, or for a note that was given none, `default`."""
@@ -58,6 +61,21 @@ class Note:
             return otherwise
         given, own = (NoteValue((), 1, x, self._voice, name) for x in ("is_given", "value"))
         return where(Signal(given), Signal(own), otherwise)
+
+    def cc(self, number: int, default: Value = 0) -> Signal:
+        """A MIDI controller of the note's part, from 0 to 1, or `default` until it has been set.
+
+        `number` is from 0 to 119. A file or a port sets it, and so does a control such as "cc74".
+        It moves in steps, as the other controls do, so `smooth` it where it scales the sound.
+
+        >>> keys = poly(lambda note: 0.1 * lowpass(saw(note.freq), 300 + 3000 * note.cc(74, 0.5)))
+        """
+        number = whole(number, "note.cc", "number", Limit(least=0, below=CONTROLLERS))
+        otherwise = Signal(node_of(default, "note.cc", "default"))
+        if not self._voice:
+            return otherwise
+        setting = Signal(NoteValue((), 1, f"cc{number}", self._voice))
+        return where(setting < 0, otherwise, setting)
 
 
 def poly(

@@ -4,17 +4,26 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from plectra.native.events import DEFAULT_REVERB, OWN_GLIDE
+from plectra.native.events import (
+    CONTROLLERS,
+    DEFAULT_REVERB,
+    LONGEST_GLIDE,
+    NO_ZONE,
+    OWN_GLIDE,
+    UNSET,
+)
 
 BANK, MODULATION, DATA, VOLUME, PAN, EXPRESSION, DATA_FINE = 0, 1, 6, 7, 10, 11, 38
 BANK_FINE = 32
 SUSTAIN, SOSTENUTO, SOFT, REVERB, CHORUS = 64, 66, 67, 91, 93
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET, ALL_NOTES_OFF, MONO, POLY = 120, 121, 123, 126, 127
-PORTAMENTO_TIME, PORTAMENTO = 5, 65
-LONGEST_GLIDE = 2.0
-"""Seconds. MIDI leaves the curve open; here it is the square of the controller."""
+PORTAMENTO_TIME, PORTAMENTO, PORTAMENTO_CONTROL = 5, 65, 84
+INCREMENT, DECREMENT = 96, 97
 BEND_RANGE, FINE_TUNING, COARSE_TUNING, NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
+MPE_ZONE = 0, 6
+MANAGER_RANGE, MEMBER_RANGE = 2, 48
+"""Semitones of bend, as MPE begins."""
 DRUM_CHANNEL, DEFAULT_VOLUME, CENTRE = 9, 100, 64
 SOFT_SHARE = 0.75
 """Of the velocity of a note that is struck under the soft pedal."""
@@ -23,6 +32,13 @@ MELODY_BANK, NO_BANK = 121, -1
 AT_REST = {"bend": 0, "volume": 1, "pan": 0, "modulation": 0, "reverb": DEFAULT_REVERB, "chorus": 0}
 AT_REST |= {"pressure": 0, "glide": OWN_GLIDE, "mono": 0}
 SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
+SELECTORS = {BANK, BANK_FINE, DATA, DATA_FINE, INCREMENT, DECREMENT, NRPN_FINE, NRPN, RPN_FINE, RPN}
+"""The controllers that choose and set banks and parameters."""
+INTERPRETED = {VOLUME, PAN, EXPRESSION, SUSTAIN, SOSTENUTO, SOFT, PORTAMENTO_TIME, PORTAMENTO}
+INTERPRETED |= {*SHARES, *SELECTORS}
+"""Their meaning goes into notes and other controls, so they are passed on as raw controls."""
+ZONE_WIDE = {BANK, BANK_FINE, SUSTAIN, SOSTENUTO, SOFT, ALL_SOUND_OFF, RESET, ALL_NOTES_OFF}
+"""What an MPE manager's members must be told here. The engine gives them its other controls."""
 
 
 class Performer(Protocol):
@@ -154,12 +170,21 @@ class Channel:
         self.to, self.part, self.master = to, part, master
         self.keys, self.settings = Keys(to, part), Settings(part % 16 == DRUM_CHANNEL)
         self.sent: dict[str, float] = dict(AT_REST)
+        self.controllers: dict[int, float] = {}
+        """Those that have been set."""
+        self.manager: Channel | None = None
+        self.members: list[Channel] = []
+        """Both are of an MPE zone."""
 
     def press(self, key: int, velocity: int) -> None:
         self.keys.press(key, velocity / 127 * (SOFT_SHARE if self.settings.is_soft else 1))
 
     def choose(self, program: int) -> None:
         self.settings.choose(program, self.master.standard, self.part % 16)
+        if self.manager:
+            self.settings.is_rhythm = False
+        for member in self.members:
+            member.choose(program)
         self.update()
 
     def lean(self, pressure: int, key: int | None = None) -> None:
@@ -172,7 +197,14 @@ class Channel:
         self.update()
 
     def change(self, number: int, value: int) -> None:
+        if number < CONTROLLERS:
+            self._pass_on(number, value / 127)
+        self._interpret(number, value)
+
+    def _interpret(self, number: int, value: int) -> None:
         settings = self.settings
+        for member in self.members if number in ZONE_WIDE else ():
+            member._interpret(number, value)
         if number == SUSTAIN:
             self.keys.set_sustain(value >= CENTRE)
         elif number == SOSTENUTO:
@@ -196,21 +228,48 @@ class Channel:
             coarse, _ = settings.registered[settings.parameter]
             entry = (value, 0) if number == DATA else (coarse, value)
             settings.registered[settings.parameter] = entry
+            if self.manager and settings.parameter == BEND_RANGE:
+                for member in self.manager.members:
+                    member.settings.registered[BEND_RANGE] = entry
+                    member.update()
         elif number == ALL_SOUND_OFF:
             self.keys.end_all()
             self.to.control("cut", 1, self.part)
         elif number == RESET:
             settings.wheel, settings.expression, settings.glides = 0.0, 127, None
             self._send("pressure", 0)
+            for each in self.controllers.keys() & _AFTER_RESET:
+                self._pass_on(each, _AFTER_RESET[each])
             for each in SUSTAIN, SOSTENUTO, SOFT, MODULATION, NRPN:
-                self.change(each, 0)
+                self._interpret(each, 0)
         elif number >= ALL_NOTES_OFF:  # as the changes of mode after it also mean
             self.keys.release_all()
             settings.is_mono = number == MONO if number >= MONO else settings.is_mono
         self.update()
 
+    def end_all(self) -> None:
+        """End every note, and leave no pedal down."""
+        self.keys.end_all()
+        for each in SUSTAIN, SOSTENUTO, SOFT:
+            if self.controllers.get(each, 0) > 0:
+                self._pass_on(each, UNSET)
+
+    def join(self, manager: "Channel | None", part: int) -> None:
+        """Start afresh in a manager's MPE zone, or in none, and play on this part from now on."""
+        self.reset()
+        if self.manager:
+            self.to.control("zone", NO_ZONE, self.part)
+        self.manager, self.part, self.keys.part = manager, part, part
+        if manager:
+            self.to.control("zone", manager.part, part)
+            own, shared = self.settings, manager.settings
+            own.is_rhythm, own.program, own.chosen_bank = False, shared.program, shared.chosen_bank
+
     def reset(self) -> None:
         self.keys.end_all()
+        for number in self.controllers:
+            self.to.control(f"raw{number}", UNSET, self.part)
+        self.controllers.clear()
         self.keys, self.settings = (
             Keys(self.to, self.part),
             Settings(self.part % 16 == DRUM_CHANNEL),
@@ -220,7 +279,8 @@ class Channel:
 
     def update(self) -> None:
         """Send the controls that follow from several settings."""
-        settings, master = self.settings, self.master
+        settings = self.settings
+        master = Master() if self.manager else self.master  # a member gets it through its manager
         gain = master.volume * settings.volume / DEFAULT_VOLUME * settings.expression / 127
         self._send("volume", gain**2)  # General MIDI's curve
         semitones, cents = settings.registered[BEND_RANGE]
@@ -236,6 +296,14 @@ class Channel:
         self._send("glide", glide)
         self._send("mono", float(settings.is_mono and not settings.is_rhythm))
 
+    def _pass_on(self, number: int, value: float) -> None:
+        is_slide = number == PORTAMENTO_CONTROL
+        is_raw = number in INTERPRETED or (is_slide and self.settings.is_rhythm)
+        is_repeat = is_raw and self.controllers.get(number) == value
+        if not is_repeat or self.manager or self.members:  # in a zone, another may have set it
+            self.controllers[number] = value
+            self.to.control(f"{'raw' if is_raw else 'cc'}{number}", value, self.part)
+
     def _send(self, name: str, value: float) -> None:
         if self.sent[name] != value:
             self.sent[name] = value
@@ -244,3 +312,5 @@ class Channel:
 
 _KEPT = {VOLUME: "volume", EXPRESSION: "expression", BANK: "bank", PORTAMENTO_TIME: "glide_time"}
 _KEPT |= {BANK_FINE: "bank_fine"}
+_AFTER_RESET = dict.fromkeys([MODULATION, SUSTAIN, PORTAMENTO, SOSTENUTO, SOFT], 0.0)
+_AFTER_RESET[EXPRESSION] = 1.0

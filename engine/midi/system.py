@@ -1,8 +1,20 @@
 """The sixteen channels of one port, and the system messages of General MIDI, GS and XG."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from plectra.midi.channels import CENTRE, DRUM_CHANNEL, Channel, Master, Performer
+from plectra.midi.channels import (
+    BEND_RANGE,
+    CENTRE,
+    DATA,
+    DRUM_CHANNEL,
+    MANAGER_RANGE,
+    MEMBER_RANGE,
+    MPE_ZONE,
+    Channel,
+    Master,
+    Performer,
+)
+from plectra.native.events import CONTROLLED_PARTS
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 KEY_PRESSURE, CHANNEL_PRESSURE, SYSEX, CHANNELS = 0xA0, 0xD0, 0xF0, 16
@@ -24,8 +36,10 @@ def reset_to(message: Sequence[int]) -> str | None:
 
 
 class MidiSystem:
-    def __init__(self, to: Performer, first_part: int = 0) -> None:
-        self.master = Master()
+    def __init__(self, to: Performer, first_part: int = 0, named: Collection[int] = ()) -> None:
+        """If the part of an MPE manager is among those `named`, its members play on the highest
+        parts. Their own are then left to others, such as a loop of drums on part 9."""
+        self.master, self.first_part, self.named = Master(), first_part, named
         self.channels = [Channel(to, first_part + i, self.master) for i in range(CHANNELS)]
 
     def receive(self, message: Sequence[int]) -> None:
@@ -47,6 +61,8 @@ class MidiSystem:
             channel.keys.release(message[1])
         elif kind == CONTROL_CHANGE:
             channel.change(message[1], message[2])
+            if message[1] == DATA and channel.settings.parameter == MPE_ZONE:
+                self._set_zone(message[0] & 0x0F, message[2])
         elif kind == KEY_PRESSURE:
             channel.lean(message[2], message[1])
         elif kind == PITCH_BEND:
@@ -54,11 +70,36 @@ class MidiSystem:
 
     def end_all(self) -> None:
         for channel in self.channels:
-            channel.keys.end_all()
+            channel.end_all()
+
+    def _set_zone(self, number: int, size: int) -> None:
+        """The first and the last channel can each manage so many channels next to them.
+
+        A zone takes what it needs from the other, which ends if it loses all its members.
+        """
+        if number not in (0, CHANNELS - 1):
+            return
+        manager, *inward = self.channels[:: -1 if number else 1]
+        other = inward[-1]
+        manager.members = inward[:size]
+        if size:
+            other.members = [x for x in other.members if x not in [manager, *manager.members]]
+            manager.settings.registered[BEND_RANGE] = MANAGER_RANGE, 0
+        for channel in manager, *inward:  # the manager first, as it may have been a member
+            head = next((x for x in (manager, other) if channel in x.members), None)
+            if head is not channel.manager:
+                is_apart = head and head.part in self.named
+                first = CONTROLLED_PARTS - CHANNELS if is_apart else self.first_part
+                channel.join(head, first + channel.part % CHANNELS)
+            if head is manager:
+                channel.settings.registered[BEND_RANGE] = MEMBER_RANGE, 0
+            channel.update()
 
     def _exclusive(self, body: list[int], standard: str | None) -> None:
         master = self.master
         if standard:
+            for number in 0, CHANNELS - 1:
+                self._set_zone(number, 0)
             vars(master).update(vars(Master(standard)))
             for channel in self.channels:
                 channel.reset()

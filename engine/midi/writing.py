@@ -4,44 +4,42 @@ import math
 import struct
 import warnings
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ALL_KEYS, NO_PROGRAM, Contents, Rows, drawn
+from plectra.events import NO_PROGRAM, RAW_CONTROLS, Contents, Rows, drawn
 from plectra.files.objects import OutputFile
 from plectra.files.replacement import replacement_for
 from plectra.files.writing import FORMATS
 from plectra.midi import channels as cc
 from plectra.midi import programs
+from plectra.midi.controls import NO_BYTE, USUAL_RANGE, Message, change, registered, timed_messages
 from plectra.midi.smf import END_OF_TRACK, META, PORT, TEMPO
 from plectra.midi.system import (
-    CHANNEL_PRESSURE,
     CHANNELS,
     CONTROL_CHANGE,
-    KEY_PRESSURE,
     NOTE_OFF,
     NOTE_ON,
-    PITCH_BEND,
     SYSEX,
 )
 from plectra.midi.ticks import Grid, grid_for
+from plectra.midi.zones import laid_out
 from plectra.native import events
 from plectra.tempo_map import TempoMap
 
 LONGEST_DELTA = (1 << 28) - 1
-NO_BYTE, TEXT = -1, 0x01
-ENDS, CONTROLS, BEGINS, ENDS_AT_ONCE = range(4)
+TEXT = 0x01
+ENDS, CONTROLS, KEYS_UP, BEGINS, ENDS_AT_ONCE = range(5)
 """The order of the messages of one tick."""
 KIT_KEYS = range(27, 88)
 """Those of General MIDI 2's standard kit."""
 BASS_DRUMS = 35, 36
 BEAT_KEYS = *BASS_DRUMS, 37, 38, 39, 40, 42, 44, 46, 49, 51, 54, 56, 57, 59, 69, 70, 82
 """Its bass drums, snares, clap, hi-hats, crashes, rides, tambourine, cowbell and shakers."""
-Message = tuple[int, int, int, int]
-"""A tick and three bytes."""
 
 
 def write_score(score: Contents, path: OutputFile, bpm: float | None) -> None:
@@ -56,14 +54,20 @@ def write_score(score: Contents, path: OutputFile, bpm: float | None) -> None:
     is_change, is_high = rows["kind"] <= events.JUMP, rows["part"] >= events.CONTROLLED_PARTS
     lost["changes of params are left out"] = is_change.sum()
     lost[f"notes of parts from {events.CONTROLLED_PARTS} up are left out"] = is_high.sum()
-    rows = rows[~(is_change | is_high)]
+    # A pedal that a file left down is let go as its score ends, which that file did not say.
+    is_last = (rows["kind"] == events.CONTROL) & (rows["at"] >= score.seconds) & (rows["value"] < 0)
+    is_last[is_last] = [each in RAW_CONTROLS for each in rows["label"][is_last]]
+    rows = rows[~(is_change | is_high | is_last)]
     ends = rows["at"] + rows["seconds"]
     times = np.concatenate([rows["at"], ends, ends - rows["pedalled"], [score.seconds]])
     grid = grid_for(TempoMap.at(bpm) if bpm else score.tempo, score.seconds, times)
     lost["tempos beyond MIDI's are halved or doubled"] = grid.folded
     end, standard = int(grid.ticks(score.seconds)), programs.standard_of(rows)
-    parts = set(np.unique(rows["part"]).tolist())
-    _count_mishearings(rows, lost)
+    rows, zones = laid_out(rows, lost)
+    parts = set(np.unique(rows["part"]).tolist()) | zones.keys()
+    reaches = _bend_ranges(rows, parts, zones)
+    members = set[int]().union(*zones.values())
+    _count_mishearings(rows[~np.isin(rows["part"], [*members])], lost)
     beyond = sum(part >= CHANNELS for part in parts)
     lost["parts above 15 are on further ports, which some programs play as the first"] = beyond
     # A reader numbers the ports that have a message, so none below the highest may lack one.
@@ -73,10 +77,17 @@ def write_score(score: Contents, path: OutputFile, bpm: float | None) -> None:
     common = [(tick, ENDS, META, TEMPO, 3, *beat.to_bytes(3)) for tick, beat in steps]
     common += [(0, ENDS, *_stored(programs.RESETS[standard]))] if standard else []
     tracks = [_encoded(_table(common), end)]
-    for part in sorted(parts):
-        messages = _track(
-            rows[rows["part"] == part], part, grid, standard * (part < CHANNELS), lost
-        )
+    controls = dict[int, list[Message]]()
+    for part in sorted(parts, key=lambda x: (x not in zones, x)):  # a zone resets its members
+        own = rows[rows["part"] == part]
+        own = own[np.argsort(own["at"], kind="stable")]
+        is_note, reach = own["kind"] == events.NOTE_ON, reaches.get(part, USUAL_RANGE)
+        controls[part] = registered(cc.MPE_ZONE, len(zones[part])) if part in zones else []
+        controls[part] += registered(cc.BEND_RANGE, reach, 0) if reach > USUAL_RANGE else []
+        controls[part] += timed_messages(own[~is_note], grid, reach, lost)
+        shared = next((controls[x] for x, span in zones.items() if part in span), None)
+        setting = _Setting(part % CHANNELS, standard * (part < CHANNELS), controls[part], shared)
+        messages = _track(own[is_note], grid, end, setting, lost)
         port = bytes([0, META, PORT, 1, part // CHANNELS]) * bool(beyond)
         tracks.append(port + _encoded(messages, end))
     header = b"MThd" + struct.pack(">IHHH", 6, 1, len(tracks), grid.division)
@@ -84,6 +95,20 @@ def write_score(score: Contents, path: OutputFile, bpm: float | None) -> None:
     if said := [f"{what} ({count})" for what, count in lost.items() if count]:
         text = f"{target.name}: MIDI cannot hold all of the score: {'; '.join(said)}"
         warnings.warn(text, stacklevel=3)
+
+
+def _bend_ranges(rows: Rows, parts: set[int], zones: dict[int, range]) -> dict[int, int]:
+    """In semitones. The members of a zone have one between them."""
+    bends = rows[rows["label"] == "bend"]
+
+    def reach(group: Collection[int], least: int) -> int:
+        widest = abs(bends["value"][np.isin(bends["part"], [*group])]).max(initial=0)
+        return min(max(math.ceil(widest), least), 127)
+
+    found = {part: reach([part], USUAL_RANGE) for part in parts}
+    for members in zones.values():
+        found |= dict.fromkeys(members, reach(members, cc.MEMBER_RANGE))
+    return found
 
 
 def _count_mishearings(rows: Rows, lost: Counter[str]) -> None:
@@ -112,21 +137,30 @@ def _melodic(notes: Rows) -> int:
     return 0 if is_beat else len(keys)
 
 
-def _track(rows: Rows, part: int, grid: Grid, standard: str, lost: Counter[str]) -> Any:
+class _Setting(NamedTuple):
+    """All that a part's track has besides its notes."""
+
+    channel: int
+    standard: str
+    controls: list[Message]
+    shared: list[Message] | None
+    """The controls of its manager, if it is in an MPE zone."""
+
+
+def _track(notes: Rows, grid: Grid, end: int, setting: _Setting, lost: Counter[str]) -> Any:
     """A part's messages, at least one: each a tick, a place in its order, and its bytes."""
-    rows, channel = rows[np.argsort(rows["at"], kind="stable")], part % CHANNELS
-    is_note = rows["kind"] == events.NOTE_ON
-    controls = _controls(rows[~is_note], grid, lost)
-    fits = (np.rint(rows["value"]) >= 0) & (np.rint(rows["value"]) <= 127)
-    lost["notes outside the keys 0 to 127 are left out"] += (is_note & ~fits).sum()
-    notes = rows[is_note & fits]
+    channel, standard, controls, shared = setting
+    fits = (np.rint(notes["value"]) >= 0) & (np.rint(notes["value"]) <= 127)
+    lost["notes outside the keys 0 to 127 are left out"] += (~fits).sum()
+    notes = notes[fits]
     if not (controls or len(notes)):
-        controls = [(0, *_change(cc.RESET, 0))]
+        controls = [(0, *change(cc.RESET, 0))]
+    heard = sorted([*(shared or ()), *controls], key=lambda each: each[0])
     table = _stacked(
-        _notes(notes, controls, grid, lost), _table([(at, CONTROLS, *x) for at, *x in controls])
+        _notes(notes, heard, grid, end, lost), _table([(at, CONTROLS, *x) for at, *x in controls])
     )
     table[:, 2] |= channel
-    changes = list(programs.changes(notes, channel, standard, False))
+    changes = list(programs.changes(notes, channel, standard, shared is not None))
     # The first sound is chosen at the start, as a change to drums may reset the controllers.
     sounds = _table([(*(table[i, :2] if i else (0, ENDS)), *_stored(x)) for i, x in changes])
     places = np.append([i for i, _ in changes], np.arange(len(table)))
@@ -151,7 +185,7 @@ def _stacked(*tables: Any) -> Any:
     return np.vstack([np.pad(each, gap, constant_values=NO_BYTE) for each, gap in pairs])
 
 
-def _notes(rows: Rows, controls: list[Message], grid: Grid, lost: Counter[str]) -> Any:
+def _notes(rows: Rows, controls: list[Message], grid: Grid, end: int, lost: Counter[str]) -> Any:
     """The note-ons, in the order of the rows, and then the note-offs."""
     keys = np.rint(rows["value"]).astype(np.int64)
     ons, offs = grid.ticks(rows["at"]), grid.ticks(rows["at"] + rows["seconds"])
@@ -167,10 +201,42 @@ def _notes(rows: Rows, controls: list[Message], grid: Grid, lost: Counter[str]) 
     lost["a note inside a longer one of the same key swaps ends with it"] += is_inside.sum()
     lost['notes end where the control "mono" changes'] += (offs < whole).sum()
     lost["notes of velocity 0 get the least above it"] += (rows["velocity"] == 0).sum()
-    velocities = np.maximum(np.rint(127 * rows["velocity"]), 1).astype(np.int64)
+    is_soft = (_pedal(controls, cc.SOFT, ons)[0] >= 0) & (rows["program"] != NO_PROGRAM)
+    struck = rows["velocity"] / np.where(is_soft, cc.SOFT_SHARE, 1)
+    velocities = np.clip(np.rint(127 * struck), 1, 127).astype(np.int64)
+    places = np.where(offs > ons, ENDS, ENDS_AT_ONCE)
+    if rows["pedalled"].any():
+        ups = grid.ticks(rows["at"] + rows["seconds"] - rows["pedalled"])
+        is_held = (ups < offs) & (np.minimum(_pedalled_ends(keys, ons, ups, controls), end) == offs)
+        offs = np.where(is_held, ups, offs)
+        places[is_held] = np.where(ups > ons, KEYS_UP, ENDS_AT_ONCE)[is_held]
     begins = ons, BEGINS, NOTE_ON, keys, velocities[order]
-    ends = offs, np.where(offs > ons, ENDS, ENDS_AT_ONCE), NOTE_OFF, keys, cc.CENTRE
+    ends = offs, places, NOTE_OFF, keys, cc.CENTRE
     return np.vstack([np.column_stack(np.broadcast_arrays(*each)) for each in (begins, ends)])
+
+
+def _pedal(controls: list[Message], number: int, ticks: Any) -> tuple[Any, Any]:
+    """For each tick, when a pedal went down and when it will go up. Both are -1 if it is up."""
+    edges: list[int] = []
+    for at, status, x, value in controls:
+        if (status, x) == (CONTROL_CHANGE, number) and (value >= cc.CENTRE) != len(edges) % 2:
+            edges.append(at)
+    i, times = np.searchsorted(edges, ticks, "right"), np.array([*edges, events.NEVER])
+    return np.where(i % 2, times[i - 1], -1), np.where(i % 2, times[i], -1)
+
+
+def _pedalled_ends(keys: Any, ons: Any, ups: Any, controls: list[Message]) -> Any:
+    """When the pedals in the file would end notes whose keys go up at these ticks."""
+    ends = np.maximum(ups, _pedal(controls, cc.SUSTAIN, ups)[1])
+    caught, freed = _pedal(controls, cc.SOSTENUTO, ends)
+    ends = np.where(caught >= ons, freed, ends)
+    ends = np.maximum(ends, _pedal(controls, cc.SUSTAIN, ends)[1] * (caught >= ons))
+    for key in np.unique(keys):
+        own = keys == key
+        strikes = np.append(np.sort(ons[own]), events.NEVER)
+        following = strikes[np.searchsorted(strikes, np.maximum(ups[own], ons[own] + 1))]
+        ends[own] = np.minimum(ends[own], following)
+    return _ended(ons, ends, controls, cc.ALL_SOUND_OFF)
 
 
 def _ended(ons: Any, offs: Any, controls: list[Message], *numbers: int) -> Any:
@@ -178,65 +244,6 @@ def _ended(ons: Any, offs: Any, controls: list[Message], *numbers: int) -> Any:
     ticks = [at for at, status, x, _ in controls if status == CONTROL_CHANGE and x in numbers]
     stops = np.array([*ticks, events.NEVER])
     return np.minimum(offs, stops[np.searchsorted(stops, ons, side="right")])
-
-
-def _change(number: int, value: float) -> tuple[int, int, int]:
-    return CONTROL_CHANGE, number, round(value)
-
-
-def _controls(rows: Rows, grid: Grid, lost: Counter[str]) -> list[Message]:
-    widest = abs(rows["value"][rows["label"] == "bend"]).max(initial=0)
-    reach, found = min(max(math.ceil(widest), 2), 127), []
-    if reach > 2:
-        choice = zip((cc.RPN, cc.RPN_FINE) * 2, (*cc.BEND_RANGE, *cc.NO_PARAMETER), strict=True)
-        setting = [*choice]
-        setting[2:2] = (cc.DATA, reach), (cc.DATA_FINE, 0)
-        found = [(0, *_change(*each)) for each in setting]
-    is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
-    ticks = grid.ticks(rows["at"]).tolist()
-    changes = rows[["label", "value", "velocity"]].tolist()
-    for tick, (name, value, key) in zip(ticks, changes, strict=True):
-        if name == "mono":
-            if is_mono == (value >= 0.5):  # it would end the notes, and change nothing
-                continue
-            is_mono = not is_mono
-        elif name == "glide":
-            if glide == value:
-                continue
-            if value == events.OWN_GLIDE and has_glide_time:
-                lost["returns to a voice's own glide become no glide"] += 1
-                value = 0
-            glide, has_glide_time = value, has_glide_time or value > 0
-        for status, *data in _messages(name, value, key, reach):
-            held = [min(max(each, 0), 127) for each in data]
-            lost["controls are held within MIDI's range"] += held != data
-            found.append((tick, status, held[0], [*held, NO_BYTE][1]))
-    return found
-
-
-def _messages(name: str, value: float, key: float, reach: int) -> list[tuple[int, ...]]:
-    match name:
-        case "bend":
-            wheel = min(max(round(8192 * (1 + value / reach)), 0), 16383)
-            return [(PITCH_BEND, wheel & 0x7F, wheel >> 7)]
-        case "volume":
-            return [_change(cc.VOLUME, cc.DEFAULT_VOLUME * math.sqrt(value))]
-        case "pan":
-            return [_change(cc.PAN, cc.CENTRE + 63 * value)]
-        case "cut":
-            return [_change(cc.ALL_SOUND_OFF, 0)]
-        case "pressure" if key == ALL_KEYS:
-            return [(CHANNEL_PRESSURE, round(127 * value))]
-        case "pressure":
-            return [(KEY_PRESSURE, round(key), round(127 * value))]
-        case "glide" if value > 0:
-            time = 127 * math.sqrt(value / cc.LONGEST_GLIDE)
-            return [_change(cc.PORTAMENTO_TIME, time), _change(cc.PORTAMENTO, 127)]
-        case "glide":
-            return [_change(cc.PORTAMENTO, 127 if value == events.OWN_GLIDE else 0)]
-        case "mono":
-            return [_change(cc.MONO, 1) if value >= 0.5 else _change(cc.POLY, 0)]
-    return [_change(number, 127 * value) for number, own in cc.SHARES.items() if own == name]
 
 
 def _encoded(messages: Any, end: int) -> bytes:

@@ -3,9 +3,19 @@
 from plectra.graph.arithmetic import where
 from plectra.native.arrays import clear, copy
 from plectra.native.clock import keep_time
-from plectra.native.events import CONTROL, NEVER, Event, Timeline, collect, note_fault, receive
+from plectra.native.events import (
+    CONTROL,
+    CONTROLLED_PARTS,
+    NEVER,
+    NOTE_ON,
+    Event,
+    Timeline,
+    collect,
+    note_fault,
+    receive,
+)
 from plectra.native.params import ParamState, faded
-from plectra.native.poly.parts import set_control
+from plectra.native.poly.parts import controller_of, set_control, set_controller
 from plectra.native.poly.pool import Part, Pool
 from plectra.native.primitives import (
     call,
@@ -17,6 +27,7 @@ from plectra.native.primitives import (
 )
 from plectra.native.records import Floats, Record, Shared, Singles, Words
 from plectra.native.swap import (
+    PART_COUNT,
     PARTS_SIZE,
     Kept,
     adopt,
@@ -81,6 +92,8 @@ class Engine(Record):
     spare: Event
     parts: Part
     """The controls as they stand, for the next program. Each pool keeps its own."""
+    controllers: Floats
+    """Likewise, for each controller and then each part. A render has no swap, and so has none."""
     take_over: int
     crossfade: int
     """The addresses of those functions, which are not loaded until there is a swap."""
@@ -96,7 +109,9 @@ def next_quantum(engine: Engine) -> None:
     event = timeline.due
     while event:
         if event.kind == CONTROL:
-            set_control(engine.parts[event.part], event)
+            keep_control(engine, event)
+        elif event.kind == NOTE_ON:
+            engine.parts[min(event.part, CONTROLLED_PARTS)].source = 0
         event = event.next
     out, count = engine.frames, QUANTUM * engine.channels
     perform(engine, engine.program)
@@ -121,6 +136,13 @@ def next_quantum(engine: Engine) -> None:
     keep_time(timeline)
     timeline.clock += QUANTUM
     engine.served = 0
+
+
+def keep_control(engine: Engine, event: Event) -> None:
+    set_control(engine.parts, event, engine.timeline.clock + event.frame)
+    number = controller_of(event.key)
+    if engine.controllers and number >= 0:
+        set_controller(engine.parts, event, engine.controllers + number * PART_COUNT)
 
 
 def perform(engine: Engine, program: Program) -> None:
@@ -195,6 +217,9 @@ def take_over(engine: Engine, new: Program) -> None:
             if old.params[j].was_set and old.params[j].key == new.params[i].key:
                 carry_param(old.params[j], new.params[i], bool(kept))
     for i in range(new.pool_count):
+        for j in range(new.pools[i].controller_count if engine.controllers else 0):
+            each = new.pools[i].controllers[j]
+            copy(each.settings, engine.controllers + each.number * PART_COUNT, PART_COUNT)
         if kept and kept.partners[i]:
             adopt(Pool(kept.partners[i]), new.pools[i])
         else:

@@ -14,12 +14,23 @@ from plectra.native.target import QUANTUM
 # KEY_UP is for a note that a pedal holds from then until its NOTE_OFF.
 SET, JUMP, CONTROL, NOTE_ON, KEY_UP, NOTE_OFF = range(6)
 # What a CONTROL sets for a part. CUT ends its voices at once.
-BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS, PRESSURE, GLIDE, MONO = range(10)
+BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS, PRESSURE, GLIDE, MONO, SUSTAIN, ZONE = range(12)
+CONTROLLERS = 120
+CC, RAW = ZONE + 1, ZONE + 1 + CONTROLLERS
+"""The key CC + n sets MIDI's controller n. RAW + n sets it and does nothing else: the message came
+from a file or a port, whose reader has already put its meaning into notes and other controls."""
+UNSET = -1.0
+"""The value of a controller before any has been given, and after a reset."""
+NO_ZONE = -1.0
+RAISED, PEDALLED = 1, 2
+"""A note's key is up, and it lasts until its NOTE_OFF, or until its part's pedal is lifted."""
 # What has become of a track.
 WAITING, MISSED, PLAYING, ENDED = range(4)
 DEFAULT_REVERB = 40 / 127
 """General MIDI's."""
 OWN_GLIDE = -1.0
+LONGEST_GLIDE = 2.0
+"""Seconds. MIDI leaves the curve open; here it is the square of the controller."""
 CONTROLLED_PARTS = 256
 NEVER = 1 << 62
 TEMPO = -1
@@ -50,7 +61,7 @@ class Event(Record):
     is_ending: int
     """Of a NOTE_ON: whether its NOTE_OFF is still to come in the frame that is being played."""
     is_up: int
-    """Of a NOTE_ON that a mono line remembers: whether its KEY_UP has come."""
+    """Of a NOTE_ON that a mono line remembers: 0, RAISED or PEDALLED."""
     next: "Event"
 
 

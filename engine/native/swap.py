@@ -8,13 +8,15 @@ from plectra.native.params import ParamState
 from plectra.native.poly.lanes import VOICE_SIZE, reset
 from plectra.native.poly.mono import EVENT_SIZE, place_of
 from plectra.native.poly.notes import note_on
+from plectra.native.poly.parts import load_controllers
 from plectra.native.poly.pool import FREE, HELD, LANE_ROWS, RELEASED, Part, Pool, VoiceState
 from plectra.native.poly.voices import fade, holder, load_values
 from plectra.native.records import Floats, Record, Words, slots
 from plectra.native.target import QUANTUM, RING_GUARD, WIDTH
 from plectra.native.written import columns_of, span
 
-PARTS_SIZE = (CONTROLLED_PARTS + 1) * len(slots(Part))
+PART_COUNT = CONTROLLED_PARTS + 1
+PARTS_SIZE = PART_COUNT * len(slots(Part))
 ROW_COUNT = len(LANE_ROWS)
 
 
@@ -117,7 +119,7 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
         if voice.state == HELD and not voice.due:
             event.key, event.part, event.values = voice.note, voice.part, voice.values
             event.value, event.freq, event.velocity = voice.pitch, voice.untuned, old.velocity[v]
-            event.is_up = 0
+            event.is_up = voice.is_up
             carry_note(new, event)
             w = holder(new, voice.note)
             if w >= 0:
@@ -146,6 +148,7 @@ def adopt(old: Pool, new: Pool) -> None:
         if new.voices[v].state != FREE:
             reset(new, v // WIDTH, v % WIDTH)
             load_values(new, v)
+            load_controllers(new, v)
         if new.voices[v].state == RELEASED and not new.slope[v]:
             fade(new, v, new.release_slope)
     new.top, new.playing, new.notes = old.top, old.playing, old.notes

@@ -70,7 +70,9 @@ class Build:
         """The parts that each poly hears."""
         self.values = {name for pool in pools.values() for name in pool.owns}
         """The names that voices read with `note.value`."""
+        named = sorted({part for parts in self.parts for part in parts or ()})
         for pool in pools.values():
+            pool.set_named(named)
             self._plan_endings(pool)
 
         self.starts: dict[Node, int] = {}

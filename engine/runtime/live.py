@@ -16,16 +16,26 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats, Node, Param
 from plectra.graph.origin import depth_of_caller
 from plectra.graph.signal import Value
-from plectra.native.events import CONTROL, CONTROLLED_PARTS, KEY_UP, NOTE_ON, SET, WAITING
+from plectra.native.events import (
+    CONTROL,
+    CONTROLLED_PARTS,
+    CONTROLLERS,
+    KEY_UP,
+    NOTE_ON,
+    SET,
+    WAITING,
+)
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build, planned
 from plectra.plan.memory.params import key_of
+from plectra.plan.memory.pools import unset_controllers
 from plectra.runtime.housekeeping import Housekeeper
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import Machine, check_patch
 from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.cues import Cue
 from plectra.runtime.scheduling.interface import hint
+from plectra.runtime.scheduling.pedals import lifts
 from plectra.runtime.scheduling.playlist import Scores, checked
 from plectra.runtime.scheduling.sequencer import Sequencer
 from plectra.runtime.scheduling.tracks import Events, Sent, in_order, releases
@@ -97,12 +107,15 @@ class Live:
         score, has_history = opening.score, opening.has_history
         self.rate, machine.agenda.is_strict = machine.rate, False
         machine.build.states.lines.touch()
+        machine.engine.controllers = unset_controllers(machine.arena, CONTROLLERS)
         self._lock, self._swapping = machine.agenda.lock, threading.RLock()
         self._running: Housekeeper | None = Housekeeper(machine, has_history)
         """The one hold on the engine's memory, which a stream gives up when it is closed."""
         self._history = machine.tracks if has_history else None
         self._held: dict[tuple[float, int], deque[Events]] = {}
         self._sets: dict[str, Sent] = {}
+        self._pedals: dict[int, Sent] = {}
+        """By part, the event that has put its sustain pedal down."""
         self._listeners: list[Listener] = []
         agenda = machine.agenda
         leader = agenda.start(agenda.prepare(score or Score()), agenda.on_grid(None))
@@ -212,7 +225,10 @@ class Live:
         key = pitch_of(pitch, "note_off"), whole(part, "note_off", "part", PART)
         with self._agenda.lock:
             if key in self._held:
-                self._send(self._held[key].popleft())
+                off, pedal = self._held[key].popleft(), self._pedals.get(key[1])
+                if pedal and pedal.track.state == WAITING:  # on one frame it would be too late
+                    off["time"] = 1
+                self._send(off)
                 if not self._held[key]:
                     del self._held[key]
 
@@ -226,15 +242,22 @@ class Live:
         """
         name, value, part, keys = check_control(name, value, part, key)
         with self._lock:
-            self._send(self._event(CONTROL, name, value, keys, part))
+            sent = self._send(self._event(CONTROL, name, value, keys, part))
+            if name in ("sustain", "cc64"):
+                self._pedals.pop(part, None)
+                if value >= 0.5:
+                    self._pedals[part] = sent
+            elif name == "zone" and value >= 0:  # its notes may be heard as the manager's
+                self._agenda.interface.unheard.add(part)
 
     def panic(self) -> None:
-        """End every note and its tail at once. Scores play on, and effects ring out."""
+        """End every note and its tail at once, and lift the pedals. Scores and effects go on."""
         with self._lock:
             offs = [each for notes in self._held.values() for each in notes]
             self._held.clear()
             cuts = [self._event(CONTROL, "cut", 1, ALL_KEYS, p) for p in range(CONTROLLED_PARTS)]
-            self._send(in_order(*cuts, *offs))
+            ups = self._machine.tracks.events(lifts(self._machine.tracks.pedalled))
+            self._send(in_order(*cuts, ups, *offs))
 
     def listen(self, source: _Listener) -> _Listener:
         """Start taking messages from a `MidiIn` or an `OscIn`, and return that source.

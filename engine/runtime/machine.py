@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plectra.compiler.cache import library
-from plectra.events import Contents
+from plectra.events import Contents, joined
 from plectra.graph.limits import Limit, check_apart, whole
 from plectra.graph.nodes import Floats, Node
 from plectra.graph.origin import Origin
@@ -30,6 +30,7 @@ from plectra.plan.swap.keep import plan_keep
 from plectra.runtime.pipeline import Pipeline
 from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.interface import Interface
+from plectra.runtime.scheduling.pedals import lifts, pedalled
 from plectra.runtime.scheduling.playlist import Playlist
 from plectra.runtime.scheduling.sequencer import Sequencer
 from plectra.runtime.scheduling.tracks import Sent, Tracks, publish
@@ -145,7 +146,12 @@ class Machine:
 
     def schedule(self, score: Score | Iterator[Score]) -> None:
         """Play a score from time zero, before any frame is computed. The clock follows it."""
-        self._lead(self.agenda.prepare(score))
+        given = self.agenda.prepare(score)
+        if self.last == NEVER and isinstance(given, Contents) and not given.loops:
+            # A render with no set length would never end under a pedal that is left down.
+            ups = lifts(pedalled(given), given.seconds)
+            given = given._replace(rows=joined([given.rows, ups]))
+        self._lead(given)
 
     def _lead(self, given: Contents | Playlist) -> None:
         cue = self.agenda.start(given, self.agenda.on_grid(None))

@@ -6,8 +6,8 @@ those whose keys are down.
 """
 
 from plectra.native.arrays import copy
-from plectra.native.events import KEY_UP, NOTE_OFF, Event
-from plectra.native.poly.parts import controls_of, follow_part
+from plectra.native.events import KEY_UP, NOTE_OFF, RAISED, Event
+from plectra.native.poly.parts import catches, controls_of, follow_part
 from plectra.native.poly.pool import FREE, HELD, KEYS, Pool
 from plectra.native.poly.slides import begin_slide, freq_at, left, pitch_at, velocity_left
 from plectra.native.poly.voices import (
@@ -17,6 +17,7 @@ from plectra.native.poly.voices import (
     dismiss,
     glide_of,
     holder,
+    raise_key,
     slide_from_last,
 )
 from plectra.native.records import Floats, Words, slots
@@ -63,7 +64,9 @@ def foresee_offs(pool: Pool, first: Event) -> None:
     event = first
     while event and event.frame == first.frame:
         place = place_of(pool, event.key) if event.kind == NOTE_OFF else -1
-        if place >= 0:
+        if place >= 0 and catches(pool, event):
+            pool.down[place].is_up = RAISED
+        elif place >= 0:
             pool.down[place].is_ending = 1
         event = event.next
 
@@ -77,17 +80,25 @@ def raise_keys(pool: Pool, first: Event) -> None:
     while event and event.frame == first.frame and event.kind == KEY_UP:
         place = place_of(pool, event.key)
         if place >= 0 and not pool.down[place].is_ending:
-            pool.down[place].is_up = 1
+            pool.down[place].is_up = RAISED
         event = event.next
     put_keys_first(pool)
     event = first
     while event and event.frame == first.frame and event.kind == KEY_UP:
-        place = place_of(pool, event.key)
-        if place >= 0 and not pool.down[place].is_ending and is_mono(pool, event.part):
-            foremost = pool.down[last_down(pool, event.part)]
-            if not foremost.is_up and holder(pool, event.key) >= 0:
-                go_to(pool, foremost, event.frame, True)
+        v = holder(pool, event.key)
+        if v >= 0:
+            raise_key(pool, v, event.frame, RAISED)
+        follow_keys(pool, event)
         event = event.next
+
+
+def follow_keys(pool: Pool, event: Event) -> None:
+    """If a line is on the note whose key has gone up, move it to a key that is still down."""
+    place = place_of(pool, event.key)
+    if place >= 0 and not pool.down[place].is_ending and is_mono(pool, event.part):
+        foremost = pool.down[last_down(pool, event.part)]
+        if not foremost.is_up and holder(pool, event.key) >= 0:
+            go_to(pool, foremost, event.frame, True)
 
 
 def put_keys_first(pool: Pool) -> None:
@@ -119,6 +130,18 @@ def go_back(pool: Pool, v: int, frame: int) -> bool:
     return place >= 0
 
 
+def slur(pool: Pool, v: int, event: Event, frame: int, frames: int) -> None:
+    """Give a sounding voice another note, to which it slides in so many frames."""
+    voice, now = pool.voices[v], pool.timeline.clock + frame
+    pitch, freq = pitch_at(voice, now), freq_at(voice, now)
+    catch_up(pool, v // WIDTH, frame)
+    velocity = pool.velocity[v] + velocity_left(pool, voice, now) * voice.velocity_gap
+    assign(pool, v, event)
+    follow_part(pool, v)
+    voice.velocity_gap = velocity - event.velocity
+    begin_slide(pool, v, now, frames, pitch, freq)
+
+
 def go_to(pool: Pool, event: Event, frame: int, overlaps: bool) -> None:
     now, lead = pool.timeline.clock + frame, -1
     for v in range(pool.top * WIDTH if overlaps else 0):
@@ -128,12 +151,7 @@ def go_to(pool: Pool, event: Event, frame: int, overlaps: bool) -> None:
     pitch, freq = pitch_at(voice, now), freq_at(voice, now)
     has_sounded = lead >= 0 and voice.started < now
     if has_sounded and pool.is_legato:
-        catch_up(pool, lead // WIDTH, frame)
-        velocity = pool.velocity[lead] + velocity_left(pool, voice, now) * voice.velocity_gap
-        assign(pool, lead, event)
-        follow_part(pool, lead)
-        voice.velocity_gap = velocity - event.velocity
-        begin_slide(pool, lead, now, frames, pitch, freq)
+        slur(pool, lead, event, frame, frames)
     else:
         slides = has_sounded or (lead >= 0 and left(voice, now) > 0.0)
         for v in range(pool.top * WIDTH):

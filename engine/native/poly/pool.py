@@ -12,7 +12,18 @@ IDLE_FREQ, IDLE_PITCH, IDLE_VELOCITY = 440.0, 69.0, 0.8
 LOWEST_KEY, HIGHEST_KEY = -128, 160
 LANE_ROWS = (
     *("freq", "pitch", "velocity", "gate", "pan", "modulation", "key", "reverb", "chorus"),
-    *("pressure", "unison", "volume", "aim", "gain", "slope", "energy", "serial", "keys"),
+    *(
+        "pressure",
+        "is_down",
+        "unison",
+        "volume",
+        "aim",
+        "gain",
+        "slope",
+        "energy",
+        "serial",
+        "keys",
+    ),
 )
 """The fields of a pool that have a value for each lane. They lie one after another."""
 
@@ -30,6 +41,11 @@ class VoiceState(Record):
     freq: float
     """The note's frequency before any bend."""
     untuned: float
+    bend: float
+    ratio: float
+    """Its part's bend, which in an MPE zone it follows only while its key is down."""
+    is_up: int
+    """0, RAISED or PEDALLED."""
     values: Words
     slide: int
     """The length in frames of the voice's latest slide."""
@@ -100,6 +116,26 @@ class Part(Record):
     last_pitch: float
     last_freq: float
     """The pitch and the frequency of the note that the part began last, or 0."""
+    is_pedalled: int
+    pedalled_at: int
+    """The frame at which the sustain pedal went down."""
+    portamento: float
+    """The seconds that CC 5 has given, or less than 0."""
+    source: int
+    """One more than the key from which the next note slides, or 0."""
+    zone: int
+    """One more than the part that manages this one in an MPE zone, or 0."""
+    is_manager: int
+
+
+class Controller(Record):
+    """One number that a voice reads with `note.cc`."""
+
+    number: int
+    values: Floats
+    """For each lane."""
+    settings: Floats
+    """For each part, laid out as `Pool.parts` is."""
 
 
 class Own(Record):
@@ -116,6 +152,9 @@ class Pool(Record):
     hears: Words
     hears_count: int
     """How many parts the pool plays, or -1 for all."""
+    named: Words
+    named_count: int
+    """The parts that any poly of the patch is given by number."""
     parts: Part
     """The controls of each part. The last record serves all parts from CONTROLLED_PARTS up."""
     vibrato_step: float
@@ -167,6 +206,8 @@ class Pool(Record):
     """The frequency in Hz of each key from LOWEST_KEY on, or null for equal temperament."""
     owns: Own
     own_count: int
+    controllers: Controller
+    controller_count: int
     is_mono: int
     is_legato: int
     down: Event
@@ -204,6 +245,8 @@ class Pool(Record):
     reverb: Floats
     chorus: Floats
     pressure: Floats
+    is_down: Floats
+    """1, until the key goes up while a pedal holds the note."""
     unison: Floats
     """A number that tells apart voices on one key: the lowest that was free as the note began."""
     volume: Floats

@@ -5,7 +5,7 @@ import math
 from plectra.native.events import Event, note_fault
 from plectra.native.poly.lanes import close_up, lanes_for, reset
 from plectra.native.poly.output import LOUDEST, collect
-from plectra.native.poly.parts import controls_of, follow_part, part_of
+from plectra.native.poly.parts import controls_of, follow_part, load_controllers, part_of
 from plectra.native.poly.pool import (
     FREE,
     HELD,
@@ -183,7 +183,10 @@ def assign(pool: Pool, v: int, event: Event) -> None:
     voice.note, voice.part, voice.values, voice.due = event.key, event.part, event.values, 0
     voice.pitch, voice.freq, voice.untuned = event.value, tuned(pool, event), event.freq
     pool.keys[v], pool.velocity[v] = event.key, event.velocity
-    pool.pressure[v] = part_of(pool, v).pressure
+    part = part_of(pool, v)
+    voice.bend, voice.ratio, voice.is_up = part.bend, part.ratio, event.is_up
+    pool.pressure[v], pool.is_down[v] = part.pressure, 1.0
+    load_controllers(pool, v)
     pool.unison[v] = place_in_unison(pool, v) if pool.reads_unison else 0
     load_values(pool, v)
 
@@ -244,6 +247,14 @@ def release(pool: Pool, v: int) -> None:
     if pool.voices[v].state == HELD:  # unless it has been stolen, or has blown up
         pool.voices[v].state, pool.gate[v], pool.keys[v] = RELEASED, 0.0, -1
         fade(pool, v, pool.release_slope)
+
+
+def raise_key(pool: Pool, v: int, frame: int, how: int) -> None:
+    """A note that has hardly begun counts as down, so that an envelope on `is_down` can rise."""
+    pool.voices[v].is_up = how
+    if pool.timeline.clock + frame - pool.voices[v].started >= pool.shortest:
+        catch_up(pool, v // WIDTH, frame)
+        pool.is_down[v] = 0.0
 
 
 def choke_group(pool: Pool, pitch: float) -> int:

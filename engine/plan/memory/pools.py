@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plectra.graph.nodes import NoteValue, Voice
-from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB, OWN_GLIDE, Event
+from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB, OWN_GLIDE, UNSET, Event
 from plectra.native.poly.pool import (
     IDLE_FREQ,
     IDLE_PITCH,
     IDLE_VELOCITY,
     KEYS,
     LANE_ROWS,
+    Controller,
     Group,
     Own,
     Part,
@@ -61,7 +62,15 @@ def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
     table["reverb"], table["glide"] = DEFAULT_REVERB, OWN_GLIDE
+    table["portamento"] = UNSET
     return Part(address)
+
+
+def unset_controllers(arena: Arena, count: int) -> Floats:
+    """So many controllers, each with a value for every part."""
+    table, address = arena.array((count, CONTROLLED_PARTS + 1))
+    table[:] = UNSET
+    return Floats(address)
 
 
 @dataclass
@@ -77,6 +86,8 @@ class PoolPlan:
     outputs: list[Address] = field(default_factory=list)
     owns: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For each name that the voice reads with `note.value`: its rows of values and `is_given`."""
+    controllers: dict[int, int] = field(default_factory=dict)
+    """For each number that the voice reads with `note.cc`: its row."""
 
     def __post_init__(self) -> None:
         lanes = self.tape.groups * WIDTH
@@ -88,6 +99,11 @@ class PoolPlan:
             setattr(self.record, f"{name}_wires", wires.first)
 
     def note_wires(self, node: NoteValue) -> Spaced:
+        if node.name.startswith("cc"):
+            if (number := int(node.name[2:])) not in self.controllers:
+                row = self.arena.floats(self.tape.groups * WIDTH)
+                self.controllers[number] = self._carried(row)
+            return self._wires(self.controllers[number])
         if node.own is None:
             return self.wires.get(node.name) or self.wires_of(node.name)
         if node.own not in self.owns:
@@ -113,7 +129,7 @@ class PoolPlan:
             0.0 if "gate" in reads or release is None else 1 / max(release * rate, 1)
         )
         pool.steal_slope = 1 / (STEAL_SECONDS * rate)
-        pool.vibrato_step = 0.0 if "modulation" in reads else VIBRATO_HZ / rate
+        pool.vibrato_step = 0.0 if reads & {"modulation", "cc1"} else VIBRATO_HZ / rate
         pool.reads_unison = "unison" in reads
         pool.volume_slope = 1 / (VOLUME_SECONDS * rate)
         pool.attack = round(ATTACK_SECONDS * rate)
@@ -138,6 +154,12 @@ class PoolPlan:
         for g in range(self.tape.groups if is_apart else 0):
             self.record.groups[g].lanes = WIDTH
 
+    def set_named(self, parts: list[int]) -> None:
+        """Give the parts that the polys of the patch name, which settles who hears an MPE zone."""
+        if self.voice.parts:
+            self.record.named = Words(self.arena.packed("q", parts))
+            self.record.named_count = len(parts)
+
     def watch(self, envelopes: list[Rows]) -> None:
         self.record.has_gaps, self.record.envelope_count = 1, len(envelopes)
         self.record.envelopes = self.arena.records(Row, envelopes)
@@ -161,6 +183,8 @@ class PoolPlan:
         pool.parts = resting_parts(arena)
         voice, owns = self.voice, [(key_of(name), *rows) for name, rows in self.owns.items()]
         pool.owns, pool.own_count = arena.records(Own, owns), len(owns)
+        if read := [(*each, int(unset_controllers(arena, 1))) for each in self.controllers.items()]:
+            pool.controllers, pool.controller_count = arena.records(Controller, read), len(read)
         pool.tuning = Floats(arena.packed("d", voice.tuning) if voice.tuning else 0)
         pool.is_mono, pool.is_legato, pool.glide = voice.is_mono, voice.is_legato, voice.glide
         pool.down = arena.record(Event, KEYS)

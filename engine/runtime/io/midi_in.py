@@ -61,7 +61,8 @@ class MidiIn(Listener):
             # A patch that picks its parts hears every port in them.
             spacing = CHANNELS * all(each.parts is None for each in live.voices)
             firsts = (spacing * i % CONTROLLED_PARTS for i in range(len(self.names)))
-            systems = [MidiSystem(_Performer(live), each) for each in firsts]
+            named = {part for each in live.voices for part in each.parts or ()}
+            systems = [MidiSystem(_Performer(live), each, named) for each in firsts]
             stragglers = [Stragglers() for _ in systems]
             while not self._closed.is_set():
                 time.sleep(POLL_SECONDS)  # on Windows, a wait on the event would take 15 ms

@@ -15,6 +15,7 @@ from plectra.graph.origin import depth_of_caller
 from plectra.native.events import MISSED, NEVER, WAITING
 from plectra.native.target import QUANTUM
 from plectra.runtime.scheduling.interface import Interface
+from plectra.runtime.scheduling.pedals import lifts, pedalled
 from plectra.runtime.scheduling.playlist import Playlist, report
 from plectra.runtime.scheduling.tracks import NO_EVENTS, Events, Sent, Tracks, in_order
 from plectra.score import Score, contents
@@ -109,6 +110,8 @@ class CueState:
     was_late: bool = False
     written: Contents | None = None
     """The last run's score as it was given, if `revise` has since moved some of its repeats."""
+    pedalled: set[int] = field(default_factory=set)
+    """The parts whose sustain pedal it has moved."""
 
     def run_at(self, frame: int) -> Run:
         return next((x for x in reversed(self.runs) if x.frame(0) < frame), self.runs[0])
@@ -362,6 +365,11 @@ class Agenda:
                 known, events = (offset, first - base), self.tracks.whole_notes(rows)
                 began = began if margin else self.timeline.clock
             sending = self._with_releases(cue, events, base, first, cuts) if takes_over else events
+            if takes_over and cue.pedalled:  # a revision that goes on pedalling keeps its pedal
+                goes_on = pedalled(Contents(rows, 0.0)) if first > runs[0].frame(0) else set()
+                ups = self.tracks.events(lifts(cue.pedalled - goes_on))
+                ups["time"], ups["order"] = first - base, -1
+                sending = in_order(ups, sending)
             if not (len(sending) or takes_over):
                 break
             sent = self.tracks.send(sending, cue.rank, base, first, takes_over)
@@ -377,6 +385,7 @@ class Agenda:
         elif not cue.runs:
             cue.at = base / self.rate + offset
         cue.runs += runs
+        cue.pedalled |= pedalled(*pieces)
         if self.companion:
             self.companion.follow(cue)
         return first

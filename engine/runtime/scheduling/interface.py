@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from plectra.errors import PatchError
-from plectra.events import Contents, Rows
+from plectra.events import Contents, Rows, managers
 from plectra.graph.control import value_for
 from plectra.graph.nodes import Param
 from plectra.graph.origin import depth_of_caller
@@ -70,6 +70,9 @@ class Interface:
         self.check_names(rows := contents.all_rows())
         played = set(rows["part"][rows["kind"] == NOTE_ON].tolist())
         if played and None not in self.parts:
+            named = {part for parts in self.parts for part in parts or ()}
+            zones = {member: x for member, x in managers(rows).items() if x in named}
+            played = {zones.get(each, each) for each in played}
             (self.check_heard if is_cue else self._check_parts)(played)
 
     def check_names(self, rows: Rows) -> None:

@@ -33,6 +33,7 @@ from plectra.runtime.scheduling.loops import (
     relocated,
     still_due,
 )
+from plectra.runtime.scheduling.pedals import lifts, pedalled
 from plectra.runtime.scheduling.playlist import Playlist
 from plectra.runtime.scheduling.tracks import NO_EVENTS, Events, in_order, releases
 from plectra.score import in_beats
@@ -66,6 +67,8 @@ class Sequencer:
         self.rank = next(self.tracks.ranks)
         self.state = Draft(BeatClock(self.rate), None, {}, np.zeros(0, RELEASE))
         self.generators: dict[str, Generated] = {}
+        self.pedalled: dict[str, set[int]] = {}
+        """For each loop that has moved a sustain pedal, the parts."""
         self.fed = NEVER
         """Events have been sent up to this frame."""
         self.follow(leader)
@@ -132,6 +135,7 @@ class Sequencer:
             nonlocal start
             start = next_multiple(draft.clock.edge(first), grid)
             spans = ended(draft.loops.pop(name, ()), start)
+            spans += tuple(Span(each, start, start) for each in self._lifts(name))
             if score:  # an endless score with a beginning is played from that
                 spans += (Span(score, start if len(score.rows) else 0.0, start),)
             if spans:
@@ -141,6 +145,7 @@ class Sequencer:
             if (old := self.generators.pop(name, None)) and old.playlist:
                 old.playlist.has_ended, old.playlist = True, None
             self._resend(change)
+            self._note_pedals(name, [score] if score else [])
             if isinstance(given, Playlist):
                 self.generators[name] = Generated(self.rank, grid, playlist=given, end=start)
                 self.agenda.due = 0
@@ -172,8 +177,10 @@ class Sequencer:
         pieces = [in_beats(each) for each in self.agenda.ready(source)]
         if self.generators.get(name) is not source:  # it has replaced its own loop
             return False
+        self._note_pedals(name, pieces)
         if not source.playlist:
             del self.generators[name]
+            pieces += [] if pieces and pieces[-1].loops else self._lifts(name)
         start = due = source.end
 
         def change(draft: Draft, first: int) -> None:
@@ -191,6 +198,14 @@ class Sequencer:
             text = f"the generator of loop {name!r} was late, and goes on at beat {start:g}"
             self.agenda.report_late(source, text)
         return bool(pieces)
+
+    def _note_pedals(self, name: str, scores: list[Contents]) -> None:
+        if parts := pedalled(*scores):
+            self.pedalled.setdefault(name, set()).update(parts)
+
+    def _lifts(self, name: str) -> list[Contents]:
+        """What to play where a loop ends, so that it leaves no pedal down."""
+        return [Contents(lifts(self.pedalled[name]), 0.0)] if name in self.pedalled else []
 
     def _resend(self, change: Callable[[Draft, int], None], lost: int = NEVER) -> None:
         """Make a change at the first frame that can be met. No event from `lost` on was played."""
@@ -260,6 +275,8 @@ class Sequencer:
         early, late = segment.edge(first, self.rate), segment.edge(end, self.rate)
         if segment.is_break and segment.frame == first:
             cut = _due(draft.releases, np.full(len(draft.releases), True), lambda _: first)
+            ups = self.tracks.events(lifts(set().union(*self.pedalled.values()), first / self.rate))
+            cut = in_order(cut, ups)
         else:
             cut = NO_EVENTS
         rows = drawn(joined(x.between(early, late) for x in spans), lambda at: at, self.seed)

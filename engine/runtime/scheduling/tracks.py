@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.cache import library
-from plectra.events import CONTROLS, PLAIN, ROW, Contents, Rows
+from plectra.events import ALL_CONTROLS, PEDALS, PLAIN, ROW, Contents, Rows
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -41,7 +41,8 @@ from plectra.tempo_map import POINT, USUAL, TempoMap, tidied
 
 Events = Any
 NO_EVENTS = np.zeros(0, dtype_of(Event))
-_CONTROLS = list(CONTROLS)
+_CONTROLS = list(ALL_CONTROLS)
+_KEYS = {name: key for key, name in enumerate(_CONTROLS)}
 TIE = 1e-6
 """The largest rounding error, in frames, between sums of the same times in different orders."""
 RECENT_EVENTS = 1024
@@ -91,6 +92,8 @@ class Tracks:
         self._watch(self.last, 0)
         self.count, self.ranks = 0, itertools.count()
         self.has_mono = False
+        self.pedalled = set[int]()
+        """The parts whose sustain pedal may be down."""
         self.names: dict[int, str] = {}
         self.values = NoteValues(arena)
         self.forgotten_end = 0
@@ -116,10 +119,14 @@ class Tracks:
                 if any(labels):
                     events["values"][chosen] = list(map(self.values.address, labels))
             elif kind == CONTROL:
-                events["key"][chosen] = keys = list(map(_CONTROLS.index, labels))
+                events["key"][chosen] = keys = [_KEYS[name] for name in labels]
                 pairs = zip(keys, values, strict=True)
                 events["freq"][chosen] = [2 ** (x / 12) if key == BEND else 0 for key, x in pairs]
                 self.has_mono |= MONO in keys
+                if not PEDALS.isdisjoint(labels):
+                    self.pedalled.update(
+                        rows["part"][chosen][[x in PEDALS for x in labels]].tolist()
+                    )
             else:
                 known = {name: self._key(name) for name in set(labels)}
                 events["key"][chosen] = [known[name] for name in labels]
