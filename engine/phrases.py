@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from plectra.collector import paused
 from plectra.errors import PatchError
 from plectra.events import LONGEST, PLAIN, ROW, Contents, Values
 from plectra.graph.limits import FRACTION, PART, Floats, Limit, number, whole
@@ -46,7 +47,8 @@ def phrase(
     step = number(step, "phrase", "step", Limit(above=0, measure="beats"))
     velocities = itertools.cycle(_numbers(velocity, "velocity", FRACTION))
     part, labels = whole(part, "phrase", "part", PART), _labels(values)
-    hits, steps = hits_of(text)
+    with paused():
+        hits, steps = hits_of(text)
 
     def seconds(steps: float) -> float:
         return steps * step * 60 / bpm

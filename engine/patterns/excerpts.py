@@ -67,8 +67,28 @@ def _controls(past: Rows) -> Rows:
     return controls[sorted(latest.values())]
 
 
+def _pedals_down(past: Rows) -> dict[int, float]:
+    """For each part whose sustain pedal is down, when it was pressed."""
+    is_pedal = (past["kind"] == CONTROL) & (
+        (past["label"] == "sustain") | (past["label"] == "cc64")
+    )
+    pressed: dict[int, float] = {}
+    for part, at, value in past[is_pedal][["part", "at", "value"]].tolist():
+        if value >= 0.5:
+            pressed.setdefault(part, at)
+        else:
+            pressed.pop(part, None)
+    return pressed
+
+
 def _sounding(past: Rows, time: float) -> Rows:
-    notes = past[(past["kind"] == NOTE_ON) & (past["at"] + past["seconds"] > time)]
+    notes = past[past["kind"] == NOTE_ON]
+    ends = notes["at"] + notes["seconds"]
+    is_held = ends > time
+    for part, since in _pedals_down(past).items():  # the pedal holds a key's latest note
+        own = np.flatnonzero((notes["part"] == part) & (ends > since + SAME_TIME))
+        is_held[list(dict(zip(notes["value"][own], own, strict=True)).values())] = True
+    notes = notes[is_held]
     cuts = past[(past["kind"] == CONTROL) & (past["label"] == "cut")]
     for part, at in dict(cuts[["part", "at"]].tolist()).items():
         notes = notes[(notes["part"] != part) | (notes["at"] >= at)]

@@ -72,6 +72,8 @@ def read(word: str) -> Word:
 
     An error's message is the rest of a sentence that begins with the word.
     """
+    if _PITCH.fullmatch(word) and abs(pitch := float(word)) < 128:  # quickly, as all may differ
+        return word, ((0, 1, (pitch,), 1.0, 1.0, zlib.crc32(word.encode())),), UNMARKED
     head, *marks = _BEFORE_MARK.split(word)
     if not head and word[0] == ":":
         raise PatchError("is a length of nothing; it goes straight after its word, as in C4:2")

@@ -143,6 +143,14 @@ def test_cut_is_exactly_that_long_and_carries_in_what_is_held():
     assert not score.control(1.5, "cut", 1).cut(2, 3).notes
 
 
+def test_cut_carries_in_the_notes_that_the_pedal_holds():
+    score = phrase("1 2 4 2 .:4", 60).control(1.5, "sustain", 1).control(6, "sustain", 0)
+    patch = poly(lambda note: note.gate * note.pitch / 16)
+    samples = render(patch, 2, score=score.cut(5, 7), rate=RATE).samples[:, 0]
+    assert (16 * samples[[RATE // 2, 3 * RATE // 2]]).tolist() == [6, 0]
+    assert not score.cut(6.5, 7).notes
+
+
 def test_cuts_at_the_beats_neither_lose_nor_double_a_note():
     score, beat = phrase("1*3 " * 40, 133), 60 / 133
     assert {len(score.cut(i * beat, (i + 1) * beat).notes) for i in range(40)} == {3}
