@@ -7,6 +7,9 @@ from plectra.graph.limits import Limit, number
 from plectra.native.events import CONTROL, JUMP, NOTE_ON, SET
 from plectra.patterns.rounds import SAME_TIME, check_made, in_time_order
 
+TAP = 0.005
+"""The seconds for which a key is pressed again, so that the pedal can catch its note."""
+
 
 def excerpt(score: Contents, start: float, end: float) -> Contents:
     start = number(start, "cut", "start", Limit(least=0, most=LONGEST, measure="s"))
@@ -88,6 +91,7 @@ def _sounding(past: Rows, time: float) -> Rows:
     for part, since in _pedals_down(past).items():  # the pedal holds a key's latest note
         own = np.flatnonzero((notes["part"] == part) & (ends > since + SAME_TIME))
         is_held[list(dict(zip(notes["value"][own], own, strict=True)).values())] = True
+    notes["seconds"] = np.where(ends > time, notes["seconds"], time + TAP - notes["at"])
     notes = notes[is_held]
     cuts = past[(past["kind"] == CONTROL) & (past["label"] == "cut")]
     for part, at in dict(cuts[["part", "at"]].tolist()).items():

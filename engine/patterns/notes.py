@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from plectra.events import ALL_KEYS, LONGEST, RHYTHM, ROW, Contents, Rows, check_values
+from plectra.events import ALL_KEYS, LONGEST, RHYTHM, ROW, Contents, Rows, check_values, managers
 from plectra.graph.limits import FRACTION, PART, Limit, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import CONTROL, NOTE_ON
@@ -120,8 +120,12 @@ def in_scale(score: Contents, scale: Scale) -> Contents:
 def of_parts(score: Contents, parts: int | Iterable[int]) -> Contents:
     given = parts if isinstance(parts, Iterable) and not isinstance(parts, str) else [parts]
     kept = [whole(each, "only", "a part", PART) for each in given]
+    zones = managers(score.all_rows())
+    kept += [member for member, manager in zones.items() if manager in kept]
+    controlling = kept + [zones[each] for each in kept if each in zones]
 
     def change(rows: Rows, start: float, end: float) -> Rows:
-        return rows[np.isin(rows["part"], kept) | ~np.isin(rows["kind"], [NOTE_ON, CONTROL])]
+        is_other = (rows["kind"] == NOTE_ON) & ~np.isin(rows["part"], kept)
+        return rows[~is_other & ((rows["kind"] != CONTROL) | np.isin(rows["part"], controlling))]
 
     return changed(score, change)

@@ -132,6 +132,14 @@ def test_only():
     assert len(score.only(range(2)).notes) == 3 and not score.only([]).notes
 
 
+def test_only_keeps_an_mpe_zone_together():
+    score = sum(phrase("1", part=i) for i in range(4)).control(0, "bend", 2)
+    score.control(0, "zone", 0, 1).control(0, "zone", 0, 2)
+    assert [x.part for x in score.only(0).notes] == [0, 1, 2]
+    assert [x.part for x in score.only(2).notes] == [2]
+    assert [(x.name, x.part) for x in score.only(2).controls] == [("bend", 0), ("zone", 2)]
+
+
 def test_cut_is_exactly_that_long_and_carries_in_what_is_held():
     score = phrase("1 2:2 3 4:3", 60)
     same(score.cut(2, 5), phrase("2 3 4", 60))
