@@ -137,6 +137,11 @@ def test_a_zones_channel_10_is_no_drum_and_its_members_have_the_managers_program
     assert level[23000] / level[11000] == pytest.approx(70 / 69)
 
 
+def test_one_member_alone_keeps_its_managers_bend():
+    score = from_a_file([f"{LOWER} e00060 913c40 924040"]).only(2)
+    assert render(poly(pitch), 0.1, score=score).samples[-1] == 65
+
+
 def test_a_keyboards_zone_leaves_other_parts_alone_and_its_take_is_saved():
     patch = stack(poly(pitch, part=0), poly(pitch, part=9))
     stream = Stream(patch, score=phrase("36", part=9))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from samples import END, SHARED, midi, read
 
-from plectra import PatchError, Score, phrase
+from plectra import PatchError, Score, phrase, poly, render
 from plectra.native.events import NOTE_ON
 from plectra.score import contents
 
@@ -291,6 +291,13 @@ def test_programs_banks_and_rhythm_parts_are_kept(track, wanted):
     assert sounds(score) == sounds(again(score.shift(1))) == wanted
     numbers = {each.program for _, each in messages() if each.type == "program_change"}
     assert numbers == {kit if program < 0 else program for _, program, _, kit, _ in wanted}
+
+
+def test_chance_is_drawn_as_a_render_with_seed_0_draws_it():
+    score = phrase("60?", step=0.25).repeat(64)
+    gates = render(poly(lambda note: note.gate), 8, score=score).samples[3000::6000, 0]
+    assert 16 < gates.sum() < 48
+    assert [8 * each.at for each in again(score).notes] == pytest.approx(np.flatnonzero(gates))
 
 
 def tempos():
