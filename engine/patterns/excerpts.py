@@ -64,8 +64,9 @@ def _params(past: Rows, start: float) -> Rows:
 
 
 def _controls(past: Rows) -> Rows:
-    """The latest of each control. "cut" is an act, and not a setting."""
-    controls = past[(past["kind"] == CONTROL) & (past["label"] != "cut")]
+    """The latest of each control. "cut" and "cc84" are acts, and not settings."""
+    is_act = (past["label"] == "cut") | (past["label"] == "cc84")
+    controls = past[(past["kind"] == CONTROL) & ~is_act]
     latest = {key: i for i, key in enumerate(controls[["label", "part", "velocity"]].tolist())}
     return controls[sorted(latest.values())]
 
