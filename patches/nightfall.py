@@ -11,12 +11,12 @@ BASS, PAD, ARP, TUNE, KIT, KICK = 0, 1, 2, 3, 9, 10
 
 def bass(note: Note) -> Signal:
     tone = lowpass(saw(note.freq), 160 + 900 * note.velocity * decay(0.25), 2)
-    return 0.3 * adsr(note.gate, 0.004, release=0.08) * (tone + 0.6 * sine(note.freq))
+    return 0.18 * adsr(note.gate, 0.004, release=0.08) * (tone + 0.6 * sine(note.freq))
 
 
 def pad(note: Note) -> Signal:
     saws = saw(note.freq * [0.996, 1.003]) + saw(note.freq * [1.005, 0.998])
-    return 0.05 * adsr(note.gate, 0.4, 1, 0.8, 1.5) * saws
+    return 0.06 * adsr(note.gate, 0.4, 1, 0.8, 1.5) * saws
 
 
 def arp(note: Note) -> Signal:
@@ -24,7 +24,7 @@ def arp(note: Note) -> Signal:
 
 
 def kick(note: Note) -> Signal:
-    return 0.55 * sine(46 + 110 * decay(0.12)) * decay(0.5)
+    return dc_block(0.55 * sine(46 + 110 * decay(0.12)) * decay(0.5))
 
 
 def degrees(text: str, part: int, step: float, octaves: int) -> Score:
@@ -46,16 +46,20 @@ roll = phrase(".:6 sd*8@0.4 sd*16@0.6", BPM, step=4, part=KIT)
 groove = kicks + hats + claps + low + pads
 intro = (pads + arps).ramp(0, "cutoff", 900, 8 * BAR).ramp(0, "sparkle", 0.5, 8 * BAR)
 build = (kicks + hats + pads + arps + roll).set(0, "duck", 0.8).ramp(0, "cutoff", 2000, 8 * BAR)
-rest = (pads + tune + roll).set(0, "duck", 0).set(0, "cutoff", 400).ramp(BAR, "cutoff", 5000, 7 * BAR)
+rest = (
+    (pads + tune + roll).set(0, "duck", 0).set(0, "cutoff", 400).ramp(BAR, "cutoff", 5000, 7 * BAR)
+)
 peak = (groove + arps + tune).set(0, "duck", 0.8).set(0, "sparkle", 0.8)
 ending = (pads + arps).cut(0, 4 * BAR).then(phrase("D3'm7,D2:4", BPM, part=PAD))
 ending = ending.set(0, "duck", 0).ramp(0, "cutoff", 300, 5 * BAR).retime({0: BPM, 16: 80})
 score = intro.then([build, groove + arps, groove + tune, rest, peak, peak, ending])
 
 # Each beat has a kick, so the clock can duck the other parts to make room for it.
-ducking = 1 - param("duck", 0, 0, 1) * decay(beats(1.5), trigger=beat_clock() % 1 < 0.5, attack=0.005)
+ducking = 1 - param("duck", 0, 0, 1) * decay(
+    beats(1.5), trigger=beat_clock() % 1 < 0.5, attack=0.005
+)
 chords = lowpass(poly(pad, 12, part=PAD), param("cutoff", 300, 100, 8000, scale="log"), 1.2)
-leads = poly(arp, 8, part=ARP) + 1.6 * poly(electric_piano, 6, part=TUNE)
+leads = poly(arp, 8, part=ARP) + 3 * poly(electric_piano, 6, part=TUNE)
 echoes = 0.4 * lowpass(delay(leads, beats([3 / 4, 1])), 3000)
 music = hall(chords + leads + echoes, 3, wet=0.3) + mono(bass, part=BASS)
-patch = limiter(ducking * music + 1.5 * poly(drums, 8, part=KIT) + poly(kick, 4, part=KICK), 0.89)
+patch = limiter(ducking * music + 2 * poly(drums, 8, part=KIT) + poly(kick, 4, part=KICK), 0.89)
