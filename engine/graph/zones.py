@@ -1,0 +1,108 @@
+"""Zones: which lanes a note starts in a `poly`, and with what values.
+
+This is what SoundFont and SFZ have in common. A note starts one lane for each zone whose conditions
+hold. The zone's `values`, changed by its modulators, are what that lane reads with `note.value`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+Interval = tuple[float, float]
+"""Both ends are inside it."""
+ANY: Interval = -math.inf, math.inf
+
+
+class Sense(IntEnum):
+    """What a zone can read besides the controllers, which are 0 to 127. Each is from 0 to 1."""
+
+    VELOCITY = 128
+    KEY = 129
+    """The key over 127."""
+    PRESSURE = 130
+    """The part's aftertouch."""
+    KEY_PRESSURE = 131
+    WHEEL = 132
+    """The pitch wheel, which rests at a half."""
+    RANDOM = 133
+    """Drawn from the seed, afresh for each lane."""
+    NOTE_RANDOM = 134
+    """Drawn once for all the lanes of a note."""
+    HELD = 135
+    """For a zone that a release starts: the seconds for which the note was held, over 1,000."""
+    SWITCH = 136
+    """The last key switch of the part, over 127."""
+    PREVIOUS_KEY = 137
+    """The key that the part played before this one, over 127."""
+
+
+class Trigger(IntEnum):
+    ATTACK = 0
+    FIRST = 1
+    """A note-on while no other key of the part is down."""
+    LEGATO = 2
+    """A note-on while another is."""
+    RELEASE = 3
+    """The end of a note, which the pedal puts off."""
+    KEY_RELEASE = 4
+    """A key going up, whatever the pedal does."""
+
+
+class Curve(NamedTuple):
+    """A reading, and what it becomes. The points are evenly spaced from 0 to 1, joined by lines."""
+
+    reading: int
+    points: tuple[float, ...] = (0.0, 1.0)
+
+
+class Modulator(NamedTuple):
+    """Adds `amount`, times the values of its curves, to one of a lane's values.
+
+    It is computed as the lane starts, and again whenever something that it reads changes.
+    """
+
+    target: str
+    amount: float
+    curves: tuple[Curve, ...]
+    """One or two."""
+    is_absolute: bool = False
+    """Whether the product loses its sign."""
+    multiplies: bool = False
+    """Whether the product multiplies the value, after all that are added."""
+
+
+@dataclass(frozen=True)
+class Zone:
+    values: Mapping[str, float]
+    modulators: tuple[Modulator, ...] = ()
+    keys: tuple[int, int] = (0, 127)
+    """Of the key that is nearest to the note's pitch, under its tuning."""
+    conditions: Mapping[int, Interval] = field(default_factory=dict)
+    """For some readings and controllers, where each must lie."""
+    trigger: Trigger = Trigger.ATTACK
+    turn: tuple[int, int] = (0, 1)
+    """A round robin: `(k, n)` plays on turn k of every n. A turn passes when all else holds."""
+    group: int = 0
+    off_by: int | None = None
+    """A later note's zone of this group, in the same part, chokes this one."""
+    off_seconds: float | None = None
+    """How long it fades when it is choked, or None if it is only released."""
+
+
+@dataclass(frozen=True)
+class ZoneMap:
+    """All that a `poly` needs to play zones."""
+
+    presets: Mapping[tuple[int, int], tuple[Zone, ...]]
+    """By bank and program. Bank 128 has the kits."""
+    first: tuple[int, int] = (0, 0)
+    """The preset that every part plays until it chooses another."""
+    follows_programs: bool = False
+    """Whether each part, or each note of a MIDI file, chooses its preset as in General MIDI."""
+    controllers: Mapping[int, float] = field(default_factory=dict)
+    """What the controllers read until they are set, if not 0."""
+    switches: frozenset[int] = frozenset()
+    """The keys that are key switches."""
+    first_switch: int | None = None

@@ -1,0 +1,85 @@
+"""What a reader of sample libraries tells the voice: its samples, and the values of a zone."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+
+class Clip(NamedTuple):
+    """One channel of a sample. It is read only if a zone plays it."""
+
+    name: str
+    """The file, and the sample or the channel in it, for messages."""
+    frames: int
+    bits: int
+    """16 or 24."""
+    read: Callable[[], NDArray[Any]]
+    """Gives int16, or for 24 bits int32 whose full scale is 2³¹."""
+
+
+NO_LOOP, LOOPS, LOOPS_WHILE_HELD, ONE_SHOT = range(4)
+"""The values of "loop_mode". A one-shot plays to its end, and ignores the release."""
+NO_FILTER, LOWPASS, HIGHPASS, BANDPASS, NOTCH, LOWPASS_1, HIGHPASS_1 = range(7)
+"""The values of "filter". The last two have one pole, and the others two."""
+TRIANGLE, SINE = range(2)
+SOUNDFONT, SFZ = range(2)
+"""The values of "dialect", which says whose curves the envelopes have, and whose law of panning."""
+
+ENVELOPES = "amp_env", "mod_env", "filter_env"
+LFOS = "vibrato", "mod_lfo", "filter_lfo"
+TARGETS = "pitch", "cutoff", "level"
+
+DEFAULTS: dict[str, float] = {
+    "dialect": SOUNDFONT,
+    # The sample. Places are frames of the clip, and an end is the frame after the last. They are
+    # read as the lane starts, and are held inside the clip.
+    "clip": 0,
+    "sample_rate": 44100,
+    "start": 0,
+    "end": 0,
+    "loop_mode": NO_LOOP,
+    "loop_start": 0,
+    "loop_end": 0,
+    "delay": 0,  # seconds before the sample and its envelopes begin
+    # The pitch is "keytrack" * (the key under its tuning - "root") + "tune" cents, and "bend" times
+    # the part's bend and slides.
+    "root": 60,
+    "keytrack": 100,
+    "tune": 0,
+    "bend": 1,
+    "level": 0,  # dB, which is held at or below "loudest"
+    "loudest": 144,
+    "gain": 1,
+    "pan": 0,  # from -1 to 1
+    "reverb": 0,
+    "chorus": 0,
+    "filter": NO_FILTER,
+    "cutoff": 13500,  # cents above 8.176 Hz
+    "resonance": 0,  # dB
+    **{
+        f"eq{band}_{name}": value
+        for band, freq in enumerate((50, 500, 5000), 1)
+        for name, value in {"freq": freq, "octaves": 1, "db": 0}.items()
+    },
+    # A stage lasts its seconds times 2 ** ("STAGE_cents" / 1200), as SFZ modulates the one and
+    # SoundFont the other. "start" and "sustain" are shares of the peak; for SoundFont's "amp_env"
+    # the sustain is a share of its range in dB. The "amp_env" scales the lane and ends it.
+    **{
+        f"{envelope}_{stage}{form}": 0
+        for envelope in ENVELOPES
+        for stage in ("delay", "attack", "hold", "decay", "release")
+        for form in ("", "_cents")
+    },
+    **{f"{envelope}_start": 0 for envelope in ENVELOPES},
+    **{f"{envelope}_sustain": 1 for envelope in ENVELOPES},
+    # An LFO's frequency in Hz and its delay in seconds are scaled by their cents in the same way.
+    **{
+        f"{lfo}_{name}": 0
+        for lfo in LFOS
+        for name in ("freq", "freq_cents", "delay", "delay_cents", "fade", "shape")
+    },
+    # How far each moves the pitch and the cutoff in cents, and the level in dB.
+    **{f"{source}_to_{target}": 0 for source in (*ENVELOPES[1:], *LFOS) for target in TARGETS},
+}
+"""Every value that a zone can have. A stereo sample is two zones."""
