@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from plectra import Score, analysis, play, pluck, poly, render, reverb
+from plectra import analysis, phrase, play, pluck, poly, render, reverb
 from plectra.cli.panel import Panel
 from plectra.design import Band, feedback_filter, meteor
 from plectra.instruments import electric_guitar
@@ -49,5 +49,6 @@ async def panel(live: Player) -> None:
 if __name__ == "__main__":
     filters()
     string()
-    with play(4 * reverb(poly(electric_guitar)), score=Score().note(0, "C2", 9)) as player:
+    loops = {"bass": phrase("C2", step=8), "riff": phrase("G2 C3", step=2)}
+    with play(4 * reverb(poly(electric_guitar)), bpm=124, loops=loops) as player:
         asyncio.run(panel(player))

@@ -66,12 +66,12 @@ SECTIONS = {
         "sound",
     ],
     "Playing": ["runtime.player", "runtime.scheduling.cues", "runtime.stream"],
-    "MIDI ports and OSC": ["runtime.io.midi_in", "runtime.io.osc_in"],
+    "MIDI ports and OSC": ["runtime.io.midi_in", "runtime.io.midi_out", "runtime.io.osc_in"],
     "Your own units": ["graph.unit", "graph.memory", "units.spectral.stft", "graph.bins"],
     "Errors": ["errors"],
 }
 MADE_BY_USERS = {"Score", "Sound", "Array", "DelayLine", "Table", "Tuning", "Stream", "Band"}
-MADE_BY_USERS |= {"MidiIn", "OscIn"}
+MADE_BY_USERS |= {"MidiIn", "MidiOut", "OscIn"}
 
 
 def call(name: str, function: Any) -> str:

@@ -19,6 +19,7 @@ from plectra.phrases import phrase
 from plectra.runtime.bulk.many import render_many
 from plectra.runtime.bulk.prepared import Prepared, prepare
 from plectra.runtime.io.midi_in import MidiIn
+from plectra.runtime.io.midi_out import MidiOut
 from plectra.runtime.io.osc_in import OscIn
 from plectra.runtime.offline import render, render_file
 from plectra.runtime.player import Player, play
@@ -99,6 +100,7 @@ __all__ = [
     "DelayLine",
     "DeviceError",
     "MidiIn",
+    "MidiOut",
     "Note",
     "OscIn",
     "PatchError",

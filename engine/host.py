@@ -19,7 +19,7 @@ from plectra.graph.nodes import NoteValue, Param, Poly, walk
 from plectra.graph.signal import Value
 from plectra.midi import ports
 from plectra.plan.listing import after_each_pass
-from plectra.runtime.io import device
+from plectra.runtime.io import device, timed_ports
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import check_patch
 from plectra.runtime.precompiling import precompile
@@ -37,6 +37,7 @@ __all__ = [
     "compiling",
     "is_sound_file",
     "looking_in",
+    "midi_outputs",
     "midi_ports",
     "plans",
     "plot_file",
@@ -71,6 +72,11 @@ def sound_cards() -> list[SoundCard]:
 def midi_ports() -> list[str]:
     """The names of the ports that `MidiIn` can open, in the order of their numbers."""
     return ports.names()
+
+
+def midi_outputs() -> list[str]:
+    """The names of the ports that `MidiOut` can open, in the order of their numbers."""
+    return timed_ports.names(is_output=True)
 
 
 def check(patch: Value, source: Score | Listener) -> None:

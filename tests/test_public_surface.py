@@ -60,7 +60,17 @@ def attributes():
     """Those that a class does not show."""
     yield from (f"plectra.Sound().{key}" for key in vars(plectra.Sound([0], 1)))
     yield from (f"plectra.{key}" for key in ["__version__"] if hasattr(plectra, key))
-    for name in "Player", "Stream", "Cue", "Prepared", "Unit", "DelayLine", "MidiIn", "OscIn":
+    for name in (
+        "Player",
+        "Stream",
+        "Cue",
+        "Prepared",
+        "Unit",
+        "DelayLine",
+        "MidiIn",
+        "MidiOut",
+        "OscIn",
+    ):
         found = [key for x in lineage(getattr(plectra, name)) for key in inspect.get_annotations(x)]
         yield from (f"plectra.{name}().{key}" for key in found if not key.startswith("_"))
     yield from (f"plectra.Signal.{key}" for key in OPERATORS if key in vars(plectra.Signal))

@@ -38,6 +38,13 @@ def controller(text: str) -> tuple[int, str]:
     return int(number), name
 
 
+def parts(text: str) -> list[int]:
+    words = [] if text == "none" else text.split(",")
+    if not all(each.strip().isdecimal() for each in words):
+        raise argparse.ArgumentTypeError(f"{text!r} must be numbers of parts, such as 0,9, or none")
+    return list(map(int, words))
+
+
 def address(text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
     if not (port.isdecimal() and int(port) < 65536):
@@ -113,12 +120,30 @@ def parser() -> argparse.ArgumentParser:
         help="map a MIDI controller onto a param's range; may be repeated",
     )
     play.add_argument(
+        "--follow-clock", action="store_true", help="follow the MIDI clock that comes in"
+    )
+    play.add_argument(
+        "--midi-out",
+        nargs="?",
+        const="",
+        metavar="PORT",
+        help="send notes and controls to a MIDI port (default: a new one, plectra:out)",
+    )
+    play.add_argument(
+        "--send-parts",
+        type=parts,
+        metavar="PARTS",
+        help="the parts for --midi-out, such as 0,9 or none (default: all)",
+    )
+    play.add_argument("--send-clock", action="store_true", help="send MIDI clock to --midi-out")
+    play.add_argument(
         "--osc",
         type=address,
         metavar="[HOST:]PORT",
         help="listen for OSC, on this computer only unless HOST says otherwise",
     )
     demo.set_defaults(patch="demo", output="demo.wav", bits=24, plain=True, cc=[])
+    demo.set_defaults(midi_out=None, send_parts=None, send_clock=False, follow_clock=False)
     demo.set_defaults(
         **dict.fromkeys(["midi", "input", "record", "midi_in", "osc", "tuning", "keymap"])
     )

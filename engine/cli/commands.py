@@ -54,6 +54,10 @@ def list_devices(args: Namespace) -> None:
     print("MIDI ports, for --midi-in:" if names else "no MIDI port was found")
     for index, name in enumerate(names):
         print(f"{index:>3}  {name}")
+    names = host.midi_outputs()
+    print("MIDI outputs, for --midi-out:" if names else "no MIDI output was found")
+    for index, name in enumerate(names):
+        print(f"{index:>3}  {name}")
 
 
 def play_patch(args: Namespace, meanwhile: Callable[[], None] = lambda: None) -> None:

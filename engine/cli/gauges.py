@@ -13,6 +13,7 @@ METER_DB, SPECTRUM_DB = 60, 80
 LOWEST, HIGHEST = 40, 16000
 PIANO_KEYS = "awsedftgyhujkolp;"
 LABEL = 17
+BEATS_A_BAR = 4
 BLACK = {1, 3, 6, 8, 10}
 
 
@@ -20,15 +21,29 @@ def track_width(width: int) -> int:
     return max(width - LABEL - 11, 4)
 
 
-def slider(name: str, share: float, value: float, width: int, is_chosen: bool) -> Text:
-    track = track_width(width)
+def slider(name: str, share: float, value: float, width: int, is_chosen: bool, tie: str) -> Text:
+    """`tie` names the controller that turns it, if any."""
+    track, room = track_width(width), LABEL - 3 - len(tie) - bool(tie)
+    label = f"{name[:room]:<{room}} {tie}"
     at = round(min(max(share, 0), 1) * (track - 1))
     return Text.assemble(
-        (f"{'▸' if is_chosen else ' '} {name[: LABEL - 3]:<{LABEL - 2}}", "bold" * is_chosen),
+        (f"{'▸' if is_chosen else ' '} {label:<{LABEL - 2}}", "bold" * is_chosen),
         ("━" * at + "●", ACCENT),
         ("─" * (track - 1 - at), DIM),
         f" {value:>9.4g}",
     )
+
+
+def beat(bpm: float, count: float, loops: list[str], width: int) -> Text:
+    """The tempo, the bar with a light for each of its beats, and the loops."""
+    bar, within = divmod(math.floor(max(count, 0) + 1e-6), BEATS_A_BAR)
+    text = Text(f"{bpm:.1f} bpm   bar {bar + 1} ")
+    for i in range(BEATS_A_BAR):
+        text.append(" ●" if i == within else " ○", ACCENT if i == within else DIM)
+    if loops:
+        text.append("   loops ").append("  ".join(loops), ACCENT)
+    text.truncate(max(width, 1), overflow="ellipsis")
+    return text
 
 
 def meter(peak: float, is_clipping: bool, width: int) -> Text:

@@ -13,7 +13,7 @@ from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
-from plectra import PatchError, Player
+from plectra import DeviceError, MidiIn, PatchError, Player
 from plectra.cli import gauges, messages
 from plectra.cli.interrupts import interrupted
 from plectra.cli.sliders import Slider, sliders_of
@@ -23,7 +23,7 @@ NOTE_SECONDS, REPEAT_SECONDS = 0.55, 0.12
 """A terminal reports no key going up. A note outlasts the wait for its key's first repeat."""
 CLIP_SECONDS = 1.5
 STEP, SPECTRUM_FRAMES, MOST_SLIDERS = 0.02, 4096, 7
-HELP = "↑↓ choose  ←→ adjust  letters play  z x octave  space mute  r afresh  q quit"
+HELP = "↑↓←→ params  c learn  letters play  z x octave  space mute  r afresh  q quit"
 
 
 class Panel(App[None]):
@@ -49,6 +49,7 @@ class Panel(App[None]):
         Binding("x", "shift(12)"),
         Binding("space", "silence"),
         Binding("r", "restart"),
+        Binding("c", "learn"),
     ]
 
     def __init__(
@@ -57,8 +58,12 @@ class Panel(App[None]):
         name: str,
         seconds: float | None = None,
         restart: Callable[[], None] | None = None,
+        midi: MidiIn | None = None,
     ) -> None:
         super().__init__()
+        self.midi = midi
+        self.learning: str | None = None
+        """The param that waits for a controller."""
         self.live, self.piece, self.seconds, self.restart = live, name, seconds, restart
         self.chosen, self.lowest, self.is_muted = 0, 48, False
         self.held: dict[float, tuple[float, int]] = {}
@@ -69,7 +74,7 @@ class Panel(App[None]):
         self.drawn: dict[str, Text] = {}
 
     def compose(self) -> ComposeResult:
-        for name in "status", "sliders", "spectrum", "meter", "piano", "message":
+        for name in "status", "beat", "sliders", "spectrum", "meter", "piano", "message":
             yield Static(id=name, markup=False)
         yield Static(HELP, id="help")
 
@@ -85,6 +90,22 @@ class Panel(App[None]):
 
     def hear(self, message: str) -> None:
         self.message = message
+
+    @property
+    def ties(self) -> dict[int, str]:
+        return self.midi.cc if self.midi else {}
+
+    def flags(self) -> list[str]:
+        """The command's arguments that would start the params and the controllers as they are."""
+        params, words = self.live.params, []
+        for name, param in params.items():
+            if param != param.default:
+                short = float(f"{param:.6g}")
+                value = short if param.low <= short <= param.high else float(param)
+                words += ["--set", f"{name}={value}".removesuffix(".0")]
+        for number, name in sorted(self.ties.items()):
+            words += ["--cc", f"{number}={name}"] * (name in params)
+        return words
 
     def shown(self, count: int) -> range:
         first = min(max(self.chosen - MOST_SLIDERS // 2, 0), max(count - MOST_SLIDERS, 0))
@@ -115,8 +136,15 @@ class Panel(App[None]):
             ("  SILENCED", f"bold {gauges.HOT}") if self.is_muted else "",
         )
         width = self.parts["sliders"].size.width
+        ties = {name: f"cc{number}" for number, name in self.ties.items()}
+        if self.learning and self.midi and not self.midi.learning:
+            self.hear(f"{ties.get(self.learning, 'a controller')} now turns {self.learning}")
+            self.learning = None
+        ties |= {self.learning: "cc?"} if self.learning else {}
         sliders = [
-            gauges.slider(each.name, each.share, each.value, width, i == self.chosen)
+            gauges.slider(
+                each.name, each.share, each.value, width, i == self.chosen, ties.get(each.name, "")
+            )
             for i, each in enumerate(params)
             if i in self.shown(len(params))
         ]
@@ -124,6 +152,7 @@ class Panel(App[None]):
         height = max(self.parts["spectrum"].size.height - 1, 1)
         for name, text in {
             "status": status,
+            "beat": gauges.beat(live.bpm, live.beat, live.loops, self.parts["beat"].size.width),
             "sliders": Text("\n").join(sliders) if sliders else Text("This patch has none."),
             "spectrum": gauges.spectrum(recent, live.rate, max(width, 8), height),
             "meter": gauges.meter(self.peak, now < self.clipped + CLIP_SECONDS, width),
@@ -159,6 +188,24 @@ class Panel(App[None]):
         if self.restart:
             self.restart()
             self.hear("the patch has started afresh, without its tails and phases")
+
+    def action_learn(self) -> None:
+        if self.learning and self.midi:
+            self.midi.learn(None)
+            self.learning, self.message = None, ""
+            return
+        for name, param in list(self.live.params.items())[self.chosen :][:1]:
+            if not math.isfinite(param.high - param.low):
+                self.hear(f"to turn {name} with a controller, give the param a low and a high")
+                return
+            try:
+                self.midi = self.midi or self.live.listen(MidiIn())
+            except (DeviceError, ImportError) as error:
+                self.hear(str(error))
+                return
+            self.midi.learn(name)
+            self.learning = name
+            self.hear(f"move a controller for {name}, or press c again to leave it")
 
     def on_mouse_down(self, event: events.MouseEvent) -> None:
         params = sliders_of(self.live)

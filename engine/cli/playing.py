@@ -2,13 +2,15 @@
 
 import contextlib
 import math
+import shlex
+import subprocess
 import sys
 import threading
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 
-from plectra import MidiIn, OscIn, Player, Score, host, play
+from plectra import MidiIn, MidiOut, OscIn, Player, Score, host, play
 from plectra.cli.interrupts import interrupted
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
@@ -26,7 +28,7 @@ def has_panel(args: Namespace) -> bool:
 
 
 def is_played_from_outside(args: Namespace) -> bool:
-    return bool(args.midi_in is not None or args.cc or args.osc)
+    return bool(args.midi_in is not None or args.cc or args.osc or args.follow_clock)
 
 
 def perform(
@@ -39,13 +41,18 @@ def perform(
         if not args.debug:
             stack.enter_context(c_stderr_dropped())  # which would break the panel
         sources: dict[str, MidiIn | OscIn] = {}
-        if args.midi_in is not None or args.cc:
-            midi = stack.enter_context(MidiIn(args.midi_in, cc=dict(args.cc)))
+        midi = out = None
+        if args.midi_in is not None or args.cc or args.follow_clock:
+            midi = stack.enter_context(
+                MidiIn(args.midi_in, cc=dict(args.cc), clock=args.follow_clock)
+            )
             host.check(piece.patch, midi)
             sources[f"MIDI comes in from {', '.join(midi.names)}"] = midi
         if args.osc:
             osc = stack.enter_context(OscIn(args.osc[1], host=args.osc[0]))
             sources[f"OSC comes in on {osc.host}:{osc.port}"] = osc
+        if args.midi_out is not None or args.send_clock or args.send_parts is not None:
+            out = stack.enter_context(MidiOut(args.midi_out))
         if has_panel(args):
             from plectra.cli.panel import Panel  # before the sound, as the import takes a moment
 
@@ -54,6 +61,9 @@ def perform(
         options |= {"bpm": piece.loops.bpm, "loops": piece.loops.scores}
         live = stack.enter_context(play(piece.patch, score=score, **options))
         stack.callback(_report, live, args)
+        if out:
+            live.send(out, part=args.send_parts, clock=args.send_clock)
+            say(f"MIDI goes out to {out.name}")
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(SWITCH_SECONDS)
         for news, source in sources.items():
@@ -69,12 +79,21 @@ def perform(
         if has_panel(args):
             give_way()
             seconds = piece.seconds if args.seconds is not None else None
-            Panel(live, name, seconds, partial(watcher.restart, live)).run()
+            panel = Panel(live, name, seconds, partial(watcher.restart, live), midi)
+            stack.callback(_print_flags, panel.flags)
+            panel.run()
             live.wait(0)  # raises if the card has gone
         else:
             awaits_notes = bool(live.voices) and _has_no_notes(piece)
             endless = is_played_from_outside(args) or bool(live.inputs) or awaits_notes
             _show_status(live, piece.seconds, endless)
+
+
+def _print_flags(flags: Callable[[], list[str]]) -> None:
+    if words := flags():
+        join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+        with contextlib.suppress(OSError):  # the terminal may have gone
+            print(f"to come back to this: {join(words)}", flush=True)
 
 
 def _has_no_notes(piece: Piece) -> bool:

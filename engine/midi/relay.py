@@ -1,7 +1,8 @@
 """MIDI ports that another process opens, for a program that imported supriya-midi by itself.
 
 That process writes lines of JSON: first the ports' names or an error, and then each message with
-the number of its port. It ends when its input is closed, and so never outlives this one.
+the number of its port, and now and then the ports that are there.
+It ends when its input is closed, and so never outlives this one.
 """
 
 import json
@@ -9,6 +10,7 @@ import os
 import select
 import subprocess
 import sys
+import time
 import weakref
 from collections import defaultdict, deque
 from typing import Any
@@ -17,6 +19,7 @@ from plectra.errors import DeviceError
 from plectra.midi import rtmidi
 
 POLL_SECONDS = 0.0005
+SURVEY, SURVEY_SECONDS = -1, 0.5
 START_SECONDS, END_SECONDS = 60.0, 0.4
 
 
@@ -41,12 +44,16 @@ class Relay:
         if isinstance(self.names, str):
             self.close()
             raise DeviceError(self.names)
+        self.present = list(self.names)
 
     def take(self, port: int) -> list[int] | None:
         if not self.waiting[port] and _is_ready(self.pipe, 0):
             *lines, self.unfinished = (self.unfinished + self.pipe.read(1 << 16)).split(b"\n")
             for number, message in map(json.loads, lines):
-                self.waiting[number].append(message)
+                if number == SURVEY:
+                    self.present = message
+                else:
+                    self.waiting[number].append(message)
         return self.waiting[port].popleft() if self.waiting[port] else None
 
 
@@ -57,6 +64,9 @@ class RelayedPort:
     def get_message(self) -> tuple[list[int], float] | None:
         message = self.relay.take(self.number)
         return (message, 0.0) if message else None
+
+    def get_ports(self) -> list[str]:
+        return self.relay.present
 
     def close_port(self) -> None:
         self.relay.close()
@@ -83,7 +93,12 @@ def serve(wanted: str | None) -> None:
         print(json.dumps(str(error)), file=out)
         return
     print(json.dumps([name for name, _ in opened] or rtmidi.names()), file=out)
+    surveyed = time.monotonic()
     while opened and not _is_ready(sys.stdin, POLL_SECONDS):
+        if time.monotonic() > surveyed + SURVEY_SECONDS:
+            surveyed = time.monotonic()
+            present = [name for name, port in opened if name in port.get_ports()]
+            print(json.dumps([SURVEY, present]), file=out)
         for number, (_, port) in enumerate(opened):
             while found := port.get_message():
                 print(json.dumps([number, found[0]]), file=out)

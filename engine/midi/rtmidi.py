@@ -14,10 +14,13 @@ from plectra.extras import require
 
 CLIENT = "plectra"
 QUEUE = 1 << 16
+NO_PORT = "there is no MIDI port: connect a keyboard, or start ALSA or JACK"
+own_outputs: set[str] = set()
+"""Those that this process has made. Listening to them too would echo each note for ever."""
 
 
 @contextlib.contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """ALSA and JACK print complaints when they are absent, which is no news."""
     saved = os.dup(2)
     try:
@@ -48,39 +51,40 @@ def binding() -> Any:
     return require("supriya_midi", "midi", "MIDI input")
 
 
-def _client(api: Any) -> Any:
+def _client(api: Any, is_output: bool) -> Any:
+    if is_output:
+        return binding().MidiOut(api, CLIENT)
     client = binding().MidiIn(api, CLIENT, QUEUE)
-    client.ignore_types(sysex=False)
+    client.ignore_types(sysex=False, timing=False)
     return client
 
 
-def _survey() -> dict[Any, list[str]]:
-    """The ports of each MIDI system that works here."""
+def survey(is_output: bool = False, but: str = "") -> dict[Any, list[str]]:
+    """The ports of each MIDI system that works here, but for the one of that name."""
     os.environ.setdefault("JACK_NO_START_SERVER", "1")
     found = {}
-    for api in (api for api in binding().get_compiled_apis() if "DUMMY" not in api.name):
-        with _quietly(), contextlib.suppress(Exception):
-            client = _client(api)
-            found[api] = client.get_ports()
-            client.delete()
+    for api in binding().get_compiled_apis():
+        if "DUMMY" not in api.name and api.name != but:
+            with quietly(), contextlib.suppress(Exception):
+                client = _client(api, is_output)
+                found[api] = client.get_ports()
+                client.delete()
     return found
 
 
 def names() -> list[str]:
-    return [name for ports in _survey().values() for name in ports]
+    return [name for ports in survey().values() for name in ports]
 
 
-def open_ports(wanted: str) -> list[tuple[str, Any]]:
-    """By number or by part of a name. With neither: every port, and one for others to join.
-
-    They are polled. A callback would need the GIL on a thread of the sound server.
-    """
-    systems = _survey()
+def choose(systems: dict[Any, list[str]], wanted: str) -> list[tuple[Any, int, str]]:
+    """The system, the number there and the name of each port that is meant."""
     ports = [(api, i, name) for api, found in systems.items() for i, name in enumerate(found)]
     if wanted.isdecimal():
         chosen = ports[int(wanted) :][:1]
     else:
         chosen = [each for each in ports if wanted.lower() in each[2].lower()]
+    if not wanted:  # ALSA adds numbers to a name
+        chosen = [each for each in chosen if each[2].partition(" ")[0] not in own_outputs]
     if wanted and not chosen:
         there = (
             f"there are: {', '.join(name for _, _, name in ports)}" if ports else "there are none"
@@ -90,16 +94,35 @@ def open_ports(wanted: str) -> list[tuple[str, Any]]:
         warnings.warn(
             f"only the MIDI port {chosen[0][2]} is opened, as Windows gives a port to one program "
             "at a time; name another to choose it",
-            stacklevel=3,
+            stacklevel=4,
         )
         chosen = chosen[:1]
+    return chosen
+
+
+def open_port(api: Any, number: int | None, is_output: bool = False) -> Any:
+    """With no number, a port for others to join."""
+    name = "out" if is_output else "in"
     try:
-        opened = [(name, _client(api).open_port(i, "in")) for api, i, name in chosen]
+        with quietly() if number is None else contextlib.nullcontext():
+            client = _client(api, is_output)
+            return (
+                client.open_virtual_port(name) if number is None else client.open_port(number, name)
+            )
     except Exception as error:
         raise DeviceError(f"a MIDI port will not open: {error}") from None
+
+
+def open_ports(wanted: str) -> list[tuple[str, Any]]:
+    """By number or by part of a name. With neither: every port, and one for others to join.
+
+    They are polled. A callback would need the GIL on a thread of the sound server.
+    """
+    systems = survey()
+    opened = [(name, open_port(api, i)) for api, i, name in choose(systems, wanted)]
     for api in () if wanted else systems:
-        with _quietly(), contextlib.suppress(Exception):  # Windows has no virtual ports
-            opened.append((f"{CLIENT}:in", _client(api).open_virtual_port("in")))
+        with contextlib.suppress(DeviceError):  # Windows has no virtual ports
+            opened.append((f"{CLIENT}:in", open_port(api, None)))
     if not opened:
-        raise DeviceError("there is no MIDI port: connect a keyboard, or start ALSA or JACK")
+        raise DeviceError(NO_PORT)
     return opened

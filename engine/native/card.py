@@ -2,7 +2,7 @@
 
 from plectra.native.engine import Engine, available, ease
 from plectra.native.primitives import call, flush_denormals, restore_denormals
-from plectra.native.records import Record, Shared, Singles, Words
+from plectra.native.records import Floats, Record, Shared, Singles, Words
 
 DROPOUT = 2 | 4
 """PortAudio's paInputOverflow and paOutputUnderflow."""
@@ -12,6 +12,8 @@ LOAD_SECONDS = 0.25
 LOUDEST = 1e30
 DRIFT = 1.002
 """A card's clock may be this much slower than the computer's."""
+ORIGINS = 64
+LONGEST_LATENCY = 4.0
 
 
 class Time(Record):
@@ -57,6 +59,12 @@ class Card(Record):
     """The address of clock_gettime, or 0."""
     clock_id: int
     time: Time
+    origins: Floats
+    """The time at which frame 0 is heard, according to each of the latest callbacks."""
+    has_own_time: int
+    """Whether those times are PortAudio's, and not the monotonic clock's."""
+    latency: float
+    """The seconds from a callback until its first frame is heard."""
 
 
 def callback(
@@ -69,6 +77,7 @@ def callback(
     channels = engine.channels
     for i in range(frames * channels):
         out[i] = 0.0
+    note_origin(card, times, began)
     done = min(card.lead_in, frames)
     card.lead_in -= done
     if heard:
@@ -100,6 +109,14 @@ def callback(
     card.callbacks += 1
     restore_denormals(mode)
     return 0  # paContinue
+
+
+def note_origin(card: Card, times: CallbackTimes, began: int) -> None:
+    latency = times.played - times.current
+    if latency > 0.0 and latency < LONGEST_LATENCY:  # some drivers give no times
+        card.latency = latency
+    heard = (times.current if card.has_own_time else began * 1e-9) + card.latency
+    card.origins[card.callbacks & (ORIGINS - 1)] = heard + (card.lead_in - card.frames) / card.rate
 
 
 def has_run_dry(card: Card, times: CallbackTimes, frames: int) -> bool:

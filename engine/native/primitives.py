@@ -52,6 +52,10 @@ def call(address: int, *arguments: int | Pointer) -> None:
     """Call a C function."""
 
 
+def ask(address: int, *arguments: int | Pointer) -> Any:
+    """Call a C function that returns a word. Of a narrower result, the upper bits are unknown."""
+
+
 def replace(word: Words, old: int, new: int) -> Any:
     """Store `new` if the word is `old`, and say whether it was. Of many threads, one succeeds."""
 

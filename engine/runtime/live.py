@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn, Self, TypeVar, cast
 
 import numpy as np
@@ -30,7 +30,7 @@ from plectra.plan.build import Build, planned
 from plectra.plan.memory.params import key_of
 from plectra.plan.memory.pools import unset_controllers
 from plectra.runtime.housekeeping import Housekeeper
-from plectra.runtime.listening import Listener
+from plectra.runtime.listening import Connection, Listener, Sender
 from plectra.runtime.machine import Machine, check_patch
 from plectra.runtime.scheduling.agenda import Agenda
 from plectra.runtime.scheduling.cues import Cue
@@ -48,6 +48,7 @@ _BEATS = Limit(least=1e-6, most=LONGEST, measure="beats")
 BPM = Limit(least=TEMPOS.low, most=TEMPOS.high)
 ALL_OR_NONE = "the whole performance is kept, or none of it"
 _Listener = TypeVar("_Listener", bound=Listener)
+_Sender = TypeVar("_Sender", bound=Sender)
 
 
 class Setting(float):
@@ -116,14 +117,18 @@ class Live:
         self._sets: dict[str, Sent] = {}
         self._pedals: dict[int, Sent] = {}
         """By part, the event that has put its sustain pedal down."""
-        self._listeners: list[Listener] = []
+        self._connections: list[Connection] = []
         agenda = machine.agenda
+        self._opening_checks: list[Callable[[], None]] = []
+        """Of the parts in the first score and loops. They wait, as `send` can only come later."""
+        agenda.interface.routing.put_off = self._opening_checks
         leader = agenda.start(agenda.prepare(score or Score()), agenda.on_grid(None))
         self.cue, agenda.companion = Cue(agenda, leader), Sequencer(agenda, leader)
         if opening.bpm is not None:
             self._sequencer.set_tempo(opening.bpm)
         for name, each in opening.loops.items():
             self.loop(name, each)
+        agenda.interface.routing.put_off = None
 
     @property
     def now(self) -> float:
@@ -248,7 +253,7 @@ class Live:
                 if value >= 0.5:
                     self._pedals[part] = sent
             elif name == "zone" and value >= 0:  # its notes may be heard as the manager's
-                self._agenda.interface.unheard.add(part)
+                self._agenda.interface.routing.unheard.add(part)
 
     def panic(self) -> None:
         """End every note and its tail at once, and lift the pedals. Scores and effects go on."""
@@ -271,8 +276,32 @@ class Live:
             self._agenda.check_playing()
             source._check(self._agenda.interface)
             source._start(self)
-            self._listeners = [x for x in self._listeners if not x._closed.is_set()] + [source]
+            self._connect(source)
         return source
+
+    def send(
+        self, out: _Sender, *, part: int | Iterable[int] | None = None, clock: bool = False
+    ) -> _Sender:
+        """Start sending notes and controls to a `MidiOut`, and return that output.
+
+        `part` is a part or several, or None for all, and part 0 goes to MIDI's channel 1. With
+        `clock` it also sends clock, start, stop and song position. A player sends each message when
+        its sample is heard, and a stream when it is read. The output is closed as a source of
+        `listen` is, and then releases its notes.
+        """
+        if not isinstance(out, Sender):
+            raise TypeError(f"send: out must be a MidiOut, got {shown(out)}")
+        given = part if isinstance(part, Iterable) and not isinstance(part, str) else [part]
+        parts = None if part is None else frozenset(whole(x, "send", "part", PART) for x in given)
+        has_clock = flag(clock, "send", "clock", "the tempo is live.bpm")
+        with self._lock:
+            self._agenda.check_playing()
+            out._start(self, lambda: out._attach(self, parts, has_clock))
+            self._connect(out)
+            routing = self._agenda.interface.routing
+            routing.outputs = [x for x in routing.outputs if not x[0].is_set()]
+            routing.outputs.append((out._closed, parts))
+        return out
 
     def schedule(
         self, score: Scores, *, at: float | None = None, quantize: float | None = None
@@ -417,11 +446,33 @@ class Live:
         """Call `swap` when no other is waiting."""
         raise NotImplementedError
 
-    def _close_listeners(self) -> None:
+    @property
+    def _latency(self) -> float:
+        """The seconds from computing a frame until it is heard."""
+        return 0.0
+
+    def _heard(self) -> float:
+        """The time on the clock that is being heard just now."""
+        return self.now
+
+    def _heard_at_period(self) -> float | None:
+        """On JACK: the time that was being heard as the period of the latest block began."""
+        return None
+
+    def _connect(self, new: Connection) -> None:
+        self._connections = [x for x in self._connections if not x._closed.is_set()] + [new]
+
+    def _close_connections(self) -> None:
         with self._lock:
-            listeners = self._listeners
-        for each in listeners:
+            connections = self._connections
+        for each in connections:
             each.close()
+
+    def _check_opening(self) -> None:
+        with self._lock:
+            checks, self._opening_checks = self._opening_checks, []
+        for each in checks:
+            each()
 
     def _key_up(self, pitch: float, part: int, older: int) -> None:
         """A pedal now holds the note of this pitch that has so many older ones still held."""

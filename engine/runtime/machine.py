@@ -189,8 +189,8 @@ class Machine:
         self.earlier = [each for each in self.earlier if int(each.program) in in_use]
 
     def _adopt(self, build: Build) -> None:
-        self.build, unheard = build, self.agenda.interface.unheard
-        self.agenda.interface = Interface(build.params, build.values, build.parts, unheard)
+        self.build, routing = build, self.agenda.interface.routing
+        self.agenda.interface = Interface(build.params, build.values, build.parts, routing)
         self.tracks.has_mono |= any(pool.is_mono for pool in build.pools)
 
     @property

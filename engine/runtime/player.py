@@ -22,6 +22,8 @@ from plectra.runtime.scheduling.tracks import publish
 
 ROUND_SECONDS = 0.05
 LEVEL_SECONDS = 0.1
+OPENING_SECONDS = 1.0
+"""The time that `send` has to take the parts which the patch does not play."""
 LATENCY = Limit(least=0, most=2, measure="s")
 
 
@@ -86,6 +88,7 @@ class Player(Live):
 
     def wait(self, seconds: float | None = None) -> None:
         """Wait while `seconds` are played, or until the score and the sound have ended."""
+        self._check_opening()
         if seconds is None:
             self._output.until(lambda: self.has_ended, 10 * POLL_SECONDS)
         else:
@@ -94,10 +97,11 @@ class Player(Live):
             self._output.until(lambda: card.frames >= end)
 
     def stop(self) -> None:
-        """Fade out, and close the device and all that it listens to."""
+        """Fade out, and close the device and all the ports."""
         self._output.stop()
-        self._close_listeners()
+        self._close_connections()
         self._housekeeper.report_fault()
+        self._check_opening()
 
     def mute(self, is_muted: bool = True) -> None:
         """Fade the card and the recording to silence, or back. The patch runs on meanwhile."""
@@ -149,6 +153,19 @@ class Player(Live):
     def _computed(self) -> int:
         return self._machine.timeline.clock
 
+    @property
+    def _latency(self) -> float:
+        return self._output.card.latency
+
+    def _heard(self) -> float:
+        return self._output.clock.heard()
+
+    def _heard_at_period(self) -> float | None:
+        output = self._output
+        if not output.device.is_jack:
+            return None
+        return (output.card.frames - output.block) / self.rate - output.card.latency
+
     def _take_turns(self, swap: Callable[[], None]) -> None:
         engine = self._machine.engine
         # An earlier swap may still be waiting, if its caller was interrupted. A hurried fade soon
@@ -162,11 +179,13 @@ class Player(Live):
         output = self._output
         while not output.stopped.wait(ROUND_SECONDS):
             self._agenda.feed()
+            if self._opening_checks and self.now > OPENING_SECONDS:
+                self._check_opening()
             output.watch(ROUND_SECONDS)
             output.tap.drain()
             self._housekeeper.free_memory()
             self._housekeeper.report_fault()
-        self._close_listeners()  # the card may have gone
+        self._close_connections()  # the card may have gone
 
 
 def play(

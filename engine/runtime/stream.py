@@ -111,7 +111,7 @@ class Stream(Live):
         return self._in_chunks(len(heard), heard)
 
     def close(self) -> None:
-        """Free the stream's memory, close all that it listens to, and end its background work.
+        """Free the stream's memory, close its ports, and end its background work.
 
         Any thread may call it, any number of times. It waits for a read that is under way. After
         it, `now` and `performance` can still be read, and other calls raise a `RuntimeError`.
@@ -122,7 +122,7 @@ class Stream(Live):
                 running.machine.agenda.close(refuse_closed)
             self._closed.set()
             self._out = np.empty((0, self.channels))
-        self._close_listeners()
+        self._close_connections()
 
     def __enter__(self) -> Self:
         return self
@@ -177,6 +177,7 @@ class Stream(Live):
             self._is_reading = False
 
     def _do_chores(self, running: Housekeeper) -> None:
+        self._check_opening()
         self._next_look = self._given + min(self._given, self.rate // 2)
         self._began = self._began or time.monotonic()
         self._time_in_hand = 4 * BRIEF_SECONDS  # so that one slow read does not decide

@@ -225,7 +225,7 @@ def test_the_panel_with_a_pilot(card):
 
         hum = 0.01 * sine(param("freq", 100, 50, 200, scale="log"))
         patch = param("gain", 1, 0, 2) * (poly(lambda note: sine(note.freq)) + hum)
-        with play(patch) as live:
+        with play(patch, bpm=20, loops={"rest": phrase(".")}) as live:
             asyncio.run(drive(live))
         print([note.pitch for note in live.performance.notes])
         print([(name, round(value, 2)) for _, name, value, _ in live.performance.changes])
@@ -234,6 +234,7 @@ def test_the_panel_with_a_pilot(card):
     assert len(screen) == 24
     for part in "/32", "load", "dropouts", "gain", "CLIP", "from C4", "a [message]", "q quit", "█":
         assert any(part in row for row in screen), part
+    assert "20.0 bpm   bar 1 " in screen[1] and "loops rest" in screen[1]
     assert pitches == "[60.0, 69.0]"
     assert eval(changes)[1:] == [("gain", 1.08), ("freq", 200)]
 
@@ -338,3 +339,28 @@ def test_a_thread_that_gives_way_has_long_slices_and_others_do_not(python):
         pytest.skip("needs Linux 6.12")
     giving_way, other = map(int, re.findall(r"\d+", out))
     assert giving_way > 5 * other
+
+
+def test_the_panel_learns_a_controller_and_gives_the_flags_for_its_state(card):
+    card.keyboard("keys", "b04a7f")
+    card.run("""
+        import asyncio, pathlib
+        from plectra.cli.arguments import parser
+        from plectra.cli.panel import Panel
+
+        async def drive(app):
+            async with app.run_test(size=(80, 24)) as pilot:
+                await pilot.press("right", "c")
+                assert "give the param a low and a high" in app.message
+                await pilot.press("down", "c")
+                pathlib.Path("go").touch()
+                while app.learning:
+                    await pilot.pause(0.05)
+                assert app.message == "cc74 now turns b c"
+
+        with play(0 * (param("a", 1) + param("b c", 0, 0, 1 / 1.5) + param("d", 1))) as live:
+            assert list(live.params) == ["a", "b c", "d"]
+            asyncio.run(drive(app := Panel(live, "x")))
+        args = parser().parse_args(["play", "x", *app.flags()])
+        assert (args.set, args.cc) == ([("a", 1.04), ("b c", 1 / 1.5)], [(74, "b c")])
+    """)

@@ -15,7 +15,18 @@ from plectra.compiler.fingerprint import BUILT_IN, fingerprint, toolchain
 from plectra.compiler.template import Template
 from plectra.graph.definition import Definition
 from plectra.graph.unit import Unit
-from plectra.native import bundles, card, clock, engine, examples, fir, oversampling, params, tape
+from plectra.native import (
+    bundles,
+    card,
+    clock,
+    engine,
+    examples,
+    fir,
+    jack,
+    oversampling,
+    params,
+    tape,
+)
 from plectra.native.cores import rings, stages, teams
 from plectra.native.poly import notes
 from plectra.native.spectral import routines, vocoder
@@ -31,6 +42,7 @@ RUNTIME: dict[str, list[Any]] = {
         *(bundles.section, bundles.chain, bundles.settled, params.run_param, params.run_input),
     ],
     "clock": [clock.run_clock],
+    "jack": [jack.send_period, jack.receive_period, jack.shut_down],
     "loops": [bundles.loop, tape.recall, tape.remember, tape.combine],
     "oversampling": [
         *(oversampling.run_region, oversampling.interleave, oversampling.deinterleave),

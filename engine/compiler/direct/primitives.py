@@ -60,10 +60,11 @@ def _anywhere(b: ir.IRBuilder, x: Any) -> Typed:
     return typed(mask_of(b, x).reduce("or") if is_vector(kind_of(x)) else truth(b, x))
 
 
-def _call(b: ir.IRBuilder, address: Typed, *arguments: Any) -> None:
+def _call(result: ir.Type, b: ir.IRBuilder, address: Typed, *arguments: Any) -> Typed | None:
     values = [converted(b, x, int if kind_of(x) is bool else kind_of(x)) for x in arguments]
-    kind = ir.FunctionType(ir.VoidType(), [each.type for each in values])
-    b.call(b.inttoptr(address.value, kind.as_pointer()), values)
+    kind = ir.FunctionType(result, [each.type for each in values])
+    answer = b.call(b.inttoptr(address.value, kind.as_pointer()), values)
+    return typed(answer) if result == WORD else None
 
 
 def _replace(b: ir.IRBuilder, word: Typed, old: Any, new: Any) -> Typed:
@@ -114,7 +115,8 @@ PRIMITIVES: dict[Any, Callable[..., Typed | None]] = {
     primitives.fold: lambda b, x: typed(Vec(b, x.value).folded(VECTOR).value),
     primitives.total: lambda b, x: typed(Vec(b, x.value).total()),
     primitives.totals: _totals,
-    primitives.call: _call,
+    primitives.call: partial(_call, ir.VoidType()),
+    primitives.ask: partial(_call, WORD),
     primitives.replace: _replace,
     primitives.relax: _relax,
     primitives.flush_denormals: _flush,

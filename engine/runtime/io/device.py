@@ -1,5 +1,6 @@
 """Sound cards, and streams on them."""
 
+import ctypes
 import threading
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ WASAPI = "Windows WASAPI"
 """The host API that is preferred on Windows. It has a third of the latency of MME, which is
 PortAudio's default, and takes floats."""
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
+_READ_TIME = ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 _SEE_DEVICES = "`plectra devices` lists the sound cards"
 
 
@@ -34,6 +36,10 @@ class Device:
     def is_served(self) -> bool:
         """Whether this ALSA device may lead to a sound server, PipeWire or PulseAudio."""
         return self.host == "ALSA" and self.name in servers.NAMES
+
+    @property
+    def is_jack(self) -> bool:
+        return self.host.startswith("JACK")
 
     @property
     def rate(self) -> int:
@@ -176,6 +182,14 @@ class CardStream:
         return float(found[1] if isinstance(found, tuple) else found)
 
     @property
+    def time(self) -> float:
+        """PortAudio's clock. The call keeps the GIL, so that the answer is still fresh."""
+        sd = self.library.sd
+        addresses = sd._lib.Pa_GetStreamTime, self.stream._ptr
+        function, stream = (int(sd._ffi.cast("uintptr_t", each)) for each in addresses)
+        return float(_READ_TIME(function)(stream))
+
+    @property
     def is_active(self) -> bool:
         try:
             return bool(self.stream.active)
@@ -190,7 +204,7 @@ class CardStream:
         """
         if self.device.is_served:
             return self.servers <= servers.listening()
-        return self.device.host.startswith("JACK")
+        return self.device.is_jack
 
     def start(self) -> None:
         try:

@@ -13,6 +13,7 @@ from plectra.files.paths import AnyPath
 from plectra.native import card
 from plectra.native.records import Words
 from plectra.native.target import QUANTUM
+from plectra.runtime.io.card_clock import CardClock
 from plectra.runtime.io.device import WASAPI, CardStream, Device, input_for
 from plectra.runtime.io.tap import Tap
 from plectra.runtime.machine import Machine
@@ -57,7 +58,7 @@ class CardOutput:
         latency: float | None,
         stopped: threading.Event,
     ) -> None:
-        self.machine, self.device = machine, device
+        self.machine, self.device, self.block = machine, device, block
         rate, channels = machine.rate, machine.channels
         self.source = None
         if machine.build.inputs:
@@ -76,6 +77,7 @@ class CardOutput:
         self.loads, address = machine.arena.array((card.LOAD_STEPS,), "i8")
         state.loads, state.time = Words(address), machine.arena.record(card.Time)
         state.read_clock, state.clock_id = _native_clock()
+        self.clock = CardClock(state, machine.arena, None if state.read_clock else self._own_time)
         callback = library.address(card.callback)
         try:
             if record is not None:
@@ -83,6 +85,7 @@ class CardOutput:
             self.stream = CardStream(
                 device, rate, channels, block, callback, int(state), self.source, latency
             )
+            state.latency = self.stream.latency
             if device.host == WASAPI:  # for which PortAudio reports no dropouts
                 state.capacity = self.stream.latency + block / rate + MIXER_SECONDS
             _keep(self)
@@ -158,6 +161,14 @@ class CardOutput:
         self._check_device()
         if self.stopped.is_set():
             raise RuntimeError("this player has stopped; call play() for another")
+
+    def _own_time(self) -> float | None:
+        if not self.lock.acquire(blocking=False):
+            return None
+        try:
+            return None if self.stopped.is_set() else self.stream.time
+        finally:
+            self.lock.release()
 
     def _check_device(self) -> None:
         if self.is_lost:

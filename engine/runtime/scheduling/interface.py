@@ -1,9 +1,11 @@
 """The params, note values and parts that a patch has, and checks that a score uses only those."""
 
 import difflib
+import threading
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from plectra.errors import PatchError
 from plectra.events import Contents, Rows, managers
@@ -13,14 +15,29 @@ from plectra.graph.origin import depth_of_caller
 from plectra.native.events import JUMP, NOTE_ON
 
 
+@dataclass
+class Routing:
+    """What is known of the parts, whichever patch is playing."""
+
+    unheard: set[int] = field(default_factory=set)
+    """The parts that `check_heard` has warned of."""
+    outputs: list[tuple[threading.Event, frozenset[int] | None]] = field(default_factory=list)
+    """For each MIDI output: whether it is closed, and its parts, or None for all."""
+    put_off: list[Callable[[], None]] | None = None
+    """While this is a list, checks of parts wait in it, as an output may yet take those parts."""
+
+    def unsent(self, parts: Iterable[int]) -> set[int]:
+        sent = [each for closed, each in self.outputs if not closed.is_set()]
+        return {part for part in parts if not any(x is None or part in x for x in sent)}
+
+
 @dataclass(frozen=True)
 class Interface:
     params: Mapping[str, Param]
     values: Collection[str]
     parts: list[tuple[int, ...] | None]
     """For each poly of the patch, the parts that it plays, or None if it plays them all."""
-    unheard: set[int] = field(default_factory=set)
-    """The parts that `check_heard` has warned of."""
+    routing: Routing = field(default_factory=Routing)
 
     def check_name(self, name: str) -> None:
         if name not in self.params:
@@ -48,8 +65,8 @@ class Interface:
         if None in self.parts:
             return
         heard = {part for parts in self.parts for part in parts or ()}
-        if new := sorted({each for each in played if each not in self.unheard} - heard):
-            self.unheard.update(new)
+        if new := sorted(self.routing.unsent(played) - self.routing.unheard - heard):
+            self.routing.unheard.update(new)
             cause = (
                 f"the patch hears only {sorted(heard)}. MIDI's channel 1 is part 0"
                 if self.parts
@@ -73,7 +90,11 @@ class Interface:
             named = {part for parts in self.parts for part in parts or ()}
             zones = {member: x for member, x in managers(rows).items() if x in named}
             played = {zones.get(each, each) for each in played}
-            (self.check_heard if is_cue else self._check_parts)(played)
+            check = partial(self.check_heard if is_cue else self._check_parts, played)
+            if self.routing.put_off is None:
+                check()
+            else:
+                self.routing.put_off.append(check)
 
     def check_names(self, rows: Rows) -> None:
         is_change, is_note = rows["kind"] <= JUMP, rows["kind"] == NOTE_ON
@@ -86,6 +107,8 @@ class Interface:
 
     def _check_parts(self, played: set[int]) -> None:
         heard = {part for parts in self.parts for part in parts or ()}
+        if not (played := self.routing.unsent(played) | played & heard):
+            return
         if not self.parts:
             message = "the score has notes, but the patch has no poly to play them"
         elif not played & heard:

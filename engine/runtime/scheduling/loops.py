@@ -82,8 +82,13 @@ def still_due(spans: tuple[Span, ...], beat: float) -> tuple[Span, ...]:
     return tuple(x for x in spans if min(x.end, x.origin + x.score.seconds) + SLACK >= beat)
 
 
-def relocated(spans: tuple[Span, ...], beat: float) -> tuple[Span, ...]:
-    """What plays once the clock has leapt to a beat: the newest version, without waiting."""
-    if spans and spans[-1].is_endless:
-        return (spans[-1]._replace(first=beat),)
-    return ()
+def relocated(spans: tuple[Span, ...], beat: float, start: float) -> tuple[Span, ...]:
+    """What plays once the clock has leapt to a beat: the newest version, without waiting.
+
+    Scores that have a beginning, such as a generator's, begin again at the beat `start`.
+    """
+    going = [each for each in spans if each.end == math.inf]
+    if len(going) == 1 and going[0].is_endless and not len(going[0].score.rows):
+        return (going[0]._replace(first=beat),)
+    origins = [start + each.origin - going[0].origin for each in going]
+    return tuple(Span(each.score, at, at) for each, at in zip(going, origins, strict=True))

@@ -41,6 +41,7 @@ from plectra.score import in_beats
 AHEAD, WINDOW, BEHIND = 4.0, 2.0, 3.0
 """In seconds: how far ahead events are sent when playing live, how much is sent at a time, and for
 how long the clock remembers its past."""
+BAR = 4
 TOUCHING = 1e-9
 """A note ends this many beats early, so that rounding cannot make it overlap the next."""
 RELEASE = np.dtype([("event", NO_EVENTS.dtype), ("beat", "f8"), ("began", "i8")])
@@ -114,18 +115,28 @@ class Sequencer:
 
         If that frame has passed, the notes from that beat on are played late and not left out.
         """
+        ends: dict[Generated, float] = {}
 
         def change(draft: Draft, first: int) -> None:
             draft.bpm, was = bpm, draft.clock.beat_at(first)
             now = Segment(frame, beat, bpm, 0.0, is_stopped).beat_at(first, self.rate)
             draft.clock.change(Segment(first, now, bpm, 0.0, is_stopped), beat)
-            if draft.clock.at(first).frame == first and abs(now - was) > 1:
-                found = {x: relocated(spans, beat) for x, spans in draft.loops.items()}
-                draft.loops = {x: spans for x, spans in found.items() if spans}
-                for each in self.generators.values():
-                    each.end = next_multiple(beat - SAME_BEAT, each.grid)
+            ends.clear()
+            if abs(now - was) > 1:
+                for name in dict.fromkeys([*draft.loops, *self.generators]):
+                    source = self.generators.get(name)
+                    start = next_multiple(beat - SAME_BEAT, source.grid if source else BAR)
+                    if spans := relocated(draft.loops.pop(name, ()), beat, start):
+                        draft.loops[name] = spans
+                    if source:
+                        ends[source] = (
+                            spans[-1].origin + spans[-1].score.seconds if spans else start
+                        )
 
-        self._resend(change)
+        with self.agenda.lock:
+            self._resend(change)
+            for source, end in ends.items():
+                source.end = end
 
     def loop(self, name: str, given: Contents | Playlist | None, grid: float | None) -> float:
         """Start, replace or stop a loop at the next multiple of `grid` beats, and return that."""

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,6 +91,8 @@ class Tracks:
         self._serials = itertools.count()
         self._watch(self.last, 0)
         self.count, self.ranks = 0, itertools.count()
+        self.readers: tuple[deque[tuple[Sent, Events]], ...] = ()
+        """Each is handed every track that is sent. See `PlayedEvents`."""
         self.has_mono = False
         self.pedalled = set[int]()
         """The parts whose sustain pedal may be down."""
@@ -177,6 +179,8 @@ class Tracks:
         if rank is not None:
             self.cued[rank][sent] = None
         self._watch(sent, start + int(events["time"][-1]) if len(events) else 0)
+        for each in self.readers:
+            each.append((sent, events))
         before, self.last = self.last, sent
         publish(before.track, "following", track)
         return sent
@@ -302,6 +306,10 @@ class Tracks:
     def _key(self, name: str) -> int:
         self.names[key := key_of(name)] = name
         return key
+
+
+def control_name(key: int) -> str:
+    return _CONTROLS[key]
 
 
 def releases(notes: Events, kind: int = NOTE_OFF) -> Events:
