@@ -22,6 +22,8 @@ SILENCE_SECONDS = 0.5
 """A clock that gives no tick for this long has gone. At 20 bpm that is four ticks."""
 STEER_SECONDS, CLOSING_SECONDS = 0.08, 0.2
 """How often the tempo is corrected, and the time in which it is set to close the gap."""
+STALE_SECONDS = 0.5
+"""After a start that is read this late, the notes that were missed are left out."""
 FAR = 0.5
 """Beats. A gap wider than this is leapt over."""
 CLOSE_SECONDS = 0.0001
@@ -112,6 +114,9 @@ class ClockFollower:
 
     def _locate(self, frame: int) -> None:
         beat = (self.position or 0) / TICKS_A_BEAT
+        now = self.sequencer.agenda.earliest
+        if not self.is_stopped and now - frame > STALE_SECONDS * self.rate:
+            beat, frame = beat + (now - frame) / self.rate * self._bpm / 60, now
         self.sequencer.locate(beat, frame, self._bpm, self.is_stopped)
 
     def _tick(self, time: float, origin: float, frame: int) -> None:

@@ -162,3 +162,11 @@ def test_a_clock_that_is_already_running_is_joined_without_a_leap():
     follow(take, ticks(1, 140, 24 * 4))
     assert take.live.bpm == pytest.approx(140, rel=1e-3)
     assert [pitch for _, pitch in take.notes] == [60, 61, 62, 63, 60, 61]
+
+
+def test_a_start_that_has_waited_in_the_port_does_not_pile_up_notes():
+    take = Take(bpm=120)
+    take.until(3.2)
+    follow(take, [(0.1, "fa"), *ticks(0.1, 120, 140)])
+    take.until(3.7)
+    assert take.notes[7:] == [(pytest.approx(3.6, abs=0.001), 63)]
