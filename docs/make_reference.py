@@ -10,6 +10,7 @@ import plectra.analysis
 import plectra.design
 import plectra.host
 import plectra.instruments
+from plectra.cli import pieces
 
 HEAD = """\
 # Reference
@@ -125,7 +126,7 @@ def reference() -> str:
         for name in package.__all__:
             parts += entry(name, getattr(package, name))
     parts += ["## Instruments", INSTRUMENTS.strip()]
-    for name in sorted(plectra.instruments.__all__, key=lambda name: name == "band"):
+    for name in sorted(plectra.instruments.__all__, key=lambda x: x not in pieces.instruments()):
         parts += entry(name, getattr(plectra.instruments, name))
     return "\n\n".join(parts) + "\n"
 

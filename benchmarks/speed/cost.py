@@ -13,6 +13,7 @@ from benchmarks.speed.banks import BANKS
 from benchmarks.speed.everyday import EVERYDAY, Piece
 from benchmarks.speed.textbook import TEXTBOOK
 from plectra import Score, decay, instruments, lowpass, pluck, poly, render, reverb, saw, sine
+from plectra.cli import pieces
 
 RATE, BLOCK, RUNS = 48000, 64, 3
 SHORT = 0.1
@@ -30,7 +31,7 @@ def bank(name: str) -> Piece:
     return make(voices), None
 
 
-VOICES = [name for name in instruments.__all__ if name != "band"]
+VOICES = list(pieces.instruments())
 HELD = {f"{name} {n}": partial(held, name, n) for name in VOICES for n in (1, 4, 8)}
 SECONDS = dict.fromkeys(EVERYDAY | TEXTBOOK, 300) | dict.fromkeys([*BANKS, *HELD], 10)
 PIECES: dict[str, Callable[[], Piece]] = {**EVERYDAY, **TEXTBOOK, **HELD}

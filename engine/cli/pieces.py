@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import importlib.util
+import inspect
 import os
 import pkgutil
 import reprlib
@@ -63,8 +64,10 @@ def _with_the_first(scores: Iterator[Score], jumps: Score) -> Iterator[Score]:
 
 
 def instruments() -> dict[str, Any]:
+    """The voices, which are the functions of a note. `band` and the like take a file instead."""
     package = importlib.import_module("plectra.instruments")
-    return {name: getattr(package, name) for name in package.__all__ if name != "band"}
+    found = {name: getattr(package, name) for name in package.__all__}
+    return {name: x for name, x in found.items() if "note" in inspect.signature(x).parameters}
 
 
 def patch_names() -> list[str]:

@@ -9,11 +9,12 @@ import pytest
 from measure import RATE, cents, click, key, mono, pitch, treble
 
 import plectra
-from plectra import PatchError, Score, Stream, instruments, poly, ramp, render, sine, where
+from plectra import PatchError, Score, Stream, poly, ramp, render, sine, where
+from plectra.cli import pieces
 from plectra.instruments import band, bass, cello, mallets, piano
 from plectra.instruments.programs import DRUMMER, PLAYERS
 
-SOLO = {name: getattr(instruments, name) for name in instruments.__all__ if name != "band"}
+SOLO = pieces.instruments()
 # For each voice of the band, the program whose level changes most along the keyboard.
 BY_TILT = sorted(PLAYERS.items(), key=lambda item: abs(item[1].tilt))
 BAND = dict({player.voice: (f"program {n}", player) for n, player in BY_TILT}.values())

@@ -19,8 +19,9 @@ from measure import (
 
 import plectra.instruments
 from plectra import PatchError, Score, Stream, param, poly
+from plectra.cli import pieces
 
-NAMES = [name for name in plectra.instruments.__all__ if name != "band"]
+NAMES = list(pieces.instruments())
 PITCHED = [name for name in NAMES if name != "drums"]
 KEYS = range(28, 101, 6)  # E1 to E7
 
