@@ -142,6 +142,8 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
         raise PatchError("--keymap lays a scale on the keys, so it needs --tuning FILE.scl")
     tuning = None if args.tuning is None else Tuning.load(args.tuning, args.keymap)
     piece = pieces.load(args.patch)
+    if piece.loops.unplayed and not args.midi:  # it may mean something else, so it is no error
+        say(f"{piece.loops.unplayed}, so none is played")
     if tuning:
         piece.patch = host.retuned(piece.patch, tuning)
     if is_by_hand and piece.has_stock_phrase:

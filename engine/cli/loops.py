@@ -26,6 +26,8 @@ class Loops:
     bpm: float | None = None
     scores: dict[str, Score | Iterator[Score]] = field(default_factory=dict)
     digests: dict[str, bytes | None] = field(default_factory=dict)
+    unplayed: str | None = None
+    """Why the file's `loops` are not played, if it has any."""
 
     def as_score(self, seconds: float | None) -> Score:
         """What a player would play from beat 0, as one score."""
@@ -57,7 +59,14 @@ def is_tempo(bpm: object) -> bool:
 def is_loops(loops: object) -> bool:
     """A patch may use the name for something else, such as a count or a bank of signals."""
     given = loops.values() if isinstance(loops, Mapping) else ()
-    return any(isinstance(each, Score | Iterator | FunctionType) for each in given) or loops == {}
+    return any(map(_is_playable, given)) or (isinstance(loops, Mapping) and not loops)
+
+
+def _is_playable(loop: object) -> bool:
+    if isinstance(loop, FunctionType):
+        return loop.__code__.co_argcount == len(loop.__defaults__ or ())
+    is_listed = isinstance(loop, list | tuple) and any(isinstance(x, Score) for x in loop)
+    return is_listed or isinstance(loop, Score | Iterator)
 
 
 def digest(loop: object) -> bytes | None:

@@ -150,10 +150,12 @@ def _piece(name: str, defined: dict[str, Any]) -> Piece:
 def _loops(name: str, defined: dict[str, Any]) -> Loops:
     bpm, given = defined.get("bpm"), defined.get("loops")
     if not is_loops(given):
-        return Loops(bpm if is_tempo(bpm) else None)
+        wanted = 'loops must be such as {"riff": phrase("C4 D4")}'
+        unplayed = None if given is None else f"{name}: {wanted}, got {reprlib.repr(given)}"
+        return Loops(bpm if is_tempo(bpm) else None, unplayed=unplayed)
     if not (bpm is None or is_tempo(bpm)):
         raise PatchError(
-            f"{name}: bpm must be from {SLOWEST} to {FASTEST}, got {reprlib.repr(bpm)}"
+            f"{name}: bpm must be a number from {SLOWEST} to {FASTEST}, got {reprlib.repr(bpm)}"
         )
     found = Loops(bpm)
     for key, loop in dict(given or {}).items():

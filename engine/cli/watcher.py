@@ -76,7 +76,14 @@ class Watcher:
             piece = self.load()
             self.seen = {path: _stamp(path) for path in piece.files} | self.seen
             score, old, loops = _tried(piece, piece.score), self.piece, piece.loops
-            has_lost = old.score and not (piece.score or loops.scores)
+            if old.loops.scores and loops.unplayed:
+                raise TypeError(loops.unplayed)
+            news = ", which now has no `score`" * bool(
+                old.score and not (piece.score or loops.scores)
+            )
+            news += ", whose `score` now plays in place of `loops`" * bool(
+                old.loops.scores and piece.score
+            )
             loops.scores = {name: _tried(piece, each) for name, each in loops.scores.items()}
             with self.swapping:
                 live.swap(piece.patch, keep=True)
@@ -88,4 +95,4 @@ class Watcher:
             if live.is_playing and not finished.is_set():
                 say(f"{describe(error)}\nthe last good patch plays on")
         else:
-            say(f"reloaded {piece.files[0].name}" + ", which now has no `score`" * bool(has_lost))
+            say(f"reloaded {piece.files[0].name}{news}")

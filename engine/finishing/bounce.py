@@ -157,6 +157,12 @@ class Stems:
                 mix.subtract(other)
                 _save(other, self.other, gain, bits)
                 written.append(self.other)
+        stems = (
+            x for each in ("part-*", "channel-*", NO_PART) for x in self.folder.glob(f"{each}.wav")
+        )
+        if stale := sorted(each.name for each in stems if each not in written):
+            text = f"{self.folder} still has {', '.join(stale)} from another render"
+            warnings.warn(text, stacklevel=3)
         if (left := mix.peak()) > NEGLIGIBLE * peak > 0:
             warnings.warn(
                 "the stems do not sum to the mix: the difference peaks at "

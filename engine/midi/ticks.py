@@ -13,6 +13,10 @@ SHORTEST_BEAT, LONGEST_BEAT = 1e-3, ((1 << 24) - 1) / 1e6
 """Seconds. A tempo outside these is halved or doubled until it fits."""
 STEPS_A_BEAT, MOST_STEPS = 16, 1 << 14
 """Of one curve."""
+BAR, IN_STEP = 4, 1e-4
+"""Both are in beats."""
+RUSHED_BEAT = 0.07
+"""Seconds. Many programs allow no tempo above 999."""
 ROUNDING = 0.5 + 1 / 997
 """Off the half, where music does fall: a note's end and the next one's start may differ in the last
 bit, and an off that came after that on would end both in most programs."""
@@ -64,9 +68,17 @@ def grid_for(tempo: TempoMap, seconds: float, times: Any) -> Grid:
 
 def _steps(tempo: TempoMap, seconds: float) -> tuple[Any, Any]:
     """When each step begins, and the seconds of its beat. Along a curve that is the step's mean."""
-    points, starts, beats = tempo.since(0.0, seconds).points, [], []
+    points, starts, beats = tempo.since(0.0, seconds).points, list[float](), list[float]()
     ends = [*points["at"][1:].tolist(), seconds]
-    for (at, bpm, growth, *_), end in zip(points.tolist(), ends, strict=True):
+    passed = 0.0
+    for (at, bpm, growth, position, _), end in zip(points.tolist(), ends, strict=True):
+        if starts and IN_STEP < (missing := (position - passed) % BAR) < BAR - IN_STEP:
+            # The clock of a take has leapt or stood still, and a quick step makes up the bar.
+            rush = min(missing * RUSHED_BEAT, at - starts[-1])
+            starts.append(at - rush)
+            beats.append(1 / (1 / beats[-1] + missing / rush))
+            passed += missing
+        passed += float(beats_in(end - at, bpm, growth))
         if growth and end > at:
             count = float(beats_in(end - at, bpm, growth))
             steps = min(math.ceil(count * STEPS_A_BEAT - 1e-6) or 1, MOST_STEPS)

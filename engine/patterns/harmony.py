@@ -119,6 +119,8 @@ def scale_of(scale: object, semitones: object = None) -> Scale:
         )
     if isinstance(root, str) and re.fullmatch(r"[-+]?\d+(\.\d+)?", root):
         root = float(root)
+    if isinstance(root, str) and re.fullmatch(r"[A-Ga-g][#b]?", root):
+        raise PatchError(f"in_scale: the root needs its octave, as in {root}3, got {shown(scale)}")
     return Scale(pitch_of(root, "in_scale"), _semitones(rest[0] if len(rest) == 1 else rest))
 
 

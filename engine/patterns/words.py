@@ -98,7 +98,11 @@ def _pitches(chord: str) -> tuple[float, ...]:
             root = pitch_of(float(name) if _PITCH.fullmatch(name) else name, "phrase")
         except PatchError:
             what = "is not" if name == chord else f"has {name!r}, which is not"
-            drums = "" if has_kind else f", a drum ({' '.join(DRUMS)}), or . for a rest"
+            drums = (
+                ""
+                if has_kind
+                else f", a chord such as A3'm7, a drum ({' '.join(DRUMS)}), or . for a rest"
+            )
             raise PatchError(
                 f"{what} a pitch: write a name with its octave, such as F#3, a MIDI number from "
                 f"-128 to 160{drums}"

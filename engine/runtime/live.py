@@ -176,6 +176,10 @@ class Live:
         given, agenda = None if score is None else checked(score, "loop"), self._agenda
         grid = None if quantize in (None, 0) else number(quantize, "loop", "quantize", _BEATS)
         agenda.check_playing()
+        if given is None and name not in self.loops and (close := hint(name, self.loops)):
+            warnings.warn(
+                f"loop: there is no {name!r} to stop{close}", stacklevel=depth_of_caller()
+            )
         prepared = None if given is None else agenda.prepare(given, is_cue=True, in_beats=True)
         return self._sequencer.loop(name, prepared, grid)
 

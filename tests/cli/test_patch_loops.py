@@ -87,7 +87,7 @@ def test_a_file_with_a_score_may_use_the_names_for_anything(text):
     ("text", "words"),
     [
         ("loops = {'a': phrase('1')}", "endless, so pass --seconds"),
-        ("bpm = 5\nloops = {'a': phrase('1')}", "bpm must be from 20 to 400"),
+        ("bpm = 5\nloops = {'a': phrase('1')}", "bpm must be a number from 20 to 400"),
         ("loops = {'a': phrase('1'), 'b': 'C4'}", "loops['b'] must be a Score"),
         ("loops = {1: phrase('1')}", "a key of loops must be a name"),
     ],
@@ -96,3 +96,17 @@ def test_a_mistake_is_named(text, words, capsys):
     Path("song.py").write_text(HEAD + text)
     assert main(["render", "song.py", "-o", "out.wav"]) == 1
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("loops", ["{'a': 'C4 D4'}", "[phrase('C4')]", "{'a': lambda y: y / 2}"])
+def test_loops_that_are_something_else_are_named_and_not_played(loops, capsys):
+    Path("song.py").write_text(f"{HEAD}loops = {loops}")
+    assert notes(rendered("--seconds", "1")) == []
+    assert "loops must be such as" in capsys.readouterr().err
+
+
+def test_stems_from_another_render_are_named(capsys):
+    for part in 3, 0:
+        load(f"loops = {{'a': phrase('1', part={part})}}")
+        rendered("--seconds", "0.1", "--stems", "stems")
+    assert "still has part-03.wav" in capsys.readouterr().err

@@ -228,7 +228,7 @@ def test_a_note_that_is_moved_past_the_end_lengthens_a_score_and_goes_round_a_lo
         (lambda x: x.legato(1e6).legato(1e6), "legato: the length of a note"),
         (lambda x: x.in_scale("dorian"), "a root and then"),
         (lambda x: x.in_scale(""), "a root and then"),
-        (lambda x: x.in_scale("D dorian"), "such as .F#3., got 'D'"),
+        (lambda x: x.in_scale("D dorian"), "needs its octave, as in D3"),
         (lambda x: x.in_scale("D4 dorain"), "no scale 'dorain'.*dorian"),
         (lambda x: x.in_scale("D4 0 5 3"), "must rise"),
         (lambda x: x.in_scale("D4", []), "list of numbers"),

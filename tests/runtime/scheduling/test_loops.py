@@ -5,6 +5,7 @@ import itertools
 import math
 import weakref
 
+import mido
 import numpy as np
 import pytest
 
@@ -281,3 +282,22 @@ def test_a_closed_stream_frees_its_loops_at_once():
     for call in lambda: live.loop("a", None), lambda: setattr(live, "bpm", 90):
         with pytest.raises(RuntimeError, match="closed"):
             call()
+
+
+def test_stopping_a_misspelt_loop_gives_a_warning():
+    with pytest.warns(UserWarning, match="did you mean 'drums'"):
+        Take(loops={"drums": phrase("60")}).live.loop("drum", None)
+
+
+def test_a_take_whose_clock_has_leapt_and_stopped_is_saved_on_its_bars():
+    take = Take(loops={"a": phrase("60 61 62 63")})
+    for beat, bpm, is_stopped in (0, 97, False), (6, 97, True), (6, 140, False):
+        take.wait(1.624)._sequencer.locate(beat, round(take.live.now * RATE), bpm, is_stopped)
+    take.wait(2).performance.save("take.mid")
+    file, tick, places = mido.MidiFile("take.mid"), 0, []
+    for message in file.tracks[-1]:
+        tick += message.time
+        if message.type == "note_on" and message.velocity:
+            places.append((tick / file.ticks_per_beat - (message.note - 60) + 2) % 4 - 2)
+    assert len(places) == len(take.notes()) == 12
+    assert np.abs(places).max() < 0.003
