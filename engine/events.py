@@ -10,12 +10,15 @@ from plectra.errors import PatchError
 from plectra.graph.limits import FRACTION, Limit, number, whole
 from plectra.graph.mistakes import shown
 from plectra.native.events import (
+    BANK_STEP,
     CONTROL,
     CONTROLLED_PARTS,
     CONTROLLERS,
     NO_ZONE,
     NOTE_ON,
     OWN_GLIDE,
+    RHYTHM_STEP,
+    STANDARD_STEP,
     UNSET,
 )
 from plectra.pitch import pitch_of
@@ -69,6 +72,8 @@ CONTROLS = {
     "mono": FRACTION,
     "sustain": FRACTION,
     "zone": Limit(least=NO_ZONE, below=CONTROLLED_PARTS),
+    "program": Limit(least=0, most=127),
+    "bank": Limit(least=0, below=1 << 14),
 }
 RAW_CONTROLS = {f"raw{each}": Limit(least=UNSET, most=1) for each in range(CONTROLLERS)}
 """Controllers from a file or a port whose meaning is already in the notes and the other controls.
@@ -87,6 +92,8 @@ def check_control(
         raise PatchError(f"control: name must be one of {names}, got {shown(name)}")
     if name == "zone" and whole(value, "control", name, CONTROLS[name]) == part:
         raise PatchError(f'control: "zone" names another part, which manages part {part}')
+    if name in ("program", "bank"):
+        whole(value, "control", name, CONTROLS[name])
     if key is not None and name != "pressure":
         raise PatchError(f'control: only "pressure" can be for one key, not {name!r}')
     limit = None if name == "glide" and value == OWN_GLIDE else ALL_CONTROLS[name]
@@ -111,6 +118,24 @@ def upgraded(rows: Rows) -> Rows:
     for name in rows.dtype.names:
         found[name] = rows[name]
     return found
+
+
+def sounds_of(rows: Rows) -> Any:
+    """The `Event.sound` of each row, which is 0 if it has no program."""
+    is_rhythm = rows["program"] == RHYTHM
+    bank, standard = (rows[name].astype(np.int64) for name in ("bank", "standard"))
+    sounds = 1 + np.where(is_rhythm, RHYTHM_STEP + rows["kit"].astype(np.int64), rows["program"])
+    return (sounds + BANK_STEP * bank + STANDARD_STEP * standard) * (rows["program"] != NO_PROGRAM)
+
+
+def fields_of(sound: int) -> tuple[Any, ...]:
+    """A row's fields from `program` on, for a note with this `Event.sound`."""
+    if not sound:
+        return PLAIN[1:]
+    standard, rest = divmod(sound - 1, STANDARD_STEP)
+    bank, number = divmod(rest % RHYTHM_STEP, BANK_STEP)
+    program, kit = (RHYTHM, number) if rest >= RHYTHM_STEP else (number, 0)
+    return program, *CERTAIN, bank, kit, standard
 
 
 def managers(rows: Rows) -> dict[int, int]:

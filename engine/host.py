@@ -83,7 +83,7 @@ def check(patch: Value, source: Score | Listener) -> None:
     """Raise now, with nothing playing, if a score or a `MidiIn` asks for what the patch lacks."""
     nodes = walk(check_patch(patch, "check"))
     params = {x.name: x for x in nodes if isinstance(x, Param)}
-    values = {x.own for x in nodes if isinstance(x, NoteValue) and x.own}
+    values = {x.own for x in nodes if isinstance(x, NoteValue) and x.own and x.default is None}
     interface = Interface(params, values, [x.voice.parts for x in nodes if isinstance(x, Poly)])
     if isinstance(source, Listener):
         source._check(interface)

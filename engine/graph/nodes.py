@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol, TypeVar
 from plectra.graph.definition import Definition
 from plectra.graph.limits import Floats, Limit
 from plectra.graph.origin import Origin
+from plectra.graph.zones import ZoneMap
 
 T = TypeVar("T")
 INPUTS = attrgetter("inputs")
@@ -28,6 +29,9 @@ class Voice:
     is_mono: bool = False
     is_legato: bool = True
     glide: float = 0.0
+    zones: ZoneMap | None = field(default=None, repr=False)
+    notes: int = 0
+    """If it plays zones, the most notes that may sound. `voices` then counts their lanes."""
 
 
 current_voice: ContextVar[Voice | None] = ContextVar("current_voice", default=None)
@@ -129,6 +133,8 @@ class NoteValue(Node):
     voice: Voice
     own: str | None = None
     """The name of a value of the note's own. `name` is then "value" or "is_given"."""
+    default: float | None = None
+    """If the value is a zone's and not the note's: what it is in a zone that lacks it."""
 
 
 @dataclass(eq=False, repr=False)

@@ -62,7 +62,7 @@ def _call(node: Node, names: dict[Node, str]) -> str:
         case nodes.Poly() if node.voice.is_mono:
             return f"mono({inputs[0]}, glide={node.voice.glide:g})"
         case nodes.Poly():
-            return f"poly({inputs[0]}, voices={node.voice.voices})"
+            return f"poly({inputs[0]}, voices={node.voice.notes or node.voice.voices})"
         case nodes.Pick():
             chosen = ", ".join(map(str, node.indices[:4])) + ", ..." * (node.channels > 4)
             return f"{inputs[0]}[{chosen}]"

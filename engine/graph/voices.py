@@ -13,12 +13,16 @@ from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Poly, Voice, current_region, current_voice
 from plectra.graph.origin import caller
 from plectra.graph.signal import Signal, Value, node_of, stack
+from plectra.graph.zones import ZoneMap
 from plectra.native.events import CONTROLLERS
 from plectra.native.poly.pool import HIGHEST_KEY, LOWEST_KEY
 from plectra.tuning import Tuning
 
 _TAKEN = ("at", "pitch", "seconds", "velocity", "part", "text", "bpm", "step")
 """By `Score.note` and `phrase`."""
+MOST_VOICES = 1 << 16
+USUAL_LAYERS, LEAST_LANES = 4, 256
+"""A pool of zones has so many lanes for each note, or so many in all, if it can use them."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,10 @@ class Note:
         otherwise = Signal(node_of(default, "note.value", "default"))
         if not self._voice:
             return otherwise
-        given, own = (NoteValue((), 1, x, self._voice, name) for x in ("is_given", "value"))
+        if self._voice.zones and isinstance(default, int | float):
+            return Signal(NoteValue((), 1, "value", self._voice, name, float(default)))
+        base = 0.0 if self._voice.zones else None
+        given, own = (NoteValue((), 1, x, self._voice, name, base) for x in ("is_given", "value"))
         return where(Signal(given), Signal(own), otherwise)
 
     def cc(self, number: int, default: Value = 0) -> Signal:
@@ -134,6 +141,27 @@ def mono(
         glide=number(glide, "mono", "glide", Limit(least=0, most=3600, measure="s")),
     )
     return _played("mono", voice, settings)
+
+
+def zoned(
+    voice: Callable[[Note], Value],
+    zones: ZoneMap,
+    voices: int = 256,
+    *,
+    part: int | Iterable[int] | None = None,
+    tuning: Tuning | None = None,
+    unit: str = "soundfont",
+) -> Signal:
+    """A `poly` of up to `voices` notes, each of which takes a lane for every zone that it starts.
+
+    `note.value` reads the zone's values, and not the note's own. A lane that is not held is freed
+    once it goes to exact silence. `unit` is the name under which errors are given.
+    """
+    settings = _settings(unit, voice, part, None, tuning)
+    notes = whole(voices, unit, "voices", Limit(least=1, most=MOST_VOICES))
+    layers = max(map(len, zones.presets.values()), default=1) or 1
+    lanes = min(notes * layers, max(notes * USUAL_LAYERS, LEAST_LANES), MOST_VOICES)
+    return _played(unit, voice, replace(settings, voices=lanes, notes=notes, zones=zones))
 
 
 def _settings(unit: str, voice: object, part: Any, release: float | None, tuning: object) -> Voice:

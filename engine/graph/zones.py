@@ -91,7 +91,7 @@ class Zone:
     """How long it fades when it is choked, or None if it is only released."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ZoneMap:
     """All that a `poly` needs to play zones."""
 

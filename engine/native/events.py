@@ -15,8 +15,9 @@ from plectra.native.target import QUANTUM
 SET, JUMP, CONTROL, NOTE_ON, KEY_UP, NOTE_OFF = range(6)
 # What a CONTROL sets for a part. CUT ends its voices at once.
 BEND, VOLUME, PAN, MODULATION, CUT, REVERB, CHORUS, PRESSURE, GLIDE, MONO, SUSTAIN, ZONE = range(12)
+PROGRAM, BANK = ZONE + 1, ZONE + 2
 CONTROLLERS = 120
-CC, RAW = ZONE + 1, ZONE + 1 + CONTROLLERS
+CC, RAW = BANK + 1, BANK + 1 + CONTROLLERS
 """The key CC + n sets MIDI's controller n. RAW + n sets it and does nothing else: the message came
 from a file or a port, whose reader has already put its meaning into notes and other controls."""
 UNSET = -1.0
@@ -32,6 +33,8 @@ OWN_GLIDE = -1.0
 LONGEST_GLIDE = 2.0
 """Seconds. MIDI leaves the curve open; here it is the square of the controller."""
 CONTROLLED_PARTS = 256
+BANK_STEP, RHYTHM_STEP, STANDARD_STEP = 1 << 7, 1 << 21, 1 << 22
+"""What the bank, being a drum and the standard each count for in `Event.sound`."""
 NEVER = 1 << 62
 TEMPO = -1
 """The key of a JUMP that sets the clock of beats. No param has it."""
@@ -58,6 +61,8 @@ class Event(Record):
     values: Words
     """A note's own, or none: how many, and then the key and the value of each. The word before them
     is the last frame at which a pool was seen to hold them."""
+    sound: int
+    """Of a note from a MIDI file: one more than its program or kit, with its bank and so on."""
     is_ending: int
     """Of a NOTE_ON: whether its NOTE_OFF is still to come in the frame that is being played."""
     is_up: int

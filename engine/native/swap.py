@@ -11,6 +11,7 @@ from plectra.native.poly.notes import note_on
 from plectra.native.poly.parts import load_controllers
 from plectra.native.poly.pool import FREE, HELD, LANE_ROWS, RELEASED, Part, Pool, VoiceState
 from plectra.native.poly.voices import fade, holder, load_values
+from plectra.native.primitives import call
 from plectra.native.records import Floats, Record, Words, slots
 from plectra.native.target import QUANTUM, RING_GUARD, WIDTH
 from plectra.native.written import columns_of, span
@@ -111,6 +112,8 @@ def carry_param(before: ParamState, param: ParamState, keeps: bool) -> None:
 
 def carry_notes(old: Pool, new: Pool, event: Event) -> None:
     """Start in the new pool each note that is held in the old one."""
+    if old.zones and new.zones:
+        call(new.inherit, old, new, 0)
     for i in range(old.down_count):
         copy(Floats(event), Floats(old.down[i]), EVENT_SIZE)
         carry_note(new, event)
@@ -119,7 +122,7 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
         if voice.state == HELD and not voice.due:
             event.key, event.part, event.values = voice.note, voice.part, voice.values
             event.value, event.freq, event.velocity = voice.pitch, voice.untuned, old.velocity[v]
-            event.is_up = voice.is_up
+            event.is_up, event.sound = voice.is_up, voice.sound
             carry_note(new, event)
             w = holder(new, voice.note)
             if w >= 0:
@@ -128,7 +131,9 @@ def carry_notes(old: Pool, new: Pool, event: Event) -> None:
 
 def carry_note(pool: Pool, event: Event) -> None:
     event.frame = event.is_ending = 0
-    if holder(pool, event.key) < 0 and place_of(pool, event.key) < 0:
+    if pool.zones:
+        call(pool.carry_note, pool, event)
+    elif holder(pool, event.key) < 0 and place_of(pool, event.key) < 0:
         note_on(pool, event)
 
 
@@ -153,6 +158,8 @@ def adopt(old: Pool, new: Pool) -> None:
             fade(new, v, new.release_slope)
     new.top, new.playing, new.notes = old.top, old.playing, old.notes
     new.has_due, new.has_vibrato, new.down_count = old.has_due, old.has_vibrato, old.down_count
+    if new.zones:
+        call(new.inherit, old, new, 1)
 
 
 def copy_kept(kept: Kept, clock: int) -> None:

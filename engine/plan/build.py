@@ -74,6 +74,8 @@ class Build:
         for pool in pools.values():
             pool.set_named(named)
             self._plan_endings(pool)
+            if pool.zones:
+                pool.zones.seed(seed)
 
         self.starts: dict[Node, int] = {}
         """The frame at which each one-shot fired. Only a swap with `keep` fills this in."""
@@ -89,7 +91,7 @@ class Build:
         self._snapshot.restore()
         self.states.reseed(seeds)
         for pool in self.assembly.pools.values():
-            pool.reseed()
+            pool.reseed(seeds[0])
         self.fusion = Fusion(self.assembly.shop.shapes)
 
     def _plan_endings(self, pool: PoolPlan) -> None:

@@ -5,13 +5,13 @@ import math
 from plectra.compiler.layout import layout_of
 from plectra.errors import PatchError
 from plectra.graph.nodes import Apply, Node, Poly, speed
+from plectra.graph.voices import MOST_VOICES
 from plectra.native.records import WORD
 from plectra.native.target import WIDTH
 from plectra.plan.memory.arena import MOST_BYTES, check_memory
 from plectra.plan.memory.pools import groups_for
 
 MOST_UNITS = 500_000
-MOST_VOICES = 1 << 16
 
 
 def check_limits(nodes: list[Node], rate: int) -> None:

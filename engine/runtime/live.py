@@ -28,7 +28,7 @@ from plectra.native.events import (
 from plectra.pitch import pitch_of
 from plectra.plan.build import Build, planned
 from plectra.plan.memory.params import key_of
-from plectra.plan.memory.pools import unset_controllers
+from plectra.plan.memory.pools import notes_of, unset_controllers
 from plectra.runtime.housekeeping import Housekeeper
 from plectra.runtime.listening import Connection, Listener, Sender
 from plectra.runtime.machine import Machine, check_patch
@@ -392,7 +392,7 @@ class Live:
         """For each `poly` and `mono`: voices `sounding`, the `most` allowed, and `parts` heard."""
         build = self._machine.build
         pairs = zip(build.pools, build.parts, strict=True)
-        return [Voices(pool.playing, pool.limit, parts) for pool, parts in pairs]
+        return [Voices(*notes_of(pool), parts) for pool, parts in pairs]
 
     @property
     def inputs(self) -> int:

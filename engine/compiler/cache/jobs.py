@@ -30,11 +30,14 @@ from plectra.native import (
 from plectra.native.cores import rings, stages, teams
 from plectra.native.poly import notes
 from plectra.native.spectral import routines, vocoder
+from plectra.native.zones import step as zone_step
+from plectra.native.zones import swap as zone_swap
 
 RUNTIME: dict[str, list[Any]] = {
     "engine": [engine.render_frames, engine.render_singles, engine.publish, card.callback],
     "swap": [engine.take_over, engine.crossfade],
     "poly": [notes.run_pool],
+    "zones": [zone_step.run_zones, zone_swap.carry_note, zone_swap.inherit],
     routines.PART: [*routines.ROUTINES, vocoder.stretch_hops],
     "examples": [examples.store_examples],
     "steps": [

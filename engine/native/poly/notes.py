@@ -65,14 +65,18 @@ def run_pool(step: Step, start: int, end: int, lanes: int) -> None:
     event = pool.timeline.due
     while event:
         event = play_frame(pool, event)
+    finish_quantum(pool)
+    if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
+        review(pool)
+
+
+def finish_quantum(pool: Pool) -> None:
     if pool.team:
         call(pool.share_groups, pool)
     else:
         finish_groups(pool, 0, pool.top)
         add_groups(pool, 0, pool.top)
     deliver(pool)
-    if (pool.timeline.clock + QUANTUM) % WINDOW == 0:
-        review(pool)
 
 
 def play_frame(pool: Pool, first: Event) -> Event:

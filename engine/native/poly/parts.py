@@ -3,6 +3,7 @@
 import math
 
 from plectra.native.events import (
+    BANK,
     BEND,
     CC,
     CHORUS,
@@ -14,6 +15,7 @@ from plectra.native.events import (
     NEVER,
     PAN,
     PRESSURE,
+    PROGRAM,
     RAW,
     REVERB,
     SUSTAIN,
@@ -26,6 +28,7 @@ from plectra.native.records import Floats, Words
 from plectra.native.target import WIDTH
 
 WHEEL_CC, TIME_CC, PAN_CC, SUSTAIN_CC, SOURCE_CC, REVERB_CC, CHORUS_CC = 1, 5, 10, 64, 84, 91, 93
+VOLUME_CC, EXPRESSION_CC, USUAL_VOLUME = 7, 11, 100 / 127
 NOT_PASSED_ON = 1 << BEND | 1 << VOLUME | 1 << MONO | 1 << ZONE
 """A bit for each control that a zone's members do not take from their manager."""
 VIBRATO_DEPTH = 0.03
@@ -160,6 +163,14 @@ def set_in_part(part: Part, event: Event, now: int) -> None:
         part.is_pedalled = 1 if value >= 0.5 else 0
     elif key == ZONE:
         part.zone = int(value) + 1
+    elif key == PROGRAM:
+        part.program = int(value) + 1
+    elif key == BANK:
+        part.bank = int(value) + 1
+    elif key == RAW + VOLUME_CC:
+        part.raw_volume = value if value >= 0.0 else USUAL_VOLUME
+    elif key == RAW + EXPRESSION_CC:
+        part.raw_expression = value if value >= 0.0 else 1.0
     elif key == CC + SOURCE_CC:
         part.source = int(127.0 * value + 0.5) + 1
     elif controller_of(key) == TIME_CC:

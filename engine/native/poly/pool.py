@@ -47,6 +47,7 @@ class VoiceState(Record):
     is_up: int
     """0, RAISED or PEDALLED."""
     values: Words
+    sound: int
     slide: int
     """The length in frames of the voice's latest slide."""
     slide_end: int
@@ -126,6 +127,12 @@ class Part(Record):
     zone: int
     """One more than the part that manages this one in an MPE zone, or 0."""
     is_manager: int
+    program: int
+    bank: int
+    """Each is one more than its control, or 0."""
+    raw_volume: float
+    raw_expression: float
+    """Controllers 7 and 11, as far as a reader of MIDI has put them into `volume`."""
 
 
 class Controller(Record):
@@ -208,6 +215,10 @@ class Pool(Record):
     own_count: int
     controllers: Controller
     controller_count: int
+    zones: int
+    carry_note: int
+    inherit: int
+    """If it plays zones, the addresses of their record and of these functions of `zones.swap`."""
     is_mono: int
     is_legato: int
     down: Event

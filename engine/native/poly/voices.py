@@ -182,7 +182,7 @@ def assign(pool: Pool, v: int, event: Event) -> None:
     voice = pool.voices[v]
     voice.note, voice.part, voice.values, voice.due = event.key, event.part, event.values, 0
     voice.pitch, voice.freq, voice.untuned = event.value, tuned(pool, event), event.freq
-    pool.keys[v], pool.velocity[v] = event.key, event.velocity
+    pool.keys[v], pool.velocity[v], voice.sound = event.key, event.velocity, event.sound
     part = part_of(pool, v)
     voice.bend, voice.ratio, voice.is_up = part.bend, part.ratio, event.is_up
     pool.pressure[v], pool.is_down[v] = part.pressure, 1.0

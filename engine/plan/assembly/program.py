@@ -11,6 +11,7 @@ from plectra.native.poly.pool import Pool
 from plectra.native.records import Floats
 from plectra.native.tape import Port, Step
 from plectra.native.target import SIZES, WIDTH
+from plectra.native.zones.step import run_zones
 from plectra.plan.assembly.staging import Staging
 from plectra.plan.assembly.steps import StepWriter, Workshop
 from plectra.plan.assembly.tracing import Tracing
@@ -126,7 +127,7 @@ class Assembly:
         for c in range(channels):
             outlets[c].buffer, outlets[c].spare = map(Floats, self.wiring.buffers.new(1))
         self.wiring.outlets[op] = [int(outlets[c]) for c in range(channels)]
-        self.main.add(address(run_pool), state=int(pool))
+        self.main.add(address(run_zones if op.voice.zones else run_pool), state=int(pool))
         self.end_section(section, borrowed)
 
     def add_spreads(self, section: Section, tape: Tape, lanes: int) -> list[Storage]:

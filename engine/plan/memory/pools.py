@@ -7,6 +7,7 @@ import numpy as np
 
 from plectra.graph.nodes import NoteValue, Voice
 from plectra.native.events import CONTROLLED_PARTS, DEFAULT_REVERB, OWN_GLIDE, UNSET, Event
+from plectra.native.poly.parts import USUAL_VOLUME
 from plectra.native.poly.pool import (
     IDLE_FREQ,
     IDLE_PITCH,
@@ -26,10 +27,12 @@ from plectra.native.poly.slides import SLIDING_SIZE
 from plectra.native.records import WORD, Floats, Words, dtype_of, size_of
 from plectra.native.tape import Port, Step, Wire
 from plectra.native.target import HALF, QUANTUM, QUARTER, VECTOR, WIDTH
+from plectra.native.zones.records import ZonePool
 from plectra.plan.memory.arena import Arena
 from plectra.plan.memory.params import key_of
 from plectra.plan.memory.state import Resets, Rows
 from plectra.plan.memory.tape import Address, Spaced, Tape, fill
+from plectra.plan.memory.zones import ZonePlan
 from plectra.plan.ops import Op
 from plectra.plan.variability import Variabilities, Variability
 
@@ -58,11 +61,17 @@ def groups_for(voice: Voice) -> int:
     return -(-(voice.voices + min(voice.voices, WIDTH)) // WIDTH)
 
 
+def notes_of(pool: Pool) -> tuple[int, int]:
+    """How many notes sound, and how many may."""
+    zones = ZonePool(pool.zones)
+    return (zones.notes, zones.most_notes) if zones else (pool.playing, pool.limit)
+
+
 def resting_parts(arena: Arena) -> Part:
     table, address = arena.array((CONTROLLED_PARTS + 1,), dtype_of(Part))
     table["ratio"] = table["volume"] = 1.0
     table["reverb"], table["glide"] = DEFAULT_REVERB, OWN_GLIDE
-    table["portamento"] = UNSET
+    table["portamento"], table["raw_volume"], table["raw_expression"] = UNSET, USUAL_VOLUME, 1.0
     return Part(address)
 
 
@@ -97,13 +106,22 @@ class PoolPlan:
         self.wires = {name: self.wires_of(name) for name in ("freq", "pitch", "velocity")}
         for name, wires in self.wires.items():
             setattr(self.record, f"{name}_wires", wires.first)
+        self.zones = None
+        if self.voice.zones:
+            self.zones = ZonePlan(self.arena, self.voice, lanes, self._carried)
+            for number in self.zones.controllers:
+                self._controller_row(number)
+
+    def _controller_row(self, number: int) -> int:
+        if number not in self.controllers:
+            self.controllers[number] = self._carried(self.arena.floats(self.tape.groups * WIDTH))
+        return self.controllers[number]
 
     def note_wires(self, node: NoteValue) -> Spaced:
         if node.name.startswith("cc"):
-            if (number := int(node.name[2:])) not in self.controllers:
-                row = self.arena.floats(self.tape.groups * WIDTH)
-                self.controllers[number] = self._carried(row)
-            return self._wires(self.controllers[number])
+            return self._wires(self._controller_row(int(node.name[2:])))
+        if self.zones and node.default is not None:
+            return self._wires(self.zones.row(node))
         if node.own is None:
             return self.wires.get(node.name) or self.wires_of(node.name)
         if node.own not in self.owns:
@@ -129,7 +147,9 @@ class PoolPlan:
             0.0 if "gate" in reads or release is None else 1 / max(release * rate, 1)
         )
         pool.steal_slope = 1 / (STEAL_SECONDS * rate)
-        pool.vibrato_step = 0.0 if reads & {"modulation", "cc1"} else VIBRATO_HZ / rate
+        pool.vibrato_step = (
+            0.0 if self.zones or reads & {"modulation", "cc1"} else VIBRATO_HZ / rate
+        )
         pool.reads_unison = "unison" in reads
         pool.volume_slope = 1 / (VOLUME_SECONDS * rate)
         pool.attack = round(ATTACK_SECONDS * rate)
@@ -164,10 +184,12 @@ class PoolPlan:
         self.record.has_gaps, self.record.envelope_count = 1, len(envelopes)
         self.record.envelopes = self.arena.records(Row, envelopes)
 
-    def reseed(self) -> None:
+    def reseed(self, seed: int) -> None:
         """Have new notes draw from the streams that the voice's units have just been given."""
         for i, word in enumerate(self.resets.seeded):
             self.record.seeds[i].stream = word[0]
+        if self.zones:
+            self.zones.seed(seed)
 
     def complete(self) -> None:
         pool, arena, groups, channels = self.record, self.arena, self.tape.groups, len(self.outputs)
@@ -206,3 +228,5 @@ class PoolPlan:
         pool.carried, pool.carried_count = arena.records(Row, resets.carried), len(resets.carried)
         pool.arrays, pool.array_count = arena.records(VoiceArray, resets.arrays), len(resets.arrays)
         pool.seeds, pool.seed_count = arena.records(Row, resets.seeds), len(resets.seeds)
+        if self.zones:
+            self.zones.complete(pool)

@@ -10,6 +10,7 @@ from plectra.compiler.fingerprint import fingerprint
 from plectra.graph import nodes
 from plectra.graph.memory import Array, DelayLine, Table
 from plectra.graph.nodes import Apply, Constant, Node, Poly, Previous
+from plectra.plan.memory.zone_tables import tables_of
 
 
 class Digests(NamedTuple):
@@ -73,7 +74,8 @@ def _kind(node: Node, is_stateful: bool) -> tuple[Any, ...]:
         return node.unit._definition.name, made_by, nodes.speed(node.region)
     if isinstance(node, Poly):  # only a poly with these settings can take over the voices
         voice = replace(node.voice, release=None, choke=(), glide=0.0, is_legato=True)
-        return tuple(value for name, value in vars(voice).items() if name != "origin")
+        zones = voice.zones and tables_of(voice.zones).digest
+        return zones, *(x for name, x in vars(voice).items() if name not in ("origin", "zones"))
     return type(node), nodes.speed(getattr(node, "region", None))
 
 
@@ -87,7 +89,7 @@ def _settings(node: Node, known: dict[Any, Any]) -> Any:
         case nodes.ClockValue():
             return node.gives_beats
         case nodes.NoteValue():
-            return node.name, node.own
+            return node.name, node.own, node.default
         case nodes.Output():
             return node.index
         case nodes.Pick():

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from plectra.compiler.cache import library
-from plectra.events import ALL_CONTROLS, PEDALS, PLAIN, ROW, Contents, Rows
+from plectra.events import (
+    ALL_CONTROLS,
+    NO_PROGRAM,
+    PEDALS,
+    PLAIN,
+    ROW,
+    Contents,
+    Rows,
+    fields_of,
+    sounds_of,
+)
 from plectra.native import engine
 from plectra.native.events import (
     BEND,
@@ -118,6 +128,8 @@ class Tracks:
             if kind == NOTE_ON:
                 # Not NumPy's power, whose last bit can depend on the length of the array.
                 events["freq"][chosen] = [440 * 2 ** ((each - 69) / 12) for each in values]
+                if rows["program"].max() != NO_PROGRAM:
+                    events["sound"] = sounds_of(rows)
                 if any(labels):
                     events["values"][chosen] = list(map(self.values.address, labels))
             elif kind == CONTROL:
@@ -279,8 +291,8 @@ class Tracks:
         if since:  # what came before then is all at one frame, and the last of it must stand
             events = events[np.argsort(np.minimum(events["time"], since), kind="stable")]
         rows: list[tuple[Any, ...]] = []
-        fields = ["time", "kind", "key", "value", "velocity", "part", "values", "freq"]
-        for frame, kind, key, value, velocity, part, values, ramp in events[fields].tolist():
+        fields = ["time", "kind", "key", "value", "velocity", "part", "values", "freq", "sound"]
+        for frame, kind, key, value, velocity, part, values, ramp, sound in events[fields].tolist():
             start = max(frame, since)
             at = (start - since) / self.rate
             if kind in (SET, JUMP):
@@ -292,7 +304,9 @@ class Tracks:
             elif kind == NOTE_ON and (end := ends.get(key, now)) >= since:
                 seconds, own = (end - start) / self.rate, self.values.read(values)
                 pedalled = (end - min(max(ups.get(key, end), start), end)) / self.rate
-                rows.append((at, seconds, value, velocity, part, kind, own, pedalled, *PLAIN[1:]))
+                rows.append(
+                    (at, seconds, value, velocity, part, kind, own, pedalled, *fields_of(sound))
+                )
         tempo = tempo.since(since / self.rate, math.inf)
         return score_of(Contents(np.array(rows, ROW), max(now - since, 0) / self.rate, tempo=tempo))
 

@@ -1,0 +1,175 @@
+"""The lanes of a note: how they start, are choked or stolen, and end."""
+
+import math
+
+from plectra.native.events import Event
+from plectra.native.poly.lanes import close_up
+from plectra.native.poly.parts import follow_part
+from plectra.native.poly.pool import FREE, HELD, RELEASED, STOLEN, Pool
+from plectra.native.poly.voices import (
+    LEVEL_FALL,
+    SILENT,
+    begin,
+    catch_up,
+    dismiss,
+    fade,
+    free,
+    release,
+    stamp,
+)
+from plectra.native.target import QUANTUM, WIDTH
+from plectra.native.zones.modulators import modulate, sense_row
+from plectra.native.zones.readings import player_of, random_of, read_note
+from plectra.native.zones.records import NO_GROUP, RANDOM, SENSES, VELOCITY, HeldNote, ZonePool
+
+LEAST_FADE = 0.001
+LEAD_IN = 1.0
+"""The seconds of silence that a lane may begin with, after its "delay"."""
+
+
+def is_counted(pool: Pool, v: int) -> bool:
+    return pool.voices[v].state == HELD or pool.voices[v].state == RELEASED
+
+
+def count_notes(pool: Pool, now: int) -> None:
+    """Fill in the tallies. A note that has just begun has no level yet, and counts as loud."""
+    zones = ZonePool(pool.zones)
+    zones.notes = 0
+    for t in range(zones.most_notes):
+        zones.tallies[t].lanes = 0
+    for v in range(pool.top * WIDTH):
+        if is_counted(pool, v):
+            voice, tally = pool.voices[v], zones.tallies[zones.tally_of[v]]
+            if not tally.lanes:
+                tally.note, tally.serial, tally.is_held, tally.level = (
+                    voice.note,
+                    voice.serial,
+                    0,
+                    0.0,
+                )
+                zones.notes += 1
+            tally.lanes += 1
+            tally.is_held |= voice.state == HELD
+            is_new = pool.gate[v] > 0.0 and now - voice.started < pool.attack
+            tally.level += math.inf if is_new else voice.level
+
+
+def steal_note(pool: Pool, spared: int, frame: int) -> bool:
+    """Fade out the quietest note, released before held. Return whether there was one."""
+    zones, chosen = ZonePool(pool.zones), -1
+    for t in range(zones.most_notes):
+        tally, least = zones.tallies[t], zones.tallies[max(chosen, 0)]
+        if tally.lanes and tally.note != spared:
+            is_less = (
+                tally.serial < least.serial
+                if tally.level == least.level
+                else tally.level < least.level
+            )
+            if chosen < 0 or (is_less if tally.is_held == least.is_held else not tally.is_held):
+                chosen = t
+    for v in range(pool.top * WIDTH if chosen >= 0 else 0):
+        if is_counted(pool, v) and zones.tally_of[v] == chosen:
+            dismiss(pool, v, frame)
+    if chosen >= 0:
+        zones.tallies[chosen].lanes = 0
+    return chosen >= 0
+
+
+def make_room(pool: Pool, note: HeldNote, lanes: int, frame: int) -> int:
+    """Steal until a note can have so many more lanes, and return the place of its tally."""
+    zones, place = ZonePool(pool.zones), -1
+    count_notes(pool, pool.timeline.clock + frame)
+    for t in range(zones.most_notes):
+        if zones.tallies[t].lanes and zones.tallies[t].note == note.key:
+            place = t
+    if place < 0 and zones.notes == zones.most_notes:
+        steal_note(pool, note.key, frame)
+    while pool.playing + lanes > pool.limit:
+        if not steal_note(pool, note.key, frame):
+            break
+    if place < 0:
+        place, zones.notes = 0, min(zones.notes + 1, zones.most_notes)
+        while zones.tallies[place].lanes:
+            place += 1
+    return place
+
+
+def choke(pool: Pool, note: HeldNote, count: int, frame: int) -> None:
+    """End the lanes of the part's other notes that one of the chosen zones turns off."""
+    zones, player = ZonePool(pool.zones), player_of(pool, note.part)
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if is_counted(pool, v) and voice.note != note.key:
+            zone, is_choked = zones.zones[zones.zone_of[v]], False
+            for i in range(count if zone.off_by != NO_GROUP else 0):
+                is_choked |= zones.zones[zones.chosen[i]].group == zone.off_by
+            if is_choked and player_of(pool, voice.part) == player:
+                turn_off(pool, v, zone.off_seconds, frame)
+
+
+def turn_off(pool: Pool, v: int, seconds: float, frame: int) -> None:
+    catch_up(pool, v // WIDTH, frame)
+    if seconds < 0.0:
+        release(pool, v)
+        pool.gate[v] = 0.0
+    elif is_counted(pool, v):
+        pool.voices[v].state, pool.keys[v] = STOLEN, -1
+        pool.playing -= 1
+        fade(pool, v, 1.0 / (max(seconds, LEAST_FADE) * pool.rate))
+
+
+def start_lane(pool: Pool, note: HeldNote, z: int, tally: int, frame: int) -> int:
+    zones, v = ZonePool(pool.zones), begin(pool, Event(note), frame)
+    zones.zone_of[v], zones.tally_of[v] = z, tally
+    give_note(pool, v, note, frame)
+    pool.volume[v] = pool.aim[v]
+    return v
+
+
+def give_note(pool: Pool, v: int, note: HeldNote, frame: int) -> None:
+    zones = ZonePool(pool.zones)
+    if not note.is_tuned:
+        pool.voices[v].freq = note.freq
+        follow_part(pool, v)
+    read_note(pool, note, pool.timeline.clock + frame)
+    zones.readings[RANDOM] = random_of(note, zones.zone_of[v])
+    for reading in range(VELOCITY, VELOCITY + SENSES):
+        sense_row(zones, reading)[v] = zones.readings[reading]
+    modulate(pool, v)
+
+
+def has_ended(pool: Pool, v: int, now: int) -> bool:
+    """Whether a lane has gone to exact silence for good.
+
+    A held lane may only have been turned down, so it is kept unless its voice says that it is over.
+    """
+    zones, voice = ZonePool(pool.zones), pool.voices[v]
+    if voice.state == HELD:
+        return False
+    if voice.heard > voice.started:
+        return now - voice.heard > pool.hold
+    silence = (zones.zones[zones.zone_of[v]].delay + LEAD_IN) * pool.rate
+    return now - voice.started > silence + pool.hold
+
+
+def review(pool: Pool) -> None:
+    """Update the levels, and free the lanes that have ended."""
+    zones, now = ZonePool(pool.zones), pool.timeline.clock + QUANTUM
+    for v in range(pool.top * WIDTH):
+        voice = pool.voices[v]
+        if voice.state != FREE:
+            stamp(pool, voice.values)
+            energy, pool.energy[v] = pool.energy[v], 0.0
+            voice.level = max(energy, LEVEL_FALL * voice.level)
+            if energy > SILENT * SILENT:
+                voice.heard = now
+            if pool.gain[v] == 0.0 or has_ended(pool, v, now):
+                free(pool, v)
+    for i in range(zones.held_count):
+        stamp(pool, zones.held[i].values)
+    for g in range(pool.top):
+        close_up(pool, g)
+    while pool.top and not pool.groups[pool.top - 1].sounding:
+        pool.top -= 1
+    if zones.notes or pool.top:
+        count_notes(pool, now)
