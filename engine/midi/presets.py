@@ -1,0 +1,50 @@
+"""The presets of a bank that a score plays."""
+
+from collections.abc import Collection
+from itertools import product
+
+import numpy as np
+
+from plectra.events import Contents, Rows, joined, later, managers, sounds_of
+from plectra.native.events import CONTROL, NOTE_ON
+from plectra.native.zones.presets import (
+    DRUM_PART,
+    FALL_BACKS,
+    PROGRAMS,
+    fall_back,
+    preset_of_part,
+    preset_of_sound,
+)
+
+Preset = tuple[int, int]
+"""A bank and a program."""
+
+
+def presets_used(
+    score: Contents, offered: Collection[Preset], first: Preset = (0, 0)
+) -> set[Preset]:
+    """Those of the `offered` presets that a score may play, with General MIDI's fall-backs.
+
+    A `ZoneMap` that follows programs, and has only these, plays the score as one with all would.
+    """
+    rows = joined([score.rows, *(later(each.body, each.start) for each in score.loops)])
+    notes, usual = rows[rows["kind"] == NOTE_ON], PROGRAMS * first[0] + first[1]
+    sounds, controls, heads = sounds_of(notes), rows[rows["kind"] == CONTROL], managers(rows)
+    wanted = {preset_of_sound(each) for each in np.unique(sounds).tolist() if each}
+    plain = notes[sounds == 0]
+    for part in np.unique(plain["part"]).tolist():
+        own = controls[np.isin(controls["part"], [part, heads.get(part, part)])]
+        start = -np.inf if part in heads else plain["at"][plain["part"] == part].min()
+        banks, programs = (_values(own[own["label"] == x], start) for x in ("bank", "program"))
+        kinds = {part == DRUM_PART, part == DRUM_PART and part not in heads}
+        wanted |= {preset_of_part(*each, usual) for each in product(banks, programs, kinds)}
+    found = set()
+    for each in wanted:
+        tried = (divmod(fall_back(each, n, usual), PROGRAMS) for n in range(FALL_BACKS))
+        found.update([preset for preset in tried if preset in offered][:1])
+    return found
+
+
+def _values(changes: Rows, start: float) -> set[int]:
+    """What one control is set to, with -1 if it is still unset at `start`."""
+    return {*map(int, changes["value"]), *[-1] * (not (changes["at"] <= start).any())}
