@@ -52,6 +52,10 @@ DEFAULTS: dict[str, float] = {
     "loudest": 144,
     "gain": 1,
     "pan": 0,  # from -1 to 1
+    # For one channel of a stereo sample in SFZ. The first is how far the sample is panned towards
+    # this channel's own side. The second turns one side of the output up and the other down.
+    "balance": 0,
+    "position": 0,
     "reverb": 0,
     "chorus": 0,
     "filter": NO_FILTER,

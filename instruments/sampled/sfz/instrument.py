@@ -1,0 +1,43 @@
+"""Playing an SFZ instrument, and saying what is in one."""
+
+from typing import NamedTuple
+
+from plectra.files.paths import AnyPath, to_read
+from plectra.instruments.sampled.sfz.conditions import keys_of, switches_of
+from plectra.instruments.sampled.sfz.faults import LibraryFaults, printable
+from plectra.instruments.sampled.sfz.folders import Folders
+from plectra.instruments.sampled.sfz.regions import parsed
+
+
+class SfzLayout(NamedTuple):
+    regions: int
+    keys: tuple[int, ...]
+    switches: dict[int, str]
+    first_switch: int | None
+    controllers: dict[int, tuple[str, float]]
+    unplayed: tuple[str, ...]
+
+
+def sfz_layout(path: AnyPath) -> SfzLayout:
+    """What the text of an SFZ file says about how to play it. No sample is opened.
+
+    The result has the number of `regions`, the `keys` that sound, the key `switches` with their
+    names, the `first_switch` or None, the `controllers` that it reads, each with its name and its
+    first value from 0 to 1, and the opcodes that are `unplayed`.
+    """
+    found = to_read(path)
+    text = parsed(found, Folders(), faults := LibraryFaults(str(found)))
+    spans = {keys_of(x) for x in text.regions if x.get("sample", "*silence") != "*silence"}
+    switches = {key: x.get("sw_label", "") for x in text.regions for key in switches_of(x)}
+    return SfzLayout(
+        len(text.regions),
+        tuple(sorted({key for low, high in spans for key in range(low, high + 1)})),
+        {key: printable(switches[key]) for key in sorted(switches)},
+        text.first_switch,
+        {
+            number: (printable(text.labels.get(number, "")), text.controllers.get(number, 0.0))
+            for number in sorted(text.used_controllers)
+            if number < 128
+        },
+        tuple(map(printable, sorted(faults.unplayed))),
+    )

@@ -1,0 +1,187 @@
+"""The regions of an SFZ file, each with the opcodes that it inherits from the headers above it."""
+
+import stat
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from plectra.errors import PatchError
+from plectra.instruments.sampled.sfz import opcodes
+from plectra.instruments.sampled.sfz.curves import DEFAULT_CURVES, Points, is_readable, through
+from plectra.instruments.sampled.sfz.faults import LibraryFaults, SourceLine, quoted
+from plectra.instruments.sampled.sfz.folders import Folders
+from plectra.instruments.sampled.sfz.opcodes import FORMS, KEY, TEXT, Amount, OpcodeName
+from plectra.instruments.sampled.sfz.syntax import Preprocessor, Statement
+
+MOST_REGIONS, MOST_OPCODES = 50_000, 5_000_000
+"""The second is for all regions together, counting what each inherits."""
+LEVELS = *opcodes.SCOPES, "region"
+FIRST_CONTROLLERS = {7: 100 / 127, 10: 0.5, 11: 1.0}
+EQ_BANDS = 1, 2, 3
+BY_CONTROLLER = "on_loccN", "on_hiccN", "on_lohdccN", "on_hihdccN", "start_loccN", "start_hiccN"
+UNMET = *BY_CONTROLLER, "sw_down"
+"""Conditions that are not played. A region that has one would otherwise sound on every key."""
+
+
+class Opcode(NamedTuple):
+    name: OpcodeName
+    value: Any
+    line: SourceLine
+
+
+@dataclass
+class SfzRegion:
+    line: SourceLine
+    opcodes: dict[str, Opcode]
+    default_path: str
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.opcodes
+
+    def __getitem__(self, name: str) -> Any:
+        """Its value, or else the default of a number."""
+        if found := self.opcodes.get(name):
+            return found.value
+        form = FORMS[opcodes.named(name).pattern]
+        return form.default if isinstance(form, Amount) else None
+
+    def get(self, name: str, default: Any) -> Any:
+        return found.value if (found := self.opcodes.get(name)) else default
+
+    def line_of(self, *names: str) -> SourceLine:
+        """Of the first of these that it has, or else of its header."""
+        return next((self.opcodes[name].line for name in names if name in self), self.line)
+
+
+@dataclass
+class SfzText:
+    regions: list[SfzRegion] = field(default_factory=list)
+    curves: dict[int, Points] = field(default_factory=lambda: dict(enumerate(DEFAULT_CURVES)))
+    controllers: dict[int, float] = field(default_factory=FIRST_CONTROLLERS.copy)
+    used_controllers: set[int] = field(default_factory=set)
+    labels: dict[int, str] = field(default_factory=dict)
+    """Of controllers."""
+    first_switch: int | None = None
+
+
+def parsed(path: Path, folders: Folders, faults: LibraryFaults) -> SfzText:
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise PatchError(f"{path} is not an SFZ file: it is a folder, a pipe or a device")
+    parser = _HeaderParser(faults)
+    for statement in Preprocessor(path, folders, faults).statements():
+        if statement.value is None:
+            parser.close()
+            parser.open(statement)
+        else:
+            parser.take(statement)
+    parser.close()
+    return parser.text
+
+
+class _HeaderParser:
+    def __init__(self, faults: LibraryFaults) -> None:
+        self.text, self.faults = SfzText(), faults
+        self.header = Statement("global", None, SourceLine(faults.file, 1))
+        self.levels: list[dict[str, Opcode]] = [{} for _ in LEVELS]
+        self.own = self.levels[0]
+        self.control: dict[str, Any] = {}
+        self.count = 0
+
+    def open(self, header: Statement) -> None:
+        self.header, self.own = header, {}
+        if header.name in LEVELS:
+            level = LEVELS.index(header.name)
+            self.levels[level:] = self.own, *({} for _ in LEVELS[level + 1 :])
+        elif header.name == "control":
+            self.control.pop("default_path", None)
+        elif header.name != "curve":
+            self.faults.unplayed.add(f"<{header.name}>")
+
+    def close(self) -> None:
+        line, curves = self.header.line, self.text.curves
+        if self.header.name == "curve":
+            points = {x.name.numbers[0]: x.value for x in self.own.values() if x.name.numbers}
+            index = self.own["curve_index"].value if "curve_index" in self.own else len(curves)
+            if index <= 255:
+                curves[int(index)] = through(points)
+        elif self.header.name == "region":
+            self.count += sum(map(len, self.levels))
+            if len(self.text.regions) == MOST_REGIONS or self.count > MOST_OPCODES:
+                raise line.error(
+                    f"there are over {MOST_REGIONS:,} regions, or they have over "
+                    f"{MOST_OPCODES:,} opcodes with those that they inherit"
+                )
+            whole = self.levels[0] | self.levels[1] | self.levels[2] | self.levels[3]
+            if "unmet" not in whole:
+                folder = self.control.get("default_path", "")
+                self.text.regions.append(SfzRegion(line, whole, folder))
+
+    def take(self, statement: Statement) -> None:
+        if self.header.name not in (*LEVELS, "control", "curve"):
+            return
+        text, name = statement.value or "", opcodes.named(statement.name[:100])
+        if not _is_played(name) or (name.pattern == "vN") > (self.header.name == "curve"):
+            self._skip(name, statement)
+        elif (value := self._value(name, text, statement)) is None:
+            return
+        elif name.pattern in ("set_ccN", "set_hdccN"):
+            self.text.controllers[name.numbers[0]] = value / (1 if "hd" in name.name else 127)
+        elif name.name in ("default_path", "note_offset", "octave_offset"):
+            self.control[name.name] = value
+        elif name.pattern == "label_ccN":
+            self.text.labels[name.numbers[0]] = value
+        elif name.name == "sw_default":
+            self.text.first_switch = value if 0 <= value <= 127 else None
+        else:
+            if name.pattern.endswith("ccN"):
+                self.text.used_controllers.add(name.numbers[-1])
+            is_key = name.name == "key"
+            for each in map(opcodes.named, _KEY_SETS) if is_key else [name]:
+                self.own[each.name] = Opcode(each, value, statement.line)
+
+    def _skip(self, name: OpcodeName, statement: Statement) -> None:
+        value = opcodes.number_in(statement.value or "", may_be_note=True)[0]
+        if name.pattern in UNMET:
+            if value is None or value < 0:
+                return
+            self.own["unmet"] = Opcode(name, value, statement.line)
+        is_neutral = name.pattern in opcodes.NEUTRAL and value == opcodes.NEUTRAL[name.pattern]
+        if not (is_neutral or opcodes.REMARKS.fullmatch(name.pattern)):
+            self.faults.unplayed.add(statement.name)
+
+    def _value(self, name: OpcodeName, text: str, statement: Statement) -> Any:
+        form = FORMS[name.pattern]
+        if form == TEXT:
+            return text.strip('"')
+        if (name.name, text.lower()) == ("pitch_keycenter", "sample"):
+            return "sample"
+        if not isinstance(form, Amount | str):
+            word = text.lower().partition(" ")[0]
+            if word not in form:
+                self.faults.unplayed.add(f"{statement.name}={word}")
+            return form.get(opcodes.STAND_INS.get(word, word))
+        value, rest = opcodes.number_in(text, may_be_note=form == KEY)
+        if value is None or rest:
+            kind = "a key" if form == KEY else "a number"
+            result = "is skipped" if value is None else f"is read as {value:g}"
+            cause = f"{statement.name[:100]}={quoted(text)} is not {kind}, and {result}"
+            self.faults.add("value", statement.line, cause)
+        if value is None:
+            return None
+        if isinstance(form, Amount):
+            return min(max(value, form.low), form.high)
+        shift = self.control.get("note_offset", 0) + 12 * self.control.get("octave_offset", 0)
+        return -1 if value < 0 else int(min(value, 1000) + shift)
+
+
+_KEY_SETS = "lokey", "hikey", "pitch_keycenter"
+
+
+def _is_played(name: OpcodeName) -> bool:
+    if name.pattern not in FORMS:
+        return False
+    if name.pattern.startswith("eqN") and name.numbers[0] not in EQ_BANDS:
+        return False
+    if name.pattern in ("set_ccN", "set_hdccN", "vN", "amp_velcurve_N"):
+        return name.numbers[0] < 128
+    return not name.pattern.endswith("ccN") or is_readable(name.numbers[-1])
