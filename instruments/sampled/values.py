@@ -1,6 +1,6 @@
 """What a reader of sample libraries tells the voice: its samples, and the values of a zone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ class Clip(NamedTuple):
     """16 or 24."""
     read: Callable[[], NDArray[Any]]
     """Gives int16, or for 24 bits int32 whose full scale is 2³¹."""
+    source: Hashable = None
+    """What tells these frames from all others, such as the file's path, size and time of change,
+    and the place in it. With that, a library that is loaded twice is read and kept only once."""
 
 
 NO_LOOP, LOOPS, LOOPS_WHILE_HELD, ONE_SHOT = range(4)

@@ -9,7 +9,7 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 
 from plectra.compiler import backend
-from plectra.compiler.codegen import windows
+from plectra.compiler.codegen import packed, windows
 from plectra.compiler.codegen.flow import variable
 from plectra.compiler.codegen.slots import Slots
 from plectra.compiler.codegen.vector import BYTES, DOUBLE, FLOATS, WORD, Vec, declare, filled
@@ -37,7 +37,8 @@ class Module:
 
     def optimised(self, exported: Iterable[str], level: int) -> llvm.ModuleRef:
         texts = [template.at_width(width) for (_, width), template in self.called.items()]
-        windows.supply(self.ir, "".join(texts))
+        for each in windows, packed:
+            each.supply(self.ir, "".join(texts))
         has_loops = any(each.layout.loops_over_arrays for each in self.called.values())
         kernels = backend.unrolling(str(self.ir)) if has_loops else str(self.ir)
         whole = backend.link([kernels, *texts], exported)

@@ -18,6 +18,7 @@ from plectra.compiler.frontend import (
     bins,  # noqa: F401 (it registers itself)
     counters,
     indexing,
+    packed,  # noqa: F401 (it registers itself)
     where,  # noqa: F401 (it registers itself)
 )
 from plectra.compiler.frontend.dataflow import Dataflow, fix_rounding, longest_path

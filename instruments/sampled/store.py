@@ -1,0 +1,72 @@
+"""The samples that some zones play, in their own 16 or 24 bits."""
+
+import weakref
+import zlib
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plectra.errors import PatchError
+from plectra.graph.memory import Table
+from plectra.graph.packed import PackedTable
+from plectra.instruments.sampled.values import Clip
+
+MOST_BYTES = 1 << 36
+
+_in_use: "weakref.WeakValueDictionary[Hashable, Store]" = weakref.WeakValueDictionary()
+
+
+class Store(PackedTable):
+    """Clips end to end. Writing them has mapped every page, so playing them causes no fault."""
+
+    def __init__(self, clips: Sequence[Clip], unit: str) -> None:
+        sizes = [each.frames * (each.bits // 8) for each in clips]
+        self.origins = np.cumsum([0, *sizes]).tolist()
+        """The first byte of each clip."""
+        try:
+            if sum(sizes) > MOST_BYTES:
+                raise MemoryError
+            super().__init__(sum(sizes))
+        except MemoryError:
+            raise PatchError(
+                f"{unit}: there is no room for {sum(sizes) / 2**30:.1f} GiB of samples, of which "
+                f"{max(clips, key=lambda x: x.frames).name} is the longest"
+            ) from None
+        for clip, origin, size in zip(clips, self.origins, sizes, strict=False):
+            _pack(clip, self.contents[origin : origin + size])
+        self.contents[sum(sizes) :] = 0
+        if all(each.source is not None for each in clips):  # so a swap need not read the samples
+            self._checksum = zlib.crc32(repr([*map(_identity, clips)]).encode())
+
+
+def _pack(clip: Clip, room: NDArray[np.uint8]) -> None:
+    """Fill `room` with a clip. If it turns out shorter than it said, silence follows it."""
+    frames = clip.read()[: clip.frames]
+    if clip.bits == 16:
+        room.view("<i2")[: len(frames)] = frames
+    else:  # two strided copies are much quicker than one of rows of three bytes
+        wide = np.ascontiguousarray(frames, "<i4")
+        packed = room.view([("low", "u1"), ("high", "<u2")])[: len(frames)]
+        packed["low"], packed["high"] = wide.view("u1")[1::4], wide.view("<u2")[1::2]
+    room[len(frames) * (clip.bits // 8) :] = 0
+
+
+def _identity(clip: Clip) -> Hashable:
+    return clip.name, clip.frames, clip.bits, clip.read if clip.source is None else clip.source
+
+
+def stored(clips: Sequence[Clip], used: Iterable[int], unit: str) -> dict[str, Table]:
+    """The `store` of the used clips, and a `directory` of all: first byte, frame's bytes, frames.
+
+    A store of the same clips that is still in use is shared, and nothing is read.
+    """
+    numbers = sorted({each for each in used if 0 <= each < len(clips)})
+    chosen = [clips[each] for each in numbers]
+    key = tuple(map(_identity, chosen))
+    if (store := _in_use.get(key)) is None:
+        store = _in_use[key] = Store(chosen, unit)
+    directory = np.zeros((len(clips) + 1, 3))  # a number that is no clip's finds the last row
+    for number, clip, origin in zip(numbers, chosen, store.origins, strict=False):
+        directory[number] = origin, clip.bits // 8, clip.frames
+    return {"store": store, "directory": Table(directory.ravel())}

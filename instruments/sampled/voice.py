@@ -1,0 +1,206 @@
+"""The voice that plays a zone, with only the parts that some zone of its library uses."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import add
+
+from plectra.graph.arithmetic import where
+from plectra.graph.memory import Table
+from plectra.graph.signal import Signal, Value, stack
+from plectra.graph.unit import shaper
+from plectra.graph.voices import Note
+from plectra.graph.zones import Zone
+from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, amplitude, filter_mix
+from plectra.instruments.sampled.modulation import (
+    RANGE,
+    RANGE_DB,
+    Grid,
+    Ratio,
+    ZoneEnvelope,
+    ZoneLfo,
+)
+from plectra.instruments.sampled.reader import ClipReader, sincs
+from plectra.instruments.sampled.values import (
+    DEFAULTS,
+    ENVELOPES,
+    LFOS,
+    NO_FILTER,
+    ONE_SHOT,
+    SOUNDFONT,
+)
+from plectra.units.glides import Glide
+from plectra.units.sampling.bank import held
+from plectra.units.trigonometry import sin_quarter
+
+CENTS_TO_A_DB = 1200 * math.log2(10) / 20
+MOST_GAIN = 256.0
+LOUDEST = 8.0
+"""No lane's sample is greater, whatever its values."""
+SFZ_RANGE, SFZ_QUICKEST = 9.0, 0.025
+"""In sfizz a decay or a release falls by e ** -SFZ_RANGE in its time, which is at least so long."""
+QUICKEST_RELEASE = 2**-6
+"""In seconds: FluidSynth's, which keeps a note from ending in a click."""
+
+
+@shaper()
+def scaled(x: float, cents: float) -> float:
+    return x * math.exp2(held(cents * (1 / 1200), -100.0, 100.0))
+
+
+@shaper()
+def transposition(
+    freq: float, bent: float, root: float, keytrack: float, tune: float, bend: float
+) -> float:
+    """In cents, for a note of `freq`, of which `bent` semitones are due to bends and slides."""
+    key = 69 + 12 * math.log2(freq * (1 / 440)) - bent
+    return keytrack * (key - root) + tune + 100 * bend * bent
+
+
+@shaper()
+def gains(level: float, loudest: float, gain: float, pan: float) -> tuple[float, float, float]:
+    """The gain of the whole, and the shares of the left and of the right, at equal power."""
+    gain = held(gain * amplitude(held(min(level, loudest), -400.0, 400.0)), 0.0, MOST_GAIN)
+    turns = 0.125 * held(pan, -1.0, 1.0)
+    return gain, sin_quarter(0.125 - turns), sin_quarter(0.125 + turns)
+
+
+@shaper(output=(-LOUDEST, LOUDEST))
+def amplified(x: float, envelope: float, ratio: float, gain: float) -> float:
+    return held(x * envelope * ratio * gain, -LOUDEST, LOUDEST)
+
+
+@shaper(output=lambda low, high: (low.low, high.high))
+def within(x: float, low: float, high: float) -> float:
+    return held(x, low, high)
+
+
+class Usage:
+    """What some zones make of each value."""
+
+    def __init__(self, zones: Iterable[Zone]) -> None:
+        self.modulated: set[str] = set()
+        seen: set[tuple[str, float]] = set()
+        everywhere = set(DEFAULTS)
+        for zone in zones:
+            seen.update(zone.values.items())
+            everywhere.intersection_update(zone.values)
+            self.modulated.update([each.target for each in zone.modulators])
+        self.values = {x: set() if x in everywhere and seen else {DEFAULTS[x]} for x in DEFAULTS}
+        for name, value in seen:
+            self.values[name].add(value)
+
+    def constant(self, name: str) -> float | None:
+        """The value, if it is always the same."""
+        is_constant = len(self.values[name]) == 1 and name not in self.modulated
+        return min(self.values[name]) if is_constant else None
+
+
+class ZoneVoice:
+    """A function of a note, whose values are those of a zone. Make it outside the `poly`."""
+
+    def __init__(self, usage: Usage, samples: Mapping[str, Table], sends: bool) -> None:
+        self.usage, self.samples, self.sends, self.grid = usage, samples, sends, Grid()
+
+    def __call__(self, note: Note) -> Signal:
+        lane = Lane(note, self.usage, self.grid)
+        envelope, value = lane.envelope("amp_env"), lane.value
+        gain, left, right = lane.gains()
+        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
+        y = amplified(x, envelope, lane.ratio("level", CENTS_TO_A_DB), gain)
+        sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]
+        return stack(*(y * each for each in (left, right, *sends)))
+
+
+class Lane:
+    """Builds the parts of the voice."""
+
+    def __init__(self, note: Note, usage: Usage, grid: Signal) -> None:
+        self.note, self.usage, self.grid = note, usage, grid
+        self.made: dict[str, Value] = {}
+        """The values and the sources of modulation, by name."""
+        self.is_soundfont = usage.constant("dialect") == SOUNDFONT
+        self.gate: Value = note.gate
+        if ONE_SHOT in usage.values["loop_mode"]:
+            self.gate = where(abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5, 1, note.gate)
+
+    def value(self, name: str) -> Value:
+        if name not in self.made:
+            constant = self.usage.constant(name)
+            self.made[name] = self.note.value(name, DEFAULTS[name]) if constant is None else constant
+        return self.made[name]
+
+    def uses(self, name: str) -> bool:
+        return self.usage.constant(name) != 0
+
+    def scaled(self, name: str) -> Value:
+        cents = f"{name}_cents"
+        return scaled(self.value(name), self.value(cents)) if self.uses(cents) else self.value(name)
+
+    def glided(self, x: Value, *names: str) -> Value:
+        """`x`, without steps if a controller can move any of the values that it comes from."""
+        return x if self.usage.modulated.isdisjoint(names) else Glide(x)
+
+    def envelope(self, name: str) -> Signal:
+        delay, attack, hold, decay, release = (
+            self.scaled(f"{name}_{x}") for x in ("delay", "attack", "hold", "decay", "release")
+        )
+        start, sustain = self.value(f"{name}_start"), self.value(f"{name}_sustain")
+        is_amp = name == "amp_env"
+        if not self.is_soundfont:
+            decay = within(decay, SFZ_QUICKEST, math.inf) * (RANGE / SFZ_RANGE) * (stack(decay) > 0)
+            release = within(release, SFZ_QUICKEST, math.inf) * (RANGE / SFZ_RANGE)
+        elif is_amp:
+            sustain = scaled(1, (sustain - 1) * (RANGE_DB * CENTS_TO_A_DB))
+            release = within(release, QUICKEST_RELEASE, math.inf)
+        stages = delay + self.value("delay"), start, attack, hold, decay, sustain, release
+        return ZoneEnvelope(self.gate, *stages, float(self.is_soundfont and not is_amp))
+
+    def lfo(self, name: str) -> Signal:
+        delay = self.scaled(f"{name}_delay") + self.value("delay")
+        shape = self.value(f"{name}_fade"), self.value(f"{name}_shape")
+        return ZoneLfo(self.grid, self.scaled(f"{name}_freq"), delay, *shape)
+
+    def terms(self, target: str, scale: float = 1.0) -> list[Value]:
+        """What each envelope and LFO adds to the pitch, the cutoff or the level."""
+        found = []
+        for source in (*ENVELOPES[1:], *LFOS):
+            if self.uses(depth := f"{source}_to_{target}"):
+                if source not in self.made:
+                    self.made[source] = (self.lfo if source in LFOS else self.envelope)(source)
+                found.append(self.made[source] * (scale * self.value(depth)))
+        return found
+
+    def ratio(self, target: str, scale: float = 1.0) -> Value:
+        terms = self.terms(target, scale)
+        return Ratio(reduce(add, terms), self.grid) if terms else 1.0
+
+    def gains(self) -> tuple[Value, Value, Value]:
+        gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
+        return self.glided(gain, "level", "gain"), self.glided(left, "pan"), self.glided(right, "pan")
+
+    def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:
+        note, value = self.note, self.value
+        law = map(value, ("root", "keytrack", "tune", "bend"))
+        speed = scaled(value("sample_rate"), transposition(note.freq, note.pitch - note.key, *law))
+        places = map(value, ("clip", "start", "end", "loop_mode", "loop_start", "loop_end"))
+        # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
+        delay = value("delay") + (self.scaled("amp_env_delay") if self.is_soundfont else 0)
+        moving = speed, self.ratio("pitch"), envelope, gain
+        return ClipReader(*moving, self.gate, *places, delay, **samples, **sincs())
+
+    def filtered(self, x: Signal) -> Signal:
+        if self.usage.constant("filter") == NO_FILTER:
+            return x
+        cents = reduce(add, self.terms("cutoff"), self.glided(self.value("cutoff"), "cutoff"))
+        resonance = self.glided(self.value("resonance"), "resonance")
+        mix = filter_mix(self.value("filter"), resonance, float(self.is_soundfont))
+        return ZoneFilter(x, cents, self.grid, *mix)
+
+    def equalised(self, x: Signal) -> Signal:
+        for band in "eq1", "eq2", "eq3":
+            if self.uses(f"{band}_db"):
+                names = [f"{band}_{each}" for each in ("freq", "octaves", "db")]
+                cents, damping, of_band = PeakMix(*(self.glided(self.value(y), y) for y in names))
+                x = ZoneFilter(x, cents, self.grid, damping, 1, of_band, 0)
+        return x
