@@ -69,7 +69,10 @@ class ZoneFilter(Unit, role="filter"):
         if anywhere(is_due):
             self.aim(cents, damping, is_due)
             is_gone = is_due & (x == 0) & (abs(self.first) + abs(self.second) < GONE)
-            self.first, self.second = where(is_gone, 0.0, self.first), where(is_gone, 0.0, self.second)
+            self.first, self.second = (
+                where(is_gone, 0.0, self.first),
+                where(is_gone, 0.0, self.second),
+            )
         a, b, c = self.a + grid * self.a_gap, self.b + grid * self.b_gap, self.c + grid * self.c_gap
         error = x - self.second
         band, low = a * self.first + b * error, self.second + b * self.first + c * error

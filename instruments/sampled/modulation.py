@@ -20,7 +20,7 @@ MOST_OCTAVES = 16.0
 DELAY, ATTACK, HOLD, DECAY, SUSTAIN, RELEASE, OVER = range(7)
 
 
-class Grid(Unit, role="source", output=(0, 1)):
+class ControlGrid(Unit, role="source", output=(0, 1)):
     """The share of the period that is left, which is 1 on each point of the grid.
 
     All voices share one. If each counted from its own start, some lane would be due on every frame.
@@ -34,7 +34,7 @@ class Grid(Unit, role="source", output=(0, 1)):
 
 
 class Ratio(Unit, role="filter"):
-    """2 to the power of `cents` / 1200, in straight lines from one point of the grid to the next."""
+    """2 ** (`cents` / 1200), in straight lines from one point of the grid to the next."""
 
     due_at: float = 0.0
     """It is 0 for a note's first frame, which is computed wherever it falls."""
@@ -64,7 +64,9 @@ class ZoneLfo(Unit, role="source", output=(-1, 1)):
             run = held(self.age * (1 / self.rate) - delay, self.run, LONGEST)
             self.turns = wrap(self.turns + held(hertz, -self.rate, self.rate) * (run - self.run))
             self.run, x = run, max(min(self.turns, 0.5 - self.turns), -0.5 - self.turns)
-            self.y = where(shape == SINE, sin_quarter(x), 4 * x) * where(run < fade, run / fade, 1.0)
+            self.y = where(shape == SINE, sin_quarter(x), 4 * x) * where(
+                run < fade, run / fade, 1.0
+            )
         self.age += 1
         return self.y
 

@@ -27,7 +27,8 @@ NEARLY = 1e-7
 GREATEST_STEP = 4096.0
 ENDLESS = 2.0**40
 """In frames or in laps."""
-INAUDIBLE = 1e-5
+INAUDIBLE, LEAST_GAIN = 1e-5, 0.01
+"""A released lane is over at this amplitude. A controller may raise a gain that is very low."""
 
 
 @cache
@@ -50,7 +51,7 @@ def sincs() -> dict[str, Table]:
     return {"weights": PackedTable.of(found), "sets": Table(np.ravel(sets))}
 
 
-class ClipReader(Unit, role="one-shot", _progress="heard"):
+class ClipReader(Unit, role="one-shot"):
     """A clip at `speed` times `ratio` frames a second. It is not computed while `level` is 0.
 
     The position runs straight on through the laps of a loop, and is folded back for each read.
@@ -79,12 +80,14 @@ class ClipReader(Unit, role="one-shot", _progress="heard"):
     first_row: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
-    heard: float = 0.0
-    """The frames for which there has been something to hear or to wait for."""
+    least: float = -1.0
+    """The level at which the lane is over. Until it has been above 0, there is none."""
+    is_over: bool = False
 
     def tune(
         self,
         gate: float,
+        gain: float,
         clip: float,
         start: float,
         end: float,
@@ -109,6 +112,8 @@ class ClipReader(Unit, role="one-shot", _progress="heard"):
         self.laps = where(is_new & loops, ENDLESS, self.laps)
         self.whole = where(is_new, start - first, self.whole)
         self.wait = where(is_new, round(held(delay * self.rate, 0.0, ENDLESS)), self.wait)
+        faint = INAUDIBLE / max(gain, LEAST_GAIN)
+        self.least = where(gate <= 0, faint, self.least)
         leaves = (gate <= 0) & (loop_mode == LOOPS_WHILE_HELD)
         self.laps = where(leaves, self.laps_before(self.whole), self.laps)
 
@@ -128,7 +133,7 @@ class ClipReader(Unit, role="one-shot", _progress="heard"):
         self.taps = where(is_due, taps, self.taps)
         self.fractions = where(is_due, fractions, self.fractions)
 
-    def tick(self, speed: float, ratio: float, level: float, gain: float) -> float:
+    def tick(self, speed: float, ratio: float, level: float) -> float:
         step = held(speed * ratio * (1 / self.rate), 0.0, GREATEST_STEP)
         step = where(abs(step - 1) < NEARLY, 1.0, step)
         is_due = (step < self.lowest) | (step > self.highest)
@@ -149,7 +154,8 @@ class ClipReader(Unit, role="one-shot", _progress="heard"):
             self.weights,
             (self.first_row + row * self.taps, taps, at - row),
         )
-        self.heard += where(is_waiting | (has_more & (level * gain > INAUDIBLE)), 1.0, 0.0)
+        self.is_over = (first >= self.length) | (level <= self.least)
+        self.least = max(self.least, where(level > 0, 0.0, -1.0))
         self.fraction += where(is_waiting, 0.0, step)
         self.wait -= 1
         self.whole += math.floor(self.fraction)

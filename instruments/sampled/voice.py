@@ -15,7 +15,7 @@ from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, amplitude, f
 from plectra.instruments.sampled.modulation import (
     RANGE,
     RANGE_DB,
-    Grid,
+    ControlGrid,
     Ratio,
     ZoneEnvelope,
     ZoneLfo,
@@ -29,7 +29,7 @@ from plectra.instruments.sampled.values import (
     ONE_SHOT,
     SOUNDFONT,
 )
-from plectra.units.glides import Glide
+from plectra.units.glides import FARTHEST, Glide
 from plectra.units.sampling.bank import held
 from plectra.units.trigonometry import sin_quarter
 
@@ -93,14 +93,14 @@ class Usage:
     def constant(self, name: str) -> float | None:
         """The value, if it is always the same."""
         is_constant = len(self.values[name]) == 1 and name not in self.modulated
-        return min(self.values[name]) if is_constant else None
+        return held(min(self.values[name]), -FARTHEST, FARTHEST) if is_constant else None
 
 
 class ZoneVoice:
     """A function of a note, whose values are those of a zone. Make it outside the `poly`."""
 
     def __init__(self, usage: Usage, samples: Mapping[str, Table], sends: bool) -> None:
-        self.usage, self.samples, self.sends, self.grid = usage, samples, sends, Grid()
+        self.usage, self.samples, self.sends, self.grid = usage, samples, sends, ControlGrid()
 
     def __call__(self, note: Note) -> Signal:
         lane = Lane(note, self.usage, self.grid)
@@ -127,7 +127,9 @@ class Lane:
     def value(self, name: str) -> Value:
         if name not in self.made:
             constant = self.usage.constant(name)
-            self.made[name] = self.note.value(name, DEFAULTS[name]) if constant is None else constant
+            self.made[name] = (
+                self.note.value(name, DEFAULTS[name]) if constant is None else constant
+            )
         return self.made[name]
 
     def uses(self, name: str) -> bool:
@@ -148,11 +150,11 @@ class Lane:
         start, sustain = self.value(f"{name}_start"), self.value(f"{name}_sustain")
         is_amp = name == "amp_env"
         if not self.is_soundfont:
-            decay = within(decay, SFZ_QUICKEST, math.inf) * (RANGE / SFZ_RANGE) * (stack(decay) > 0)
-            release = within(release, SFZ_QUICKEST, math.inf) * (RANGE / SFZ_RANGE)
+            decay = within(decay, SFZ_QUICKEST, FARTHEST) * (RANGE / SFZ_RANGE) * (stack(decay) > 0)
+            release = within(release, SFZ_QUICKEST, FARTHEST) * (RANGE / SFZ_RANGE)
         elif is_amp:
             sustain = scaled(1, (sustain - 1) * (RANGE_DB * CENTS_TO_A_DB))
-            release = within(release, QUICKEST_RELEASE, math.inf)
+            release = within(release, QUICKEST_RELEASE, FARTHEST)
         stages = delay + self.value("delay"), start, attack, hold, decay, sustain, release
         return ZoneEnvelope(self.gate, *stages, float(self.is_soundfont and not is_amp))
 
@@ -177,7 +179,11 @@ class Lane:
 
     def gains(self) -> tuple[Value, Value, Value]:
         gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
-        return self.glided(gain, "level", "gain"), self.glided(left, "pan"), self.glided(right, "pan")
+        return (
+            self.glided(gain, "level", "gain"),
+            self.glided(left, "pan"),
+            self.glided(right, "pan"),
+        )
 
     def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:
         note, value = self.note, self.value
@@ -186,8 +192,8 @@ class Lane:
         places = map(value, ("clip", "start", "end", "loop_mode", "loop_start", "loop_end"))
         # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
         delay = value("delay") + (self.scaled("amp_env_delay") if self.is_soundfont else 0)
-        moving = speed, self.ratio("pitch"), envelope, gain
-        return ClipReader(*moving, self.gate, *places, delay, **samples, **sincs())
+        moving = speed, self.ratio("pitch"), envelope
+        return ClipReader(*moving, self.gate, gain, *places, delay, **samples, **sincs())
 
     def filtered(self, x: Signal) -> Signal:
         if self.usage.constant("filter") == NO_FILTER:

@@ -172,7 +172,9 @@ def _dot(b: ir.IRBuilder, load: Loader, row: ir.Value, taps: ir.Value, share: ir
     with b.if_then(has_more), loop(b, WORD(LEAST_TAPS), taps, RUN) as later:
         add(later)
     near, far = map(b.load, sums)
-    return _add_product(b, near, Vec.splat(b, b.fptrunc(share, SINGLE), RUN).value, b.fsub(far, near))
+    return _add_product(
+        b, near, Vec.splat(b, b.fptrunc(share, SINGLE), RUN).value, b.fsub(far, near)
+    )
 
 
 def _totals(parts: list[Vec]) -> Vec:
@@ -199,7 +201,11 @@ def _winding_function(module: ir.Module) -> ir.Function:
         *walk, row, taps, share = function.args
         line = variable(b, SINGLE, MOST_TAPS + RUN)
         _lay_out(b, Walk(*walk), taps, line)
-        b.ret(_dot(b, lambda tap: Vec.load(b, b.gep(line, [tap]), RUN, SINGLE).value, row, taps, share))
+        b.ret(
+            _dot(
+                b, lambda tap: Vec.load(b, b.gep(line, [tap]), RUN, SINGLE).value, row, taps, share
+            )
+        )
     return function
 
 
@@ -218,7 +224,9 @@ def _lay_out(b: ir.IRBuilder, walk: Walk, taps: ir.Value, line: ir.Value) -> Non
         edge = b.select(below(at, WORD(0)), WORD(0), edge)
         count = b.select(below(at, edge), least(b, b.sub(edge, at), WORD(RUN)), WORD(RUN))
         byte = b.add(walk.origin, b.mul(at, walk.frame_bytes))
-        address = b.add(walk.frames, b.select(b.icmp_unsigned("<", byte, walk.last), byte, walk.last))
+        address = b.add(
+            walk.frames, b.select(b.icmp_unsigned("<", byte, walk.last), byte, walk.last)
+        )
         short, long = (_samples(b, size, address, WORD(0)) for size in (2, 3))
         x = b.select(below(WORD(2), walk.frame_bytes), long, short)
         x = b.select(b.icmp_unsigned("<", at, edge), x, TAPS(None))
