@@ -12,6 +12,7 @@ from plectra.extras import require
 from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
+from plectra.files.soundfont import SoundFont
 from plectra.finishing.bounce import bounce
 from plectra.graph.limits import RATE, whole
 from plectra.graph.mistakes import shown
@@ -45,6 +46,7 @@ __all__ = [
     "profile",
     "retuned",
     "sound_cards",
+    "soundfont_presets",
     "stretch_file",
 ]
 
@@ -112,6 +114,11 @@ def compiling() -> Iterator[None]:
     yield
     if filling.has_missed_library and store.is_writable():
         filling.fill_library()
+
+
+def soundfont_presets(path: AnyPath) -> dict[tuple[int, int], str]:
+    """The names of the presets of an SF2 or SF3 file, by bank and program, in that order."""
+    return SoundFont(path).names
 
 
 def is_sound_file(path: AnyPath) -> bool:

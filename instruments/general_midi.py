@@ -3,7 +3,8 @@
 import bisect
 import itertools
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,12 +23,14 @@ from plectra import (
     smooth,
     stack,
 )
-from plectra.events import NO_PROGRAM, RHYTHM, Contents, Rows, joined, managers
+from plectra.events import NO_BANKS, NO_PROGRAM, RHYTHM, Contents, Rows, joined, managers
 from plectra.files.objects import InputFile
-from plectra.graph.limits import PART, Limit, whole
+from plectra.files.paths import AnyPath
+from plectra.graph.limits import PART, Limit, flag, whole
 from plectra.graph.mistakes import shown
 from plectra.instruments.percussion import CHOKE, drums
 from plectra.instruments.programs import DRUMMER, PLAYERS, PROMISED, Instrument, Voicing
+from plectra.instruments.sampled.soundfont.presets import general_midi
 from plectra.midi.channels import DRUM_CHANNEL
 from plectra.midi.system import CHANNELS
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
@@ -40,6 +43,11 @@ HEADROOM = 0.8
 CENTRED = 0.5**0.5
 """What each side gets of a sound in the middle."""
 PROGRAM = Limit(least=0, most=127)
+BANK_LEVEL = 0.3
+"""With it, FluidR3 plays a piece about as loud as the synthesized voices do."""
+BANK_REVERB, BANK_CHORUS = 2.5, 1.0
+"""A bank's sends, on the scale of the controls. Its controllers send a fifth at most."""
+Choice = TypeVar("Choice")
 
 
 def _parts(pairs: list[tuple[Voicing, int]]) -> dict[tuple[Voicing, int], int]:
@@ -54,22 +62,28 @@ def _player(program: int) -> Voicing:
     return DRUMMER if program == RHYTHM else PLAYERS[starts[bisect.bisect(starts, program) - 1]]
 
 
-def _chosen(voices: Mapping[int, Instrument | int] | None) -> dict[int, Voicing]:
+def _chosen(voices: Mapping[int, Instrument | int] | None) -> dict[int, Voicing | int]:
     if not isinstance(voices, Mapping | None):
         raise TypeError(f"band: voices must be a dict such as {{0: guitar}}, got {shown(voices)}")
-    chosen = {}
+    chosen: dict[int, Voicing | int] = {}
     for key, voice in (voices or {}).items():
         part = whole(key, "band", "a part in voices", PART)
         if callable(voice):
             chosen[part] = Voicing(voice, 0)
         elif isinstance(voice, numbers.Integral):
-            chosen[part] = _player(whole(voice, "band", f"the program of part {part}", PROGRAM))
+            chosen[part] = whole(voice, "band", f"the program of part {part}", PROGRAM)
         else:
             raise TypeError(
                 f"band: the voice of part {part} must be a function of a note, such as guitar, or "
                 f"the number of a General MIDI program, got {shown(voice)}"
             )
     return chosen
+
+
+def _with_members(chosen: dict[int, Choice], song: Contents) -> dict[int, Choice]:
+    """What is chosen for the manager of an MPE zone is for its members too."""
+    zones = managers(song.all_rows())
+    return {member: chosen[x] for member, x in zones.items() if x in chosen} | chosen
 
 
 def _roles(rows: Rows) -> list[tuple[int, int]]:
@@ -86,9 +100,9 @@ def _programs(rows: Rows) -> dict[tuple[int, int], int]:
 
 
 def _seated(
-    song: Contents, cast: dict[tuple[int, int], Voicing], parts: dict[tuple[Voicing, int], int]
+    song: Contents, seats: dict[tuple[int, int], int], parts: dict[tuple[Any, int], int]
 ) -> Contents:
-    """The score with each note in its player's part, and its channel's controls there too.
+    """The score with each note in the part that `seats` has for its role, with its controls.
 
     An MPE zone is managed from a part that no player has, or that player would take all its notes.
     """
@@ -98,7 +112,7 @@ def _seated(
 
     def moved(rows: Rows) -> Rows:
         notes, controls = rows[rows["kind"] == NOTE_ON], rows[rows["kind"] == CONTROL]
-        notes["part"] = [parts[cast[each], each[1]] for each in _roles(notes)]
+        notes["part"] = [seats[each] for each in _roles(notes)]
         pieces = [notes, rows[~np.isin(rows["kind"], [NOTE_ON, CONTROL])]]
         is_zone = controls["label"] == "zone"
         controls["value"][is_zone] = [heads.get(x, x) for x in controls["value"][is_zone].tolist()]
@@ -112,34 +126,13 @@ def _seated(
     return song.mapped(moved)
 
 
-def band(
-    path: InputFile | Score,
-    *,
-    tuning: Tuning | None = None,
-    voices: Mapping[int, Instrument | int] | None = None,
-) -> tuple[Signal, Score]:
-    """A patch for a MIDI file or a `Score`, and the score to play it with. Params: gain, reverb.
-
-    It has a voice for each General MIDI program, a chorus, a hall and a limiter. Channel 1 is part
-    0, and a channel that changes its voice takes a spare part for each later one. In a written
-    score, part 9 is the drums and the others are pianos. `voices` gives parts other voices, or
-    the numbers of programs, from 0. `tuning` is for all but the drums.
-    """
-    chosen = _chosen(voices)
-    song = contents(path if isinstance(path, Score) else Score.from_midi(path))
-    programs = _programs(song.all_rows())
-    zones = managers(song.all_rows())
-    given = {member: chosen[x] for member, x in zones.items() if x in chosen} | chosen
-    cast = {role: given.get(role[1]) or _player(x) for role, x in programs.items()}
-    pairs = [(player, part) for (_, part), player in cast.items()]
-    parts = _parts(pairs + [(player, part) for part, player in chosen.items()])
-    score = _seated(song, cast, parts)
-    rows = score.all_rows()
-    sends = sorted(set(rows["label"][rows["kind"] == CONTROL]) & {"reverb", "chorus"})
+def _sections(
+    parts: dict[tuple[Voicing, int], int], sends: list[str], tuning: Tuning | None
+) -> Iterator[Signal]:
+    """A `poly` for each player: left and right, and then each of the sends."""
 
     def section(player: Voicing) -> Signal:
         def placed(note: Note) -> Signal:
-            """Left and right, and then each send that the piece uses."""
             sound, place = player.sound(note), smooth(note.pan, 0.05)
             shares = (smooth(getattr(note, each), 0.05) for each in sends)
             if sound.channels == 2:
@@ -154,11 +147,12 @@ def band(
         choke = getattr(player.voice, "choke", None)
         return poly(placed, VOICES, part=heard, choke=choke, tuning=tuning)
 
+    return map(section, dict.fromkeys(each for each, _ in parts))
+
+
+def _mixed(sections: Iterable[Signal], sends: list[str], idle: Signal | int = 0) -> Signal:
+    """`idle` is 0, and holds params that must exist though nothing reads them."""
     silence = stack([0] * (2 + len(sends)))
-    sections = map(section, dict.fromkeys(each for each, _ in parts))
-    idle = sum(
-        0 * control(None) for control, own in PROMISED.items() if own & set(programs.values())
-    )
     total = (HEADROOM * param("gain", 2.5, 0, 8) + idle) * sum(sections, silence)
     dry, sent = total[:2], dict(zip(sends, [*total][2:], strict=True))
     source = sent["reverb"] * (CENTRED / DEFAULT_REVERB) if "reverb" in sent else dry
@@ -166,4 +160,96 @@ def band(
         dry += chorus(CENTRED * sent["chorus"], wet=1)
     wet = param("reverb", 0.2, 0, 1)
     room = (1 - wet) * dry + wet * hall(source, seconds=1.8, wet=1)
-    return limiter(room, ceiling=0.95, true_peak=True), score_of(score)
+    return limiter(room, ceiling=0.95, true_peak=True)
+
+
+def _synthesized(
+    song: Contents, voices: dict[int, Voicing | int], tuning: Tuning | None
+) -> tuple[Signal, Contents]:
+    chosen = {part: _player(x) if isinstance(x, int) else x for part, x in voices.items()}
+    programs = _programs(song.all_rows())
+    given = _with_members(chosen, song)
+    cast = {role: given.get(role[1]) or _player(x) for role, x in programs.items()}
+    pairs = [(player, part) for (_, part), player in cast.items()]
+    parts = _parts(pairs + [(player, part) for part, player in chosen.items()])
+    score = _seated(song, {role: parts[x, role[1]] for role, x in cast.items()}, parts)
+    rows = score.all_rows()
+    sends = sorted(set(rows["label"][rows["kind"] == CONTROL]) & {"reverb", "chorus"})
+    idle = sum(
+        0 * control(None) for control, own in PROMISED.items() if own & set(programs.values())
+    )
+    return _mixed(_sections(parts, sends, tuning), sends, idle), score
+
+
+def _programmed(song: Contents, programs: dict[int, int]) -> Contents:
+    """With these programs for some parts. A written note takes the first of a file in its part."""
+    fields, rows = ["program", "bank", "kit", "standard"], song.all_rows()
+    named = rows[(rows["kind"] == NOTE_ON) & (rows["program"] != NO_PROGRAM)][::-1]
+    firsts = dict(zip(named["part"].tolist(), named[fields].tolist(), strict=True))
+
+    def changed(rows: Rows) -> Rows:
+        rows, is_note = rows.copy(), rows["kind"] == NOTE_ON
+        for part, sound in firsts.items():
+            rows[fields][is_note & (rows["part"] == part) & (rows["program"] == NO_PROGRAM)] = sound
+        for part, program in programs.items():
+            rows[fields][is_note & (rows["part"] == part)] = program, *NO_BANKS
+        return rows
+
+    starts = Score()
+    for part, program in programs.items():  # for the notes of a keyboard
+        if part < CONTROLLED_PARTS:
+            starts.control(0, "program", program, part=part)
+    song = song.mapped(changed)
+    return song._replace(rows=joined([contents(starts).rows, song.rows]))
+
+
+def _sampled(
+    song: Contents,
+    voices: dict[int, Voicing | int],
+    tuning: Tuning | None,
+    bank: AnyPath,
+    is_whole: bool,
+) -> tuple[Signal, Contents]:
+    given = _with_members(voices, song)
+    song = _programmed(song, {part: x for part, x in given.items() if isinstance(x, int)})
+    own = {(x, part): part for part, x in given.items() if isinstance(x, Voicing)}
+    roles, heard = set(_roles(song.all_rows())), None
+    is_whole = is_whole or not roles
+    if own:
+        others = ({*range(CHANNELS)} | {part for _, part in roles}) - set(own.values())
+        parts = own | {(None, part): part for part in others}
+        song, heard = _seated(song, {x: x[1] for x in roles}, parts), sorted(others)
+    sampled = song.mapped(lambda rows: rows[np.isin(rows["part"], heard)]) if own else song
+    played = general_midi(bank, None if is_whole else sampled, heard, tuning)
+    levels = BANK_LEVEL * np.array([1, 1, BANK_REVERB, BANK_CHORUS])
+    sends = ["reverb", "chorus"]
+    return _mixed([played * levels, *_sections(own, sends, tuning)], sends), song
+
+
+def band(
+    path: InputFile | Score,
+    *,
+    tuning: Tuning | None = None,
+    voices: Mapping[int, Instrument | int] | None = None,
+    soundfont: AnyPath | None = None,
+    all_presets: bool = False,
+) -> tuple[Signal, Score]:
+    """A patch for a MIDI file or a `Score`, and the score to play it with. Params: gain, reverb.
+
+    It has a voice for each General MIDI program, a chorus, a hall and a limiter. Channel 1 is part
+    0, and a channel that changes its voice takes a spare part for each later one. In a written
+    score, part 9 is the drums and the others are pianos. `voices` gives parts other voices, or
+    the numbers of programs, from 0. `tuning` is for all but the drums.
+
+    With `soundfont`, the presets of that SF2 or SF3 file play the programs, and every note keeps
+    its part. Only the presets that the piece uses are read. With `all_presets`, or for a score with
+    no notes, all are read, so that a keyboard's program changes can choose any.
+    """
+    chosen = _chosen(voices)
+    is_whole = flag(all_presets, "band", "all_presets", "programs are chosen with voices=")
+    song = contents(path if isinstance(path, Score) else Score.from_midi(path))
+    if soundfont is None:
+        patch, score = _synthesized(song, chosen, tuning)
+    else:
+        patch, score = _sampled(song, chosen, tuning, soundfont, is_whole)
+    return patch, score_of(score)

@@ -2,12 +2,15 @@
 
 import io
 import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 RATE = 48000
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+"""Ogg's checksum is zlib's, with the bits in the other order."""
 
 
 def written(name, data):
@@ -54,6 +57,21 @@ def aiff(samples, extra=(), kind=b"AIFF"):
 def by_soundfile(samples, kind, subtype=None, rate=RATE):
     soundfile.write(data := io.BytesIO(), samples, rate, subtype, format=kind)
     return data.getvalue()
+
+
+def sealed(data):
+    """An Ogg file's pages with right checksums, so that a change gets through to the decoder.
+
+    Their serial number, which an encoder picks at random, becomes 0.
+    """
+    if not data.startswith(b"OggS"):
+        return data
+    pages = []
+    for rest in data.split(b"OggS")[1:]:
+        page = b"OggS" + rest[:10] + bytes(4) + rest[14:18] + bytes(4) + rest[22:]
+        mirrored = zlib.crc32(page.translate(MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        pages.append(page[:22] + mirrored.to_bytes(4).translate(MIRRORED) + page[26:])
+    return b"".join(pages)
 
 
 def flac(samples, applications):

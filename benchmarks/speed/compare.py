@@ -3,11 +3,9 @@
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from statistics import geometric_mean
@@ -27,6 +25,21 @@ PROCESSORS = {"AVX-512": {}, "AVX2": {"PLECTRA_CPU": "avx2"}} if TARGET.vector =
 UNLIKE = ("-table", "MoogFF")
 """Variants that do less: an uninterpolated sine, and a ladder that does not saturate."""
 PEERS = ("csound", "faust", "supercollider")
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+unit = 1 if sys.platform == "darwin" else 1024
+print(used.ru_utime + used.ru_stime, time.perf_counter() - start, used.ru_maxrss * unit / 1e6)
+"""
+ONE_NOTE = """
+import sys
+from plectra import Score, render
+from plectra.instruments import soundfont
+patch = soundfont(sys.argv[1], *map(int, sys.argv[2:]))
+assert render(patch, 0.1, score=Score().note(0, 60, 1)).samples.any()
+"""
 
 
 def row(*cells: object) -> None:
@@ -89,29 +102,42 @@ def against_release(folder: Path, title: str, names: Iterable[str]) -> None:
     row("geometric mean", *map(geometric_mean, zip(*ratios, strict=True)))
 
 
-def times_of(command: list[str], env: dict[str, str]) -> tuple[float, float]:
-    """Seconds of CPU time, and on the clock."""
-    before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
-    subprocess.run(command, env=os.environ | env, check=True, capture_output=True)
-    return sum(
-        resource.getrusage(resource.RUSAGE_CHILDREN)[:2]
-    ) - before, time.perf_counter() - start
+def costs_of(command: list[str], env: dict[str, str]) -> tuple[float, float, float]:
+    """Seconds of CPU time, seconds on the clock, and the most memory in MB.
+
+    A small process starts the command, as a child's peak counts the memory of its parent.
+    """
+    launcher = [sys.executable, "-S", "-c", MEASURE, *command]
+    cpu, clock, memory = map(float, subprocess.check_output(launcher, env=os.environ | env).split())
+    return cpu, clock, memory
 
 
-def against_fluidsynth(pieces: list[Path], bank: Path) -> None:
+def against_fluidsynth(pieces: list[Path], bank: Path, is_sampled: bool, runs: int) -> None:
     """Whole commands, in turn."""
     kinds = "in CPU time", "on the clock"
-    speeds = (f"Plectra's speed {kind} {each}" for each in PROCESSORS for kind in kinds)
-    heading("piece", *(f"FluidSynth {kind}, s" for kind in kinds), *speeds)
+    processors = dict([next(iter(PROCESSORS.items()))]) if is_sampled else PROCESSORS
+    speeds = (f"Plectra's speed {kind} {each}" for each in processors for kind in kinds)
+    theirs = (f"FluidSynth {kind}, s" for kind in kinds)
+    heading("piece", *theirs, *speeds, "FluidSynth, MB", "Plectra, MB")
     with tempfile.TemporaryDirectory() as folder:
         out = str(Path(folder) / "out.wav")
         for piece in map(str, pieces):
             ours = [sys.executable, "-m", "plectra", "render", piece, "-o", out]
+            ours += ["--soundfont", str(bank)] * is_sampled
             fluid = ["fluidsynth", "-ni", "-q", "-r", str(RATE), "-F", out, str(bank), piece]
-            commands = [(fluid, dict[str, str]()), *((ours, env) for env in PROCESSORS.values())]
-            times = [[times_of(*each) for each in commands] for _ in range(RUNS + 1)]
-            least = np.min(times, axis=0)
-            row(Path(piece).stem, *least[0], *(least[0] / least[1:]).flat)
+            commands = [(fluid, dict[str, str]()), *((ours, env) for env in processors.values())]
+            least = np.min([[costs_of(*each) for each in commands] for _ in range(runs)], axis=0)
+            times, memory = least[:, :2], map(round, least[:2, 2])
+            row(Path(piece).stem, *times[0], *(times[0] / times[1:]).flat, *memory)
+
+
+def first_sound(bank: Path, runs: int) -> None:
+    """A new process that renders the start of one note, which is heard by then."""
+    heading("preset", "seconds from the start of Python to its sound", "MB")
+    for program, number in (0, 0), (48, 0), (0, 128):
+        command = [sys.executable, "-c", ONE_NOTE, str(bank), str(program), str(number)]
+        _, clock, memory = np.min([costs_of(command, {}) for _ in range(runs)], axis=0)
+        row(f"program {program} of bank {number}", clock, round(memory))
 
 
 def main() -> None:
@@ -120,15 +146,19 @@ def main() -> None:
     add("groups", nargs="*", help=f"any of {', '.join(GROUPS)} (default, with no flag: all)")
     add("--pieces", nargs="+", type=Path, default=[], help="MIDI files, beside FluidSynth")
     add("--bank", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
+    add("--soundfont", action="store_true", help="Plectra plays the bank too, and one note of it")
+    add("--runs", type=int, default=RUNS + 1, help="of each whole command")
     add("--release", type=Path, help="a folder with another Plectra, from pip install --target")
     args = parser.parse_args()
     if args.release and not (args.release / "plectra").is_dir():  # or it would time itself twice
         parser.error(f"{args.release} has no folder named plectra")
     print(f"On {TARGET.cpu}, with {TARGET.vector} lanes to a register.")
-    for group in args.groups or (() if args.pieces or args.release else GROUPS):
+    for group in args.groups or (() if args.pieces or args.release or args.soundfont else GROUPS):
         against_peers(group)
     if args.pieces:
-        against_fluidsynth(args.pieces, args.bank)
+        against_fluidsynth(args.pieces, args.bank, args.soundfont, args.runs)
+    if args.soundfont:
+        first_sound(args.bank, args.runs)
     if args.release:
         against_release(args.release, "instrument, and notes held", HELD)
         against_release(args.release, "the set-up of", NOTES)

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from plectra.cli.arguments import parser
+from plectra.cli.arguments import parsed
 from plectra.cli.interrupts import Interrupts
 from plectra.cli.messages import describe, in_flags, say
 
@@ -15,7 +15,7 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    args = parser().parse_args(words or ["--help"])
+    args = parsed(words or ["--help"])
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding
     with warnings.catch_warnings(), Interrupts() as interrupts:

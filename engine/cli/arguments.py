@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from plectra import __version__
 from plectra.cli import commands
@@ -72,7 +72,9 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     demo = command("demo", commands.demo)
-    command("list", commands.list_bundled)
+    command("list", commands.list_bundled).add_argument(
+        "bank", nargs="?", metavar="FILE", help="an SF2 or SF3 file"
+    )
     command("devices", commands.list_devices)
     play = command("play", commands.play_patch)
     render = command("render", commands.render_patch)
@@ -90,10 +92,16 @@ def parser() -> argparse.ArgumentParser:
     for sub in play, render, profile, plot:
         sub.add_argument(
             "patch",
+            nargs="?",
             metavar="PATCH",
-            help="a name from `plectra list`, a MIDI or sound file, or a Python file that defines "
-            "`patch`, and perhaps `seconds`, and `score` or else `bpm` and `loops`",
+            help="a name from `plectra list`, a MIDI or sound file, a sample library, or a Python "
+            "file that defines `patch`, and perhaps `seconds`, and `score` or else `bpm` and "
+            "`loops`",
         )
+        sub.add_argument(
+            "--soundfont", metavar="FILE", help="an SF2 or SF3 bank, for a MIDI file or a keyboard"
+        )
+        sub.set_defaults(refuse=sub.error)
         sub.add_argument("--midi", metavar="FILE", help="play this in place of the patch's score")
         sub.add_argument(
             "--tuning", metavar="FILE.scl", help="a Scala scale, for voices with none of their own"
@@ -174,8 +182,15 @@ def parser() -> argparse.ArgumentParser:
         "--lufs", type=decimal, help="bring it to this loudness, such as -14, under -1 dB true peak"
     )
     render.add_argument("--stems", metavar="FOLDER", help="write a WAV for each part, -o or not")
-    render.set_defaults(refuse=render.error)
-    demo.set_defaults(lufs=None, stems=None)
+    demo.set_defaults(lufs=None, stems=None, soundfont=None)
     for sub in render, stretch:
         sub.add_argument("--bits", type=int, default=24, choices=[16, 24, 32], help="32 is floats")
     return top
+
+
+def parsed(words: Sequence[str]) -> argparse.Namespace:
+    """With `--soundfont` and no patch, the bank is the patch."""
+    args = parser().parse_args(words)
+    if getattr(args, "patch", "") is None:
+        args.patch = args.soundfont or args.refuse("the following arguments are required: PATCH")
+    return args

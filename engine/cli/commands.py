@@ -30,7 +30,13 @@ def demo(args: Namespace) -> None:
 
 
 def list_bundled(args: Namespace) -> None:
-    """List the bundled patches and instruments."""
+    """List the bundled patches and instruments, or the presets of a SoundFont."""
+    if args.bank is not None:
+        presets = host.soundfont_presets(args.bank)
+        print("bank program  name")
+        for (bank, program), title in presets.items():
+            print(f"{bank:>4} {program:>7}  {title}")
+        return
     patches = {name: pieces.bundled_patch(name) for name in pieces.patch_names()}
     for title, found in ("patches", patches), ("instruments", pieces.instruments()):
         print(f"{title}:")
@@ -141,14 +147,15 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
     if args.keymap is not None and args.tuning is None:
         raise PatchError("--keymap lays a scale on the keys, so it needs --tuning FILE.scl")
     tuning = None if args.tuning is None else Tuning.load(args.tuning, args.keymap)
-    piece = pieces.load(args.patch)
+    has_bank = args.soundfont is not None or pieces.is_bank(args.patch)
+    piece = _sampled(args) if has_bank else pieces.load(args.patch)
     if piece.loops.unplayed and not args.midi:  # it may mean something else, so it is no error
         say(f"{piece.loops.unplayed}, so none is played")
     if tuning:
         piece.patch = host.retuned(piece.patch, tuning)
     if is_by_hand and piece.has_stock_phrase:
         piece.score = None
-    if args.midi:
+    if args.midi and not has_bank:
         piece.score, piece.seconds, piece.loops = Score.from_midi(args.midi), None, Loops()
         piece.song = piece.score
     if args.seconds is not None:
@@ -156,6 +163,14 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
     if piece.seconds is not None:
         piece.seconds = length(piece.seconds, args.patch)
     return piece
+
+
+def _sampled(args: Namespace) -> Piece:
+    """The patch is a MIDI file or the bank itself. A keyboard may choose any of the presets."""
+    is_bank = args.patch == args.soundfont or pieces.is_bank(args.patch)
+    midi = args.midi or (None if is_bank else args.patch)
+    is_open = "midi_in" in args and playing.is_played_from_outside(args)
+    return pieces.sampled(args.patch if args.soundfont is None else args.soundfont, midi, is_open)
 
 
 def length(seconds: object, whose: str) -> float:

@@ -19,6 +19,7 @@ from plectra.cli.loops import FASTEST, SLOWEST, Loops, digest, is_loops, is_temp
 from plectra.cli.phrases import phrase
 
 MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
+BANK_SUFFIXES = (".sf2", ".sf3")
 
 
 @dataclass
@@ -83,6 +84,33 @@ def bundled_patch(name: str) -> ModuleType:
     return module
 
 
+def _is_midi(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd"
+
+
+def is_bank(name: str) -> bool:
+    return Path(name).suffix.lower() in BANK_SUFFIXES
+
+
+def sampled(bank: str, midi: str | None, all_presets: bool = False) -> Piece:
+    """A MIDI file played with a SoundFont, or without one a phrase on its first preset."""
+    from plectra.instruments import band
+
+    if midi is not None and (
+        not _is_midi(path)
+        if (path := Path(midi)).is_file()
+        else midi in (*patch_names(), *instruments())
+    ):
+        raise PatchError(
+            f"--soundfont plays a MIDI file, and {midi} is not one. A patch file can call "
+            "soundfont(FILE), or band(score, soundfont=FILE)"
+        )
+    song = phrase(bank) if midi is None else Score.from_midi(midi)
+    patch, score = band(song, soundfont=bank, all_presets=all_presets)
+    return Piece(patch, score, has_stock_phrase=midi is None, song=None if midi is None else song)
+
+
 def load(name: str) -> Piece:
     if name in patch_names():
         return _piece(name, vars(bundled_patch(name)))
@@ -100,12 +128,13 @@ def load(name: str) -> Piece:
             return Piece(sample(sound), seconds=sound.seconds)
         except PatchError as error:
             raise PatchError(f"{name}: {error}") from None
-    with path.open("rb") as file:
-        if path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd":
-            from plectra.instruments import band
+    if is_bank(name):
+        return sampled(name, None)
+    if _is_midi(path):
+        from plectra.instruments import band
 
-            song = Score.from_midi(name)
-            return Piece(*band(song), song=song)
+        song = Score.from_midi(name)
+        return Piece(*band(song), song=song)
     defined, files_read = patchfile.run(path)
     folder = path.resolve().parent
     with host.looking_in(folder):

@@ -1,4 +1,4 @@
-"""The chunks of a WAV, RF64 or AIFF file."""
+"""The chunks of a WAV, RF64, AIFF or SoundFont file."""
 
 import os
 from collections.abc import Iterator
@@ -14,10 +14,16 @@ WAVE, AIFF = (b"WAVE",), (b"AIFF", b"AIFC")
 def chunks(file: BinaryIO, kinds: tuple[bytes, ...] = WAVE) -> Iterator[tuple[bytes, int]]:
     """Each one's name and size, with the file standing at its content."""
     file.seek(0)
-    head, length, long_size = file.read(12), os.fstat(file.fileno()).st_size, IN_DS64
-    order: Literal["little", "big"] = "big" if head[:4] == b"FORM" else "little"
-    if head[:4] not in (b"RIFF", b"RF64", b"FORM") or head[8:] not in kinds:
-        return
+    head = file.read(12)
+    if head[:4] in (b"RIFF", b"RF64", b"FORM") and head[8:] in kinds:
+        yield from following_chunks(file, "big" if head[:4] == b"FORM" else "little")
+
+
+def following_chunks(
+    file: BinaryIO, order: Literal["little", "big"] = "little"
+) -> Iterator[tuple[bytes, int]]:
+    """The same, from where the file stands up to its end."""
+    length, long_size = os.fstat(file.fileno()).st_size, IN_DS64
     while len(head := file.read(8)) == 8 and any(head):
         name, start, size = head[:4], file.tell(), int.from_bytes(head[4:], order)
         if name == b"ds64":

@@ -14,11 +14,13 @@ from sound_files import (
     by_soundfile,
     chunk,
     flac,
+    sealed,
     smpl,
     surge_wt,
     wav,
     written,
 )
+from soundfonts import Sample, bank, zone
 
 from plectra import (
     PatchError,
@@ -37,6 +39,7 @@ from plectra import (
     sine,
     wavetable,
 )
+from plectra.instruments import soundfont
 
 ROUNDS = 24
 X = 0.5 * np.sin(np.arange(2048) / 7)
@@ -78,7 +81,18 @@ TABLES = {
     "integer.wt": lambda: surge_wt(X.reshape(8, -1), 4),
 }
 OTHERS = {"a.mid": lambda: SONG, "a.scl": lambda: SCALE, "a.kbm": lambda: KEYMAP}
-FILES = SOUNDS | TABLES | OTHERS
+LAYERS = [
+    zone((0x502, "attenuation", 480), (0x81, "cutoff", 2400, 2), release=-2000),
+    zone(keys=(0, 70), mode=1, loop_end=-9, cutoff=9000, q=90, vibrato=30, sample=0),
+    zone(keys=(71, 127), mode=3, env_to_pitch=200, lfo_to_volume=30, exclusive=1, sample=1),
+]
+WAVES = [Sample(X[:100], (10, 90)), Sample(X[:60], (8, 52), 22050)]
+BANKS = {
+    "16.sf2": lambda: bank([LAYERS], samples=WAVES),
+    "24.sf2": lambda: bank([LAYERS], samples=WAVES, form=24),
+    "a.sf3": lambda: bank([LAYERS], samples=WAVES, form="ogg"),
+}
+FILES = SOUNDS | TABLES | OTHERS | BANKS
 
 
 def tuned(scale, keymap):
@@ -96,29 +110,13 @@ PLAYERS = [
     lambda path: render(wavetable(220, path, position=0.5), 0.01),
 ]
 READERS = {
+    **dict.fromkeys(BANKS, lambda path: render(soundfont(path, voices=2), 0.02, score=NOTES)),
     "a.mid": lambda path: render(poly(lambda n: sine(n.freq)), 0.2, score=Score.from_midi(path)),
     "a.scl": lambda path: tuned(path, written("good.kbm", KEYMAP)),
     "a.kbm": lambda path: tuned(written("good.scl", SCALE), path),
 }
 EDGES = [0, 1, 2, 3, 127, 128, 255, 256, 1024, 0x7FFF, 0xFFFF, 587_000_000, 2**31 - 1, 2**32 - 1]
-MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-"""Ogg's checksum is zlib's, with the bits in the other order."""
 WORDS = [b"0", b"-1", b"1e308", b"999999999", b"1/0", b"nan", b"\n", b".", b"x", b"1e-320", b"/"]
-
-
-def sealed(data):
-    """An Ogg file's pages with right checksums, so that a change gets through to the decoder.
-
-    Their serial number, which an encoder picks at random, becomes 0.
-    """
-    if not data.startswith(b"OggS"):
-        return data
-    pages = []
-    for rest in data.split(b"OggS")[1:]:
-        page = b"OggS" + rest[:10] + bytes(4) + rest[14:18] + bytes(4) + rest[22:]
-        mirrored = zlib.crc32(page.translate(MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
-        pages.append(page[:22] + mirrored.to_bytes(4).translate(MIRRORED) + page[26:])
-    return b"".join(pages)
 
 
 def mutated(data, dice):

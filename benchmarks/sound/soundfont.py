@@ -1,0 +1,115 @@
+"""Each preset of a SoundFont beside FluidSynth, note by note, with no effects.
+
+    python -m benchmarks.sound.soundfont [BANK] [--every N] [--verbose]
+
+A cell is the energy of one side, in one octave, over 0.2 s. It is compared if in either program it
+is within `FLOOR` dB of the note's loudest cell. FluidSynth uses its best interpolation. The pitch
+is that of the strongest partial of FluidSynth's note.
+"""
+
+import argparse
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, signal
+
+from benchmarks.sound.fluid import Fluid
+from benchmarks.sound.likeness import BANK, Array
+from benchmarks.speed.timing import RATE
+from plectra import Score, host, prepare
+from plectra.instruments import soundfont
+
+HELD, TAIL, CELL = 0.8, 0.4, 0.2
+NOTES = (36, 100), (48, 45), (60, 127), (67, 80), (76, 30), (88, 110)
+HITS = (36, 127), (38, 80), (42, 100), (46, 45), (49, 110), (51, 64), (56, 100), (64, 30)
+KITS = 128
+OCTAVES = 1000 * 2.0 ** np.arange(-4, 5)
+FLOOR, SILENCE = 50, 1e-10
+MOST_DB, MOST_CENTS = 1.5, 1
+FRAMES = round(CELL * RATE)
+TAPER = signal.windows.tukey(FRAMES, 0.25)[:, None]
+LEAD = FRAMES // 8
+"""Frames of silence before a note, so that the taper leaves its attack whole."""
+
+
+class Compared(NamedTuple):
+    preset: tuple[int, int]
+    note: tuple[int, int]
+    ours: Array
+    theirs: Array
+    cents: float
+
+
+def cells(samples: Array) -> Array:
+    """In dB, by time, octave and side."""
+    pieces = np.pad(samples, ((LEAD, 0), (0, 0)))[: len(samples)].reshape(-1, FRAMES, 2)
+    power = np.abs(fft.rfft(pieces * TAPER, axis=1) / FRAMES) ** 2
+    edges = np.rint(np.append(OCTAVES, 2 * OCTAVES[-1]) / 2**0.5 * CELL).astype(int)
+    return np.asarray(10 * np.log10(np.add.reduceat(power, edges, axis=1)[:, :-1] + 1e-30))
+
+
+def cents_apart(ours: Array, theirs: Array) -> float:
+    count, size = round(HELD * RATE), 1 << 17
+    side, window = np.argmax(np.sum(theirs**2, axis=0)), signal.windows.tukey(count, 0.5)
+    own, other = (np.abs(fft.rfft(x[:count, side] * window, size)) + 1e-30 for x in (ours, theirs))
+    lowest = 20 * size // RATE
+    peak = lowest + int(other[lowest:-9].argmax())
+
+    def place(spectrum: Array) -> float:
+        near = peak - 4 + int(spectrum[peak - 4 : peak + 5].argmax())
+        before, at, after = np.log(spectrum[near - 1 : near + 2])
+        return float(near + (before - after) / (2 * (before - 2 * at + after) or 1))
+
+    return float(1200 * np.log2(place(own) / place(other)))
+
+
+def comparisons(bank: str, every: int) -> Iterator[Compared]:
+    fluid = Fluid(bank)
+    for preset in [x for x in host.soundfont_presets(bank) if x[0] in (0, KITS)][::every]:
+        synth = prepare(soundfont(bank, preset[1], preset[0], voices=32), rate=RATE)
+        for key, velocity in HITS if preset[0] == KITS else NOTES:
+            theirs = fluid.note(preset, key, velocity, HELD, TAIL)
+            ours = synth.render(
+                HELD + TAIL, score=Score().note(0, key, HELD, velocity / 127)
+            ).samples
+            if max(np.mean(ours**2), np.mean(theirs**2)) > SILENCE:
+                cents = cents_apart(ours, theirs)
+                yield Compared(preset, (key, velocity), cells(ours), cells(theirs), cents)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bank", nargs="?", default=str(BANK))
+    parser.add_argument("--every", type=int, default=1, help="take only every Nth preset")
+    parser.add_argument("--verbose", action="store_true", help="list the notes that differ")
+    args = parser.parse_args()
+    found = list(comparisons(args.bank, args.every))
+    gain = float(np.median([x.ours.max() - x.theirs.max() for x in found]))
+    apart = np.array([x.ours - gain - x.theirs for x in found])
+    levels = np.array([np.maximum(x.ours - gain, x.theirs) for x in found])
+    levels -= levels.max(axis=(1, 2, 3), keepdims=True)
+    cents = np.abs([x.cents for x in found])
+    for each, errors in zip(found, np.where(levels > -FLOOR, apart, 0), strict=True):
+        time, octave, _ = worst = np.unravel_index(np.abs(errors).argmax(), errors.shape)
+        if args.verbose and (abs(errors[worst]) > MOST_DB or abs(each.cents) > MOST_CENTS):
+            print(
+                f"{each.preset} {each.note}: {errors[worst]:+.1f} dB at {time * CELL:.1f} s and "
+                f"{OCTAVES[octave]:.0f} Hz, {each.theirs.max() - each.theirs[worst]:.0f} dB down; "
+                f"{np.sum(np.abs(errors) > MOST_DB)} cells; {each.cents:+.2f} cents"
+            )
+    presets = len({x.preset for x in found})
+    print(f"{len(found)} notes of {presets} presets, with an overall gain of {gain:+.2f} dB")
+    print(f"| floor, dB | cells | within {MOST_DB} dB | notes with every cell within | worst, dB |")
+    for floor in 20, 30, 40, FLOOR:
+        errors = np.abs(np.where(levels > -floor, apart, 0))
+        share = np.mean(errors[levels > -floor] <= MOST_DB)
+        notes = np.mean(errors.max(axis=(1, 2, 3)) <= MOST_DB)
+        count = np.sum(levels > -floor)
+        print(f"| {floor} | {count} | {share:.2%} | {notes:.1%} | {errors.max():.1f} |")
+    print(f"pitch: {np.mean(cents <= MOST_CENTS):.1%} of notes within {MOST_CENTS} cent, ", end="")
+    print(f"median {np.median(cents):.2f}, worst {cents.max():.2f}")
+
+
+if __name__ == "__main__":
+    main()

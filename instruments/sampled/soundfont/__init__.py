@@ -1,0 +1,1 @@
+"""SoundFont banks: what their generators and modulators mean, as zones."""

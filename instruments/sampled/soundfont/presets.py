@@ -1,0 +1,89 @@
+"""Playing one preset of a SoundFont, or all those that a score chooses."""
+
+import difflib
+from collections.abc import Iterable
+
+from plectra.errors import PatchError
+from plectra.events import Contents
+from plectra.files.paths import AnyPath
+from plectra.files.soundfont import SoundFont
+from plectra.graph.limits import Limit, whole
+from plectra.graph.mistakes import shown
+from plectra.graph.signal import Signal
+from plectra.graph.zones import ZoneMap
+from plectra.instruments.sampled.player import played
+from plectra.instruments.sampled.soundfont.zoning import Zoning
+from plectra.midi.controls import RAW_AT_REST
+from plectra.midi.presets import Preset, presets_used
+from plectra.tuning import Tuning
+
+VOICES = 256
+NUMBER = Limit(least=0, most=65535)
+BALANCE, SOUND_CONTROLLERS = 8, range(70, 80)
+AT_REST = RAW_AT_REST | dict.fromkeys([BALANCE, *SOUND_CONTROLLERS], 64)
+CONTROLLERS = {number: value / 127 for number, value in AT_REST.items() if value}
+
+
+def soundfont(
+    path: AnyPath,
+    program: int | str = 0,
+    bank: int = 0,
+    *,
+    voices: int = VOICES,
+    part: int | Iterable[int] | None = None,
+    tuning: Tuning | None = None,
+) -> Signal:
+    """One preset of an SF2 or SF3 file, in stereo, which a score plays as it does a `poly`.
+
+    `program` is the preset's number, from 0, or its name in any letter case. Bank 128 holds the
+    kits. A name is looked for in `bank` first, and then in the others. `plectra list FILE` shows
+    the presets. Only this preset's samples are read. `voices` is the most notes at once, however
+    many samples each plays. `part` and `tuning` are as for `poly`.
+    """
+    font = SoundFont(path)
+    preset, zoning = _chosen(font, program, whole(bank, "soundfont", "bank", NUMBER)), Zoning(font)
+    zones = ZoneMap(zoning.presets([preset]), preset, controllers=CONTROLLERS)
+    return played(zones, zoning.clips, voices=voices, part=part, tuning=tuning, unit="soundfont")
+
+
+def general_midi(
+    path: AnyPath, song: Contents | None, parts: list[int] | None, tuning: Tuning | None
+) -> Signal:
+    """The presets that a song chooses, or with None all: left, right, and the two sends."""
+    font = SoundFont(path)
+    first, zoning = next(iter(font.names)), Zoning(font)
+    wanted = (
+        font.names if song is None else sorted(presets_used(song, font.names, first) or [first])
+    )
+    presets = zoning.presets(wanted)
+    zones = ZoneMap(presets, first, follows_programs=True, controllers=CONTROLLERS)
+    return played(
+        zones, zoning.clips, voices=VOICES, part=parts, tuning=tuning, unit="band", sends=True
+    )
+
+
+def _chosen(font: SoundFont, program: int | str, bank: int) -> Preset:
+    if isinstance(program, str):
+        wanted = program.strip()
+        named = [x for x, name in font.names.items() if name.casefold() == wanted.casefold()]
+        if named:
+            return min(named, key=lambda x: (x[0] != bank, font.names[x] != wanted))
+        lack, close = f"named {shown(program)}", _named_like(font, wanted.casefold())
+    else:
+        number = whole(program, "soundfont", "program", NUMBER)
+        if (bank, number) in font.names:
+            return bank, number
+        lack = f"with program {number} in bank {bank}"
+        close = sorted(font.names, key=lambda x: (abs(x[1] - number), abs(x[0] - bank)))
+    hints = ", ".join(f"{font.names[x]!r} (program {x[1]}, bank {x[0]})" for x in close[:2])
+    raise PatchError(
+        f"soundfont: {font.name} has no preset {lack}. "
+        + f"It has {hints}, and " * bool(hints)
+        + "`plectra list FILE` shows them all"
+    )
+
+
+def _named_like(font: SoundFont, wanted: str) -> list[Preset]:
+    presets = {name.casefold(): each for each, name in reversed(font.names.items())}
+    holding = [name for name in reversed(presets) if wanted in name]
+    return [presets[x] for x in holding or difflib.get_close_matches(wanted[:40], presets)]

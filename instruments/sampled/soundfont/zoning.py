@@ -1,0 +1,280 @@
+"""Turning the presets of a SoundFont into zones and clips."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from plectra.errors import PatchError
+from plectra.files.reading import HIGHEST_RATE
+from plectra.files.soundfont import Bag, SampleHeader, SoundFont, Unplayable
+from plectra.graph.zones import Modulator, Sense, Zone
+from plectra.instruments.sampled import values as voice
+from plectra.instruments.sampled.soundfont.generators import (
+    AMOUNTS,
+    BY_KEY,
+    INSTANT,
+    ONLY_IN_INSTRUMENTS,
+    Gen,
+    summed,
+)
+from plectra.instruments.sampled.soundfont.modulators import (
+    DEFAULT_ROUTES,
+    Route,
+    Routes,
+    bend_of,
+    fixed,
+    is_linked,
+    modulator,
+    routes_of,
+)
+
+MOST_ZONES, MOST_PAIRS = 200_000, 5_000_000
+"""Of the presets that are read: the zones that sound, and the pairs that are looked at for them."""
+MOST_MODULATORS = 64
+"""Of a preset's zone or an instrument's, with those of its global zone."""
+NAMED_FAULTS = 3
+CHOKE_SECONDS = 0.05
+LOWEST_CENT = 440 * 2 ** (-69 / 12)
+"""In Hz: where absolute cents are 0."""
+OPEN = AMOUNTS[Gen.CUTOFF].default
+LOOP_MODES = voice.NO_LOOP, voice.LOOPS, voice.NO_LOOP, voice.LOOPS_WHILE_HELD
+WHOLE_RANGE = 127 << 8
+SOURCES = {
+    "mod_env": ("pitch", "cutoff"),
+    "mod_lfo": ("pitch", "cutoff", "level"),
+    "vibrato": ("pitch",),
+}
+_LIMITS = {
+    x.target: sorted([x.scale * x.least, x.scale * x.most])
+    for x in AMOUNTS.values()
+    if x.most < 32767
+}
+_TIMES = [x.target for x in AMOUNTS.values() if x.target.endswith("_cents")]
+Range = tuple[int, int]
+
+
+class Layer(NamedTuple):
+    """A zone of a preset or an instrument, with what it takes from the global zone."""
+
+    generators: dict[int, int]
+    routes: Routes
+    keys: Range
+    velocities: Range
+    plays: int
+    """The index of an instrument, or of a sample."""
+
+
+def _common(first: Range, second: Range) -> Range:
+    return max(first[0], second[0]), min(first[1], second[1], 127)
+
+
+def _meet(first: Range, second: Range) -> bool:
+    low, high = _common(first, second)
+    return low <= high
+
+
+def _modulated(instrument: Routes, preset: Routes) -> tuple[list[Modulator], float]:
+    """The modulators, and the share of the part's bend. A preset's add to an instrument's."""
+    routes = DEFAULT_ROUTES | instrument
+    for route, (amount, transform) in preset.items():
+        own, own_transform = routes.get(route, (0, transform))
+        routes[route] = own + amount, own_transform
+    found, bend = [], 0.0
+    for route, (amount, transform) in routes.items():
+        if not transform and (share := bend_of(route, amount)) is not None:
+            bend += share
+        elif each := modulator(route, amount, transform):
+            found.append(each)
+    return found, bend
+
+
+def _values(amounts: Mapping[int, float], modulators: list[Modulator]) -> dict[str, float]:
+    """What the generators add up to, without the envelope, LFOs and filter that do nothing."""
+    moved = {each.target for each in modulators if each.curves}
+    values = {x.target: float(x.scale * x.default) for x in AMOUNTS.values()}
+    for number, amount in amounts.items():
+        if each := AMOUNTS.get(number):
+            values[each.target] += each.scale * (amount - each.default)
+    for constant in modulators:
+        values[constant.target] += 0 if constant.curves else constant.amount
+    for name in _LIMITS.keys() - moved:
+        low, high = _LIMITS[name]
+        values[name] = min(max(values[name], low), high)
+
+    def acts(name: str) -> bool:
+        return bool(values[name]) or name in moved
+
+    has_filter = values["cutoff"] < OPEN or "cutoff" in moved
+    if has_filter or any(map(acts, ["resonance", "mod_env_to_cutoff", "mod_lfo_to_cutoff"])):
+        values["filter"] = voice.LOWPASS
+    idle = tuple(x for x, to in SOURCES.items() if not any(acts(f"{x}_to_{each}") for each in to))
+    for name in _TIMES:
+        is_none = name.endswith(("delay_cents", "hold_cents")) and name not in moved
+        if is_none and values[name] <= INSTANT:
+            del values[name]
+        else:
+            values[name.removesuffix("_cents")] = LOWEST_CENT if "freq" in name else 1
+    values["amp_env_sustain"] += 1
+    values["mod_env_sustain"] += 1
+    modulators[:] = [x for x in modulators if x.curves and not x.target.startswith(idle)]
+    return {name: value for name, value in values.items() if not name.startswith(idle)}
+
+
+class Zoning:
+    """Gathers the clips of the presets that it is asked for. What cannot be played is left out."""
+
+    def __init__(self, bank: SoundFont) -> None:
+        self.bank, self.clips = bank, list[voice.Clip]()
+        self._faults: dict[str, None] = {}
+        self._instruments: dict[int, list[Layer]] = {}
+        self._samples: dict[int, tuple[int, SampleHeader] | None] = {}
+        self._zones = self._pairs = 0
+
+    def presets(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], tuple[Zone, ...]]:
+        """The zones of each. One warning names what was wrong with them."""
+        pairs = {numbers: self._pairs_of(numbers) for numbers in wanted}
+        found = {
+            numbers: tuple(filter(None, (self._zone(*each) for each in own)))
+            for numbers, own in pairs.items()
+        }
+        if faults := list(self._faults):
+            rest = len(faults) - NAMED_FAULTS
+            text = "; ".join(faults[:NAMED_FAULTS]) + f"; and {rest} more faults" * (rest > 0)
+            warnings.warn(f"{self.bank.name}: {text}", stacklevel=4)
+        return found
+
+    def _fault(self, text: str) -> None:
+        self._faults[text] = None
+
+    def _pairs_of(self, numbers: tuple[int, int]) -> list[tuple[Layer, Layer]]:
+        """Each of the preset's zones, with each zone of its instrument that it lets sound."""
+        place = f"preset {self.bank.names[numbers]!r}"
+        found: list[tuple[Layer, Layer]] = []
+        for outer in self._layers(self.bank.preset(numbers), Gen.INSTRUMENT, place):
+            if outer.plays not in self._instruments:
+                name, bags = self.bank.instrument(outer.plays)
+                layers = self._layers(bags, Gen.SAMPLE, f"instrument {name!r}")
+                self._instruments[outer.plays] = layers
+            self._pairs += len(inners := self._instruments[outer.plays])
+            if self._pairs <= MOST_PAIRS:
+                found += [
+                    (outer, each)
+                    for each in inners
+                    if _meet(outer.keys, each.keys) and _meet(outer.velocities, each.velocities)
+                ]
+            if self._pairs > MOST_PAIRS or self._zones + len(found) > MOST_ZONES:
+                raise PatchError(
+                    f"{self.bank.name} is too large: {place} takes it past {MOST_ZONES} zones, or "
+                    f"{MOST_PAIRS} pairs of a preset's zone and an instrument's"
+                )
+        self._zones += len(found)
+        return found
+
+    def _layers(self, bags: list[Bag], last: Gen, place: str) -> list[Layer]:
+        """`last` ends a zone. A first zone without it is global, and any other is ignored."""
+        found, shared, shared_routes = [], dict[int, int](), Routes()
+        is_preset = last == Gen.INSTRUMENT
+        for i, bag in enumerate(bags):
+            own = dict[int, int]()
+            for number, amount in bag.generators:
+                if not (is_preset and number in ONLY_IN_INSTRUMENTS):
+                    own[number] = amount
+                if number == last:
+                    break
+            routes = self._usable(shared_routes | routes_of(bag.modulators), place, is_preset)
+            if last not in own:
+                shared, shared_routes = (shared, shared_routes) if i else (own, routes)
+                continue
+            own = {x: amount for x, amount in (shared | own).items() if x <= Gen.ROOT_KEY}
+            ranges = [own.pop(x, WHOLE_RANGE) & 0xFFFF for x in (Gen.KEYS, Gen.VELOCITIES)]
+            keys, velocities = ((each & 0xFF, each >> 8) for each in ranges)
+            index = own.pop(last) & 0xFFFF
+            if index < (self.bank.instruments if is_preset else self.bank.samples):
+                found.append(Layer(own, routes, keys, velocities, index))
+            else:
+                self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
+        return found
+
+    def _usable(self, routes: Routes, place: str, is_preset: bool) -> Routes:
+        if any(map(is_linked, routes)):
+            self._fault(f"{place} has linked modulators, which are not played")
+        if len(routes) > MOST_MODULATORS:
+            self._fault(f"{place} has over {MOST_MODULATORS} modulators, and the rest are left out")
+        return {
+            route: each
+            for route, each in list(routes.items())[:MOST_MODULATORS]
+            if not (is_linked(route) or (is_preset and route.generator in ONLY_IN_INSTRUMENTS))
+        }
+
+    def _sample(self, index: int) -> tuple[int, SampleHeader] | None:
+        """The number of its clip, and its header."""
+        if index not in self._samples:
+            sample, self._samples[index] = self.bank.sample(index), None
+            try:
+                frames = self.bank.frames(sample)
+                if not 0 < sample.rate <= HIGHEST_RATE:
+                    raise Unplayable(f"has a rate of {sample.rate} Hz")
+                if not frames:
+                    raise Unplayable("is empty")
+            except Unplayable as error:
+                self._fault(f"sample {sample.name!r} {error}, so it is silent")
+                return None
+            self._samples[index] = len(self.clips), sample
+            name = f"{self.bank.name}, sample {sample.name!r}"
+            read = partial(self.bank.read, sample, frames)
+            source = self.bank.edition, sample
+            self.clips.append(voice.Clip(name, frames, self.bank.bits(sample), read, source))
+        return self._samples[index]
+
+    def _zone(self, outer: Layer, inner: Layer) -> Zone | None:
+        if not (found := self._sample(inner.plays)):
+            return None
+        (clip, sample), own = found, inner.generators
+        amounts = summed(own, outer.generators)
+        modulators, bend = _modulated(inner.routes, outer.routes)
+        by_key = (modulator(Route(0, x), amounts[x], 0) for x in BY_KEY if x in amounts)
+        modulators += filter(None, by_key)
+        forced = {Sense.KEY: own.get(Gen.KEY, -1), Sense.VELOCITY: own.get(Gen.VELOCITY, -1)}
+        if readings := {int(x): value / 127 for x, value in forced.items() if 0 <= value <= 127}:
+            modulators = [fixed(each, readings) for each in modulators]
+        values = _values(amounts, modulators)
+        root = next(x for x in (own.get(Gen.ROOT_KEY, -1), sample.key, 60) if 0 <= x <= 127)
+        values["tune"] += sample.cents * values["keytrack"] / 100  # it moves the root
+        if Sense.KEY in readings:
+            values["tune"] += values["keytrack"] * (forced[Sense.KEY] - root)
+            values["keytrack"] = 0
+        values |= {"clip": clip, "sample_rate": sample.rate, "root": root}
+        values |= {
+            "bend": bend,
+            "loudest": 0,
+            "loop_mode": LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3],
+        }
+        self._place(values, sample, self.clips[clip].frames)
+        low, high = _common(outer.velocities, inner.velocities)
+        conditions = {int(Sense.VELOCITY): ((low - 0.5) / 127, (high + 0.5 - 1e-4) / 127)}
+        group = own.get(Gen.EXCLUSIVE_CLASS, 0) & 0xFFFF
+        return Zone(
+            {name: value for name, value in values.items() if value != voice.DEFAULTS[name]},
+            tuple(modulators),
+            _common(outer.keys, inner.keys),
+            {} if low <= 0 and high == 127 else conditions,
+            group=group,
+            off_by=group or None,
+            off_seconds=CHOKE_SECONDS if group else None,
+        )
+
+    def _place(self, values: dict[str, float], sample: SampleHeader, frames: int) -> None:
+        """Turn the offsets into frames of the clip."""
+        ends = [values["start"], values["end"] + frames]
+        loop = [values["loop_start"] + sample.loop_start, values["loop_end"] + sample.loop_end]
+        start, end = sorted(min(max(each, 0), frames) for each in ends)
+        first, last = sorted(min(max(each, 0), frames) for each in loop)
+        if values["loop_mode"] != voice.NO_LOOP and not 0 <= loop[0] <= loop[1] <= frames + 1:
+            self._fault(
+                f"sample {sample.name!r} has {frames} frames, so its loop from {loop[0]:.0f} to "
+                f"{loop[1]:.0f} is held inside them"
+            )
+        if last - first < 2:
+            values["loop_mode"] = voice.NO_LOOP
+        values |= {"start": start, "end": end, "loop_start": first, "loop_end": last}

@@ -1,0 +1,147 @@
+"""A whole piece on a bank, from Python and from the command."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from measure import RATE, amplitudes, cents, key, pitch, rms
+from samples import END, midi
+from sound_files import written
+from soundfonts import FREQ, Sample, bank, zone
+
+from plectra import Score, Sound, Stream, Tuning, render, sine
+from plectra.cli import commands, main
+from plectra.cli.arguments import parsed
+from plectra.instruments import band
+
+pytestmark = pytest.mark.filterwarnings("error")
+PRESETS = ("Piano", 0, 0), ("Harp", 0, 46), ("Wide Harp", 8, 46), ("Kit", 128, 0), ("Jazz", 128, 32)
+PIANO, HARP, WIDE_HARP, KIT, JAZZ = FREQS = FREQ * 2 ** (np.arange(5) / 4)
+DRY = Score().set(0, "reverb", 0, glide=False)
+
+
+def bank_file(name="a.sf2", **generators):
+    """Each preset has a pitch of its own."""
+    presets = {x: [zone(coarse=3 * i, instrument=0)] for i, x in enumerate(PRESETS)}
+    return written(name, bank([[zone(mode=1, **generators, sample=0)]], presets))
+
+
+def song(before="", channel=0):
+    return written("a.mid", midi(f"{before} 00 9{channel:x}3c7f 30 8{channel:x}3c00" + END))
+
+
+def heard(samples, freqs=FREQS):
+    found = amplitudes(samples[RATE // 20 : RATE // 4, 0], freqs)
+    return [
+        freq for freq, each in zip(freqs, found, strict=True) if each > 0.2 * found.max() > 1e-3
+    ]
+
+
+def played(piece, extra=DRY, seconds=0.25, **options):
+    patch, score = band(piece, **{"soundfont": "a.sf2"} | options)
+    return render(patch, seconds, score=score + extra).samples
+
+
+@pytest.mark.parametrize(
+    "before, channel, wanted",
+    [
+        ("00 c02e", 0, HARP),
+        ("00 b00008 00 c02e", 0, WIDE_HARP),
+        ("00 b00009 00 c02e", 0, HARP),
+        ("00 c005", 0, PIANO),
+        ("00 c920", 9, JAZZ),
+        ("00 c92e", 9, KIT),
+    ],
+)
+def test_programs_banks_and_kits_with_their_fall_backs(before, channel, wanted):
+    bank_file()
+    assert heard(played(song(before, channel))) == [wanted]
+
+
+def test_a_written_score_has_pianos_and_drums():
+    bank_file()
+    assert heard(played(Score().note(0, 60, 1).note(0, 60, 1, part=9))) == [PIANO, KIT]
+
+
+def test_voices_are_programs_of_the_bank_or_functions_that_replace_it():
+    bank_file()
+    score = Score().note(0, 60, 1, part=1).note(0, 60, 1, part=2).note(0, 60, 1, part=9)
+    sound = played(score, voices={1: 46, 2: lambda note: 0.1 * sine(note.freq)})
+    assert heard(sound, [key(60), *FREQS]) == [key(60), HARP, KIT]
+
+
+def test_the_tuning_leaves_the_kits_alone():
+    bank_file()
+    tuning = Tuning([60 * (i + 1) for i in range(20)])
+    for part, wanted in (0, PIANO * tuning.freq(65) / key(60)), (9, KIT * key(65) / key(60)):
+        sound = played(Score().note(0, 65, 1, part=part), tuning=tuning)[2400:, 0]
+        assert cents(pitch(sound, wanted), wanted) == pytest.approx(0, abs=0.2)
+
+
+def test_only_the_presets_of_the_piece_are_read_unless_all_are_asked_for():
+    presets = {(f"p{i}", 0, i): [zone(instrument=i)] for i in range(2)}
+    samples = [Sample(), Sample(kind=0x8001)]
+    written("a.sf2", bank([[zone(sample=0)], [zone(sample=1)]], presets, samples))
+    assert played(song()).any()
+    for piece, options in (song(), {"all_presets": True}), (Score(), {}):
+        with pytest.warns(UserWarning, match="ROM"):
+            band(piece, soundfont="a.sf2", **options)
+
+
+def test_the_sends_and_the_params():
+    def tail(controls):
+        return rms(played(song(controls), Score(), 0.5)[-4800:])
+
+    bank_file()
+    assert tail("00 b05b00") < 1e-9
+    assert tail("00 b05b7f") == pytest.approx(tail("") * 127 / 40, rel=0.01)
+    plain, full = played(song()), tail("00 b05b7f")
+    assert played(song(), DRY + Score().set(0, "gain", 1.25, glide=False)) == pytest.approx(
+        plain / 2
+    )
+    assert rms(played(song("00 b05d7f")) - plain) > 0.05 * rms(plain)
+    bank_file(reverb=400)
+    assert tail("00 b05b00") == pytest.approx(2 * full, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["a.mid --soundfont a.sf2", "a.sf2 --midi a.mid", "--soundfont a.sf2 --midi a.mid"],
+)
+def test_the_command_renders_a_piece(words):
+    bank_file(), song("00 c02e")
+    assert main(["render", *words.split(), "-o", "out.wav", "--seconds", "0.25"]) == 0
+    assert heard(Sound.load("out.wav").samples) == [HARP]
+
+
+def test_the_command_plays_a_bank_by_itself_and_lists_it(capsys):
+    assert main(["list", bank_file("A.SF2")]) == 0
+    rows = [each.split(maxsplit=2) for each in capsys.readouterr().out.splitlines()[1:]]
+    assert rows == [[str(number), str(program), name] for name, number, program in PRESETS]
+    assert main(["render", "A.SF2", "-o", "out.wav", "--seconds", "0.25"]) == 0
+    assert rms(Sound.load("out.wav").samples) > 0.005
+
+
+@pytest.mark.parametrize("words", ["a.sf2", "a.mid --soundfont a.sf2", "--soundfont a.sf2"])
+def test_a_keyboard_can_choose_any_preset(words):
+    bank_file(), song()
+    piece = commands.load(parsed(["play", *words.split(), "--midi-in"]), True)
+    with Stream(piece.patch) as stream:
+        stream.control("program", 46, 3)
+        stream.note_on(60, 1, 3)
+        assert heard(stream.read(RATE // 4)) == [HARP]
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("render a.py --soundfont a.sf2 -o out.wav", "a.py is not one"),
+        ("render guitar --soundfont a.sf2 -o out.wav", "guitar is not one"),
+        ("render a.mid --soundfont b.sf2 -o out.wav", "b.sf2"),
+        ("list a.mid", "a.mid is not a SoundFont"),
+    ],
+)
+def test_the_commands_mistakes(words, cause, capsys):
+    bank_file(), song(), Path("a.py").write_text("patch = 0")
+    assert main(words.split()) == 1
+    assert cause in capsys.readouterr().err
