@@ -14,7 +14,7 @@ class Gen(IntEnum):
     EXCLUSIVE_CLASS, ROOT_KEY = 57, 58
 
 
-class Amount(NamedTuple):
+class Effect(NamedTuple):
     """A generator or a modulator adds `scale` times its own amount to the zone's value `target`."""
 
     target: str
@@ -33,56 +33,56 @@ ATTENUATION_SHARE = 0.4
 """The Sound Blaster applied only this much of the generator, and banks are made for that."""
 
 
-def _envelope(name: str, first: int, shortest_release: int) -> dict[int, Amount]:
+def _envelope(name: str, first: int, shortest_release: int) -> dict[int, Effect]:
     stages = (
-        Amount(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
-        Amount(f"{name}_attack_cents", 1, INSTANT, INSTANT, 8000),
-        Amount(f"{name}_hold_cents", 1, INSTANT, INSTANT, 5000),
-        Amount(f"{name}_decay_cents", 1, INSTANT, INSTANT, 8000),
-        Amount(f"{name}_sustain", -0.001, 0, 0, 1000),
-        Amount(f"{name}_release_cents", 1, INSTANT, shortest_release, 8000),
+        Effect(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
+        Effect(f"{name}_attack_cents", 1, INSTANT, INSTANT, 8000),
+        Effect(f"{name}_hold_cents", 1, INSTANT, INSTANT, 5000),
+        Effect(f"{name}_decay_cents", 1, INSTANT, INSTANT, 8000),
+        Effect(f"{name}_sustain", -0.001, 0, 0, 1000),
+        Effect(f"{name}_release_cents", 1, INSTANT, shortest_release, 8000),
     )
     return dict(enumerate(stages, first))
 
 
-def _lfo(name: str, first: int) -> dict[int, Amount]:
+def _lfo(name: str, first: int) -> dict[int, Effect]:
     return {
-        first: Amount(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
-        first + 1: Amount(f"{name}_freq_cents", 1, 0, -16000, 4500),
+        first: Effect(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
+        first + 1: Effect(f"{name}_freq_cents", 1, 0, -16000, 4500),
     }
 
 
 OFFSETS = {
-    0: Amount("start"),
-    1: Amount("end"),
-    2: Amount("loop_start"),
-    3: Amount("loop_end"),
-    4: Amount("start", COARSE),
-    12: Amount("end", COARSE),
-    45: Amount("loop_start", COARSE),
-    50: Amount("loop_end", COARSE),
+    0: Effect("start"),
+    1: Effect("end"),
+    2: Effect("loop_start"),
+    3: Effect("loop_end"),
+    4: Effect("start", COARSE),
+    12: Effect("end", COARSE),
+    45: Effect("loop_start", COARSE),
+    50: Effect("loop_end", COARSE),
 }
-AMOUNTS: dict[int, Amount] = {
+AMOUNTS: dict[int, Effect] = {
     **OFFSETS,
-    5: Amount("mod_lfo_to_pitch", 1, 0, -12000, 12000),
-    6: Amount("vibrato_to_pitch", 1, 0, -12000, 12000),
-    7: Amount("mod_env_to_pitch", 1, 0, -12000, 12000),
-    Gen.CUTOFF: Amount("cutoff", 1, 13500),
-    Gen.RESONANCE: Amount("resonance", 0.1, 0, 0, 960),
-    10: Amount("mod_lfo_to_cutoff", 1, 0, -12000, 12000),
-    11: Amount("mod_env_to_cutoff", 1, 0, -12000, 12000),
-    13: Amount("mod_lfo_to_level", 0.1, 0, -960, 960),
-    15: Amount("chorus", 0.001, 0, 0, 1000),
-    16: Amount("reverb", 0.001, 0, 0, 1000),
-    17: Amount("pan", 0.002, 0, -500, 500),
+    5: Effect("mod_lfo_to_pitch", 1, 0, -12000, 12000),
+    6: Effect("vibrato_to_pitch", 1, 0, -12000, 12000),
+    7: Effect("mod_env_to_pitch", 1, 0, -12000, 12000),
+    Gen.CUTOFF: Effect("cutoff", 1, 13500),
+    Gen.RESONANCE: Effect("resonance", 0.1, 0, 0, 960),
+    10: Effect("mod_lfo_to_cutoff", 1, 0, -12000, 12000),
+    11: Effect("mod_env_to_cutoff", 1, 0, -12000, 12000),
+    13: Effect("mod_lfo_to_level", 0.1, 0, -960, 960),
+    15: Effect("chorus", 0.001, 0, 0, 1000),
+    16: Effect("reverb", 0.001, 0, 0, 1000),
+    17: Effect("pan", 0.002, 0, -500, 500),
     **_lfo("mod_lfo", 21),
     **_lfo("vibrato", 23),
     **_envelope("mod_env", 25, INSTANT),
     **_envelope("amp_env", 33, SHORTEST_RELEASE),
-    Gen.ATTENUATION: Amount("level", -0.1),
-    Gen.COARSE_TUNE: Amount("tune", 100),
-    Gen.FINE_TUNE: Amount("tune"),
-    Gen.SCALE_TUNING: Amount("keytrack", 1, 100),
+    Gen.ATTENUATION: Effect("level", -0.1),
+    Gen.COARSE_TUNE: Effect("tune", 100),
+    Gen.FINE_TUNE: Effect("tune"),
+    Gen.SCALE_TUNING: Effect("keytrack", 1, 100),
 }
 BY_KEY = {31: 27, 32: 28, 39: 35, 40: 36}
 """These add their amount to a hold or a decay, for each key that the note lies below middle C."""

@@ -28,7 +28,7 @@ FULL_BEND = 12700
 BELOW_MIDDLE_C = Curve(Sense.KEY, (60.0, 60.0 - 127))
 
 
-class Route(NamedTuple):
+class Routing(NamedTuple):
     """Two modulators with the same route are the same one, so the later replaces the earlier."""
 
     source: int
@@ -36,30 +36,30 @@ class Route(NamedTuple):
     amount_source: int = NONE
 
 
-Routes = dict[Route, tuple[int, int]]
+Routings = dict[Routing, tuple[int, int]]
 """The amount and the transform of each."""
-DEFAULT_ROUTES: Routes = {
-    Route(0x502, Gen.ATTENUATION): (960, 0),  # velocity
-    Route(0x00D, 6): (50, 0),  # pressure, to the vibrato
-    Route(0x081, 6): (50, 0),  # the modulation wheel
-    Route(0x587, Gen.ATTENUATION): (960, 0),  # volume
-    Route(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
-    Route(0x58B, Gen.ATTENUATION): (960, 0),  # expression
-    Route(0x0DB, 16): (200, 0),  # reverb
-    Route(0x0DD, 15): (200, 0),  # chorus
-    Route(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
+DEFAULT_ROUTES: Routings = {
+    Routing(0x502, Gen.ATTENUATION): (960, 0),  # velocity
+    Routing(0x00D, 6): (50, 0),  # pressure, to the vibrato
+    Routing(0x081, 6): (50, 0),  # the modulation wheel
+    Routing(0x587, Gen.ATTENUATION): (960, 0),  # volume
+    Routing(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
+    Routing(0x58B, Gen.ATTENUATION): (960, 0),  # expression
+    Routing(0x0DB, 16): (200, 0),  # reverb
+    Routing(0x0DD, 15): (200, 0),  # chorus
+    Routing(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
 }
 """Velocity does not close the filter: versions of the specification disagree about how it should,
 so banks cancel that modulator or bring their own."""
 
 
-def is_linked(route: Route) -> bool:
+def is_linked(route: Routing) -> bool:
     return bool(route.generator & TO_MODULATOR) or route.source & 0xFF == LINK
 
 
-def routes_of(records: Iterable[tuple[int, int, int, int, int]]) -> Routes:
+def routes_of(records: Iterable[tuple[int, int, int, int, int]]) -> Routings:
     return {
-        Route(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
+        Routing(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
         for source, to, amount, by, transform in records
     }
 
@@ -101,7 +101,7 @@ def _curve(source: int) -> Curve | None:
     return Curve(reading, tuple(_shaped(source, each) for each in places))
 
 
-def bend_of(route: Route, amount: int) -> float | None:
+def bend_of(route: Routing, amount: int) -> float | None:
     """If a modulator is the wheel times its range, and moves the pitch: its share of a bend."""
     is_wheel = (route.source & ~FALLS, route.amount_source) == (IS_BIPOLAR | WHEEL, WHEEL_RANGE)
     if not (is_wheel and route.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
@@ -110,7 +110,7 @@ def bend_of(route: Route, amount: int) -> float | None:
 
 
 @lru_cache(4096)
-def modulator(route: Route, amount: float, transform: int) -> Modulator | None:
+def modulator(route: Routing, amount: float, transform: int) -> Modulator | None:
     """None for one that does nothing. It has no curves if nothing that it reads can change."""
     generator = AMOUNTS.get(BY_KEY.get(route.generator, route.generator))
     if not (generator and amount and transform in (0, ABSOLUTE)):

@@ -20,8 +20,8 @@ from plectra.instruments.sampled.soundfont.generators import (
 )
 from plectra.instruments.sampled.soundfont.modulators import (
     DEFAULT_ROUTES,
-    Route,
-    Routes,
+    Routing,
+    Routings,
     bend_of,
     fixed,
     is_linked,
@@ -58,7 +58,7 @@ class Layer(NamedTuple):
     """A zone of a preset or an instrument, with what it takes from the global zone."""
 
     generators: dict[int, int]
-    routes: Routes
+    routes: Routings
     keys: Range
     velocities: Range
     plays: int
@@ -74,7 +74,7 @@ def _meet(first: Range, second: Range) -> bool:
     return low <= high
 
 
-def _modulated(instrument: Routes, preset: Routes) -> tuple[list[Modulator], float]:
+def _modulated(instrument: Routings, preset: Routings) -> tuple[list[Modulator], float]:
     """The modulators, and the share of the part's bend. A preset's add to an instrument's."""
     routes = DEFAULT_ROUTES | instrument
     for route, (amount, transform) in preset.items():
@@ -173,7 +173,7 @@ class Zoning:
 
     def _layers(self, bags: list[Bag], last: Gen, place: str) -> list[Layer]:
         """`last` ends a zone. A first zone without it is global, and any other is ignored."""
-        found, shared, shared_routes = [], dict[int, int](), Routes()
+        found, shared, shared_routes = [], dict[int, int](), Routings()
         is_preset = last == Gen.INSTRUMENT
         for i, bag in enumerate(bags):
             own = dict[int, int]()
@@ -196,7 +196,7 @@ class Zoning:
                 self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
         return found
 
-    def _usable(self, routes: Routes, place: str, is_preset: bool) -> Routes:
+    def _usable(self, routes: Routings, place: str, is_preset: bool) -> Routings:
         if any(map(is_linked, routes)):
             self._fault(f"{place} has linked modulators, which are not played")
         if len(routes) > MOST_MODULATORS:
@@ -233,7 +233,7 @@ class Zoning:
         (clip, sample), own = found, inner.generators
         amounts = summed(own, outer.generators)
         modulators, bend = _modulated(inner.routes, outer.routes)
-        by_key = (modulator(Route(0, x), amounts[x], 0) for x in BY_KEY if x in amounts)
+        by_key = (modulator(Routing(0, x), amounts[x], 0) for x in BY_KEY if x in amounts)
         modulators += filter(None, by_key)
         forced = {Sense.KEY: own.get(Gen.KEY, -1), Sense.VELOCITY: own.get(Gen.VELOCITY, -1)}
         if readings := {int(x): value / 127 for x, value in forced.items() if 0 <= value <= 127}:
