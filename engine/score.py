@@ -181,7 +181,8 @@ class Score:
 
         "sustain" is the pedal, which holds the part's notes while it is at 0.5 or more. "cc0" to
         "cc119" are from 0 to 1, and set what `note.cc` reads. "zone" makes the part a member of the
-        MPE zone that another part manages, or with -1, of none.
+        MPE zone that another part manages, or with -1, of none. "program" and "bank" choose the
+        part's preset where a band plays a SoundFont, and bank 128 has the kits.
         """
         at = number(at, "control", "at", _TIME)
         name, value, part, key = check_control(name, value, part, key)

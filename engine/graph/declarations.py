@@ -60,6 +60,8 @@ class Declarations:
     _swept: Callable[[], Any] | None = None
     """Gives a unit with the same arguments and bits, and only rows that this one has too, which is
     quicker while the arguments that it does not tune by are gliding."""
+    _ended: str | None = None
+    """A field that rises above 0 once the unit has silenced its lane of a zone for good."""
     _taps: Rule | None = None
     """For a FIR filter, its weights, with that of the oldest sample first."""
 

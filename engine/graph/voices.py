@@ -155,7 +155,8 @@ def zoned(
     """A `poly` of up to `voices` notes, each of which takes a lane for every zone that it starts.
 
     `note.value` reads the zone's values, and not the note's own. A lane that is not held is freed
-    once it goes to exact silence. `unit` is the name under which errors are given.
+    once it goes to exact silence. If units of the voice declare `_ended`, any lane is freed when
+    one of them says so, and no sooner. `unit` is the name under which errors are given.
     """
     settings = _settings(unit, voice, part, None, tuning)
     notes = whole(voices, unit, "voices", Limit(least=1, most=MOST_VOICES))

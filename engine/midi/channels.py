@@ -28,7 +28,7 @@ DRUM_CHANNEL, DEFAULT_VOLUME, CENTRE = 9, 100, 64
 SOFT_SHARE = 0.75
 """Of the velocity of a note that is struck under the soft pedal."""
 RHYTHM_BANKS = {"": (120,), "GM": (120,), "GM2": (120,), "GS": (), "XG": (120, 126, 127)}
-MELODY_BANK, NO_BANK = 121, -1
+RHYTHM_BANK, MELODY_BANK, NO_BANK = 120, 121, -1
 AT_REST = {"bend": 0, "volume": 1, "pan": 0, "modulation": 0, "reverb": DEFAULT_REVERB, "chorus": 0}
 AT_REST |= {"pressure": 0, "glide": OWN_GLIDE, "mono": 0}
 SHARES = {MODULATION: "modulation", REVERB: "reverb", CHORUS: "chorus"}
@@ -75,6 +75,8 @@ class Settings:
     bank_fine: int = 0
     chosen_bank: int = 0
     """Both bytes, as they were at the last program change."""
+    choices: int = 0
+    """How many program changes there have been."""
     volume: int = DEFAULT_VOLUME
     expression: int = 127
     wheel: float = 0.0
@@ -97,6 +99,7 @@ class Settings:
         """A bank takes effect with the program that follows it."""
         coarse = self.chosen_bank >> 7 if self.bank == NO_BANK else self.bank
         self.program, self.chosen_bank = program, coarse << 7 | self.bank_fine
+        self.choices += 1
         if self.bank in RHYTHM_BANKS[standard]:
             self.is_rhythm = True
         elif self.bank == MELODY_BANK:

@@ -5,9 +5,16 @@ from collections import Counter
 
 from plectra.events import ALL_KEYS, RAW_CONTROLS, Rows
 from plectra.midi import channels as cc
-from plectra.midi.system import CHANNEL_PRESSURE, CONTROL_CHANGE, KEY_PRESSURE, PITCH_BEND
+from plectra.midi.system import (
+    CHANNEL_PRESSURE,
+    CONTROL_CHANGE,
+    KEY_PRESSURE,
+    PITCH_BEND,
+    PROGRAM_CHANGE,
+)
 from plectra.midi.ticks import Grid
 from plectra.native import events
+from plectra.native.zones.presets import KITS
 
 NO_BYTE, USUAL_RANGE = -1, 2
 RAW_AT_REST = dict.fromkeys([cc.MODULATION, cc.PORTAMENTO_TIME, cc.CHORUS], 0) | {cc.REVERB: 40}
@@ -34,6 +41,7 @@ def timed_messages(rows: Rows, grid: Grid, reach: int, lost: Counter[str]) -> li
     """A part's controls, which are in time order, without the messages that change nothing."""
     found, last = list[Message](), dict[int, int]()
     is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
+    program = messages_for("program", 0, ALL_KEYS, reach)
     ticks = grid.ticks(rows["at"]).tolist()
     changes = rows[["label", "value", "velocity"]].tolist()
     for tick, (name, value, key) in zip(ticks, changes, strict=True):
@@ -58,7 +66,12 @@ def timed_messages(rows: Rows, grid: Grid, reach: int, lost: Counter[str]) -> li
                 continue
             name, value = f"cc{number}", RAW_AT_REST[number] / 127 if value < 0 else value
             has_glide_time |= number == cc.PORTAMENTO_TIME
-        for status, *data in messages_for(name, value, key, reach):
+        messages = messages_for(name, value, key, reach)
+        if name == "program":
+            program = messages
+        elif name == "bank":  # which MIDI takes up only at a program change
+            messages += program
+        for status, *data in messages:
             held = [min(max(each, 0), 127) for each in data]
             if status == CONTROL_CHANGE and held[0] in RAW_AT_REST:
                 is_repeat, last[held[0]] = last.get(held[0]) == held[1], held[1]
@@ -83,6 +96,10 @@ def messages_for(name: str, value: float, key: float, reach: int) -> list[tuple[
             return [change(cc.SUSTAIN, 127 * value)]
         case _ if name.startswith("cc"):
             return [change(int(name[2:]), 127 * value)]
+        case "program":
+            return [(PROGRAM_CHANGE, round(value))]
+        case "bank":
+            return [change(cc.BANK, cc.RHYTHM_BANK if value == KITS else value)]
         case "cut":
             return [change(cc.ALL_SOUND_OFF, 0)]
         case "pressure" if key == ALL_KEYS:

@@ -1,16 +1,19 @@
-"""The presets of a bank that a score plays."""
+"""The presets of a bank that a score or a keyboard plays."""
 
 from collections.abc import Collection
 from itertools import product
 
 import numpy as np
 
-from plectra.events import Contents, Rows, joined, later, managers, sounds_of
+from plectra.events import STANDARDS, Contents, Rows, joined, later, managers, sounds_of
+from plectra.midi.channels import Channel
 from plectra.native.events import CONTROL, NOTE_ON
 from plectra.native.zones.presets import (
     DRUM_PART,
     FALL_BACKS,
+    KITS,
     PROGRAMS,
+    bank_of,
     fall_back,
     preset_of_part,
     preset_of_sound,
@@ -43,6 +46,24 @@ def presets_used(
         tried = (divmod(fall_back(each, n, usual), PROGRAMS) for n in range(FALL_BACKS))
         found.update([preset for preset in tried if preset in offered][:1])
     return found
+
+
+class Selector:
+    """Turns a keyboard's program changes and bank selects into the controls of its parts."""
+
+    def __init__(self) -> None:
+        self.sent: dict[int, tuple[int, int, int]] = {}
+
+    def select(self, channel: Channel) -> None:
+        """Call this before a note. A keyboard that has chosen nothing leaves its part alone."""
+        settings, standard = channel.settings, STANDARDS.index(channel.master.standard)
+        bank = bank_of(settings.chosen_bank, settings.is_rhythm, standard)
+        usual = KITS if channel.part == DRUM_PART and not channel.manager else 0
+        before = self.sent.get(channel.part, (usual, 0, 0))
+        self.sent[channel.part] = now = bank, settings.program, settings.choices
+        if now != before:
+            channel.to.control("bank", bank, channel.part)
+            channel.to.control("program", settings.program, channel.part)
 
 
 def _values(changes: Rows, start: float) -> set[int]:

@@ -14,6 +14,7 @@ from plectra.midi.channels import (
     Master,
     Performer,
 )
+from plectra.midi.presets import Selector
 from plectra.native.events import CONTROLLED_PARTS
 
 NOTE_OFF, NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE, PITCH_BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
@@ -36,9 +37,17 @@ def reset_to(message: Sequence[int]) -> str | None:
 
 
 class MidiSystem:
-    def __init__(self, to: Performer, first_part: int = 0, named: Collection[int] = ()) -> None:
+    def __init__(
+        self,
+        to: Performer,
+        first_part: int = 0,
+        named: Collection[int] = (),
+        selector: Selector | None = None,
+    ) -> None:
         """If the part of an MPE manager is among those `named`, its members play on the highest
-        parts. Their own are then left to others, such as a loop of drums on part 9."""
+        parts. Their own are then left to others, such as a loop of drums on part 9. A file needs
+        no `selector`, as each of its notes keeps its own program."""
+        self.selector = selector
         self.master, self.first_part, self.named = Master(), first_part, named
         self.channels = [Channel(to, first_part + i, self.master) for i in range(CHANNELS)]
 
@@ -56,6 +65,8 @@ class MidiSystem:
         elif len(message) < 3:
             return
         elif kind == NOTE_ON and message[2]:
+            if self.selector:
+                self.selector.select(channel)
             channel.press(message[1], message[2])
         elif kind in (NOTE_ON, NOTE_OFF):
             channel.keys.release(message[1])

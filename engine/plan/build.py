@@ -101,6 +101,12 @@ class Build:
         pool.set_times(rate, reads, tail(own, rate), duration(own, rate))
         inside = [op for op in self.plan.ops if op.voice is pool.voice]
         pool.set_lanes(inside, self.plan.variability)
+        if pool.zones:
+            ends = ((op, op.definition.declared._ended) for op in inside if op in self.states.rows)
+            pool.zones.watch(
+                [row for op, x in ends if x for row in self.states.field_rows(op, [x])]
+            )
+            return
         poly = next(x for x in self.nodes if isinstance(x, Poly) and x.voice is pool.voice)
         if (found := envelopes(poly)) is not None:
             watched = {self.copies[each] for each in found}

@@ -112,6 +112,8 @@ def sound(pool: Pool, note: HeldNote, trigger: int, lead: int, source: int, fram
         controls_of(pool, note.part),
         pool.timeline.clock + frame,
     )
+    if pool.tuning and not note.is_tuned:  # a slide would take its frequency from the tuning
+        lead = source = -1
     count = choose(pool, note, 1 << ATTACK | 1 << trigger, now)
     frames = slide_frames(pool, note.part) if source >= 0 else glide_of(pool, note.part)
     pitch, freq = part.last_pitch, part.last_freq

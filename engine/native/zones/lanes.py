@@ -8,7 +8,6 @@ from plectra.native.poly.parts import follow_part
 from plectra.native.poly.pool import FREE, HELD, RELEASED, STOLEN, Pool
 from plectra.native.poly.voices import (
     LEVEL_FALL,
-    SILENT,
     begin,
     catch_up,
     dismiss,
@@ -22,6 +21,8 @@ from plectra.native.zones.modulators import modulate, sense_row
 from plectra.native.zones.readings import player_of, random_of, read_note
 from plectra.native.zones.records import NO_GROUP, RANDOM, SENSES, VELOCITY, HeldNote, ZonePool
 
+NOTHING = 1e-16
+"""The energy of a window at -184 dB, which counts as exact silence."""
 LEAST_FADE = 0.001
 LEAD_IN = 1.0
 """The seconds of silence that a lane may begin with, after its "delay"."""
@@ -141,10 +142,15 @@ def give_note(pool: Pool, v: int, note: HeldNote, frame: int) -> None:
 def has_ended(pool: Pool, v: int, now: int) -> bool:
     """Whether a lane has gone to exact silence for good.
 
-    A held lane may only have been turned down, so it is kept unless its voice says that it is over.
+    Only its units can tell that from a gap in a sample, or from a controller that is turned down.
+    If none does, a held lane is kept.
     """
     zones, voice = ZonePool(pool.zones), pool.voices[v]
-    if voice.state == HELD:
+    for i in range(zones.ending_count):
+        row = zones.endings[i]
+        if row.data[v // WIDTH * row.stride + v % WIDTH] > 0.0 and voice.heard < now:
+            return True
+    if zones.ending_count or voice.state == HELD:
         return False
     if voice.heard > voice.started:
         return now - voice.heard > pool.hold
@@ -161,7 +167,7 @@ def review(pool: Pool) -> None:
             stamp(pool, voice.values)
             energy, pool.energy[v] = pool.energy[v], 0.0
             voice.level = max(energy, LEVEL_FALL * voice.level)
-            if energy > SILENT * SILENT:
+            if energy > NOTHING:
                 voice.heard = now
             if pool.gain[v] == 0.0 or has_ended(pool, v, now):
                 free(pool, v)

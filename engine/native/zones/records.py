@@ -2,6 +2,7 @@
 
 from plectra.graph.zones import Sense, Trigger
 from plectra.native.events import Event
+from plectra.native.poly.pool import Row
 from plectra.native.records import Floats, Record, Words
 
 VELOCITY, KEY, PRESSURE, KEY_PRESSURE, WHEEL, RANDOM, NOTE_RANDOM = map(int, list(Sense)[:7])
@@ -152,6 +153,9 @@ class ZonePool(Record):
     notes: int
     """How many notes sounded when they were last counted."""
     most_notes: int
+    endings: Row
+    ending_count: int
+    """The fields in which the units of the voice say that it has ended."""
     seed: int
     draws: int
     lanes: int

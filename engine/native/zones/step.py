@@ -119,10 +119,10 @@ def follow_control(pool: Pool, event: Event) -> None:
             sense_row(zones, WHEEL)[v] = wheel_of(pool, voice.part, voice.bend)
             if reading == PRESSURE and event.velocity > NEVER and not is_left_out(pool, v, event):
                 sense_row(zones, PRESSURE)[v] = event.value
-            if zones.zones[zones.zone_of[v]].reads & changed:
+            if (zones.zones[zones.zone_of[v]].reads | 1 << VOLUME_CC) & changed:
                 catch_up(pool, v // WIDTH, event.frame)
                 modulate(pool, v)
-            else:
+            else:  # `control` may have given the lane its part's volume
                 read_controllers(pool, voice.part, v)
                 pool.aim[v] = surplus_of(zones)
     key, place = meaning_of(event.key), 0

@@ -190,8 +190,10 @@ class States:
         """The rows of the fields that `tick` changes, for an op in a voice."""
         if op not in self.rows:
             return []
+        return self.field_rows(op, self.template(op).tick.writes)
+
+    def field_rows(self, op: Op, names: Iterable[str]) -> list[Rows]:
         layout, state = layout_of(op.definition), self.rows[op]
-        names = self.template(op).tick.writes
         firsts = (state[0, layout.rows[x]].ctypes.data for x in names if x in layout.first)
         return [(first, state[0].size, 1, 0.0, 0) for first in firsts]
 

@@ -9,7 +9,7 @@ from plectra.compiler.cache.library import address
 from plectra.graph.nodes import NoteValue, Voice
 from plectra.native.events import CONTROLLED_PARTS, CONTROLLERS
 from plectra.native.poly.parts import VOLUME_CC
-from plectra.native.poly.pool import Pool
+from plectra.native.poly.pool import Pool, Row
 from plectra.native.records import WORD, Floats, Words
 from plectra.native.zones import swap
 from plectra.native.zones.presets import PROGRAMS
@@ -25,7 +25,7 @@ from plectra.native.zones.records import (
     ZonePool,
 )
 from plectra.plan.memory.arena import Arena
-from plectra.plan.memory.state import first_state
+from plectra.plan.memory.state import Rows, first_state
 from plectra.plan.memory.zone_tables import tables_of
 
 SPARE_NOTES = 1024
@@ -64,6 +64,12 @@ class ZonePlan:
                 row, place = self.arena.array((self.record.lanes,))
                 row[:], rows[name] = node.default, self.carried(place)
         return rows[node.name]
+
+    def watch(self, endings: list[Rows]) -> None:
+        self.record.endings, self.record.ending_count = (
+            self.arena.records(Row, endings),
+            len(endings),
+        )
 
     def seed(self, seed: int) -> None:
         self.record.seed = first_state(seed, 0, 0) >> 1

@@ -72,7 +72,8 @@ def _crowds(costs: Costs, load: Workload) -> dict[Op, int]:
     for op in costs.ops:
         if op.voice and op.kind is Kind.POLY:
             least = max(CROWD, math.ceil(LEAST_CROWD / costs.of_voice[op.voice]))
-            if least <= min(op.voice.voices, load.notes):
+            layers = 2 if op.voice.zones else 1  # as a stereo sample takes two lanes
+            if least <= min(op.voice.voices, layers * load.notes):
                 found[op] = least
     return found
 

@@ -11,6 +11,7 @@ from plectra.graph.mistakes import shown
 from plectra.midi import ports
 from plectra.midi.clock import CONTINUE, SONG_POSITION, START, STOP, TICK
 from plectra.midi.doubled import Stragglers
+from plectra.midi.presets import Selector
 from plectra.midi.system import CHANNELS, CONTROL_CHANGE, MidiSystem
 from plectra.native.events import CONTROLLED_PARTS
 from plectra.runtime.io import timed_ports
@@ -106,7 +107,7 @@ class MidiIn(Listener):
             spacing = CHANNELS * all(each.parts is None for each in live.voices)
             firsts = (spacing * i % CONTROLLED_PARTS for i in range(len(self.names)))
             named = {part for each in live.voices for part in each.parts or ()}
-            systems = [MidiSystem(_Performer(live), each, named) for each in firsts]
+            systems = [MidiSystem(_Performer(live), each, named, Selector()) for each in firsts]
             stragglers = [Stragglers() for _ in systems]
             watches = [timed_ports.PortWatch(each, "MidiIn") for each in self._ports]
             clocks = {each: Alignment(each, live) for each in self._ports}
