@@ -51,7 +51,7 @@ def sincs() -> dict[str, Table]:
     return {"weights": PackedTable.of(found), "sets": Table(np.ravel(sets))}
 
 
-class ClipReader(Unit, role="one-shot"):
+class ClipReader(Unit, role="one-shot", _ended="is_over"):
     """A clip at `speed` times `ratio` frames a second. It is not computed while `level` is 0.
 
     The position runs straight on through the laps of a loop, and is folded back for each read.

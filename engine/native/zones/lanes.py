@@ -8,6 +8,7 @@ from plectra.native.poly.parts import follow_part
 from plectra.native.poly.pool import FREE, HELD, RELEASED, STOLEN, Pool
 from plectra.native.poly.voices import (
     LEVEL_FALL,
+    SILENT,
     begin,
     catch_up,
     dismiss,
@@ -139,8 +140,8 @@ def give_note(pool: Pool, v: int, note: HeldNote, frame: int) -> None:
     modulate(pool, v)
 
 
-def has_ended(pool: Pool, v: int, now: int) -> bool:
-    """Whether a lane has gone to exact silence for good.
+def has_ended(pool: Pool, v: int, energy: float, now: int) -> bool:
+    """Whether a lane has gone silent for good.
 
     Only its units can tell that from a gap in a sample, or from a controller that is turned down.
     If none does, a held lane is kept.
@@ -148,7 +149,7 @@ def has_ended(pool: Pool, v: int, now: int) -> bool:
     zones, voice = ZonePool(pool.zones), pool.voices[v]
     for i in range(zones.ending_count):
         row = zones.endings[i]
-        if row.data[v // WIDTH * row.stride + v % WIDTH] > 0.0 and voice.heard < now:
+        if row.data[v // WIDTH * row.stride + v % WIDTH] > 0.0 and energy <= SILENT:
             return True
     if zones.ending_count or voice.state == HELD:
         return False
@@ -169,7 +170,7 @@ def review(pool: Pool) -> None:
             voice.level = max(energy, LEVEL_FALL * voice.level)
             if energy > NOTHING:
                 voice.heard = now
-            if pool.gain[v] == 0.0 or has_ended(pool, v, now):
+            if pool.gain[v] == 0.0 or has_ended(pool, v, energy, now):
                 free(pool, v)
     for i in range(zones.held_count):
         stamp(pool, zones.held[i].values)
