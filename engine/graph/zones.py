@@ -88,7 +88,9 @@ class Zone:
     off_by: int | None = None
     """A later note's zone of this group, in the same part, chokes this one."""
     off_seconds: float | None = None
-    """How long it fades when it is choked, or None if it is only released."""
+    """How long it fades when it is choked, or None if it is only released.
+
+    Its gate then falls to -1, so that a voice which ignores a release can tell a choke."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import add
 
-from plectra.graph.arithmetic import where
 from plectra.graph.memory import Table
 from plectra.graph.signal import Signal, Value, stack
 from plectra.graph.unit import shaper
@@ -121,8 +120,8 @@ class Lane:
         """The values and the sources of modulation, by name."""
         self.is_soundfont = usage.constant("dialect") == SOUNDFONT
         self.gate: Value = note.gate
-        if ONE_SHOT in usage.values["loop_mode"]:
-            self.gate = where(abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5, 1, note.gate)
+        if ONE_SHOT in usage.values["loop_mode"]:  # only a choke, at -1, closes its gate
+            self.gate = note.gate + (abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5)
 
     def value(self, name: str) -> Value:
         if name not in self.made:

@@ -4,9 +4,22 @@ import pickle
 
 import numpy as np
 import pytest
+from plans import staged
 from samples import midi, read
 
-from plectra import PatchError, Score, Stream, Tuning, Unit, host, poly, prepare, render, stack
+from plectra import (
+    PatchError,
+    Score,
+    Stream,
+    Tuning,
+    Unit,
+    host,
+    lowpass,
+    poly,
+    prepare,
+    render,
+    stack,
+)
 from plectra.graph.voices import zoned
 from plectra.graph.zones import Curve, Modulator, Sense, Trigger, Zone, ZoneMap
 from plectra.midi.presets import Selector, presets_used
@@ -30,7 +43,7 @@ class Lasting(Unit, _ended="is_over"):
 
 
 def level(note):
-    return SCALE * note.value("x", 0) * note.gate
+    return SCALE * note.value("x", 0) * (note.gate > 0)
 
 
 def lasting(note):
@@ -196,6 +209,12 @@ def test_a_choke_spares_its_own_note_and_other_parts():
     assert heard(pool(*hats, fading), score, *times) == [1003, 1006, 506, 6]
 
 
+def test_a_choke_that_only_releases_can_be_told_from_a_release():
+    patch = pool(zone(1, group=1, off_by=1), voice=lambda note: SCALE * (note.gate - 1))
+    score = Score().note(0, 60, 0.1).note(0.2, 60, 1)
+    assert heard(patch, score, 0.15, 0.25) == [-1, -2]
+
+
 def test_a_tuning_chooses_the_nearest_key():
     def voice(note):
         return SCALE * (1000 * note.value("x", 0) + note.freq)
@@ -260,9 +279,9 @@ def test_a_released_lane_is_freed_once_it_is_silent_and_a_held_one_is_not():
 
 
 def test_a_voice_that_declares_its_end_plays_through_gaps_and_is_freed_while_held():
-    one_shot = Zone({"length": 0.3}, keys=(0, 60))
+    one_shot = Zone({"x": 1 / SCALE, "length": 0.3}, keys=(0, 60))
     patch = pool(one_shot, Zone({}, keys=(61, 61)), zone(5, trigger=Trigger.RELEASE), voice=lasting)
-    assert render(patch, score=Score().note(0, 60, 0.001)).samples[14000, 0] == SCALE
+    assert render(patch, score=Score().note(0, 60, 0.001)).samples[14000, 0] == 1
     with Stream(patch) as stream:
         stream.note_on(61)
         assert (now(stream), stream.voices[0].sounding) == (0, 0)
@@ -299,11 +318,12 @@ def test_several_cores_give_the_same_samples():
         return stack(level(note), lasting(note))
 
     patch = pool(*(zone(k, adds(Sense.RANDOM), adds(1)) for k in range(3)), voice=voice)
-    score = Score()
+    patch, score = lowpass(patch, 5000), Score()
     for i in range(400):
         score.note(i / 397, i % 128, 0.5).control(i / 311, "modulation", i % 7 / 7)
-    one, two = (render(patch, 2, score=score, workers=n).samples for n in (1, 2))
-    assert np.array_equal(one, two)
+    alone = render(patch, 1, score=score, workers=1).samples
+    assert alone.any()
+    assert np.array_equal(staged(patch, score, RATE), alone)
 
 
 PRESETS = (0, 0), (0, 5), (8, 5), (3, 5), (128, 0), (128, 16)

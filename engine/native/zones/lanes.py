@@ -113,7 +113,7 @@ def turn_off(pool: Pool, v: int, seconds: float, frame: int) -> None:
     catch_up(pool, v // WIDTH, frame)
     if seconds < 0.0:
         release(pool, v)
-        pool.gate[v] = 0.0
+        pool.gate[v] = -1.0
     elif is_counted(pool, v):
         pool.voices[v].state, pool.keys[v] = STOLEN, -1
         pool.playing -= 1
