@@ -8,6 +8,7 @@ from plectra.instruments.general_midi import band
 from plectra.instruments.keys import bell, electric_piano, fork, organ, xylophone
 from plectra.instruments.percussion import drums
 from plectra.instruments.piano import piano
+from plectra.instruments.sampled.sfz.instrument import sfz, sfz_layout
 from plectra.instruments.sampled.soundfont.presets import soundfont
 from plectra.instruments.strings import bass, electric_guitar, guitar, harp
 from plectra.instruments.voices import choir
@@ -30,6 +31,8 @@ __all__ = [
     "harp",
     "organ",
     "piano",
+    "sfz",
+    "sfz_layout",
     "soundfont",
     "trumpet",
     "violin",

@@ -33,6 +33,7 @@ from plectra.units.sampling.bank import held
 from plectra.units.trigonometry import sin_quarter
 
 CENTS_TO_A_DB = 1200 * math.log2(10) / 20
+PLACES = "pan", "balance", "position"
 MOST_GAIN = 256.0
 LOUDEST = 8.0
 """No lane's sample is greater, whatever its values."""
@@ -62,6 +63,16 @@ def gains(level: float, loudest: float, gain: float, pan: float) -> tuple[float,
     gain = held(gain * amplitude(held(min(level, loudest), -400.0, 400.0)), 0.0, MOST_GAIN)
     turns = 0.125 * held(pan, -1.0, 1.0)
     return gain, sin_quarter(0.125 - turns), sin_quarter(0.125 + turns)
+
+
+@shaper()
+def sides(left: float, right: float, balance: float, position: float) -> tuple[float, float]:
+    """The shares of a stereo sample's channel. Each law keeps the power, and is 1 in the middle."""
+    gain, turns = (
+        2 * sin_quarter(0.125 + 0.125 * held(balance, -1.0, 1.0)),
+        0.125 * held(position, -1.0, 1.0),
+    )
+    return left * gain * sin_quarter(0.125 - turns), right * gain * sin_quarter(0.125 + turns)
 
 
 @shaper(output=(-LOUDEST, LOUDEST))
@@ -178,10 +189,12 @@ class Lane:
 
     def gains(self) -> tuple[Value, Value, Value]:
         gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
+        if self.uses("balance") or self.uses("position"):
+            left, right = sides(left, right, self.value("balance"), self.value("position"))
         return (
             self.glided(gain, "level", "gain"),
-            self.glided(left, "pan"),
-            self.glided(right, "pan"),
+            self.glided(left, *PLACES),
+            self.glided(right, *PLACES),
         )
 
     def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:

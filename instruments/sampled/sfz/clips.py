@@ -26,6 +26,7 @@ class Splice(NamedTuple):
     direction: int = 1
     pieces: tuple[slice, ...] = ()
     """Of the frames in that direction. With none, it is all of them."""
+    is_inverted: bool = False
 
 
 class ClipShelf:
@@ -76,7 +77,8 @@ class ClipShelf:
             self._unread[key[:2]] += channels
             for channel in range(channels):
                 read = partial(self._read, recording, channel, splice, line)
-                self.clips.append(Clip(recording.name, frames, recording.bits, read))
+                source = *key, recording.version, channel
+                self.clips.append(Clip(recording.name, frames, recording.bits, read, source))
         return self._numbers[key]
 
     def _read(
@@ -91,6 +93,8 @@ class ClipShelf:
         if self._unread[key] > 0:
             self._decoded[key] = whole
         samples = whole[:: splice.direction, channel]
+        if splice.is_inverted:
+            samples = -np.maximum(samples, np.iinfo(samples.dtype).min + 1)
         return np.concatenate([samples[x] for x in splice.pieces]) if splice.pieces else samples
 
 
@@ -103,9 +107,10 @@ def course(
     if start >= end:
         cause = f"the offset, {start}, is past the sample's last frame, {end - 1}"
         faults.add("offset", region.line_of("offset"), cause)
-    is_release = region["trigger"] in (Trigger.RELEASE, Trigger.KEY_RELEASE)
     has_loop = recording.loop or "loop_end" in region
-    mode = region.get("loop_mode", ONE_SHOT if is_release else LOOPS if has_loop else NO_LOOP)
+    mode = region.get("loop_mode", LOOPS if has_loop else NO_LOOP)
+    if region["trigger"] in (Trigger.RELEASE, Trigger.KEY_RELEASE) and region["ampeg_sustain"]:
+        mode = ONE_SHOT  # as nothing would ever end a loop
     pieces: tuple[slice, ...] = ()
     first = last = 0
     if count := int(region["count"]):
@@ -131,7 +136,8 @@ def course(
                 )
                 first, last, end = turn, last + back, end + back
     places = {"start": start, "end": end, "loop_start": first, "loop_end": last}
-    return Splice(direction, pieces), {**places, "loop_mode": mode, "sample_rate": recording.rate}
+    splice = Splice(direction, pieces, region["phase"] == -1)
+    return splice, {**places, "loop_mode": mode, "sample_rate": recording.rate}
 
 
 def _loop(region: SfzRegion, recording: Recording, faults: LibraryFaults) -> tuple[int, int, int]:

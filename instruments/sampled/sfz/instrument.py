@@ -1,12 +1,35 @@
 """Playing an SFZ instrument, and saying what is in one."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from plectra.files.paths import AnyPath, to_read
+from plectra.graph.signal import Signal
+from plectra.instruments.sampled.player import played
 from plectra.instruments.sampled.sfz.conditions import keys_of, switches_of
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, printable
 from plectra.instruments.sampled.sfz.folders import Folders
+from plectra.instruments.sampled.sfz.reader import read_sfz
 from plectra.instruments.sampled.sfz.regions import parsed
+from plectra.tuning import Tuning
+
+
+def sfz(
+    path: AnyPath,
+    *,
+    voices: int = 256,
+    part: int | Iterable[int] | None = None,
+    tuning: Tuning | None = None,
+) -> Signal:
+    """An SFZ instrument, in stereo, which a score plays as it does a `poly`.
+
+    `voices` is how many notes can sound at once. All the samples are read now. Opcodes that are not
+    played are named in one warning, and a region whose sample is missing is silent, with a warning.
+    """
+    zones, clips, faults = read_sfz(path)
+    signal = played(zones, clips, voices=voices, part=part, tuning=tuning, unit="sfz")
+    faults.warn()
+    return signal
 
 
 class SfzLayout(NamedTuple):

@@ -18,6 +18,9 @@ from plectra.instruments.sampled.sfz.regions import SfzRegion, parsed
 from plectra.instruments.sampled.sfz.settings import RegionSettings
 from plectra.instruments.sampled.values import NO_LOOP, Clip
 
+_FOR_GENERATORS = "phase", "trigger", "ampeg_sustain"
+"""Of all that `course` reads. The rest would count frames, which a generator does not have."""
+
 
 class SfzInstrument(NamedTuple):
     zones: ZoneMap
@@ -82,8 +85,9 @@ def _zones(
     if root == "sample":
         root = 60 if recording.key is None else recording.key
     values = settings.values | {"root": root}
-    if recording.name in GENERATORS:  # they go on for ever, whatever the region says
-        splice, places = course(replace(region, opcodes={}), recording, faults)
+    if recording.name in GENERATORS:
+        kept = {name: region.opcodes[name] for name in _FOR_GENERATORS if name in region}
+        splice, places = course(replace(region, opcodes=kept), recording, faults)
         if recording.key is None:
             values["keytrack"] = 0
         else:

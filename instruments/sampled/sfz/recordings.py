@@ -39,10 +39,13 @@ class Recording(NamedTuple):
     """What full scale stands for."""
     loop: SampleLoop | None = None
     key: int | None = None
+    version: tuple[int, ...] = ()
+    """What changes if the file does."""
 
 
 def recording_of(path: Path) -> Recording:
-    if not (size := path.stat().st_size):  # one of the system's may block whoever reads it
+    status = path.stat()
+    if not (size := status.st_size):  # one of the system's may block whoever reads it
         raise PatchError(f"{path} cannot be read as sound: it is empty")
     with open(path, "rb") as file:
         is_usual = file.read(4) in MARKS and not missing_bytes(file) and not as_padded(file)
@@ -52,7 +55,8 @@ def recording_of(path: Path) -> Recording:
     if not found.frames:
         raise PatchError(f"{path} has no frames")
     key = metadata.chunks.get(b"smpl", b"")[12:13] or metadata.chunks.get(b"INST", b"")[:1]
-    return found._replace(key=key[0] if key else None)
+    version = status.st_dev, status.st_ino, size, status.st_mtime_ns, status.st_ctime_ns
+    return found._replace(key=key[0] if key else None, version=version)
 
 
 def integers(samples: Floats, gain: float, bits: int) -> NDArray[Any]:

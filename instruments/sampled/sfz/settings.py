@@ -93,7 +93,7 @@ class RegionSettings:
         if region["trigger"] in (Trigger.RELEASE, Trigger.KEY_RELEASE):
             self._add("level", -1000 * region["rt_decay"], Curve(Sense.HELD))
         shares = [region["amplitude"], *(region[f"{scope}_amplitude"] for scope in SCOPES)]
-        self.values["gain"] = HEADROOM * region.get("phase", 1) * math.prod(x / 100 for x in shares)
+        self.values["gain"] = HEADROOM * math.prod(x / 100 for x in shares)
         for amount, curve in self._routes.get("amplitude", ()):
             self._scale_gain(amount / 100, curve)
 

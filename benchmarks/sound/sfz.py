@@ -1,0 +1,189 @@
+"""How like sfizz an SFZ file sounds: python -m benchmarks.sound.sfz FOLDER [WORD ...]
+
+Each file under the folder whose opcodes are all played gets the same short takes from both players.
+A file with random opcodes gets many notes, and the ranges of what they vary are compared instead.
+"""
+
+import argparse
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pysfizz
+
+from plectra import PatchError, Score, instruments, prepare
+from plectra.graph.nodes import Floats
+from plectra.instruments.sampled.sfz.reader import read_sfz
+
+RATE, BLOCK, WINDOW = 48000, 480, 9600
+"""At any other rate, the filters of pysfizz 0.1.3 are out of tune."""
+OCTAVES = 1000 * 2 ** np.arange(-4.5, 4)
+"""The edges of the bands, from 44 Hz to 11 kHz."""
+RANGE_DB, WITHIN_DB = 30, 1.5
+"""Only a band within the first of a file's loudest is compared."""
+RANDOM = re.compile(r"_random=|rand=|cc13[56]=")
+RANDOM_NOTES = 60
+
+
+class Take(NamedTuple):
+    seconds: float
+    notes: list[tuple[float, int, float, int]]
+    """Time, key, length and velocity."""
+    controllers: dict[int, int]
+    bend: int = 0
+
+
+def takes_for(path: Path, text: str) -> Iterator[Take]:
+    layout, zones = instruments.sfz_layout(path), read_sfz(path).zones.presets[0, 0]
+    keys = sorted({min(max(60, zone.keys[0]), zone.keys[1]) for zone in zones})[:8]
+    keys += [key for key in (55, 67) if key in layout.keys and "key" in text]
+    first = keys[0]
+    for key in keys:
+        yield Take(4, [(0.2, key, 2.4, 127)], {})
+    for velocity in (30, 80) if "vel" in text or "cc131" in text else (80,):
+        yield Take(4, [(0.2, first, 2.4, velocity)], {})
+    for number in layout.controllers:
+        for value in 40, 127:
+            yield Take(4, [(0.2, first, 2.4, 100)], {number: value})
+    for switch in layout.switches:
+        yield Take(2, [(0.2, switch, 0.2, 100), (0.6, keys[-1], 1, 100)], {})
+    for bend in (-1, 1) if "bend" in text else ():
+        yield Take(2, [(0.2, first, 1, 100)], {}, bend)
+    if re.search("off_?by|seq_|trigger|sw_|polyphony", text):
+        held = [*keys, *keys[::-1]][:6] if "seq_" not in text else [first] * 6
+        held = [key + i % 2 * (key == held[i - 1]) for i, key in enumerate(held)]
+        yield Take(6, [(0.2 + 0.8 * i, key, 1.2, 100) for i, key in enumerate(held)], {})
+
+
+def loaded_by_sfizz(path: Path) -> pysfizz.Synth:
+    """With its samples in memory, as it drops out now and then when it streams them."""
+    player, folder = pysfizz.Synth(RATE, BLOCK), f"default_path={path.absolute().parent}/"
+    text = "<control>\n" + path.read_text("latin-1").replace("default_path=", folder)
+    with tempfile.TemporaryDirectory() as name:
+        text = text.replace("<control>", f"<control> {folder} hint_ram_based=1")
+        (copy := Path(name, "copy.sfz")).write_text(text, "latin-1")
+        player.load_sfz_file(copy)
+    return player
+
+
+def by_sfizz(path: Path, take: Take) -> Floats:
+    player = loaded_by_sfizz(path)
+    synth, blocks = player._synth, []
+    for number, value in take.controllers.items():
+        synth.cc(0, number, value)
+    synth.pitch_wheel(0, 8191 * take.bend)
+    for block in range(round(take.seconds * RATE / BLOCK)):
+        for at, key, seconds, velocity in take.notes:
+            if round((at + seconds) * RATE / BLOCK) == block:
+                synth.note_off(0, key, 0)
+            if round(at * RATE / BLOCK) == block:
+                synth.note_on(0, key, velocity)
+        blocks.append(np.array(synth.render_block()))
+    return np.hstack(blocks).T.astype(float)
+
+
+def by_plectra(path: Path) -> Callable[[Take], Floats]:
+    synth = prepare(instruments.sfz(path, voices=32), rate=RATE)
+
+    def play(take: Take) -> Floats:
+        score = Score().control(0, "bend", 2 * take.bend)
+        for number, value in take.controllers.items():
+            if number < 120:
+                score.control(0, f"cc{number}", value / 127)
+        for at, key, seconds, velocity in take.notes:
+            score.note(at, key, seconds, velocity / 127)
+        return synth.render(take.seconds, score=score).samples
+
+    return play
+
+
+def spectra(samples: Floats) -> Floats:
+    """Power, by window, frequency and channel."""
+    windows = samples[: len(samples) // WINDOW * WINDOW].reshape(-1, WINDOW, 2)
+    return np.abs(np.fft.rfft(windows * np.hanning(WINDOW)[:, None], axis=1)) ** 2
+
+
+def bands(power: Floats) -> Floats:
+    """In dB. Each band fades into its neighbours, so that a tone on an edge is in both."""
+    octaves = np.log2(np.maximum(np.fft.rfftfreq(WINDOW, 1 / RATE), 1))
+    weights = np.maximum(1 - np.abs(octaves - np.log2(OCTAVES[:-1, None]) - 0.5), 0)
+    return np.asarray(10 * np.log10(weights @ power + 1e-9))
+
+
+def centroids(power: Floats) -> Floats:
+    """In cents, for each window."""
+    whole = power.sum(axis=2) + 1e-30
+    return np.asarray(1200 * np.log2(whole @ np.arange(whole.shape[1]) / whole.sum(axis=1)))
+
+
+def differences(path: Path, text: str) -> tuple[float, float, str]:
+    """The worst in dB, the median in cents, and where the first is."""
+    play, takes = by_plectra(path), list(takes_for(path, text))
+    powers = [(spectra(play(take)), spectra(by_sfizz(path, take))) for take in takes]
+    levels = [(bands(ours), bands(theirs)) for ours, theirs in powers]
+    floor = max(each.max() for pair in levels for each in pair) - RANGE_DB
+    worst, place, cents = 0.0, "", [0.0]
+    for take, (a, b), (ours, theirs) in zip(takes, levels, powers, strict=True):
+        gaps = np.abs(np.maximum(a, floor) - np.maximum(b, floor))
+        if gaps.max() > worst:
+            at = np.unravel_index(gaps.argmax(), gaps.shape)
+            worst = gaps.max()
+            place = f"{a[at]:.1f} for {b[at]:.1f} dB at {at[0] / 5} s in band {at[1]} of {take[1:]}"
+        is_heard = np.minimum(a, b).max(axis=(1, 2)) > floor
+        cents += list(np.abs(centroids(ours) - centroids(theirs))[is_heard])
+    return worst, float(np.median(cents)), place
+
+
+def ranges(path: Path) -> str:
+    """Of the level, the side, the centroid and the delay of many notes, in each player."""
+    take = Take(2 * RANDOM_NOTES, [(2.0 * i, 60, 1.6, 127) for i in range(RANDOM_NOTES)], {})
+    lines = []
+    for name, samples in ("plectra", by_plectra(path)(take)), ("sfizz", by_sfizz(path, take)):
+        notes = samples.reshape(RANDOM_NOTES, -1, 2)
+        power = np.array([spectra(each).sum(axis=0) for each in notes])
+        sides = power.sum(axis=1) + 1e-30
+        found = {
+            "dB": 10 * np.log10(sides.sum(axis=1)),
+            "right": sides[:, 1] / sides.sum(axis=1),
+            "cents": centroids(power),
+            "s": (np.abs(notes).max(axis=2) > 1e-4).argmax(axis=1) / RATE,
+        }
+        spans = (f"{x.min():.1f} to {x.max():.1f} {unit}" for unit, x in found.items())
+        lines.append(f"\n    {name:8}" + ", ".join(spans))
+    return "".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("words", nargs="*", help="only the files whose paths have one of these")
+    args, results, skipped = parser.parse_args(), [], 0
+    warnings.simplefilter("ignore")
+    for path in sorted(args.folder.rglob("*.sfz")):
+        if args.words and not any(word in str(path) for word in args.words):
+            continue
+        name, text = path.relative_to(args.folder), re.sub("//.*", "", path.read_text("latin-1"))
+        try:
+            if any("smoothcc" not in each for each in instruments.sfz_layout(path).unplayed):
+                skipped += 1
+            elif RANDOM.search(text):
+                print(f"{name}{ranges(path)}", flush=True)
+            else:
+                db, cents, place = differences(path, text)
+                results.append((db, cents))
+                place = f"\n    {place}" * bool(db > WITHIN_DB)
+                print(f"{db:5.1f} dB {cents:6.1f} cents  {name}{place}", flush=True)
+        except PatchError:
+            skipped += 1
+    worst, off = np.transpose(results)
+    print(f"{(worst <= WITHIN_DB).sum()} of {len(results)} files are within {WITHIN_DB} dB")
+    print(f"the median file's worst is {np.median(worst):.2f} dB, and {np.median(off):.2f} cents")
+    print(f"{skipped} lack their samples, or have opcodes that are not played")
+
+
+if __name__ == "__main__":
+    main()
