@@ -41,7 +41,7 @@ def timed_messages(rows: Rows, grid: Grid, reach: int, lost: Counter[str]) -> li
     """A part's controls, which are in time order, without the messages that change nothing."""
     found, last = list[Message](), dict[int, int]()
     is_mono, glide, has_glide_time = False, events.OWN_GLIDE, False
-    program = messages_for("program", 0, ALL_KEYS, reach)
+    program, is_kit = messages_for("program", 0, ALL_KEYS, reach), False
     ticks = grid.ticks(rows["at"]).tolist()
     changes = rows[["label", "value", "velocity"]].tolist()
     for tick, (name, value, key) in zip(ticks, changes, strict=True):
@@ -70,7 +70,8 @@ def timed_messages(rows: Rows, grid: Grid, reach: int, lost: Counter[str]) -> li
         if name == "program":
             program = messages
         elif name == "bank":  # which MIDI takes up only at a program change
-            messages += program
+            to_melody = [change(cc.BANK, cc.MELODY_BANK), *program] * (is_kit and value != KITS)
+            messages, is_kit = [*to_melody, *messages, *program], value == KITS
         for status, *data in messages:
             held = [min(max(each, 0), 127) for each in data]
             if status == CONTROL_CHANGE and held[0] in RAW_AT_REST:

@@ -40,7 +40,7 @@ def presets_used(
         start = -np.inf if part in heads else plain["at"][plain["part"] == part].min()
         banks, programs = (_values(own[own["label"] == x], start) for x in ("bank", "program"))
         kinds = {part == DRUM_PART, part == DRUM_PART and part not in heads}
-        wanted |= {preset_of_part(*each, usual) for each in product(banks, programs, kinds)}
+        wanted |= {preset_of_part(a, b, c, usual) for a, b, c in product(banks, programs, kinds)}
     found = set()
     for each in wanted:
         tried = (divmod(fall_back(each, n, usual), PROGRAMS) for n in range(FALL_BACKS))

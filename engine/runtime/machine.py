@@ -191,7 +191,7 @@ class Machine:
     def _adopt(self, build: Build) -> None:
         self.build, routing = build, self.agenda.interface.routing
         self.agenda.interface = Interface(build.params, build.values, build.parts, routing)
-        self.tracks.has_mono |= any(pool.is_mono for pool in build.pools)
+        self.tracks.has_mono |= any(pool.is_mono or pool.zones for pool in build.pools)
 
     @property
     def chunk(self) -> int:

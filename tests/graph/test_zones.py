@@ -377,16 +377,18 @@ def test_a_file_and_a_keyboard_choose_the_same_preset(
 
 
 def test_a_score_chooses_presets_by_its_controls_and_saves_them(tmp_path):
-    score, *times = tune(60, 60, 60, 60)
-    score.control(0.1, "program", 5).control(0.2, "bank", 8).control(0.3, "bank", 128)
-    score, times = score.note(0.4, 36, 0.05, part=9), [*times, 0.43]
-    wanted = [1, 6, 8006, 128001, 128001]
+    score, *times = tune(60, 60, 60, 60, 60)
+    score.control(0.4, "bank", 3).control(0.1, "program", 5).control(0.2, "bank", 8).control(
+        0.3, "bank", 128
+    )
+    score, times = score.note(0.5, 36, 0.05, part=9), [*times, 0.53]
+    wanted = [1, 6, 8006, 128001, 3006, 128001]
     assert heard(bank(), score, *times) == wanted
-    assert presets_used(contents(score), PRESETS) == {(0, 0), (0, 5), (8, 5), (128, 0)}
+    assert presets_used(contents(score), PRESETS) == set(PRESETS) - {(128, 16)}
     score.save(tmp_path / "a.mid")
     assert heard(bank(), Score.from_midi(tmp_path / "a.mid"), *times) == wanted
-    assert heard(bank([(0, 0)]), score, *times) == [1, 1, 1, 0, 0]
-    assert heard(pool(zone(7)), score, *times) == [7] * 5
+    assert heard(bank([(0, 0)]), score, *times) == [1, 1, 1, 0, 1, 0]
+    assert heard(pool(zone(7)), score, *times) == [7] * 6
     with pytest.raises((TypeError, PatchError), match="program"):
         score.control(0, "program", 1.5)
 
