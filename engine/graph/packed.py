@@ -11,7 +11,7 @@ from plectra.graph.memory import Table, only_in_a_kernel
 RUN = 16
 """How many taps are computed at a time."""
 LEAST_TAPS, MOST_TAPS = 3 * RUN, 96 * RUN
-PADDING = 8 * MOST_TAPS
+PADDING = 4 * (2 * MOST_TAPS + RUN)
 """The bytes after a table's contents, which are as many as one `packed_dot` can read."""
 CACHE_LINE = 64
 

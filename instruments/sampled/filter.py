@@ -4,6 +4,8 @@ import math
 
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.unit import Unit, shaper
+from plectra.instruments.sampled.amplifier import MOST_DB, amplitude
+from plectra.instruments.sampled.modulation import Periodic
 from plectra.instruments.sampled.values import (
     BANDPASS,
     HIGHPASS,
@@ -22,66 +24,49 @@ LOWEST, HIGHEST = 1.0, 20000.0
 """In Hz."""
 NEAREST_NYQUIST = 0.45
 """As a share of the rate."""
-MOST_DB = 96.0
 GONE = 1e-9
 """A state that is taken as silence."""
 
 
-class ZoneFilter(Unit, role="filter"):
+class ZoneFilter(Periodic, role="filter"):
     """A mix of a state-variable filter's input, bandpass and lowpass. `damping` is 1 / Q.
 
-    Its coefficients move in straight lines between the grid's points. No step of the filter can
-    enlarge its state, and so neither can a step that is a blend of two.
+    No step of the filter can enlarge its state, and so neither can a step with coefficients that
+    lie between those of two periods.
     """
 
-    due_at: float = 0.0
     a: float = 0.0
     b: float = 0.0
     c: float = 0.0
-    a_gap: float = 0.0
-    b_gap: float = 0.0
-    c_gap: float = 0.0
+    a_slope: float = 0.0
+    b_slope: float = 0.0
+    c_slope: float = 0.0
     first: float = 0.0
     second: float = 0.0
 
-    def aim(self, cents: float, damping: float, is_due: bool) -> None:
-        freq = held(KEY_0 * math.exp2(cents * (1 / 1200)), LOWEST, HIGHEST)
-        sin, cos = tan_fraction(min(freq * (1 / self.rate), NEAREST_NYQUIST))
-        scale = 1 / (cos * cos + sin * (sin + damping * cos))
-        a, b, c = scale * cos * cos, scale * sin * cos, scale * sin * sin
-        self.a_gap = where(is_due, self.due_at * (self.a - a), self.a_gap)
-        self.b_gap = where(is_due, self.due_at * (self.b - b), self.b_gap)
-        self.c_gap = where(is_due, self.due_at * (self.c - c), self.c_gap)
-        self.a, self.b = where(is_due, a, self.a), where(is_due, b, self.b)
-        self.c, self.due_at = where(is_due, c, self.c), 1.0
-
-    def tick(
-        self,
-        x: float,
-        cents: float,
-        grid: float,
-        damping: float,
-        of_input: float,
-        of_band: float,
-        of_low: float,
-    ) -> float:
-        is_due = grid >= self.due_at
+    def tune(self, period: float, cents: float, damping: float) -> None:
+        is_due, is_new = self.begin(period)
         if anywhere(is_due):
-            self.aim(cents, damping, is_due)
-            is_gone = is_due & (x == 0) & (abs(self.first) + abs(self.second) < GONE)
-            self.first, self.second = (
-                where(is_gone, 0.0, self.first),
-                where(is_gone, 0.0, self.second),
-            )
-        a, b, c = self.a + grid * self.a_gap, self.b + grid * self.b_gap, self.c + grid * self.c_gap
+            freq = held(KEY_0 * math.exp2(cents * (1 / 1200)), LOWEST, HIGHEST)
+            sin, cos = tan_fraction(min(freq * (1 / self.rate), NEAREST_NYQUIST))
+            scale = 1 / (cos * cos + sin * (sin + damping * cos))
+            a, b, c = scale * cos * cos, scale * sin * cos, scale * sin * sin
+            self.a_slope = where(is_due, self.slope_to(a, self.a, is_new), self.a_slope)
+            self.b_slope = where(is_due, self.slope_to(b, self.b, is_new), self.b_slope)
+            self.c_slope = where(is_due, self.slope_to(c, self.c, is_new), self.c_slope)
+            self.a, self.b = where(is_new, a, self.a), where(is_new, b, self.b)
+            self.c = where(is_new, c, self.c)
+            is_gone = is_due & (abs(self.first) + abs(self.second) < GONE)
+            self.first = where(is_gone, 0.0, self.first)
+            self.second = where(is_gone, 0.0, self.second)
+
+    def tick(self, x: float, of_input: float, of_band: float, of_low: float) -> float:
+        self.a, self.b, self.c = self.a + self.a_slope, self.b + self.b_slope, self.c + self.c_slope
         error = x - self.second
-        band, low = a * self.first + b * error, self.second + b * self.first + c * error
+        band = self.a * self.first + self.b * error
+        low = self.second + self.b * self.first + self.c * error
         self.first, self.second = 2 * band - self.first, 2 * low - self.second
         return of_input * x + of_band * band + of_low * low
-
-
-def amplitude(db: float) -> float:
-    return math.exp(db * (math.log(10.0) / 20))
 
 
 @shaper()

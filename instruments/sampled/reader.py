@@ -8,7 +8,7 @@ import numpy as np
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.memory import Table
 from plectra.graph.packed import LEAST_TAPS, MOST_TAPS, RUN, PackedTable, packed_dot
-from plectra.graph.unit import Unit
+from plectra.instruments.sampled.modulation import Periodic
 from plectra.instruments.sampled.values import LOOPS, LOOPS_WHILE_HELD
 from plectra.units.sampling.bank import held
 from plectra.units.sinc import kaiser, windowed_sinc
@@ -27,8 +27,6 @@ NEARLY = 1e-7
 GREATEST_STEP = 4096.0
 ENDLESS = 2.0**40
 """In frames or in laps."""
-INAUDIBLE, LEAST_GAIN = 1e-5, 0.01
-"""A released lane is over at this amplitude. A controller may raise a gain that is very low."""
 
 
 @cache
@@ -51,8 +49,8 @@ def sincs() -> dict[str, Table]:
     return {"weights": PackedTable.of(found), "sets": Table(np.ravel(sets))}
 
 
-class ClipReader(Unit, role="one-shot", _ended="is_over"):
-    """A clip at `speed` times `ratio` frames a second. It is not computed while `level` is 0.
+class ClipReader(Periodic, role="one-shot", _ended="is_over"):
+    """A clip, transposed by `cents`. It is not computed while `level` is 0.
 
     The position runs straight on through the laps of a loop, and is folded back for each read.
     """
@@ -61,7 +59,6 @@ class ClipReader(Unit, role="one-shot", _ended="is_over"):
     directory: Table
     weights: Table
     sets: Table
-    is_new: bool = True
     origin: float = 0.0
     frame_bytes: float = 0.0
     length: float = 0.0
@@ -74,20 +71,21 @@ class ClipReader(Unit, role="one-shot", _ended="is_over"):
     wait: float = 0.0
     whole: float = 0.0
     fraction: float = 0.0
-    lowest: float = 1.0
-    highest: float = 0.0
-    """The steps that the set in use serves."""
+    step: float = 0.0
+    goal: float = 0.0
+    slope: float = 0.0
+    """The frames to a step, what they will be at the end of the period, and their slope."""
     first_row: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
-    least: float = -1.0
-    """The level at which the lane is over. Until it has been above 0, there is none."""
     is_over: bool = False
 
     def tune(
         self,
+        period: float,
+        cents: float,
+        sample_rate: float,
         gate: float,
-        gain: float,
         clip: float,
         start: float,
         end: float,
@@ -96,12 +94,26 @@ class ClipReader(Unit, role="one-shot", _ended="is_over"):
         loop_end: float,
         delay: float,
     ) -> None:
-        is_new, self.is_new = self.is_new, False
+        is_due, is_new = self.begin(period)
+        if anywhere(is_new):
+            loops = (loop_mode == LOOPS) | (loop_mode == LOOPS_WHILE_HELD)
+            self.place(is_new, clip, start, end, loop_start, where(loops, loop_end, 0.0))
+            self.wait = where(is_new, round(held(delay * self.rate, 0.0, ENDLESS)), self.wait)
+        if anywhere(is_due):
+            step = sample_rate / self.rate * math.exp2(cents * (1 / 1200))
+            step = where(abs(step - 1) < NEARLY, 1.0, held(step, 0.0, GREATEST_STEP))
+            self.aim(step, is_due, is_new)
+        leaves = (gate <= 0) & (loop_mode == LOOPS_WHILE_HELD)
+        self.laps = where(leaves, self.laps_before(self.whole), self.laps)
+
+    def place(
+        self, is_new: bool, clip: float, start: float, end: float, loop_start: float, loop_end: float
+    ) -> None:
         origin, frame_bytes, frames = self.directory.window(where(clip < 0, ENDLESS, 3 * clip), 3)
         start, end = round(held(start, 0.0, frames)), round(held(end, 0.0, frames))
         loop_start = round(held(loop_start, 0.0, frames))
         loop_end = round(held(loop_end, 0.0, frames))
-        loops = ((loop_mode == LOOPS) | (loop_mode == LOOPS_WHILE_HELD)) & (loop_end > loop_start)
+        loops = loop_end > loop_start
         first = where(loops, min(start, loop_start), start)
         self.origin = where(is_new, origin + first * frame_bytes, self.origin)
         self.frame_bytes = where(is_new, frame_bytes, self.frame_bytes)
@@ -111,41 +123,31 @@ class ClipReader(Unit, role="one-shot", _ended="is_over"):
         self.per_lap = 1 / self.lap
         self.laps = where(is_new & loops, ENDLESS, self.laps)
         self.whole = where(is_new, start - first, self.whole)
-        self.wait = where(is_new, round(held(delay * self.rate, 0.0, ENDLESS)), self.wait)
-        faint = INAUDIBLE / max(gain, LEAST_GAIN)
-        self.least = where(gate <= 0, faint, self.least)
-        leaves = (gate <= 0) & (loop_mode == LOOPS_WHILE_HELD)
-        self.laps = where(leaves, self.laps_before(self.whole), self.laps)
 
     def laps_before(self, place: float) -> float:
         return min(max(math.floor((place - self.loop_start + 0.5) * self.per_lap), 0.0), self.laps)
 
-    def choose_set(self, step: float, is_due: bool) -> None:
-        number = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(step, 1.0)) - NEARLY)
-        number, is_exact = min(number, LAST_SET), (step == 1) & (self.fraction == 0)
-        highest = math.exp2(number / SETS_TO_AN_OCTAVE)
-        lowest = where(number > 0, highest * 2 ** (-1 / SETS_TO_AN_OCTAVE), 0.0)
-        highest = where(number < LAST_SET, highest, GREATEST_STEP)
-        self.lowest = where(is_due, where(is_exact, 1.0, min(lowest, step)), self.lowest)
-        self.highest = where(is_due, max(highest, step), self.highest)
-        first_row, taps, fractions = self.sets.window(3 * where(is_exact, EXACT_SET, number), 3)
+    def aim(self, goal: float, is_due: bool, is_new: bool) -> None:
+        """Head for a step of `goal`, with the set of sincs that serves the whole way there."""
+        step = where(is_new, goal, self.goal)
+        self.step, self.goal = where(is_due, step, self.step), where(is_due, goal, self.goal)
+        self.slope = where(is_due, self.slope_to(goal, step, is_new), self.slope)
+        number = math.ceil(SETS_TO_AN_OCTAVE * math.log2(max(max(step, goal), 1.0)) - NEARLY)
+        is_exact = (step == 1) & (goal == 1) & (self.fraction == 0)
+        number = where(is_exact, EXACT_SET, min(number, LAST_SET))
+        first_row, taps, fractions = self.sets.window(3 * number, 3)
         self.first_row = where(is_due, first_row, self.first_row)
         self.taps = where(is_due, taps, self.taps)
         self.fractions = where(is_due, fractions, self.fractions)
 
-    def tick(self, speed: float, ratio: float, level: float) -> float:
-        step = held(speed * ratio * (1 / self.rate), 0.0, GREATEST_STEP)
-        step = where(abs(step - 1) < NEARLY, 1.0, step)
-        is_due = (step < self.lowest) | (step > self.highest)
-        if anywhere(is_due):
-            self.choose_set(step, is_due)
+    def tick(self, level: float) -> float:
         first = self.whole + 1 - 0.5 * self.taps
         laps = self.laps_before(first)
         first -= laps * self.lap
-        is_waiting, has_more = self.wait > 0, first < self.length
+        self.is_over = first >= self.length
         at = self.fraction * self.fractions
         row = math.floor(at)
-        taps = where(has_more & (level > 0) & (self.wait <= 0), self.taps, 0.0)
+        taps = where((first < self.length) & (level > 0) & (self.wait <= 0), self.taps, 0.0)
         y = packed_dot(
             self.store,
             (self.origin, self.frame_bytes, self.length),
@@ -154,9 +156,8 @@ class ClipReader(Unit, role="one-shot", _ended="is_over"):
             self.weights,
             (self.first_row + row * self.taps, taps, at - row),
         )
-        self.is_over = (first >= self.length) | (level <= self.least)
-        self.least = max(self.least, where(level > 0, 0.0, -1.0))
-        self.fraction += where(is_waiting, 0.0, step)
+        self.step += self.slope
+        self.fraction += where(self.wait > 0, 0.0, self.step)
         self.wait -= 1
         self.whole += math.floor(self.fraction)
         self.fraction -= math.floor(self.fraction)

@@ -2,23 +2,15 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import reduce
-from operator import add
 
 from plectra.graph.memory import Table
 from plectra.graph.signal import Signal, Value, stack
 from plectra.graph.unit import shaper
 from plectra.graph.voices import Note
 from plectra.graph.zones import Zone
-from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, amplitude, filter_mix
-from plectra.instruments.sampled.modulation import (
-    RANGE,
-    RANGE_DB,
-    ControlGrid,
-    Ratio,
-    ZoneEnvelope,
-    ZoneLfo,
-)
+from plectra.instruments.sampled.amplifier import Amplifier, LevelEnvelope, gains, sides
+from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, filter_mix
+from plectra.instruments.sampled.modulation import RANGE, RANGE_DB, ModulationEnvelope, Periods, ZoneLfo
 from plectra.instruments.sampled.reader import ClipReader, sincs
 from plectra.instruments.sampled.values import (
     DEFAULTS,
@@ -30,13 +22,9 @@ from plectra.instruments.sampled.values import (
 )
 from plectra.units.glides import FARTHEST, Glide
 from plectra.units.sampling.bank import held
-from plectra.units.trigonometry import sin_quarter
 
 CENTS_TO_A_DB = 1200 * math.log2(10) / 20
 PLACES = "pan", "balance", "position"
-MOST_GAIN = 256.0
-LOUDEST = 8.0
-"""No lane's sample is greater, whatever its values."""
 SFZ_RANGE, SFZ_QUICKEST = 9.0, 0.025
 """In sfizz a decay or a release falls by e ** -SFZ_RANGE in its time, which is at least so long."""
 QUICKEST_RELEASE = 2**-6
@@ -55,29 +43,6 @@ def transposition(
     """In cents, for a note of `freq`, of which `bent` semitones are due to bends and slides."""
     key = 69 + 12 * math.log2(freq * (1 / 440)) - bent
     return keytrack * (key - root) + tune + 100 * bend * bent
-
-
-@shaper()
-def gains(level: float, loudest: float, gain: float, pan: float) -> tuple[float, float, float]:
-    """The gain of the whole, and the shares of the left and of the right, at equal power."""
-    gain = held(gain * amplitude(held(min(level, loudest), -400.0, 400.0)), 0.0, MOST_GAIN)
-    turns = 0.125 * held(pan, -1.0, 1.0)
-    return gain, sin_quarter(0.125 - turns), sin_quarter(0.125 + turns)
-
-
-@shaper()
-def sides(left: float, right: float, balance: float, position: float) -> tuple[float, float]:
-    """The shares of a stereo sample's channel. Each law keeps the power, and is 1 in the middle."""
-    gain, turns = (
-        2 * sin_quarter(0.125 + 0.125 * held(balance, -1.0, 1.0)),
-        0.125 * held(position, -1.0, 1.0),
-    )
-    return left * gain * sin_quarter(0.125 - turns), right * gain * sin_quarter(0.125 + turns)
-
-
-@shaper(output=(-LOUDEST, LOUDEST))
-def amplified(x: float, envelope: float, ratio: float, gain: float) -> float:
-    return held(x * envelope * ratio * gain, -LOUDEST, LOUDEST)
 
 
 @shaper(output=lambda low, high: (low.low, high.high))
@@ -110,14 +75,14 @@ class ZoneVoice:
     """A function of a note, whose values are those of a zone. Make it outside the `poly`."""
 
     def __init__(self, usage: Usage, samples: Mapping[str, Table], sends: bool) -> None:
-        self.usage, self.samples, self.sends, self.grid = usage, samples, sends, ControlGrid()
+        self.usage, self.samples, self.sends, self.period = usage, samples, sends, Periods()
 
     def __call__(self, note: Note) -> Signal:
-        lane = Lane(note, self.usage, self.grid)
-        envelope, value = lane.envelope("amp_env"), lane.value
-        gain, left, right = lane.gains()
-        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
-        y = amplified(x, envelope, lane.ratio("level", CENTS_TO_A_DB), gain)
+        lane = Lane(note, self.usage, self.period)
+        value, (gain, left, right) = lane.value, lane.gains()
+        envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"), gain)
+        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope)))
+        y = Amplifier(x, envelope, gain, self.period, lane.modulated("level", 0))
         sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]
         return stack(*(y * each for each in (left, right, *sends)))
 
@@ -125,11 +90,11 @@ class ZoneVoice:
 class Lane:
     """Builds the parts of the voice."""
 
-    def __init__(self, note: Note, usage: Usage, grid: Signal) -> None:
-        self.note, self.usage, self.grid = note, usage, grid
+    def __init__(self, note: Note, usage: Usage, period: Signal) -> None:
+        self.note, self.usage, self.period = note, usage, period
         self.made: dict[str, Value] = {}
         """The values and the sources of modulation, by name."""
-        self.is_soundfont = usage.constant("dialect") == SOUNDFONT
+        self.is_soundfont = float(usage.constant("dialect") == SOUNDFONT)
         self.gate: Value = note.gate
         if ONE_SHOT in usage.values["loop_mode"]:  # only a choke, at -1, closes its gate
             self.gate = note.gate + (abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5)
@@ -153,39 +118,36 @@ class Lane:
         """`x`, without steps if a controller can move any of the values that it comes from."""
         return x if self.usage.modulated.isdisjoint(names) else Glide(x)
 
-    def envelope(self, name: str) -> Signal:
+    def stages(self, name: str) -> tuple[Value, ...]:
+        """An envelope's values, with its dialect's times and sustain in the units' terms."""
         delay, attack, hold, decay, release = (
             self.scaled(f"{name}_{x}") for x in ("delay", "attack", "hold", "decay", "release")
         )
         start, sustain = self.value(f"{name}_start"), self.value(f"{name}_sustain")
-        is_amp = name == "amp_env"
         if not self.is_soundfont:
             decay = within(decay, SFZ_QUICKEST, FARTHEST) * (RANGE / SFZ_RANGE) * (stack(decay) > 0)
             release = within(release, SFZ_QUICKEST, FARTHEST) * (RANGE / SFZ_RANGE)
-        elif is_amp:
+        elif name == "amp_env":
             sustain = scaled(1, (sustain - 1) * (RANGE_DB * CENTS_TO_A_DB))
             release = within(release, QUICKEST_RELEASE, FARTHEST)
-        stages = delay + self.value("delay"), start, attack, hold, decay, sustain, release
-        return ZoneEnvelope(self.gate, *stages, float(self.is_soundfont and not is_amp))
+        return delay + self.value("delay"), start, attack, hold, decay, sustain, release
+
+    def envelope(self, name: str) -> Signal:
+        return ModulationEnvelope(self.period, self.gate, *self.stages(name), self.is_soundfont)
 
     def lfo(self, name: str) -> Signal:
         delay = self.scaled(f"{name}_delay") + self.value("delay")
         shape = self.value(f"{name}_fade"), self.value(f"{name}_shape")
-        return ZoneLfo(self.grid, self.scaled(f"{name}_freq"), delay, *shape)
+        return ZoneLfo(self.period, self.scaled(f"{name}_freq"), delay, *shape)
 
-    def terms(self, target: str, scale: float = 1.0) -> list[Value]:
-        """What each envelope and LFO adds to the pitch, the cutoff or the level."""
-        found = []
+    def modulated(self, target: str, x: Value) -> Value:
+        """`x`, and what the envelopes and the LFOs add to the pitch, the cutoff or the level."""
         for source in (*ENVELOPES[1:], *LFOS):
             if self.uses(depth := f"{source}_to_{target}"):
                 if source not in self.made:
                     self.made[source] = (self.lfo if source in LFOS else self.envelope)(source)
-                found.append(self.made[source] * (scale * self.value(depth)))
-        return found
-
-    def ratio(self, target: str, scale: float = 1.0) -> Value:
-        terms = self.terms(target, scale)
-        return Ratio(reduce(add, terms), self.grid) if terms else 1.0
+                x = x + self.made[source] * self.value(depth)
+        return x
 
     def gains(self) -> tuple[Value, Value, Value]:
         gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
@@ -197,28 +159,28 @@ class Lane:
             self.glided(right, *PLACES),
         )
 
-    def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:
+    def read(self, samples: Mapping[str, Table], envelope: Signal) -> Signal:
         note, value = self.note, self.value
         law = map(value, ("root", "keytrack", "tune", "bend"))
-        speed = scaled(value("sample_rate"), transposition(note.freq, note.pitch - note.key, *law))
+        cents = self.modulated("pitch", transposition(note.freq, note.pitch - note.key, *law))
         places = map(value, ("clip", "start", "end", "loop_mode", "loop_start", "loop_end"))
         # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
         delay = value("delay") + (self.scaled("amp_env_delay") if self.is_soundfont else 0)
-        moving = speed, self.ratio("pitch"), envelope
-        return ClipReader(*moving, self.gate, gain, *places, delay, **samples, **sincs())
+        pitch = self.period, cents, value("sample_rate")
+        return ClipReader(envelope, *pitch, self.gate, *places, delay, **samples, **sincs())
 
     def filtered(self, x: Signal) -> Signal:
         if self.usage.constant("filter") == NO_FILTER:
             return x
-        cents = reduce(add, self.terms("cutoff"), self.glided(self.value("cutoff"), "cutoff"))
+        cents = self.modulated("cutoff", self.glided(self.value("cutoff"), "cutoff"))
         resonance = self.glided(self.value("resonance"), "resonance")
-        mix = filter_mix(self.value("filter"), resonance, float(self.is_soundfont))
-        return ZoneFilter(x, cents, self.grid, *mix)
+        damping, *mix = filter_mix(self.value("filter"), resonance, self.is_soundfont)
+        return ZoneFilter(x, *mix, self.period, cents, damping)
 
     def equalised(self, x: Signal) -> Signal:
         for band in "eq1", "eq2", "eq3":
             if self.uses(f"{band}_db"):
                 names = [f"{band}_{each}" for each in ("freq", "octaves", "db")]
                 cents, damping, of_band = PeakMix(*(self.glided(self.value(y), y) for y in names))
-                x = ZoneFilter(x, cents, self.grid, damping, 1, of_band, 0)
+                x = ZoneFilter(x, 1, of_band, 0, self.period, cents, damping)
         return x

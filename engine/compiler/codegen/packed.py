@@ -21,8 +21,6 @@ SINGLE = ir.FloatType()
 TAPS = ir.VectorType(SINGLE, RUN)
 FARTHEST = 2**40
 """More frames than any clip has, and few enough that no sum or product of them overflows."""
-Loader = Callable[[ir.Value], ir.Value]
-"""Emits the load of RUN frames, from the given tap on."""
 
 
 class Request(NamedTuple):
@@ -44,20 +42,6 @@ class Request(NamedTuple):
     share: Vec
 
 
-class Walk(NamedTuple):
-    """One lane's way through its clip, in words. No load may begin after the byte `last`."""
-
-    frames: ir.Value
-    last: ir.Value
-    origin: ir.Value
-    frame_bytes: ir.Value
-    length: ir.Value
-    loop_end: ir.Value
-    lap: ir.Value
-    laps: ir.Value
-    first: ir.Value
-
-
 def packed_function(module: ir.Module, width: int) -> ir.Function:
     kind = ir.VectorType(DOUBLE, width)
     return declare(module, f"plectra.packed.v{width}f64", kind, *[kind] * len(Request._fields))
@@ -73,39 +57,39 @@ def supply(module: ir.Module, text: str) -> None:
 
 
 def _dots(b: ir.IRBuilder, x: Request) -> Vec:
-    width, is_long = x.first.width, x.frame_bytes > 2.5
-    frame_bytes = is_long.choose(3.0, 2.0)
-    # A read may begin no later than PADDING before a table's end, and a smaller table is not read.
-    last_byte, last_row = 8.0 * x.frames_size - PADDING, 2.0 * x.weights_size - PADDING // 4
-    is_read = (x.taps >= LEAST_TAPS) & (last_byte >= 0.0) & (last_row >= 0.0)
-    frames, last = x.frames.viewed(WORD), last_byte.words()
-    taps = x.taps.index(0, last.like(MOST_TAPS)) & -RUN
-    starts = _spilled(frames + (x.origin + frame_bytes * x.first).index(0, last))
-    rows = _spilled(x.weights.viewed(WORD) + (x.row.index(0, last_row.words()) << 2))
-    counts, shares = _spilled(taps), _spilled(x.share)
+    width, bounds = x.first.width, _bounds(x)
+    is_read = (x.taps >= LEAST_TAPS) & (bounds[0] >= 0.0) & (bounds[1] >= 0.0)
     edge = (x.laps > 0.0).choose(x.loop_end, x.length)
-    is_straight = (x.first >= 0.0) & (x.first + x.taps <= edge)
-    sums = variable(b, TAPS, width)
-
-    def kernel(lane: ir.Value) -> list[ir.Value]:
-        return [rows(lane), counts(lane), shares(lane)]
-
+    is_straight, is_long = (x.first >= 0.0) & (x.first + x.taps <= edge), x.frame_bytes > 2.5
+    byte = (x.origin + x.frame_bytes * x.first).index(0, bounds[0].words())
+    starts, sums = _spilled(x.frames.viewed(WORD) + byte), variable(b, TAPS, width)
+    kernels = [*map(_spilled, _kernel(x))]
     for size, has_size in (2, ~is_long), (3, is_long):
         with _each_lane(is_read & is_straight & has_size) as lane:
-            load = partial(_samples, b, size, starts(lane))
-            b.store(_dot(b, load, *kernel(lane)), b.gep(sums, [lane]))
+            found = _straight(b, size, starts(lane), *(each(lane) for each in kernels))
+            b.store(found, b.gep(sums, [lane]))
     is_winding = is_read & ~is_straight
-    with b.if_then(is_winding.reduce("or")):
-        farthest = last.like(FARTHEST)
-        places = x.origin, frame_bytes, x.length, x.loop_end, x.lap, x.laps
-        first = (x.first + float(MOST_TAPS)).index(0, farthest) - MOST_TAPS
-        walks = [*map(_spilled, [frames, last, *(v.index(0, farthest) for v in places), first])]
+    with b.if_then(is_winding.reduce("or"), likely=False):
+        lanes = [*map(_spilled, x)]
         with _each_lane(is_winding) as lane:
-            arguments = [*(each(lane) for each in walks), *kernel(lane)]
-            b.store(b.call(_winding_function(b.module), arguments), b.gep(sums, [lane]))
+            found = b.call(_winding_function(b.module), [each(lane) for each in lanes])
+            b.store(found, b.gep(sums, [lane]))
     totals = _totals([Vec(b, b.load(b.gep(sums, [WORD(i)]))) for i in range(width)])
     totals = Vec(b, b.fpext(totals.value, x.first.value.type))
     return is_read.choose(totals * is_long.choose(2.0**-31, 2.0**-15), 0.0)
+
+
+def _bounds(x: Request) -> tuple[Vec, Vec]:
+    """The last byte and the last weight at which a read may begin. Below 0, none may."""
+    return 8.0 * x.frames_size - PADDING, 2.0 * x.weights_size - PADDING // 4
+
+
+def _kernel(x: Request) -> tuple[Vec, Vec, Vec]:
+    """The address of the first row of weights, the taps, and the share of the second row."""
+    b, last = x.row.builder, _bounds(x)[1].words()
+    taps = x.taps.index(0, last.like(MOST_TAPS)) & -RUN
+    share = b.fptrunc(x.share.value, ir.VectorType(SINGLE, x.share.width))
+    return x.weights.viewed(WORD) + (x.row.index(0, last) << 2), taps, Vec(b, share)
 
 
 def _spilled(values: Vec) -> Callable[[ir.Value], ir.Value]:
@@ -155,26 +139,38 @@ def _add_product(b: ir.IRBuilder, total: ir.Value, x: ir.Value, y: ir.Value) -> 
     return b.call(declare(b.module, f"llvm.fma.v{RUN}f32", TAPS, TAPS, TAPS, TAPS), [x, y, total])
 
 
-def _dot(b: ir.IRBuilder, load: Loader, row: ir.Value, taps: ir.Value, share: ir.Value) -> ir.Value:
-    """One lane's RUN partial sums."""
-    rows = row, b.add(row, b.shl(taps, WORD(2)))
-    sums = [variable(b, TAPS) for _ in rows]
+class Sums:
+    """One lane's RUN partial sums, for each of its two rows of weights."""
 
-    def add(tap: ir.Value, is_first: bool = False) -> None:
-        x = load(tap)
-        for each, total in zip(rows, sums, strict=True):
-            w = _load(b, TAPS, each, b.shl(tap, WORD(2)))
-            b.store(b.fmul(x, w) if is_first else _add_product(b, b.load(total), x, w), total)
+    def __init__(self, b: ir.IRBuilder, row: ir.Value, taps: ir.Value) -> None:
+        self.builder, self.rows = b, (row, b.add(row, b.shl(taps, WORD(2))))
+        self.sums = [variable(b, TAPS) for _ in self.rows]
+        for each in self.sums:
+            b.store(TAPS([-0.0] * RUN), each)  # which makes the first step a plain product
 
-    for tap in range(0, LEAST_TAPS, RUN):
-        add(WORD(tap), tap == 0)
+    def add(self, tap: ir.Value, frames: ir.Value) -> None:
+        b = self.builder
+        for row, total in zip(self.rows, self.sums, strict=True):
+            weights = _load(b, TAPS, row, b.shl(tap, WORD(2)))
+            b.store(_add_product(b, b.load(total), frames, weights), total)
+
+    def between(self, share: ir.Value) -> ir.Value:
+        b = self.builder
+        near, far = map(b.load, self.sums)
+        return _add_product(b, near, Vec.splat(b, share, RUN).value, b.fsub(far, near))
+
+
+def _straight(
+    b: ir.IRBuilder, size: int, start: ir.Value, row: ir.Value, taps: ir.Value, share: ir.Value
+) -> ir.Value:
+    """The partial sums for frames that lie in a row."""
+    sums = Sums(b, row, taps)
+    for tap in map(WORD, range(0, LEAST_TAPS, RUN)):
+        sums.add(tap, _samples(b, size, start, tap))
     has_more = b.icmp_signed(">", taps, WORD(LEAST_TAPS))
     with b.if_then(has_more), loop(b, WORD(LEAST_TAPS), taps, RUN) as later:
-        add(later)
-    near, far = map(b.load, sums)
-    return _add_product(
-        b, near, Vec.splat(b, b.fptrunc(share, SINGLE), RUN).value, b.fsub(far, near)
-    )
+        sums.add(later, _samples(b, size, start, later))
+    return sums.between(share)
 
 
 def _totals(parts: list[Vec]) -> Vec:
@@ -192,44 +188,40 @@ def _totals(parts: list[Vec]) -> Vec:
 
 
 def _winding_function(module: ir.Module) -> ir.Function:
-    """`_dot` for taps that pass an end of the clip or of its loop, which it first lays in a row."""
-    words = [WORD] * (len(Walk._fields) + 2)
-    function = declare(module, "plectra.winding", TAPS, *words, DOUBLE)
+    """The partial sums of one lane whose taps pass an end of its clip or of its loop."""
+    function = declare(module, "plectra.winding", TAPS, *[DOUBLE] * len(Request._fields))
     if not function.blocks:
         function.attributes.add("noinline")
         b = ir.IRBuilder(function.append_basic_block())
-        *walk, row, taps, share = function.args
-        line = variable(b, SINGLE, MOST_TAPS + RUN)
-        _lay_out(b, Walk(*walk), taps, line)
-        b.ret(
-            _dot(
-                b, lambda tap: Vec.load(b, b.gep(line, [tap]), RUN, SINGLE).value, row, taps, share
-            )
-        )
+        b.ret(_winding(b, Request(*(Vec.splat(b, each, 1) for each in function.args))))
     return function
 
 
-def _lay_out(b: ir.IRBuilder, walk: Walk, taps: ir.Value, line: ir.Value) -> None:
-    """Each turn stores RUN frames, and keeps those before the next edge: one at the least."""
-    place, laps_left = variable(b, WORD), variable(b, WORD)
-    b.store(walk.first, place)
-    b.store(walk.laps, laps_left)
-    below = partial(b.icmp_signed, "<")
-    with runs(b, WORD(0), taps) as (tap, stops):
+def _winding(b: ir.IRBuilder, x: Request) -> ir.Value:
+    """Each turn loads RUN frames, and keeps those before the next edge: one at the least."""
+    row, taps, share = (each.lane() for each in _kernel(x))
+    last, below, zero = _bounds(x)[0].words().lane(), partial(b.icmp_signed, "<"), WORD(0)
+    places = x.origin, x.frame_bytes, x.length, x.loop_end, x.lap, x.laps, x.first + MOST_TAPS
+    farthest = x.frames.viewed(WORD).like(FARTHEST)
+    origin, size, length, end, lap, laps, first = (v.index(0, farthest).lane() for v in places)
+    sums, place, laps_left = Sums(b, row, taps), variable(b, WORD), variable(b, WORD)
+    b.store(b.sub(first, WORD(MOST_TAPS)), place)
+    b.store(laps, laps_left)
+    with runs(b, zero, taps) as (tap, stops):
         at, laps = b.load(place), b.load(laps_left)
-        goes_back = b.and_(below(WORD(0), laps), b.not_(below(at, walk.loop_end)))
-        at = b.select(goes_back, b.sub(at, walk.lap), at)
+        goes_back = b.and_(below(zero, laps), b.not_(below(at, end)))
+        at = b.select(goes_back, b.sub(at, lap), at)
         b.store(laps := b.sub(laps, b.zext(goes_back, WORD)), laps_left)
-        edge = b.select(below(WORD(0), laps), walk.loop_end, walk.length)
-        edge = b.select(below(at, WORD(0)), WORD(0), edge)
-        count = b.select(below(at, edge), least(b, b.sub(edge, at), WORD(RUN)), WORD(RUN))
-        byte = b.add(walk.origin, b.mul(at, walk.frame_bytes))
-        address = b.add(
-            walk.frames, b.select(b.icmp_unsigned("<", byte, walk.last), byte, walk.last)
-        )
-        short, long = (_samples(b, size, address, WORD(0)) for size in (2, 3))
-        x = b.select(below(WORD(2), walk.frame_bytes), long, short)
-        x = b.select(b.icmp_unsigned("<", at, edge), x, TAPS(None))
-        b.store(x, b.bitcast(b.gep(line, [tap]), TAPS.as_pointer()), align=4)
+        edge = b.select(below(at, zero), zero, b.select(below(zero, laps), end, length))
+        count = least(b, b.sub(taps, tap), WORD(RUN))
+        count = b.select(below(at, edge), least(b, b.sub(edge, at), count), count)
+        byte = b.add(origin, b.mul(at, size))
+        byte = b.select(b.icmp_unsigned("<", byte, last), byte, last)
+        start = b.add(x.frames.viewed(WORD).lane(), byte)
+        short, long = (_samples(b, each, start, zero) for each in (2, 3))
+        frames = b.select(below(WORD(2), size), long, short)
+        kept = b.trunc(b.select(b.icmp_unsigned("<", at, edge), count, zero), INDEX)
+        sums.add(tap, b.select((Vec(b, indices(range(RUN))) < kept).value, frames, TAPS(None)))
         b.store(b.add(at, count), place)
         stops.append(b.add(tap, count))
+    return sums.between(share)
