@@ -107,7 +107,13 @@ class ClipReader(Periodic, role="one-shot", _ended="is_over"):
         self.laps = where(leaves, self.laps_before(self.whole), self.laps)
 
     def place(
-        self, is_new: bool, clip: float, start: float, end: float, loop_start: float, loop_end: float
+        self,
+        is_new: bool,
+        clip: float,
+        start: float,
+        end: float,
+        loop_start: float,
+        loop_end: float,
     ) -> None:
         origin, frame_bytes, frames = self.directory.window(where(clip < 0, ENDLESS, 3 * clip), 3)
         start, end = round(held(start, 0.0, frames)), round(held(end, 0.0, frames))

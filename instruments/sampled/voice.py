@@ -10,7 +10,13 @@ from plectra.graph.voices import Note
 from plectra.graph.zones import Zone
 from plectra.instruments.sampled.amplifier import Amplifier, LevelEnvelope, gains, sides
 from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, filter_mix
-from plectra.instruments.sampled.modulation import RANGE, RANGE_DB, ModulationEnvelope, Periods, ZoneLfo
+from plectra.instruments.sampled.modulation import (
+    RANGE,
+    RANGE_DB,
+    ModulationEnvelope,
+    Periods,
+    ZoneLfo,
+)
 from plectra.instruments.sampled.reader import ClipReader, sincs
 from plectra.instruments.sampled.values import (
     DEFAULTS,
