@@ -56,7 +56,9 @@ class Amplifier(Periodic, role="filter", output=(-LOUDEST, LOUDEST)):
         return held(x * envelope * self.ratio * gain, -LOUDEST, LOUDEST)
 
 
-class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0, 1), _ended="is_over"):
+class LevelEnvelope(
+    Unit, rests=True, role="envelope", trigger="gate", output=(0, 1), _ended="is_over"
+):
     """Delay, a straight attack, hold, an exponential decay, sustain and release, each to the frame.
 
     `decay` and `release` are the seconds of a fall by RANGE_DB. It is fired only once.
