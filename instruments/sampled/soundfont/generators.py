@@ -1,8 +1,12 @@
 """SoundFont's generators, and the values of a zone that they become."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
+
+from plectra.instruments.sampled.filter import KEY_0
+from plectra.instruments.sampled.values import LOWPASS
 
 
 class Gen(IntEnum):
@@ -26,17 +30,19 @@ class Effect(NamedTuple):
 
 INSTANT = -12000
 """In timecents, which are 1200 times the binary logarithm of the seconds."""
-SHORTEST_RELEASE = -7200
-"""16 ms. Banks that leave the release at its default count on it not to click."""
+SHORTEST_ATTACK, SHORTEST_RELEASE = -11460, -7200
+"""Of the volume: FluidSynth's 1.3 and 16 ms. Banks count on their defaults not to click."""
 COARSE = 32768
 ATTENUATION_SHARE = 0.4
 """The Sound Blaster applied only this much of the generator, and banks are made for that."""
 
 
-def _envelope(name: str, first: int, shortest_release: int) -> dict[int, Effect]:
+def _envelope(
+    name: str, first: int, shortest_attack: int, shortest_release: int
+) -> dict[int, Effect]:
     stages = (
         Effect(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
-        Effect(f"{name}_attack_cents", 1, INSTANT, INSTANT, 8000),
+        Effect(f"{name}_attack_cents", 1, INSTANT, shortest_attack, 8000),
         Effect(f"{name}_hold_cents", 1, INSTANT, INSTANT, 5000),
         Effect(f"{name}_decay_cents", 1, INSTANT, INSTANT, 8000),
         Effect(f"{name}_sustain", -0.001, 0, 0, 1000),
@@ -62,7 +68,7 @@ OFFSETS = {
     45: Effect("loop_start", COARSE),
     50: Effect("loop_end", COARSE),
 }
-AMOUNTS: dict[int, Effect] = {
+EFFECTS: dict[int, Effect] = {
     **OFFSETS,
     5: Effect("mod_lfo_to_pitch", 1, 0, -12000, 12000),
     6: Effect("vibrato_to_pitch", 1, 0, -12000, 12000),
@@ -77,8 +83,8 @@ AMOUNTS: dict[int, Effect] = {
     17: Effect("pan", 0.002, 0, -500, 500),
     **_lfo("mod_lfo", 21),
     **_lfo("vibrato", 23),
-    **_envelope("mod_env", 25, INSTANT),
-    **_envelope("amp_env", 33, SHORTEST_RELEASE),
+    **_envelope("mod_env", 25, INSTANT, INSTANT),
+    **_envelope("amp_env", 33, SHORTEST_ATTACK, SHORTEST_RELEASE),
     Gen.ATTENUATION: Effect("level", -0.1),
     Gen.COARSE_TUNE: Effect("tune", 100),
     Gen.FINE_TUNE: Effect("tune"),
@@ -89,15 +95,72 @@ BY_KEY = {31: 27, 32: 28, 39: 35, 40: 36}
 ONLY_IN_INSTRUMENTS = frozenset(
     [*OFFSETS, Gen.KEY, Gen.VELOCITY, Gen.LOOP_MODE, Gen.EXCLUSIVE_CLASS, Gen.ROOT_KEY]
 )
+DEPTHS = {
+    "mod_env": ("mod_env_to_pitch", "mod_env_to_cutoff"),
+    "mod_lfo": ("mod_lfo_to_pitch", "mod_lfo_to_cutoff", "mod_lfo_to_level"),
+    "vibrato": ("vibrato_to_pitch",),
+}
+FILTERING = "resonance", "mod_env_to_cutoff", "mod_lfo_to_cutoff"
+_USUAL = {each.target: float(each.scale * each.default) for each in EFFECTS.values()}
+_LIMITS = [
+    (each.target, *sorted([each.scale * each.least, each.scale * each.most]))
+    for each in EFFECTS.values()
+    if each.most < 32767
+]
+_BASES = [
+    (name, name.removesuffix("_cents"), KEY_0 if "freq" in name else 1.0)
+    for name in _USUAL
+    if name.endswith("_cents")
+]
+"""Each value in cents, the value that it scales, and what that is at 0 cents."""
+_SKIPPABLE = {x for x in _USUAL if "delay" in x} | {"amp_env_hold_cents", "mod_env_attack_cents"}
+"""At about their least, which is 1 ms, these stages are meant to take no time."""
 
 
 def summed(instrument: Mapping[int, int], preset: Mapping[int, int]) -> dict[int, float]:
     """A preset's generators add to an instrument's, or to the defaults."""
     found: dict[int, float] = dict(instrument)
     for number, amount in preset.items():
-        if number in AMOUNTS or number in BY_KEY:
-            default = AMOUNTS[number].default if number in AMOUNTS else 0
+        if number in EFFECTS or number in BY_KEY:
+            default = EFFECTS[number].default if number in EFFECTS else 0
             found[number] = found.get(number, default) + amount
     if Gen.ATTENUATION in found:
         found[Gen.ATTENUATION] *= ATTENUATION_SHARE
     return found
+
+
+def values_of(
+    amounts: Mapping[int, float], constants: Iterable[tuple[str, float]], moved: frozenset[str]
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """A zone's values, and the envelope and LFOs that are left out of them as they do nothing.
+
+    `constants` are added. A value that modulators have `moved` is held in range by the voice.
+    """
+    values = dict(_USUAL)
+    for number, amount in amounts.items():
+        if each := EFFECTS.get(number):
+            values[each.target] += each.scale * (amount - each.default)
+    for name, amount in constants:
+        values[name] += amount
+    for name, low, high in _LIMITS:
+        if not low <= values[name] <= high and name not in moved:
+            values[name] = low if values[name] < low else high
+    if (fall := -values["amp_env_sustain"]) > 0 and "amp_env_decay_cents" not in moved:
+        # The time is that of a whole fall, so a short one to a high sustain would be a click.
+        least = SHORTEST_ATTACK - 1200 * math.log2(min(fall, 1))
+        values["amp_env_decay_cents"] = max(values["amp_env_decay_cents"], least)
+
+    def acts(names: tuple[str, ...]) -> bool:
+        return any(map(values.get, names)) or not moved.isdisjoint(names)
+
+    if values["cutoff"] < _USUAL["cutoff"] or "cutoff" in moved or acts(FILTERING):
+        values["filter"] = LOWPASS
+    idle = tuple([source for source, depths in DEPTHS.items() if not acts(depths)])
+    for cents, name, base in _BASES:
+        if cents in _SKIPPABLE and values[cents] < SHORTEST_ATTACK and cents not in moved:
+            del values[cents]
+        else:
+            values[name] = base
+    values["amp_env_sustain"] += 1
+    values["mod_env_sustain"] += 1
+    return {name: value for name, value in values.items() if not name.startswith(idle)}, idle

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from plectra.graph.zones import Curve, Modulator, Sense
-from plectra.instruments.sampled.soundfont.generators import AMOUNTS, BY_KEY, Gen
+from plectra.instruments.sampled.soundfont.generators import BY_KEY, EFFECTS, Gen
 
 # A source is an index in 7 bits, three flags, and the number of a shape above them.
 IS_CONTROLLER, FALLS, IS_BIPOLAR, SHAPE_SHIFT = 0x80, 0x100, 0x200, 10
@@ -28,38 +28,40 @@ FULL_BEND = 12700
 BELOW_MIDDLE_C = Curve(Sense.KEY, (60.0, 60.0 - 127))
 
 
-class Routing(NamedTuple):
-    """Two modulators with the same route are the same one, so the later replaces the earlier."""
+class Connection(NamedTuple):
+    """Two modulators with the same connection are the same one, so the later replaces the earlier."""
 
     source: int
     generator: int
     amount_source: int = NONE
 
 
-Routings = dict[Routing, tuple[int, int]]
+Connections = dict[Connection, tuple[int, int]]
 """The amount and the transform of each."""
-DEFAULT_ROUTES: Routings = {
-    Routing(0x502, Gen.ATTENUATION): (960, 0),  # velocity
-    Routing(0x00D, 6): (50, 0),  # pressure, to the vibrato
-    Routing(0x081, 6): (50, 0),  # the modulation wheel
-    Routing(0x587, Gen.ATTENUATION): (960, 0),  # volume
-    Routing(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
-    Routing(0x58B, Gen.ATTENUATION): (960, 0),  # expression
-    Routing(0x0DB, 16): (200, 0),  # reverb
-    Routing(0x0DD, 15): (200, 0),  # chorus
-    Routing(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
+Listed = tuple[tuple[Connection, tuple[int, int]], ...]
+"""The same as items, which can be hashed."""
+DEFAULTS: Connections = {
+    Connection(0x502, Gen.ATTENUATION): (960, 0),  # velocity
+    Connection(0x00D, 6): (50, 0),  # pressure, to the vibrato
+    Connection(0x081, 6): (50, 0),  # the modulation wheel
+    Connection(0x587, Gen.ATTENUATION): (960, 0),  # volume
+    Connection(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
+    Connection(0x58B, Gen.ATTENUATION): (960, 0),  # expression
+    Connection(0x0DB, 16): (200, 0),  # reverb
+    Connection(0x0DD, 15): (200, 0),  # chorus
+    Connection(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
 }
 """Velocity does not close the filter: versions of the specification disagree about how it should,
 so banks cancel that modulator or bring their own."""
 
 
-def is_linked(route: Routing) -> bool:
-    return bool(route.generator & TO_MODULATOR) or route.source & 0xFF == LINK
+def is_linked(connection: Connection) -> bool:
+    return bool(connection.generator & TO_MODULATOR) or connection.source & 0xFF == LINK
 
 
-def routes_of(records: Iterable[tuple[int, int, int, int, int]]) -> Routings:
+def connections_of(records: Iterable[tuple[int, int, int, int, int]]) -> Connections:
     return {
-        Routing(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
+        Connection(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
         for source, to, amount, by, transform in records
     }
 
@@ -101,22 +103,29 @@ def _curve(source: int) -> Curve | None:
     return Curve(reading, tuple(_shaped(source, each) for each in places))
 
 
-def bend_of(route: Routing, amount: int) -> float | None:
+def _bend_of(connection: Connection, amount: int) -> float | None:
     """If a modulator is the wheel times its range, and moves the pitch: its share of a bend."""
-    is_wheel = (route.source & ~FALLS, route.amount_source) == (IS_BIPOLAR | WHEEL, WHEEL_RANGE)
-    if not (is_wheel and route.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
+    is_wheel = (connection.source & ~FALLS, connection.amount_source) == (
+        IS_BIPOLAR | WHEEL,
+        WHEEL_RANGE,
+    )
+    if not (is_wheel and connection.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
         return None
-    return AMOUNTS[route.generator].scale * amount / FULL_BEND * (-1 if route.source & FALLS else 1)
+    return (
+        EFFECTS[connection.generator].scale
+        * amount
+        / FULL_BEND
+        * (-1 if connection.source & FALLS else 1)
+    )
 
 
-@lru_cache(4096)
-def modulator(route: Routing, amount: float, transform: int) -> Modulator | None:
+def _modulator(connection: Connection, amount: float, transform: int) -> Modulator | None:
     """None for one that does nothing. It has no curves if nothing that it reads can change."""
-    generator = AMOUNTS.get(BY_KEY.get(route.generator, route.generator))
+    generator = EFFECTS.get(BY_KEY.get(connection.generator, connection.generator))
     if not (generator and amount and transform in (0, ABSOLUTE)):
         return None
     curves = []
-    for source in route.source, route.amount_source:
+    for source in connection.source, connection.amount_source:
         if source & 0xFF == WHEEL_RANGE and source >> SHAPE_SHIFT <= SWITCH:
             amount *= _shaped(source, USUAL_RANGE)
         elif curve := _curve(source):
@@ -125,7 +134,7 @@ def modulator(route: Routing, amount: float, transform: int) -> Modulator | None
             return None
     if transform == ABSOLUTE:  # of the whole product, before it is in the target's own unit
         amount, curves = abs(amount), [_rectified(each) for each in curves]
-    if route.generator in BY_KEY:
+    if connection.generator in BY_KEY:
         curves.append(BELOW_MIDDLE_C)
     if len(curves) > 2:
         return None
@@ -138,7 +147,7 @@ def _rectified(curve: Curve) -> Curve:
     return curve._replace(points=tuple(map(abs, points)))
 
 
-def fixed(each: Modulator, readings: dict[int, float]) -> Modulator:
+def _fixed(each: Modulator, readings: dict[int, float]) -> Modulator:
     """With the curves of some readings replaced by their values there."""
     amount = each.amount
     for reading, points in each.curves:
@@ -148,3 +157,46 @@ def fixed(each: Modulator, readings: dict[int, float]) -> Modulator:
             amount *= points[below] + (place - below) * (points[below + 1] - points[below])
     curves = tuple(x for x in each.curves if x.reading not in readings)
     return each._replace(amount=amount, curves=curves)
+
+
+class Modulation(NamedTuple):
+    """All that the modulators of a zone do."""
+
+    modulators: tuple[Modulator, ...]
+    targets: frozenset[str]
+    """The values that those move."""
+    constants: tuple[tuple[str, float], ...]
+    """What the others, whose sources cannot change, add to values."""
+    bend: float
+    """The share of the part's bend."""
+
+
+@lru_cache(1024)
+def modulation_of(
+    instrument: Listed,
+    preset: Listed,
+    by_key: tuple[tuple[int, float], ...],
+    key: int,
+    velocity: int,
+) -> Modulation:
+    """An instrument's modulators replace the defaults, and a preset's add to both.
+
+    `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
+    in place of the note's.
+    """
+    connections = DEFAULTS | dict(instrument)
+    for connection, (amount, transform) in preset:
+        own, own_transform = connections.get(connection, (0, transform))
+        connections[connection] = own + amount, own_transform
+    made, bend = [_modulator(Connection(NONE, to), amount, 0) for to, amount in by_key], 0.0
+    for connection, (amount, transform) in connections.items():
+        if not transform and (share := _bend_of(connection, amount)) is not None:
+            bend += share
+        else:
+            made.append(_modulator(connection, amount, transform))
+    forced = (Sense.KEY, key), (Sense.VELOCITY, velocity)
+    readings = {int(sense): value / 127 for sense, value in forced if 0 <= value <= 127}
+    found = [_fixed(each, readings) for each in made if each]
+    moving = tuple(each for each in found if each.curves)
+    constants = tuple((each.target, each.amount) for each in found if not each.curves)
+    return Modulation(moving, frozenset(each.target for each in moving), constants, bend)

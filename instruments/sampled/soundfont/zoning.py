@@ -1,32 +1,28 @@
 """Turning the presets of a SoundFont into zones and clips."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.reading import HIGHEST_RATE
 from plectra.files.soundfont import Bag, SampleHeader, SoundFont, Unplayable
-from plectra.graph.zones import Modulator, Sense, Zone
+from plectra.graph.zones import Sense, Zone
 from plectra.instruments.sampled import values as voice
 from plectra.instruments.sampled.soundfont.generators import (
-    AMOUNTS,
     BY_KEY,
-    INSTANT,
     ONLY_IN_INSTRUMENTS,
     Gen,
     summed,
+    values_of,
 )
 from plectra.instruments.sampled.soundfont.modulators import (
-    DEFAULT_ROUTES,
-    Routing,
-    Routings,
-    bend_of,
-    fixed,
+    Connections,
+    Listed,
+    connections_of,
     is_linked,
-    modulator,
-    routes_of,
+    modulation_of,
 )
 
 MOST_ZONES, MOST_PAIRS = 200_000, 5_000_000
@@ -35,22 +31,8 @@ MOST_MODULATORS = 64
 """Of a preset's zone or an instrument's, with those of its global zone."""
 NAMED_FAULTS = 3
 CHOKE_SECONDS = 0.05
-LOWEST_CENT = 440 * 2 ** (-69 / 12)
-"""In Hz: where absolute cents are 0."""
-OPEN = AMOUNTS[Gen.CUTOFF].default
 LOOP_MODES = voice.NO_LOOP, voice.LOOPS, voice.NO_LOOP, voice.LOOPS_WHILE_HELD
 WHOLE_RANGE = 127 << 8
-SOURCES = {
-    "mod_env": ("pitch", "cutoff"),
-    "mod_lfo": ("pitch", "cutoff", "level"),
-    "vibrato": ("pitch",),
-}
-_LIMITS = {
-    x.target: sorted([x.scale * x.least, x.scale * x.most])
-    for x in AMOUNTS.values()
-    if x.most < 32767
-}
-_TIMES = [x.target for x in AMOUNTS.values() if x.target.endswith("_cents")]
 Range = tuple[int, int]
 
 
@@ -58,7 +40,7 @@ class Layer(NamedTuple):
     """A zone of a preset or an instrument, with what it takes from the global zone."""
 
     generators: dict[int, int]
-    routes: Routings
+    connections: Listed
     keys: Range
     velocities: Range
     plays: int
@@ -72,53 +54,6 @@ def _common(first: Range, second: Range) -> Range:
 def _meet(first: Range, second: Range) -> bool:
     low, high = _common(first, second)
     return low <= high
-
-
-def _modulated(instrument: Routings, preset: Routings) -> tuple[list[Modulator], float]:
-    """The modulators, and the share of the part's bend. A preset's add to an instrument's."""
-    routes = DEFAULT_ROUTES | instrument
-    for route, (amount, transform) in preset.items():
-        own, own_transform = routes.get(route, (0, transform))
-        routes[route] = own + amount, own_transform
-    found, bend = [], 0.0
-    for route, (amount, transform) in routes.items():
-        if not transform and (share := bend_of(route, amount)) is not None:
-            bend += share
-        elif each := modulator(route, amount, transform):
-            found.append(each)
-    return found, bend
-
-
-def _values(amounts: Mapping[int, float], modulators: list[Modulator]) -> dict[str, float]:
-    """What the generators add up to, without the envelope, LFOs and filter that do nothing."""
-    moved = {each.target for each in modulators if each.curves}
-    values = {x.target: float(x.scale * x.default) for x in AMOUNTS.values()}
-    for number, amount in amounts.items():
-        if each := AMOUNTS.get(number):
-            values[each.target] += each.scale * (amount - each.default)
-    for constant in modulators:
-        values[constant.target] += 0 if constant.curves else constant.amount
-    for name in _LIMITS.keys() - moved:
-        low, high = _LIMITS[name]
-        values[name] = min(max(values[name], low), high)
-
-    def acts(name: str) -> bool:
-        return bool(values[name]) or name in moved
-
-    has_filter = values["cutoff"] < OPEN or "cutoff" in moved
-    if has_filter or any(map(acts, ["resonance", "mod_env_to_cutoff", "mod_lfo_to_cutoff"])):
-        values["filter"] = voice.LOWPASS
-    idle = tuple(x for x, to in SOURCES.items() if not any(acts(f"{x}_to_{each}") for each in to))
-    for name in _TIMES:
-        is_none = name.endswith(("delay_cents", "hold_cents")) and name not in moved
-        if is_none and values[name] <= INSTANT:
-            del values[name]
-        else:
-            values[name.removesuffix("_cents")] = LOWEST_CENT if "freq" in name else 1
-    values["amp_env_sustain"] += 1
-    values["mod_env_sustain"] += 1
-    modulators[:] = [x for x in modulators if x.curves and not x.target.startswith(idle)]
-    return {name: value for name, value in values.items() if not name.startswith(idle)}
 
 
 class Zoning:
@@ -173,7 +108,7 @@ class Zoning:
 
     def _layers(self, bags: list[Bag], last: Gen, place: str) -> list[Layer]:
         """`last` ends a zone. A first zone without it is global, and any other is ignored."""
-        found, shared, shared_routes = [], dict[int, int](), Routings()
+        found, shared, shared_connections = [], dict[int, int](), Connections()
         is_preset = last == Gen.INSTRUMENT
         for i, bag in enumerate(bags):
             own = dict[int, int]()
@@ -182,29 +117,35 @@ class Zoning:
                     own[number] = amount
                 if number == last:
                     break
-            routes = self._usable(shared_routes | routes_of(bag.modulators), place, is_preset)
+            connections = self._usable(
+                shared_connections | connections_of(bag.modulators), place, is_preset
+            )
             if last not in own:
-                shared, shared_routes = (shared, shared_routes) if i else (own, routes)
+                shared, shared_connections = (
+                    (shared, shared_connections) if i else (own, connections)
+                )
                 continue
             own = {x: amount for x, amount in (shared | own).items() if x <= Gen.ROOT_KEY}
             ranges = [own.pop(x, WHOLE_RANGE) & 0xFFFF for x in (Gen.KEYS, Gen.VELOCITIES)]
             keys, velocities = ((each & 0xFF, each >> 8) for each in ranges)
             index = own.pop(last) & 0xFFFF
             if index < (self.bank.instruments if is_preset else self.bank.samples):
-                found.append(Layer(own, routes, keys, velocities, index))
+                found.append(Layer(own, tuple(connections.items()), keys, velocities, index))
             else:
                 self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
         return found
 
-    def _usable(self, routes: Routings, place: str, is_preset: bool) -> Routings:
-        if any(map(is_linked, routes)):
+    def _usable(self, connections: Connections, place: str, is_preset: bool) -> Connections:
+        if any(map(is_linked, connections)):
             self._fault(f"{place} has linked modulators, which are not played")
-        if len(routes) > MOST_MODULATORS:
+        if len(connections) > MOST_MODULATORS:
             self._fault(f"{place} has over {MOST_MODULATORS} modulators, and the rest are left out")
         return {
-            route: each
-            for route, each in list(routes.items())[:MOST_MODULATORS]
-            if not (is_linked(route) or (is_preset and route.generator in ONLY_IN_INSTRUMENTS))
+            connection: each
+            for connection, each in list(connections.items())[:MOST_MODULATORS]
+            if not (
+                is_linked(connection) or (is_preset and connection.generator in ONLY_IN_INSTRUMENTS)
+            )
         }
 
     def _sample(self, index: int) -> tuple[int, SampleHeader] | None:
@@ -232,21 +173,19 @@ class Zoning:
             return None
         (clip, sample), own = found, inner.generators
         amounts = summed(own, outer.generators)
-        modulators, bend = _modulated(inner.routes, outer.routes)
-        by_key = (modulator(Routing(0, x), amounts[x], 0) for x in BY_KEY if x in amounts)
-        modulators += filter(None, by_key)
-        forced = {Sense.KEY: own.get(Gen.KEY, -1), Sense.VELOCITY: own.get(Gen.VELOCITY, -1)}
-        if readings := {int(x): value / 127 for x, value in forced.items() if 0 <= value <= 127}:
-            modulators = [fixed(each, readings) for each in modulators]
-        values = _values(amounts, modulators)
+        by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
+        forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
+        modulation = modulation_of(inner.connections, outer.connections, by_key, *forced)
+        values, idle = values_of(amounts, modulation.constants, modulation.targets)
+        modulators = [x for x in modulation.modulators if not x.target.startswith(idle)]
         root = next(x for x in (own.get(Gen.ROOT_KEY, -1), sample.key, 60) if 0 <= x <= 127)
         values["tune"] += sample.cents * values["keytrack"] / 100  # it moves the root
-        if Sense.KEY in readings:
-            values["tune"] += values["keytrack"] * (forced[Sense.KEY] - root)
+        if 0 <= forced[0] <= 127:
+            values["tune"] += values["keytrack"] * (forced[0] - root)
             values["keytrack"] = 0
         values |= {"clip": clip, "sample_rate": sample.rate, "root": root}
         values |= {
-            "bend": bend,
+            "bend": modulation.bend,
             "loudest": 0,
             "loop_mode": LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3],
         }

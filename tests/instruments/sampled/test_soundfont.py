@@ -241,3 +241,10 @@ def test_it_takes_a_part_and_a_tuning(several):
     wanted = cents(tuning.freq(65), 440) + 900
     assert detuning(sound, wanted) == pytest.approx(wanted, abs=0.1)
     assert amplitudes(part(sound)[:, 0], [FREQ * 2 ** (-10 / 12)]) < 1e-5
+
+
+def test_an_instant_decay_to_a_high_sustain_is_no_step():
+    steady = [Sample(np.full(2400, 0.5))]
+    sound = part(play([looped(attack=-7200, sustain=60)], samples=steady), 0.01, 0.03)[:, 0]
+    assert sound[-1] / sound.max() == pytest.approx(0.515, abs=0.01)
+    assert np.abs(np.diff(sound)).max() < 0.015 * sound.max()
