@@ -5,10 +5,13 @@
 A cell is the energy of one side, in one octave, over 0.2 s. It is compared if in either program it
 is within `FLOOR` dB of the note's loudest cell. FluidSynth uses its best interpolation. The pitch
 is that of the strongest partial of FluidSynth's note.
+
+A sample that is transposed down has nothing above its own Nyquist frequency, so what FluidSynth
+plays there is images. The second table leaves out those octaves, where FluidSynth is the louder.
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +20,12 @@ from scipy import fft, signal
 from benchmarks.sound.fluid import Fluid
 from benchmarks.sound.likeness import BANK, Array
 from benchmarks.speed.timing import RATE
-from plectra import Score, host, prepare
+from plectra import Score, prepare
+from plectra.files.soundfont import SoundFont
+from plectra.graph.zones import Sense, Zone
 from plectra.instruments import soundfont
+from plectra.instruments.sampled.soundfont.zoning import Zoning
+from plectra.instruments.sampled.values import DEFAULTS
 
 HELD, TAIL, CELL = 0.8, 0.4, 0.2
 NOTES = (36, 100), (48, 45), (60, 127), (67, 80), (76, 30), (88, 110)
@@ -39,6 +46,8 @@ class Compared(NamedTuple):
     ours: Array
     theirs: Array
     cents: float
+    nyquist: float
+    """The lowest of the note's samples, as they are transposed."""
 
 
 def cells(samples: Array) -> Array:
@@ -64,18 +73,41 @@ def cents_apart(ours: Array, theirs: Array) -> float:
     return float(1200 * np.log2(place(own) / place(other)))
 
 
+def nyquist_of(zones: Iterable[Zone], key: int, velocity: int) -> float:
+    found = [RATE / 2]
+    for zone in zones:
+        low, high = zone.conditions.get(Sense.VELOCITY, (0, 1))
+        if zone.keys[0] <= key <= zone.keys[1] and low <= velocity / 127 <= high:
+            values = DEFAULTS | dict(zone.values)
+            cents = values["keytrack"] * (key - values["root"]) + values["tune"]
+            found.append(values["sample_rate"] / 2 * 2 ** (cents / 1200))
+    return min(found)
+
+
 def comparisons(bank: str, every: int) -> Iterator[Compared]:
-    fluid = Fluid(bank)
-    for preset in [x for x in host.soundfont_presets(bank) if x[0] in (0, KITS)][::every]:
+    fluid, font = Fluid(bank), SoundFont(bank)
+    for preset in [x for x in font.names if x[0] in (0, KITS)][::every]:
         synth = prepare(soundfont(bank, preset[1], preset[0], voices=32), rate=RATE)
+        zones = Zoning(font).presets([preset])[preset]
         for key, velocity in HITS if preset[0] == KITS else NOTES:
             theirs = fluid.note(preset, key, velocity, HELD, TAIL)
             ours = synth.render(
                 HELD + TAIL, score=Score().note(0, key, HELD, velocity / 127)
             ).samples
             if max(np.mean(ours**2), np.mean(theirs**2)) > SILENCE:
-                cents = cents_apart(ours, theirs)
-                yield Compared(preset, (key, velocity), cells(ours), cells(theirs), cents)
+                pitch, top = cents_apart(ours, theirs), nyquist_of(zones, key, velocity)
+                yield Compared(preset, (key, velocity), cells(ours), cells(theirs), pitch, top)
+
+
+def table(title: str, apart: Array, levels: Array) -> None:
+    print(
+        f"| {title}: floor, dB | cells | within {MOST_DB} dB | notes that are wholly | worst, dB |"
+    )
+    for floor in 10, 20, 30, 40, FLOOR:
+        errors = np.abs(np.where(is_compared := levels > -floor, apart, 0))
+        share = np.mean(errors[is_compared] <= MOST_DB)
+        notes = np.mean(errors.max(axis=(1, 2, 3)) <= MOST_DB)
+        print(f"| {floor} | {is_compared.sum()} | {share:.2%} | {notes:.1%} | {errors.max():.1f} |")
 
 
 def main() -> None:
@@ -90,7 +122,9 @@ def main() -> None:
     levels = np.array([np.maximum(x.ours - gain, x.theirs) for x in found])
     levels -= levels.max(axis=(1, 2, 3), keepdims=True)
     cents = np.abs([x.cents for x in found])
-    for each, errors in zip(found, np.where(levels > -FLOOR, apart, 0), strict=True):
+    is_above = np.array([x.nyquist < OCTAVES * 2**0.5 for x in found])[:, None, :, None]
+    real = np.where(is_above & (apart < 0), -np.inf, levels)
+    for each, errors in zip(found, np.where(real > -FLOOR, apart, 0), strict=True):
         time, octave, _ = worst = np.unravel_index(np.abs(errors).argmax(), errors.shape)
         if args.verbose and (abs(errors[worst]) > MOST_DB or abs(each.cents) > MOST_CENTS):
             print(
@@ -100,13 +134,8 @@ def main() -> None:
             )
     presets = len({x.preset for x in found})
     print(f"{len(found)} notes of {presets} presets, with an overall gain of {gain:+.2f} dB")
-    print(f"| floor, dB | cells | within {MOST_DB} dB | notes with every cell within | worst, dB |")
-    for floor in 20, 30, 40, FLOOR:
-        errors = np.abs(np.where(levels > -floor, apart, 0))
-        share = np.mean(errors[levels > -floor] <= MOST_DB)
-        notes = np.mean(errors.max(axis=(1, 2, 3)) <= MOST_DB)
-        count = np.sum(levels > -floor)
-        print(f"| {floor} | {count} | {share:.2%} | {notes:.1%} | {errors.max():.1f} |")
+    table("all cells", apart, levels)
+    table("without images", apart, real)
     print(f"pitch: {np.mean(cents <= MOST_CENTS):.1%} of notes within {MOST_CENTS} cent, ", end="")
     print(f"median {np.median(cents):.2f}, worst {cents.max():.2f}")
 

@@ -133,8 +133,8 @@ def oscillators(take: Take) -> Iterator[Point]:
         yield f"{name}, share and Hz", [depth / cents, freq], [1, 4], 0.05
     yield "8 scale tuning and root, cents", np.diff(take.cents([61.2, 62.2, 63.2])), 0, 1
     for name, start, reach in ("20A", 240, 200), ("20B", 247.5, 0), ("20C", 255, -200):
-        rest, *bent = take.cents(start + np.array([0.3, 1.25, 3.25]))
-        yield f"{name} bend, cents", bent - rest, [-reach, reach], 1
+        bent = take.cents([start + 1.25, start + 3.25]) - take.cents([240.3])
+        yield f"{name} bend, cents", bent, [-reach, reach], 1
 
 
 def filters(take: Take) -> Iterator[Point]:

@@ -28,40 +28,40 @@ FULL_BEND = 12700
 BELOW_MIDDLE_C = Curve(Sense.KEY, (60.0, 60.0 - 127))
 
 
-class Connection(NamedTuple):
-    """Two modulators with the same connection are the same one, so the later replaces the earlier."""
+class ModulatorId(NamedTuple):
+    """Two modulators that agree in these are the same one, so the later replaces the earlier."""
 
     source: int
     generator: int
     amount_source: int = NONE
 
 
-Connections = dict[Connection, tuple[int, int]]
+Amounts = dict[ModulatorId, tuple[int, int]]
 """The amount and the transform of each."""
-Listed = tuple[tuple[Connection, tuple[int, int]], ...]
+Listed = tuple[tuple[ModulatorId, tuple[int, int]], ...]
 """The same as items, which can be hashed."""
-DEFAULTS: Connections = {
-    Connection(0x502, Gen.ATTENUATION): (960, 0),  # velocity
-    Connection(0x00D, 6): (50, 0),  # pressure, to the vibrato
-    Connection(0x081, 6): (50, 0),  # the modulation wheel
-    Connection(0x587, Gen.ATTENUATION): (960, 0),  # volume
-    Connection(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
-    Connection(0x58B, Gen.ATTENUATION): (960, 0),  # expression
-    Connection(0x0DB, 16): (200, 0),  # reverb
-    Connection(0x0DD, 15): (200, 0),  # chorus
-    Connection(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
+DEFAULTS: Amounts = {
+    ModulatorId(0x502, Gen.ATTENUATION): (960, 0),  # velocity
+    ModulatorId(0x00D, 6): (50, 0),  # pressure, to the vibrato
+    ModulatorId(0x081, 6): (50, 0),  # the modulation wheel
+    ModulatorId(0x587, Gen.ATTENUATION): (960, 0),  # volume
+    ModulatorId(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
+    ModulatorId(0x58B, Gen.ATTENUATION): (960, 0),  # expression
+    ModulatorId(0x0DB, 16): (200, 0),  # reverb
+    ModulatorId(0x0DD, 15): (200, 0),  # chorus
+    ModulatorId(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
 }
 """Velocity does not close the filter: versions of the specification disagree about how it should,
 so banks cancel that modulator or bring their own."""
 
 
-def is_linked(connection: Connection) -> bool:
-    return bool(connection.generator & TO_MODULATOR) or connection.source & 0xFF == LINK
+def is_linked(which: ModulatorId) -> bool:
+    return bool(which.generator & TO_MODULATOR) or which.source & 0xFF == LINK
 
 
-def connections_of(records: Iterable[tuple[int, int, int, int, int]]) -> Connections:
+def amounts_of(records: Iterable[tuple[int, int, int, int, int]]) -> Amounts:
     return {
-        Connection(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
+        ModulatorId(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
         for source, to, amount, by, transform in records
     }
 
@@ -103,29 +103,24 @@ def _curve(source: int) -> Curve | None:
     return Curve(reading, tuple(_shaped(source, each) for each in places))
 
 
-def _bend_of(connection: Connection, amount: int) -> float | None:
+def _bend_of(which: ModulatorId, amount: int) -> float | None:
     """If a modulator is the wheel times its range, and moves the pitch: its share of a bend."""
-    is_wheel = (connection.source & ~FALLS, connection.amount_source) == (
+    is_wheel = (which.source & ~FALLS, which.amount_source) == (
         IS_BIPOLAR | WHEEL,
         WHEEL_RANGE,
     )
-    if not (is_wheel and connection.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
+    if not (is_wheel and which.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
         return None
-    return (
-        EFFECTS[connection.generator].scale
-        * amount
-        / FULL_BEND
-        * (-1 if connection.source & FALLS else 1)
-    )
+    return EFFECTS[which.generator].scale * amount / FULL_BEND * (-1 if which.source & FALLS else 1)
 
 
-def _modulator(connection: Connection, amount: float, transform: int) -> Modulator | None:
+def _modulator(which: ModulatorId, amount: float, transform: int) -> Modulator | None:
     """None for one that does nothing. It has no curves if nothing that it reads can change."""
-    generator = EFFECTS.get(BY_KEY.get(connection.generator, connection.generator))
+    generator = EFFECTS.get(BY_KEY.get(which.generator, which.generator))
     if not (generator and amount and transform in (0, ABSOLUTE)):
         return None
     curves = []
-    for source in connection.source, connection.amount_source:
+    for source in which.source, which.amount_source:
         if source & 0xFF == WHEEL_RANGE and source >> SHAPE_SHIFT <= SWITCH:
             amount *= _shaped(source, USUAL_RANGE)
         elif curve := _curve(source):
@@ -134,7 +129,7 @@ def _modulator(connection: Connection, amount: float, transform: int) -> Modulat
             return None
     if transform == ABSOLUTE:  # of the whole product, before it is in the target's own unit
         amount, curves = abs(amount), [_rectified(each) for each in curves]
-    if connection.generator in BY_KEY:
+    if which.generator in BY_KEY:
         curves.append(BELOW_MIDDLE_C)
     if len(curves) > 2:
         return None
@@ -184,16 +179,16 @@ def modulation_of(
     `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
     in place of the note's.
     """
-    connections = DEFAULTS | dict(instrument)
-    for connection, (amount, transform) in preset:
-        own, own_transform = connections.get(connection, (0, transform))
-        connections[connection] = own + amount, own_transform
-    made, bend = [_modulator(Connection(NONE, to), amount, 0) for to, amount in by_key], 0.0
-    for connection, (amount, transform) in connections.items():
-        if not transform and (share := _bend_of(connection, amount)) is not None:
+    listed = DEFAULTS | dict(instrument)
+    for which, (amount, transform) in preset:
+        own, own_transform = listed.get(which, (0, transform))
+        listed[which] = own + amount, own_transform
+    made, bend = [_modulator(ModulatorId(NONE, to), amount, 0) for to, amount in by_key], 0.0
+    for which, (amount, transform) in listed.items():
+        if not transform and (share := _bend_of(which, amount)) is not None:
             bend += share
         else:
-            made.append(_modulator(connection, amount, transform))
+            made.append(_modulator(which, amount, transform))
     forced = (Sense.KEY, key), (Sense.VELOCITY, velocity)
     readings = {int(sense): value / 127 for sense, value in forced if 0 <= value <= 127}
     found = [_fixed(each, readings) for each in made if each]

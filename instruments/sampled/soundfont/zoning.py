@@ -18,9 +18,9 @@ from plectra.instruments.sampled.soundfont.generators import (
     values_of,
 )
 from plectra.instruments.sampled.soundfont.modulators import (
-    Connections,
+    Amounts,
     Listed,
-    connections_of,
+    amounts_of,
     is_linked,
     modulation_of,
 )
@@ -40,7 +40,7 @@ class Layer(NamedTuple):
     """A zone of a preset or an instrument, with what it takes from the global zone."""
 
     generators: dict[int, int]
-    connections: Listed
+    listed: Listed
     keys: Range
     velocities: Range
     plays: int
@@ -108,7 +108,7 @@ class Zoning:
 
     def _layers(self, bags: list[Bag], last: Gen, place: str) -> list[Layer]:
         """`last` ends a zone. A first zone without it is global, and any other is ignored."""
-        found, shared, shared_connections = [], dict[int, int](), Connections()
+        found, shared, shared_listed = [], dict[int, int](), Amounts()
         is_preset = last == Gen.INSTRUMENT
         for i, bag in enumerate(bags):
             own = dict[int, int]()
@@ -117,35 +117,29 @@ class Zoning:
                     own[number] = amount
                 if number == last:
                     break
-            connections = self._usable(
-                shared_connections | connections_of(bag.modulators), place, is_preset
-            )
+            listed = self._usable(shared_listed | amounts_of(bag.modulators), place, is_preset)
             if last not in own:
-                shared, shared_connections = (
-                    (shared, shared_connections) if i else (own, connections)
-                )
+                shared, shared_listed = (shared, shared_listed) if i else (own, listed)
                 continue
             own = {x: amount for x, amount in (shared | own).items() if x <= Gen.ROOT_KEY}
             ranges = [own.pop(x, WHOLE_RANGE) & 0xFFFF for x in (Gen.KEYS, Gen.VELOCITIES)]
             keys, velocities = ((each & 0xFF, each >> 8) for each in ranges)
             index = own.pop(last) & 0xFFFF
             if index < (self.bank.instruments if is_preset else self.bank.samples):
-                found.append(Layer(own, tuple(connections.items()), keys, velocities, index))
+                found.append(Layer(own, tuple(listed.items()), keys, velocities, index))
             else:
                 self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
         return found
 
-    def _usable(self, connections: Connections, place: str, is_preset: bool) -> Connections:
-        if any(map(is_linked, connections)):
+    def _usable(self, listed: Amounts, place: str, is_preset: bool) -> Amounts:
+        if any(map(is_linked, listed)):
             self._fault(f"{place} has linked modulators, which are not played")
-        if len(connections) > MOST_MODULATORS:
+        if len(listed) > MOST_MODULATORS:
             self._fault(f"{place} has over {MOST_MODULATORS} modulators, and the rest are left out")
         return {
-            connection: each
-            for connection, each in list(connections.items())[:MOST_MODULATORS]
-            if not (
-                is_linked(connection) or (is_preset and connection.generator in ONLY_IN_INSTRUMENTS)
-            )
+            which: each
+            for which, each in list(listed.items())[:MOST_MODULATORS]
+            if not (is_linked(which) or (is_preset and which.generator in ONLY_IN_INSTRUMENTS))
         }
 
     def _sample(self, index: int) -> tuple[int, SampleHeader] | None:
@@ -175,7 +169,7 @@ class Zoning:
         amounts = summed(own, outer.generators)
         by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
         forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
-        modulation = modulation_of(inner.connections, outer.connections, by_key, *forced)
+        modulation = modulation_of(inner.listed, outer.listed, by_key, *forced)
         values, idle = values_of(amounts, modulation.constants, modulation.targets)
         modulators = [x for x in modulation.modulators if not x.target.startswith(idle)]
         root = next(x for x in (own.get(Gen.ROOT_KEY, -1), sample.key, 60) if 0 <= x <= 127)
