@@ -13,6 +13,13 @@ def lanes_for(pool: Pool, lane: int) -> int:
     return max(WIDTH if lane >= HALF else HALF if lane >= QUARTER else QUARTER, pool.least_lanes)
 
 
+def close_up_groups(pool: Pool) -> None:
+    for g in range(pool.top):
+        close_up(pool, g)
+    while pool.top and not pool.groups[pool.top - 1].sounding:
+        pool.top -= 1
+
+
 def close_up(pool: Pool, g: int) -> None:
     """Pack the sounding voices into the lowest lanes, so that fewer lanes are computed."""
     group, voices = pool.groups[g], pool.voices[g * WIDTH]

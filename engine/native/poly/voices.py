@@ -3,7 +3,7 @@
 import math
 
 from plectra.native.events import Event, note_fault
-from plectra.native.poly.lanes import close_up, lanes_for, reset
+from plectra.native.poly.lanes import close_up_groups, lanes_for, reset
 from plectra.native.poly.output import LOUDEST, collect
 from plectra.native.poly.parts import controls_of, follow_part, load_controllers, part_of
 from plectra.native.poly.pool import (
@@ -107,10 +107,7 @@ def review(pool: Pool) -> None:
                 free(pool, v)
     for i in range(pool.down_count):
         stamp(pool, pool.down[i].values)
-    for g in range(pool.top):
-        close_up(pool, g)
-    while pool.top and not pool.groups[pool.top - 1].sounding:
-        pool.top -= 1
+    close_up_groups(pool)
 
 
 def is_running(pool: Pool, v: int) -> bool:

@@ -3,7 +3,7 @@
 import math
 
 from plectra.native.events import Event
-from plectra.native.poly.lanes import close_up
+from plectra.native.poly.lanes import close_up_groups
 from plectra.native.poly.parts import follow_part
 from plectra.native.poly.pool import FREE, HELD, RELEASED, STOLEN, Pool
 from plectra.native.poly.voices import (
@@ -174,9 +174,6 @@ def review(pool: Pool) -> None:
                 free(pool, v)
     for i in range(zones.held_count):
         stamp(pool, zones.held[i].values)
-    for g in range(pool.top):
-        close_up(pool, g)
-    while pool.top and not pool.groups[pool.top - 1].sounding:
-        pool.top -= 1
+    close_up_groups(pool)
     if zones.notes or pool.top:
         count_notes(pool, now)
