@@ -1,3 +1,4 @@
+import os
 import platform
 import subprocess
 import sys
@@ -8,7 +9,13 @@ import pytest
 from plectra.compiler.cache.jobs import built_in_jobs
 from plectra.native.target import TARGET
 
+compiles_everything = pytest.mark.skipif(
+    not os.environ.get("PLECTRA_TEST_OTHER_PROCESSORS"),
+    reason="it compiles the whole library again; set PLECTRA_TEST_OTHER_PROCESSORS=1, as CI does",
+)
 
+
+@compiles_everything
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF")
 def test_every_kernel_compiles_for_aarch64_as_portable_code_that_all_can_read(python):
     Path("own.py").write_text(
@@ -58,6 +65,7 @@ def test_the_engine_and_a_string_compile_for_macos_and_windows(python, cpu, trip
     assert python(script, PLECTRA_CPU=cpu).stdout.split() == 4 * [header]
 
 
+@compiles_everything
 @pytest.mark.skipif(
     TARGET.vector < 8, reason=f"this {platform.machine()} has no AVX-512 to leave out"
 )
