@@ -73,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
 
     demo = command("demo", commands.demo)
     command("list", commands.list_bundled).add_argument(
-        "bank", nargs="?", metavar="FILE", help="an SF2 or SF3 file"
+        "bank", nargs="?", metavar="FILE", help="an SF2, SF3 or SFZ file"
     )
     command("devices", commands.list_devices)
     play = command("play", commands.play_patch)

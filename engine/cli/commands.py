@@ -13,6 +13,7 @@ from plectra.cli import pieces, playing
 from plectra.cli.loops import Loops
 from plectra.cli.messages import say
 from plectra.cli.pieces import Piece
+from plectra.cli.sfz import described, is_sfz
 
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
 
@@ -30,7 +31,10 @@ def demo(args: Namespace) -> None:
 
 
 def list_bundled(args: Namespace) -> None:
-    """List the bundled patches and instruments, or the presets of a SoundFont."""
+    """List the bundled patches and instruments, or what a SoundFont or an SFZ file has."""
+    if args.bank is not None and is_sfz(args.bank):
+        print(*described(args.bank), sep="\n")
+        return
     if args.bank is not None:
         presets = host.soundfont_presets(args.bank)
         print("bank program  name")

@@ -17,6 +17,7 @@ from plectra import PatchError, Score, Signal, Sound, host, poly, sample, stack
 from plectra.cli import patchfile
 from plectra.cli.loops import FASTEST, SLOWEST, Loops, digest, is_loops, is_tempo
 from plectra.cli.phrases import phrase
+from plectra.cli.sfz import is_sfz, phrase_for
 
 MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
 BANK_SUFFIXES = (".sf2", ".sf3")
@@ -128,6 +129,10 @@ def load(name: str) -> Piece:
             return Piece(sample(sound), seconds=sound.seconds)
         except PatchError as error:
             raise PatchError(f"{name}: {error}") from None
+    if is_sfz(name):
+        from plectra.instruments import sfz
+
+        return Piece(sfz(path), phrase_for(name), has_stock_phrase=True)
     if is_bank(name):
         return sampled(name, None)
     if _is_midi(path):

@@ -48,6 +48,8 @@ class Trigger(IntEnum):
     """The end of a note, which the pedal puts off."""
     KEY_RELEASE = 4
     """A key going up, whatever the pedal does."""
+    CONTROL = 5
+    """A change of the zone's `controller`, which counts as key 60 at full velocity."""
 
 
 class Curve(NamedTuple):
@@ -73,6 +75,18 @@ class Modulator(NamedTuple):
     """Whether the product multiplies the value, after all that are added."""
 
 
+class Polyphony(NamedTuple):
+    """A zone starts by choking the oldest notes, until under `lanes` of its `group` sound."""
+
+    lanes: int = 0
+    """With 0 there is no limit."""
+    group: int = 0
+    """It has nothing to do with the zone's own."""
+
+
+UNLIMITED = Polyphony()
+
+
 @dataclass(frozen=True)
 class Zone:
     values: Mapping[str, float]
@@ -91,6 +105,17 @@ class Zone:
     """How long it fades when it is choked, or None if it is only released.
 
     Its gate then falls to -1, so that a voice which ignores a release can tell a choke."""
+    off_is_exponential: bool = False
+    """Whether it fades by a factor of e in each `off_seconds`, and not in a straight line."""
+    key_down: int | None = None
+    key_up: int | None = None
+    """A key of the part that must be down, and one that must not."""
+    controller: int | None = None
+    polyphony: Polyphony = UNLIMITED
+    key_polyphony: Polyphony = UNLIMITED
+    """Among the lanes of the note's own key."""
+    spares_louder: bool = False
+    """Whether `key_polyphony` chokes no note of a higher velocity."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,6 +64,12 @@ DEFAULTS: dict[str, float] = {
     "filter": NO_FILTER,
     "cutoff": 13500,  # cents above 8.176 Hz
     "resonance": 0,  # dB
+    "filter_stages": 1,  # so many of it in series, up to 3
+    # A second filter, which no envelope or LFO moves.
+    "filter2": NO_FILTER,
+    "cutoff2": 13500,
+    "resonance2": 0,
+    "filter2_stages": 1,
     **{
         f"eq{band}_{name}": value
         for band, freq in enumerate((50, 500, 5000), 1)

@@ -176,12 +176,19 @@ class Lane:
         return ClipReader(envelope, *pitch, self.gate, *places, delay, **samples, **sincs())
 
     def filtered(self, x: Signal) -> Signal:
-        if self.usage.constant("filter") == NO_FILTER:
-            return x
-        cents = self.modulated("cutoff", self.glided(self.value("cutoff"), "cutoff"))
-        resonance = self.glided(self.value("resonance"), "resonance")
-        damping, *mix = filter_mix(self.value("filter"), resonance, self.is_soundfont)
-        return ZoneFilter(x, *mix, self.period, cents, damping)
+        for number in "", "2":
+            kind, cutoff, peak = (name + number for name in ("filter", "cutoff", "resonance"))
+            if self.usage.constant(kind) == NO_FILTER:
+                continue
+            cents = self.glided(self.value(cutoff), cutoff)
+            cents = cents if number else self.modulated("cutoff", cents)
+            resonance, stages = self.glided(self.value(peak), peak), f"{kind}_stages"
+            for stage in range(int(max(self.usage.values[stages]))):
+                own = self.value(kind)
+                own = own * (stack(self.value(stages)) > stage) if stage else own
+                damping, *mix = filter_mix(own, resonance, self.is_soundfont)
+                x = ZoneFilter(x, *mix, self.period, cents, damping)
+        return x
 
     def equalised(self, x: Signal) -> Signal:
         for band in "eq1", "eq2", "eq3":

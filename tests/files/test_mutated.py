@@ -39,7 +39,7 @@ from plectra import (
     sine,
     wavetable,
 )
-from plectra.instruments import soundfont
+from plectra.instruments import sfz, soundfont
 
 ROUNDS = 24
 X = 0.5 * np.sin(np.arange(2048) / 7)
@@ -92,7 +92,21 @@ BANKS = {
     "24.sf2": lambda: bank([LAYERS], samples=WAVES, form=24),
     "a.sf3": lambda: bank([LAYERS], samples=WAVES, form="ogg"),
 }
+SFZ = b"""#define $K 60
+<control> default_path=./ set_cc1=64 <global> sample=Good.wav loop_start=10 loop_end=90 volume=-3
+<group> cutoff=900 fil_type=lpf_4p resonance=6 pan_oncc1=50 pan_curvecc1=7 ampeg_release=0.1
+<region> hikey=$K amp_velcurve_64=0.8 offset_random=9 off_by=1 polyphony=2 loop_type=alternate
+<region> lokey=c#4 group=1 xfin_lovel=0 xfin_hivel=90 seq_length=2 lfo1_freq=5 lfo1_pitch=20
+#include "good.txt" /* a release */ <curve> curve_index=7 v000=-1 v127=1"""
+OTHERS["a.sfz"] = lambda: SFZ
 FILES = SOUNDS | TABLES | OTHERS | BANKS
+
+
+def by_sfz(path):
+    written("good.wav", wav(STEREO[:100]))
+    written("good.txt", b"<region> trigger=release rt_decay=3 count=2 eq1_gain=3")
+    return render(sfz(path, voices=2), 0.02, score=NOTES)
+
 
 
 def tuned(scale, keymap):
@@ -112,6 +126,7 @@ PLAYERS = [
 READERS = {
     **dict.fromkeys(BANKS, lambda path: render(soundfont(path, voices=2), 0.02, score=NOTES)),
     "a.mid": lambda path: render(poly(lambda n: sine(n.freq)), 0.2, score=Score.from_midi(path)),
+    "a.sfz": by_sfz,
     "a.scl": lambda path: tuned(path, written("good.kbm", KEYMAP)),
     "a.kbm": lambda path: tuned(written("good.scl", SCALE), path),
 }

@@ -11,13 +11,14 @@ from plectra.native.poly.pool import HELD, KEYS, RELEASED, Pool
 from plectra.native.poly.portamento import slide_frames, slide_from_key
 from plectra.native.poly.slides import begin_slide, freq_at, pitch_at
 from plectra.native.poly.voices import catch_up, glide_of, raise_key, release, tuned
-from plectra.native.records import Floats, slots
+from plectra.native.records import Floats, Words, slots
 from plectra.native.target import WIDTH
 from plectra.native.zones.lanes import choke, give_note, is_counted, make_room, start_lane, turn_off
 from plectra.native.zones.presets import KITS, PROGRAMS, find_preset, wanted_preset
 from plectra.native.zones.readings import choose, keyboard_of, player_of
 from plectra.native.zones.records import (
     ATTACK,
+    BY_CONTROL,
     FIRST,
     KEY_RELEASE,
     LEGATO,
@@ -28,6 +29,7 @@ from plectra.native.zones.records import (
 
 HELD_SIZE = len(slots(HeldNote))
 SEMITONE = math.log(2) / 12
+MIDDLE_C = 440 * 2**-0.75
 MONO_FADE = 0.03
 """The seconds in which a mono part's earlier lanes give way."""
 
@@ -166,6 +168,22 @@ def sound_release(pool: Pool, note: HeldNote, triggers: int, frame: int) -> None
         for i in range(count):
             v = start_lane(pool, note, zones.chosen[i], tally, frame)
             pool.voices[v].state, pool.keys[v] = RELEASED, -1
+
+
+def sound_control(pool: Pool, event: Event, controller: int) -> None:
+    """Start the zones that a change of a controller triggers, with a note that is not kept."""
+    zones = ZonePool(pool.zones)
+    if zones.held_count == zones.most_held or not hears(pool, event.part):
+        return
+    note = zones.held[zones.held_count]
+    copy(Floats(note), Floats(event), EVENT_SIZE)
+    zones.draws, zones.changed = zones.draws + 1, controller
+    note.key, note.value, note.freq, note.velocity = -1 - zones.draws, 60.0, MIDDLE_C, 1.0
+    note.values, note.sound, note.is_up, note.is_tuned, note.pressure = Words(0), 0, 0, 0, 0.0
+    note.started, note.draw = pool.timeline.clock + event.frame, zones.seed + scramble(zones.draws)
+    note.nearest, note.previous = 60, keyboard_of(pool, event.part).previous
+    note.preset = find_preset(zones, wanted_preset(pool, Event(note)))
+    sound_release(pool, note, 1 << BY_CONTROL, event.frame)
 
 
 def go_back(pool: Pool, note: HeldNote, frame: int) -> None:

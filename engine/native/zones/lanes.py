@@ -20,11 +20,21 @@ from plectra.native.poly.voices import (
 from plectra.native.target import QUANTUM, WIDTH
 from plectra.native.zones.modulators import modulate, sense_row
 from plectra.native.zones.readings import player_of, random_of, read_note
-from plectra.native.zones.records import NO_GROUP, RANDOM, SENSES, VELOCITY, HeldNote, ZonePool
+from plectra.native.zones.records import (
+    NO_GROUP,
+    RANDOM,
+    SENSES,
+    VELOCITY,
+    HeldNote,
+    ZonePool,
+    ZoneRecord,
+)
 
 NOTHING = 1e-16
 """The energy of a window at -184 dB, which counts as exact silence."""
 LEAST_FADE = 0.001
+DYING_AWAY, DIED_AWAY = -1, 1e-4
+"""What a lane that fades exponentially has for a tally, and the gain at which it stops doing so."""
 LEAD_IN = 1.0
 """The seconds of silence that a lane may begin with, after its "delay"."""
 
@@ -106,7 +116,52 @@ def choke(pool: Pool, note: HeldNote, count: int, frame: int) -> None:
             for i in range(count if zone.off_by != NO_GROUP else 0):
                 is_choked |= zones.zones[zones.chosen[i]].group == zone.off_by
             if is_choked and player_of(pool, voice.part) == player:
-                turn_off(pool, v, zone.off_seconds, frame)
+                choke_lane(pool, v, frame)
+    for i in range(count):
+        chosen = zones.zones[zones.chosen[i]]
+        if chosen.most_key_lanes:
+            thin_out(pool, note, chosen, True, frame)
+        if chosen.most_lanes:
+            thin_out(pool, note, chosen, False, frame)
+
+
+def choke_lane(pool: Pool, v: int, frame: int) -> None:
+    zones = ZonePool(pool.zones)
+    zone = zones.zones[zones.zone_of[v]]
+    turn_off(pool, v, zone.off_seconds, frame)
+    if zone.off_is_exponential and zone.off_seconds >= 0.0:
+        zones.tally_of[v] = DYING_AWAY
+
+
+def is_rival(pool: Pool, v: int, note: HeldNote, zone: ZoneRecord, is_by_key: bool) -> bool:
+    """Whether a lane counts towards one of the two limits of a zone that a note starts."""
+    zones, voice = ZonePool(pool.zones), pool.voices[v]
+    if not is_counted(pool, v) or pool.gate[v] < 0.0 or voice.note == note.key:
+        return False
+    other = zones.zones[zones.zone_of[v]]
+    if player_of(pool, voice.part) != player_of(pool, note.part):
+        return False
+    if not is_by_key:
+        return other.lanes_group == zone.lanes_group
+    return other.key_lanes_group == zone.key_lanes_group and abs(voice.pitch - note.value) < 0.5
+
+
+def thin_out(pool: Pool, note: HeldNote, zone: ZoneRecord, is_by_key: bool, frame: int) -> None:
+    most = zone.most_key_lanes if is_by_key else zone.most_lanes
+    loudest = note.velocity if is_by_key and zone.spares_louder else math.inf
+    for _ in range(pool.limit):
+        rivals, oldest = 0, -1
+        for v in range(pool.top * WIDTH):
+            if is_rival(pool, v, note, zone, is_by_key):
+                rivals += 1
+                is_older = oldest < 0 or pool.voices[v].serial < pool.voices[oldest].serial
+                oldest = v if is_older and pool.velocity[v] <= loudest else oldest
+        if rivals < most or oldest < 0:
+            return
+        victim = pool.voices[oldest].note
+        for v in range(pool.top * WIDTH):
+            if pool.voices[v].note == victim and is_rival(pool, v, note, zone, is_by_key):
+                choke_lane(pool, v, frame)
 
 
 def turn_off(pool: Pool, v: int, seconds: float, frame: int) -> None:
@@ -170,6 +225,9 @@ def review(pool: Pool) -> None:
             voice.level = max(energy, LEVEL_FALL * voice.level)
             if energy > NOTHING:
                 voice.heard = now
+            if zones.tally_of[v] == DYING_AWAY and pool.gain[v] > DIED_AWAY:
+                seconds = max(zones.zones[zones.zone_of[v]].off_seconds, LEAST_FADE)
+                pool.slope[v] = pool.gain[v] / (seconds * pool.rate)
             if pool.gain[v] == 0.0 or has_ended(pool, v, energy, now):
                 free(pool, v)
     for i in range(zones.held_count):

@@ -107,6 +107,21 @@ def holds(zones: ZonePool, zone: ZoneRecord) -> bool:
     return True
 
 
+def is_key_down(pool: Pool, part: int, key: int) -> bool:
+    zones, found = ZonePool(pool.zones), False
+    for i in range(zones.held_count):
+        note = zones.held[i]
+        if not (note.is_up or note.is_ending) and abs(note.value - key) < 0.5:
+            found |= player_of(pool, note.part) == player_of(pool, part)
+    return found
+
+
+def has_its_keys(pool: Pool, note: HeldNote, zone: ZoneRecord) -> bool:
+    if zone.key_down >= 0 and not is_key_down(pool, note.part, zone.key_down):
+        return False
+    return zone.key_up < 0 or not is_key_down(pool, note.part, zone.key_up)
+
+
 def choose(pool: Pool, note: HeldNote, triggers: int, now: int) -> int:
     """List in `chosen` the zones that a note starts, and count them. A trigger is a bit."""
     zones, count = ZonePool(pool.zones), 0
@@ -117,9 +132,11 @@ def choose(pool: Pool, note: HeldNote, triggers: int, now: int) -> int:
     for i in range(zones.starts[place], zones.starts[place + 1]):
         z = zones.members[i]
         zone = zones.zones[z]
-        if triggers >> zone.trigger & 1:
+        if triggers >> zone.trigger & 1 and (
+            zone.controller < 0 or zone.controller == zones.changed
+        ):
             zones.readings[RANDOM] = random_of(note, z)
-            if holds(zones, zone):
+            if holds(zones, zone) and has_its_keys(pool, note, zone):
                 if zones.turns[z] % zone.turns == zone.turn and count < pool.limit:
                     zones.chosen[count] = z
                     count += 1

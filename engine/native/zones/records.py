@@ -8,7 +8,7 @@ from plectra.native.records import Floats, Record, Words
 VELOCITY, KEY, PRESSURE, KEY_PRESSURE, WHEEL, RANDOM, NOTE_RANDOM = map(int, list(Sense)[:7])
 HELD_FOR, SWITCH, PREVIOUS_KEY = map(int, list(Sense)[7:])
 SENSES, READINGS = len(Sense), VELOCITY + len(Sense)
-ATTACK, FIRST, LEGATO, RELEASE, KEY_RELEASE = map(int, Trigger)
+ATTACK, FIRST, LEGATO, RELEASE, KEY_RELEASE, BY_CONTROL = map(int, Trigger)
 NO_GROUP, NO_KEY = -(1 << 63), -1
 
 
@@ -31,6 +31,16 @@ class ZoneRecord(Record):
     off_by: int
     off_seconds: float
     """Below 0 if a choke only releases it."""
+    off_is_exponential: int
+    key_down: int
+    key_up: int
+    controller: int
+    """Each of these three is -1 if there is none."""
+    most_lanes: int
+    lanes_group: int
+    most_key_lanes: int
+    key_lanes_group: int
+    spares_louder: int
     delay: float
 
 
@@ -131,6 +141,8 @@ class ZonePool(Record):
     first_switch: int
     is_switch: Words
     """For each key."""
+    is_trigger: Words
+    """For each controller, whether a change of it may start a zone."""
     defaults: Floats
     """For each controller, what it reads until it is set."""
 
@@ -140,6 +152,8 @@ class ZonePool(Record):
     column_count: int
     readings: Floats
     """Those of the note or the lane in hand."""
+    changed: int
+    """The controller whose change is in hand."""
     chosen: Words
     """The zones that the note in hand starts."""
     turns: Words

@@ -3,6 +3,7 @@
 from plectra.native.events import (
     BEND,
     CONTROL,
+    CONTROLLERS,
     CUT,
     KEY_UP,
     NEVER,
@@ -33,6 +34,7 @@ from plectra.native.zones.keys import (
     forget,
     lift_key,
     place_of,
+    sound_control,
     strike,
     switch,
 )
@@ -110,6 +112,8 @@ def reading_of(key: int) -> int:
 
 def follow_control(pool: Pool, event: Event) -> None:
     zones, reading = ZonePool(pool.zones), reading_of(event.key)
+    is_trigger = 0 <= reading < CONTROLLERS and zones.is_trigger[reading] > 0
+    before = setting_of(pool, event.part, reading) if is_trigger else 0.0
     control(pool, event)
     changed = 1 << (reading & 63) if reading >= 0 else 0
     changed |= 1 << VOLUME_CC if reading == EXPRESSION_CC else 0
@@ -125,6 +129,8 @@ def follow_control(pool: Pool, event: Event) -> None:
             else:  # `control` may have given the lane its part's volume
                 read_controllers(pool, voice.part, v)
                 pool.aim[v] = surplus_of(zones)
+    if is_trigger and setting_of(pool, event.part, reading) != before:
+        sound_control(pool, event, reading)
     key, place = meaning_of(event.key), 0
     while place < zones.held_count:
         note = zones.held[place]
@@ -134,6 +140,11 @@ def follow_control(pool: Pool, event: Event) -> None:
             end_note(pool, place, event.frame)
         else:
             place += 1
+
+
+def setting_of(pool: Pool, part: int, controller: int) -> float:
+    read_controllers(pool, part, -1)
+    return ZonePool(pool.zones).readings[controller]
 
 
 def is_left_out(pool: Pool, v: int, event: Event) -> bool:

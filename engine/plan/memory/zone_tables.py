@@ -47,6 +47,9 @@ class ZoneTables:
                 spans.append((place, max(zone.keys[0], 0), min(zone.keys[1], KEYS - 1)))
         rows["starts"], rows["members"] = _index(spans, len(presets))
         rows["is_switch"] = [key in zones.switches for key in range(KEYS)]
+        triggers = {zone.controller for preset in zones.presets.values() for zone in preset}
+        rows["is_trigger"] = [number in triggers for number in range(KEYS)]
+        self.read.update(number for number in triggers if number is not None)
         rows["defaults"] = [zones.controllers.get(number, 0.0) for number in range(KEYS)]
         self.arrays = {name: np.array(rows[name], kind) for name, kind in _KINDS.items()}
         settings = list(self.names), zones.first, zones.follows_programs, zones.first_switch
@@ -88,6 +91,9 @@ class ZoneTables:
             *(zone.trigger, zone.turn[0], max(zone.turn[1], 1), zone.group),
             NO_GROUP if zone.off_by is None else zone.off_by,
             -1.0 if zone.off_seconds is None else max(zone.off_seconds, 0.0),
+            zone.off_is_exponential,
+            *(-1 if x is None else x for x in (zone.key_down, zone.key_up, zone.controller)),
+            *(*zone.polyphony, *zone.key_polyphony, zone.spares_louder),
             zone.values.get("delay", 0.0),
         )
 
@@ -130,7 +136,7 @@ _KINDS: dict[str, Any] = {
     "curves": dtype_of(CurveRecord),
     **dict.fromkeys(["values", "points", "defaults"], np.float64),
     **dict.fromkeys(["names", "modulator_places", "presets", "is_switch"], np.int64),
-    **dict.fromkeys(["starts", "members"], np.int64),
+    **dict.fromkeys(["starts", "members", "is_trigger"], np.int64),
 }
 
 

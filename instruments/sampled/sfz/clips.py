@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from plectra.errors import PatchError
 from plectra.files.loops import ALTERNATING, FORWARDS, SampleLoop
 from plectra.graph.zones import Trigger
+from plectra.instruments.sampled.sfz.conditions import trigger_of
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, SourceLine, quoted
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.recordings import Recording, recording_of
@@ -37,9 +38,9 @@ class ClipShelf:
         self._folder, self._folders, self._faults = folder, folders, faults
         self._named: dict[tuple[str, str], Recording | None] = {}
         self._files: dict[Path, Recording] = {}
-        self._numbers: dict[tuple[str, float, str], range] = {}
-        self._decoded: dict[tuple[str, float], NDArray[Any]] = {}
-        self._unread: Counter[tuple[str, float]] = Counter()
+        self._numbers: dict[tuple[str, object, str], range] = {}
+        self._decoded: dict[tuple[str, object], NDArray[Any]] = {}
+        self._unread: Counter[tuple[str, object]] = Counter()
         self._bytes = 0
 
     def recording(self, region: SfzRegion) -> Recording | None:
@@ -66,7 +67,7 @@ class ClipShelf:
 
     def numbers(self, recording: Recording, splice: Splice, line: SourceLine) -> range:
         """Of the clips of its one or two channels."""
-        key = recording.name, recording.rate, repr(splice)
+        key = recording.name, recording.version, repr(splice)
         if key not in self._numbers:
             every, channels = range(recording.frames), min(recording.channels, 2)
             frames = sum(len(every[each]) for each in splice.pieces) or recording.frames
@@ -77,14 +78,14 @@ class ClipShelf:
             self._unread[key[:2]] += channels
             for channel in range(channels):
                 read = partial(self._read, recording, channel, splice, line)
-                source = *key, recording.version, channel
+                source = *key, channel
                 self.clips.append(Clip(recording.name, frames, recording.bits, read, source))
         return self._numbers[key]
 
     def _read(
         self, recording: Recording, channel: int, splice: Splice, line: SourceLine
     ) -> NDArray[Any]:
-        key = recording.name, recording.rate
+        key = recording.name, recording.version
         try:
             whole = self._decoded.pop(key) if key in self._decoded else recording.read()
         except (PatchError, OSError) as error:
@@ -109,7 +110,7 @@ def course(
         faults.add("offset", region.line_of("offset"), cause)
     has_loop = recording.loop or "loop_end" in region
     mode = region.get("loop_mode", LOOPS if has_loop else NO_LOOP)
-    if region["trigger"] in (Trigger.RELEASE, Trigger.KEY_RELEASE) and region["ampeg_sustain"]:
+    if trigger_of(region) >= Trigger.RELEASE and region["ampeg_sustain"]:
         mode = ONE_SHOT  # as nothing would ever end a loop
     pieces: tuple[slice, ...] = ()
     first = last = 0

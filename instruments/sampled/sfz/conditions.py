@@ -1,14 +1,18 @@
 """When a region sounds, and when it is choked."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-from plectra.graph.zones import Interval, Sense, Trigger
+from plectra.graph.zones import ANY, Interval, Polyphony, Sense, Trigger
 from plectra.instruments.sampled.sfz.curves import EXTENDED, steps_between
 from plectra.instruments.sampled.sfz.opcodes import FAST, NORMAL, TIMED
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 
 FAST_OFF_SECONDS = 0.006
+CONTROL_KEY = 60
+OFF_RANGE = 9
+"""A timed choke falls by e to this power in its time, as a release does."""
 _READINGS = {
     "vel": Sense.VELOCITY,
     "chanaft": Sense.PRESSURE,
@@ -21,6 +25,8 @@ _BOUNDS = {end + kind: (end == "hi", kind) for end in ("lo", "hi") for kind in _
 
 
 def keys_of(region: SfzRegion) -> tuple[int, int]:
+    if _triggering(region):
+        return CONTROL_KEY, CONTROL_KEY
     return max(region.get("lokey", 0), 0), min(region.get("hikey", 127), 127)
 
 
@@ -31,29 +37,58 @@ def switches_of(region: SfzRegion) -> range:
     return range(max(low, 0), min(high, 127) + 1)
 
 
-def rules_of(region: SfzRegion) -> dict[str, Any]:
-    """The fields of its `Zone`s that say so."""
+def trigger_of(region: SfzRegion) -> Trigger:
+    return Trigger.CONTROL if _triggering(region) else region.get("trigger", Trigger.ATTACK)
+
+
+def _triggering(region: SfzRegion) -> list[int]:
+    """The controllers that start it. A bound of -1 stands for none."""
+    bounds = (x for x in region.opcodes.values() if x.name.pattern.startswith("on_"))
+    return sorted({each.name.numbers[0] for each in bounds if each.value >= 0})
+
+
+def rules_of(region: SfzRegion, channels: int) -> Iterator[dict[str, Any]]:
+    """The fields of its `Zone`s that say so, once for each controller that starts it, or once."""
     off_mode = region.get("off_mode", TIMED if "off_time" in region else FAST)
-    off_seconds = {FAST: FAST_OFF_SECONDS, NORMAL: None, TIMED: region["off_time"]}[off_mode]
-    return {
-        "conditions": _conditions(region),
-        "trigger": region.get("trigger", Trigger.ATTACK),
+    timed = max(region["off_time"] / OFF_RANGE, FAST_OFF_SECONDS)
+    trigger, group = trigger_of(region), int(region["group"])
+    rules = {
+        "trigger": trigger,
         "turn": (int(region["seq_position"]) - 1, int(region["seq_length"])),
-        "group": int(region["group"]),
+        "group": group,
         "off_by": int(region["off_by"]) or None,
-        "off_seconds": off_seconds,
+        "off_seconds": {FAST: FAST_OFF_SECONDS, NORMAL: None, TIMED: timed}[off_mode],
+        "off_is_exponential": off_mode == TIMED and timed > FAST_OFF_SECONDS,
+        "key_down": region["sw_down"],
+        "key_up": region["sw_up"],
+        "spares_louder": region.get("note_selfmask", True),
     }
+    # The regions of a `group` share a limit, and otherwise those under the header that gives it.
+    limit = region.opcodes.get("polyphony")
+    shared = 2 * limit.header + 1 if limit and "group" not in region else 2 * group
+    rules["polyphony"] = Polyphony(channels * int(region["polyphony"]), shared)
+    shared = 2 * group + (trigger >= Trigger.RELEASE)
+    rules["key_polyphony"] = Polyphony(channels * int(region["note_polyphony"]), shared)
+    conditions = _conditions(region)
+    if trigger != Trigger.CONTROL:
+        yield rules | {"conditions": conditions}
+    for number in _triggering(region):
+        own = _conditions(region, "on_").get(number, ANY)
+        low, high = zip(own, conditions.get(number, ANY), strict=True)
+        yield rules | {
+            "conditions": conditions | {number: (max(low), min(high))},
+            "controller": number,
+        }
 
 
-def _conditions(region: SfzRegion) -> dict[int, Interval]:
+def _conditions(region: SfzRegion, prefix: str = "") -> dict[int, Interval]:
     found: dict[int, Interval] = {}
-    for name, value, _ in region.opcodes.values():
-        if name.pattern in _BOUNDS:
-            is_high, kind = _BOUNDS[name.pattern]
+    for name, value, *_ in region.opcodes.values():
+        if name.pattern.startswith(prefix) and (what := _BOUNDS.get(name.pattern[len(prefix) :])):
+            is_high, kind = what
             number = _READINGS[kind] if kind in _READINGS else name.numbers[0]
             reading = number if kind in _READINGS else EXTENDED.get(number, number)
-            low, high = found.get(reading, (-math.inf, math.inf))
-            bound = _bound(kind, value, is_high)
+            (low, high), bound = found.get(reading, ANY), _bound(kind, value, is_high)
             if is_high and bound < 1:
                 found[reading] = low, bound
             elif not is_high and bound > 0:
@@ -72,6 +107,4 @@ def _bound(kind: str, value: float, is_high: bool) -> float:
         return math.nextafter(value, -math.inf) if is_high and value < 1 else value
     if kind == "hdccN":
         return value
-    if kind == "vel" and not is_high and value <= 1:  # a score's velocity may be below MIDI's least
-        return 0
     return steps_between(value, value)[is_high]

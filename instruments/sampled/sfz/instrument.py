@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from plectra.files.paths import AnyPath, to_read
 from plectra.graph.signal import Signal
+from plectra.graph.zones import Trigger
 from plectra.instruments.sampled.player import played
-from plectra.instruments.sampled.sfz.conditions import keys_of, switches_of
+from plectra.instruments.sampled.sfz.conditions import keys_of, switches_of, trigger_of
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, printable
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.reader import read_sfz
@@ -50,7 +51,8 @@ def sfz_layout(path: AnyPath) -> SfzLayout:
     """
     found = to_read(path)
     text = parsed(found, Folders(), faults := LibraryFaults(str(found)))
-    spans = {keys_of(x) for x in text.regions if x.get("sample", "*silence") != "*silence"}
+    sounding = (x for x in text.regions if x.get("sample", "*silence") != "*silence")
+    spans = {keys_of(x) for x in sounding if trigger_of(x) != Trigger.CONTROL}
     switches = {key: x.get("sw_label", "") for x in text.regions for key in switches_of(x)}
     return SfzLayout(
         len(text.regions),

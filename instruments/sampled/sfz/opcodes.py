@@ -21,7 +21,7 @@ class Amount(NamedTuple):
 
 
 TEXT, KEY = "text", "key"
-Form = Amount | Mapping[str, float] | str
+Form = Amount | Mapping[str, object] | str
 """What an opcode's value is: a number, one of some words, any text, or a key's number or name."""
 
 _SECONDS, _CENTS, _DB = Amount(0, 0, 100), Amount(0, -24000, 24000), Amount(0, -144, 48)
@@ -43,8 +43,8 @@ MODULATED: dict[str, Amount] = {
     "pan": _PERCENT,
     "width": Amount(100, -100, 100),
     "position": _PERCENT,
-    "cutoff": Amount(0, 1, 100000),
-    "resonance": Amount(0, -40, 40),
+    **dict.fromkeys(("cutoff", "cutoff2"), Amount(0, 1, 100000)),
+    **dict.fromkeys(("resonance", "resonance2"), Amount(0, -40, 40)),
     "eqN_freq": Amount(0, 0, 30000),
     "eqN_bw": Amount(1, 0, 8),
     "eqN_gain": Amount(0, -96, 48),
@@ -64,13 +64,15 @@ MODULATIONS = "onccN", "curveccN", "stepccN", "random", "veltrack"
 
 _CURVES = {"gain": 1, "power": 0.5}
 _FILTERS = {
-    "lpf_1p": values.LOWPASS_1,
-    "hpf_1p": values.HIGHPASS_1,
-    **dict.fromkeys(("lpf_2p", "lpf_2p_sv"), values.LOWPASS),
-    **dict.fromkeys(("hpf_2p", "hpf_2p_sv"), values.HIGHPASS),
-    **dict.fromkeys(("bpf_2p", "bpf_2p_sv"), values.BANDPASS),
-    **dict.fromkeys(("brf_2p", "brf_2p_sv"), values.NOTCH),
+    "lpf_1p": (values.LOWPASS_1, 1),
+    "hpf_1p": (values.HIGHPASS_1, 1),
+    **{f"lpf_{2 * n}p": (values.LOWPASS, n) for n in (1, 2, 3)},
+    **{f"hpf_{2 * n}p": (values.HIGHPASS, n) for n in (1, 2, 3)},
+    "bpf_2p": (values.BANDPASS, 1),
+    "brf_2p": (values.NOTCH, 1),
 }
+"""Each one's kind, and how many of that are in series."""
+_FILTERS |= {f"{name}_sv": value for name, value in _FILTERS.items() if name.endswith("2p")}
 _RANGES = "vel", "ccN", "hdccN", "bend", "chanaft", "polyaft", "rand"
 _ENDS = "lo", "hi"
 FAST, NORMAL, TIMED = range(3)
@@ -84,7 +86,10 @@ PLAIN: dict[str, Form] = {
     "vN": Amount(0, -100, 100),
     **dict.fromkeys(("key", "lokey", "hikey"), KEY),
     **{f"sw_{x}": KEY for x in ("lokey", "hikey", "last", "lolast", "hilast", "default")},
-    "sw_previous": KEY,
+    **dict.fromkeys(("sw_previous", "sw_down", "sw_up"), KEY),
+    **{f"on_{end}{each}": _ANY for end in _ENDS for each in ("ccN", "hdccN")},
+    **dict.fromkeys(("polyphony", "note_polyphony"), Amount(0, 1, 65536)),
+    "note_selfmask": {"on": True, "off": False},
     **{f"{end}{each}": _ANY for end in _ENDS for each in _RANGES},
     **dict.fromkeys(("seq_length", "seq_position"), Amount(1, 1, 10000)),
     "trigger": {
@@ -109,11 +114,11 @@ PLAIN: dict[str, Form] = {
     "loop_type": {"forward": FORWARDS, "alternate": ALTERNATING, "backward": BACKWARDS},
     "direction": {"forward": 1, "reverse": -1},
     "phase": {"normal": 1, "invert": -1},
-    **{f"{each}_keycenter": KEY for each in ("pitch", "amp", "pan", "fil")},
+    **{f"{each}_keycenter": KEY for each in ("pitch", "amp", "pan", "fil", "fil2")},
     "pitch_keytrack": Amount(100, -1200, 1200),
     "amp_keytrack": Amount(0, -96, 12),
     "pan_keytrack": _PERCENT,
-    "fil_keytrack": Amount(0, -1200, 1200),
+    **dict.fromkeys(("fil_keytrack", "fil2_keytrack"), Amount(0, -1200, 1200)),
     "bend_up": Amount(200, -9600, 9600),
     "bend_down": Amount(-200, -9600, 9600),
     "amp_velcurve_N": Amount(0, 0, 1),
@@ -121,7 +126,7 @@ PLAIN: dict[str, Form] = {
     **{f"xf{way}_{end}key": KEY for way in ("in", "out") for end in _ENDS},
     **{f"xf{way}_{end}{x}": _ANY for way in ("in", "out") for end in _ENDS for x in _RANGES[:2]},
     **{f"xf_{each}curve": _CURVES for each in ("key", "vel", "cc")},
-    "fil_type": _FILTERS,
+    **dict.fromkeys(("fil_type", "fil2_type"), _FILTERS),
     "lfoN_wave": {"0": values.TRIANGLE, "1": values.SINE},
 }
 FORMS: dict[str, Form] = {
@@ -131,12 +136,12 @@ FORMS: dict[str, Form] = {
 }
 """By name, with N for each number in it."""
 
-STAND_INS = {
-    **{f"{kind}_{poles}p": f"{kind}_2p" for kind in ("lpf", "hpf") for poles in (4, 6)},
-    **{f"{kind}_1p": f"{kind}_2p" for kind in ("bpf", "brf")},
-}
+STAND_INS = {"bpf_1p": "bpf_2p", "brf_1p": "brf_2p"}
 """The nearest filter to some that are not played."""
-NEUTRAL = {"lochan": 1, "hichan": 16, "output": 0, "effectN": 0, "lobpm": 0, "hibpm": 500}
+NEUTRAL = {
+    **{"lochan": "1", "hichan": "16", "output": "0", "effectN": "0", "lobpm": "0", "hibpm": "500"},
+    **{"rt_dead": "on", "sustain_sw": "on", "sostenuto_sw": "on", "sw_vel": "current"},
+}
 """Opcodes that are not played, and the values with which they would do nothing."""
 REMARKS = re.compile(r"(label|hint)_.*|.*_label|mdN|image")
 """They make no sound in any player."""
@@ -146,7 +151,7 @@ _SPELLINGS = [
     (r"^polyphony_group$", "group"),
     (r"^set_realcc", "set_hdcc"),
     (r"^(lo|hi)realcc", r"\1hdcc"),
-    (r"^(cutoff|resonance|fil)1", r"\1"),
+    (r"^(cutoff|resonance|fil)1(?=_|$)", r"\1"),
     (r"_vel2([a-z]+)$", r"_\1_veltrack"),
     (r"^(?!lo|hi)(\w+?)_?chanaft$", r"\1_oncc129"),
     (r"^(?!lo|hi)(\w+?)_?polyaft$", r"\1_oncc130"),
@@ -156,9 +161,10 @@ _SPELLINGS = [
     ),
     (r"^pitch(?=$|_(\w+cc\d+|random|veltrack)$)", "tune"),
     (r"^gain(?=$|_)|^amp(?=_random$)", "volume"),
-    (r"^fil(?=_(random|veltrack)$)", "cutoff"),
+    (r"^fil(2?)(?=_(random|veltrack)$)", r"cutoff\1"),
+    (r"^start_(?=lo|hi)", "on_"),
 ]
-_NUMBER = re.compile(r"[0-9]+")
+_NUMBER = re.compile(r"(?!(?<=cutoff)2|(?<=resonance)2|(?<=fil)2)[0-9]+")
 _DECIMAL = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d++)?", re.ASCII | re.IGNORECASE)
 _NOTE = re.compile(r"([a-g])([#♯b♭]?)(-?\d)", re.ASCII)
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}

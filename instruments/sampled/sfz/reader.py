@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.paths import AnyPath, to_read
-from plectra.graph.zones import Modulator, Zone, ZoneMap
+from plectra.graph.zones import Modulator, Trigger, Zone, ZoneMap
 from plectra.instruments.sampled.sfz.clips import ClipShelf, course
-from plectra.instruments.sampled.sfz.conditions import keys_of, rules_of, switches_of
+from plectra.instruments.sampled.sfz.conditions import keys_of, rules_of, switches_of, trigger_of
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.generators import GENERATORS, SHAPES, generated
@@ -18,7 +18,7 @@ from plectra.instruments.sampled.sfz.regions import SfzRegion, parsed
 from plectra.instruments.sampled.sfz.settings import RegionSettings
 from plectra.instruments.sampled.values import NO_LOOP, Clip
 
-_FOR_GENERATORS = "phase", "trigger", "ampeg_sustain"
+_FOR_GENERATORS = "phase", "trigger", "on_", "ampeg_sustain"
 """Of all that `course` reads. The rest would count frames, which a generator does not have."""
 
 
@@ -85,8 +85,10 @@ def _zones(
     if root == "sample":
         root = 60 if recording.key is None else recording.key
     values = settings.values | {"root": root}
+    if trigger_of(region) == Trigger.CONTROL:
+        values["keytrack"] = 0
     if recording.name in GENERATORS:
-        kept = {name: region.opcodes[name] for name in _FOR_GENERATORS if name in region}
+        kept = {name: x for name, x in region.opcodes.items() if name.startswith(_FOR_GENERATORS)}
         splice, places = course(replace(region, opcodes=kept), recording, faults)
         if recording.key is None:
             values["keytrack"] = 0
@@ -96,10 +98,12 @@ def _zones(
             places["loop_mode"] = NO_LOOP
     else:
         splice, places = course(region, recording, faults)
-    clips, rules = shelf.numbers(recording, splice, region.line_of("sample")), rules_of(region)
+    clips = shelf.numbers(recording, splice, region.line_of("sample"))
+    rules = list(rules_of(region, len(clips)))
     for clip, side in zip(clips, (0,) if len(clips) == 1 else (-1, 1), strict=True):
         own, modulators = _placed(values | places, settings.modulators, side, recording.gain)
-        yield Zone(own | {"clip": clip}, modulators, keys, **rules)
+        for each in rules:
+            yield Zone(own | {"clip": clip}, modulators, keys, **each)
 
 
 def _placed(

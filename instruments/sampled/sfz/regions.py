@@ -18,15 +18,14 @@ MOST_REGIONS, MOST_OPCODES = 50_000, 5_000_000
 LEVELS = *opcodes.SCOPES, "region"
 FIRST_CONTROLLERS = {7: 100 / 127, 10: 0.5, 11: 1.0}
 EQ_BANDS = 1, 2, 3
-BY_CONTROLLER = "on_loccN", "on_hiccN", "on_lohdccN", "on_hihdccN", "start_loccN", "start_hiccN"
-UNMET = *BY_CONTROLLER, "sw_down"
-"""Conditions that are not played. A region that has one would otherwise sound on every key."""
 
 
 class Opcode(NamedTuple):
     name: OpcodeName
     value: Any
     line: SourceLine
+    header: int
+    """The number of the header that it stands under."""
 
 
 @dataclass
@@ -85,10 +84,10 @@ class _HeaderParser:
         self.levels: list[dict[str, Opcode]] = [{} for _ in LEVELS]
         self.own = self.levels[0]
         self.control: dict[str, Any] = {}
-        self.count = 0
+        self.count = self.headers = 0
 
     def open(self, header: Statement) -> None:
-        self.header, self.own = header, {}
+        self.header, self.own, self.headers = header, {}, self.headers + 1
         if header.name in LEVELS:
             level = LEVELS.index(header.name)
             self.levels[level:] = self.own, *({} for _ in LEVELS[level + 1 :])
@@ -112,9 +111,7 @@ class _HeaderParser:
                     f"{MOST_OPCODES:,} opcodes with those that they inherit"
                 )
             whole = self.levels[0] | self.levels[1] | self.levels[2] | self.levels[3]
-            if "unmet" not in whole:
-                folder = self.control.get("default_path", "")
-                self.text.regions.append(SfzRegion(line, whole, folder))
+            self.text.regions.append(SfzRegion(line, whole, self.control.get("default_path", "")))
 
     def take(self, statement: Statement) -> None:
         if self.header.name not in (*LEVELS, "control", "curve"):
@@ -137,15 +134,10 @@ class _HeaderParser:
                 self.text.used_controllers.add(name.numbers[-1])
             is_key = name.name == "key"
             for each in map(opcodes.named, _KEY_SETS) if is_key else [name]:
-                self.own[each.name] = Opcode(each, value, statement.line)
+                self.own[each.name] = Opcode(each, value, statement.line, self.headers)
 
     def _skip(self, name: OpcodeName, statement: Statement) -> None:
-        value = opcodes.number_in(statement.value or "", may_be_note=True)[0]
-        if name.pattern in UNMET:
-            if value is None or value < 0:
-                return
-            self.own["unmet"] = Opcode(name, value, statement.line)
-        is_neutral = name.pattern in opcodes.NEUTRAL and value == opcodes.NEUTRAL[name.pattern]
+        is_neutral = opcodes.NEUTRAL.get(name.pattern) == statement.value
         if not (is_neutral or opcodes.REMARKS.fullmatch(name.pattern)):
             self.faults.unplayed.add(statement.name)
 
@@ -160,7 +152,10 @@ class _HeaderParser:
             if word not in form:
                 self.faults.unplayed.add(f"{statement.name}={word}")
             return form.get(opcodes.STAND_INS.get(word, word))
-        value, rest = opcodes.number_in(text, may_be_note=form == KEY)
+        is_cutoff = name.name in ("cutoff", "cutoff2")
+        value, rest = opcodes.number_in(text, may_be_note=form == KEY or is_cutoff)
+        if is_cutoff and value is not None and text[0].isalpha():
+            value = 440 * 2 ** ((value - 69) / 12)
         if value is None or rest:
             kind = "a key" if form == KEY else "a number"
             result = "is skipped" if value is None else f"is read as {value:g}"
@@ -182,6 +177,6 @@ def _is_played(name: OpcodeName) -> bool:
         return False
     if name.pattern.startswith("eqN") and name.numbers[0] not in EQ_BANDS:
         return False
-    if name.pattern in ("set_ccN", "set_hdccN", "vN", "amp_velcurve_N"):
+    if name.pattern.startswith(("set_", "on_", "vN", "amp_velcurve")):
         return name.numbers[0] < 128
     return not name.pattern.endswith("ccN") or is_readable(name.numbers[-1])

@@ -134,12 +134,14 @@ class RegionSettings:
 
     def _filter(self) -> None:
         region = self._region
-        if "cutoff" in region:
-            self.values["filter"] = region.get("fil_type", values.LOWPASS)
-            self.values["cutoff"] = 1200 * math.log2(region["cutoff"] / LOWEST_CUTOFF)
-            self._move("cutoff", "cutoff")
-            self._track_keys("fil", "cutoff")
-            self._set("resonance", "resonance")
+        for n in "", "2":
+            if (cutoff := f"cutoff{n}") in region:
+                kind, stages = region.get(f"fil{n}_type", (values.LOWPASS, 1))
+                self.values |= {f"filter{n}": kind, f"filter{n}_stages": stages}
+                self.values[cutoff] = 1200 * math.log2(region[cutoff] / LOWEST_CUTOFF)
+                self._move(cutoff, cutoff)
+                self._track_keys(f"fil{n}", cutoff)
+                self._set(f"resonance{n}", f"resonance{n}")
 
     def _equaliser(self) -> None:
         for band in (f"eq{number}" for number in EQ_BANDS):
@@ -162,7 +164,7 @@ class RegionSettings:
     def _lfos(self) -> None:
         """The voice has three, which go to the first that a region uses."""
         wanted = {opcode: {f"{opcode}_depth": target} for opcode, target in LFOS.items()}
-        for name, _, _ in self._region.opcodes.values():
+        for name, *_ in self._region.opcodes.values():
             if name.pattern.startswith("lfoN"):
                 lfo = f"lfo{name.numbers[0]}"
                 wanted[lfo] = {f"{lfo}_{x}": target for x, target in _LFO_TARGETS.items()}
@@ -187,7 +189,7 @@ def _routes(
 ) -> dict[str, list[Route]]:
     """By the opcode that they move."""
     found: dict[str, list[Route]] = {}
-    for count, (name, amount, line) in enumerate(region.opcodes.values()):
+    for count, (name, amount, line, _) in enumerate(region.opcodes.values()):
         opcode, _, form = name.name.rpartition("_")
         points, step = LINE, 0.0
         if name.pattern.endswith("_onccN"):
