@@ -108,7 +108,6 @@ def by_sfz(path):
     return render(sfz(path, voices=2), 0.02, score=NOTES)
 
 
-
 def tuned(scale, keymap):
     tuning = Tuning.load(scale, keymap)
     return render(poly(lambda note: sine(note.freq), tuning=tuning), 0.01, score=NOTES)

@@ -36,4 +36,6 @@ def generated(name: str, octave: int = 0) -> Recording:
         rate = cycle * 440 * 2 ** ((key - 69) / 12)
     gain = gain_for(np.abs(samples).max(), 24)
     whole, loop = integers(samples[:, None], gain, 24), SampleLoop(0, len(samples))
-    return Recording(name, rate, 1, len(whole), 24, lambda: whole, float(gain), loop, key, (octave,))
+    return Recording(
+        name, rate, 1, len(whole), 24, lambda: whole, float(gain), loop, key, (octave,)
+    )
