@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plectra.graph.memory import Table, only_in_a_kernel
+from plectra.graph.memory import Array, Table, only_in_a_kernel
 
-RUN = 16
+RUN = 32
+"""How many samples one `read_packed` gives."""
+STRIDE = 16
 """How many taps are computed at a time."""
-LEAST_TAPS, MOST_TAPS = 3 * RUN, 96 * RUN
-PADDING = 4 * (2 * MOST_TAPS + RUN)
-"""The bytes after a table's contents, which are as many as one `packed_dot` can read."""
+LEAST_TAPS, MOST_TAPS = 3 * STRIDE, 96 * STRIDE
+GREATEST_STEP = 128
+PADDING = 8 * MOST_TAPS
+"""The bytes after a table's contents, which are as many as are read from one guarded index."""
 CACHE_LINE = 64
 
 
@@ -38,22 +41,29 @@ class PackedTable(Table):
         return table
 
 
-def packed_dot(
+def read_packed(
+    is_wanted: bool,
+    into: Array,
     frames: Table,
     clip: tuple[float, float, float],
     loop: tuple[float, float, float],
-    first: float,
+    path: tuple[float, float, float, float],
     weights: Table,
-    kernel: tuple[float, float, float],
-) -> float:
-    """The sum of a clip's frames from `first` on, each times its weight. Full scale is 1.
+    sinc: tuple[float, float, float],
+) -> None:
+    """Fill the first RUN values of an array from a clip, read between its frames. Full scale is 1.
+
+    A lane that is not wanted takes no time, and its array stays as it is.
 
     `clip` is its first byte in `frames`, the bytes of a frame (2 or 3), and the number of frames.
     It is silent before and after those. `loop` is `(end, lap, laps)`: on reaching the frame `end`,
     the reading goes `lap` frames back, for `laps` times. It must not begin beyond a loop.
 
-    `kernel` is `(row, taps, share)`. From the index `row` on, `weights` has two rows of `taps`
-    values, and the weights lie `share` of the way from the one to the other. `taps` is a multiple
-    of RUN from LEAST_TAPS to MOST_TAPS. A lane with fewer gives 0, and takes no time.
+    `path` is `(first, fraction, step, bend)`. The taps of sample i begin at the frame `first`, plus
+    the whole part of `fraction + i * (step + i * bend)`, and the rest of that chooses the weights.
+
+    `sinc` is `(index, taps, fractions)`. From `index` on, `weights` has `fractions + 1` rows of
+    `taps` values, with a straight line from each row to the next. `taps` is a multiple of STRIDE
+    from LEAST_TAPS to MOST_TAPS. With fewer, the frames from `first` on are copied as they are.
     """
-    raise only_in_a_kernel("packed_dot")
+    raise only_in_a_kernel("read_packed")

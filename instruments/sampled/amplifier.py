@@ -12,8 +12,6 @@ MOST_GAIN = 256.0
 LOUDEST = 8.0
 """No lane's sample is greater, whatever its values."""
 MOST_DB = 96.0
-INAUDIBLE, LEAST_GAIN = 1e-5, 0.01
-"""A release ends at this amplitude. A gain counts as no lower, as a controller may yet raise it."""
 DELAY, ATTACK, HOLD, DECAY, SUSTAIN, RELEASE, OVER = range(7)
 
 
@@ -56,9 +54,7 @@ class Amplifier(Periodic, role="filter", output=(-LOUDEST, LOUDEST)):
         return held(x * envelope * self.ratio * gain, -LOUDEST, LOUDEST)
 
 
-class LevelEnvelope(
-    Unit, rests=True, role="envelope", trigger="gate", output=(0, 1), _ended="is_over"
-):
+class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0, 1)):
     """Delay, a straight attack, hold, an exponential decay, sustain and release, each to the frame.
 
     `decay` and `release` are the seconds of a fall by RANGE_DB. It is fired only once.
@@ -70,7 +66,6 @@ class LevelEnvelope(
     level: float = 0.0
     factor: float = 1.0
     slope: float = 0.0
-    is_over: bool = False
 
     def enter(self, stage: int, frames: float, level: float, factor: float, slope: float) -> None:
         """Go on to this stage, in the lanes where the one before it is over."""
@@ -97,7 +92,6 @@ class LevelEnvelope(
         decay: float,
         sustain: float,
         release: float,
-        gain: float,
     ) -> float:
         is_let_go = (gate <= 0) & (self.stage < RELEASE)
         if anywhere(is_let_go | (self.left <= 0)):
@@ -110,10 +104,8 @@ class LevelEnvelope(
             self.enter(HOLD, round(self.frames(hold)), 1.0, 1.0, 0.0)
             self.fall(DECAY, 1.0, sustain, decay)
             self.enter(SUSTAIN, where(sustain > 1.01 * FLOOR, math.inf, 0.0), sustain, 1.0, 0.0)
-            faint = max(INAUDIBLE / max(gain, LEAST_GAIN), 1.01 * FLOOR)
-            self.fall(RELEASE, self.level, faint, release)
+            self.fall(RELEASE, self.level, 1.01 * FLOOR, release)
             self.enter(OVER, math.inf, 0.0, 1.0, 0.0)
-            self.is_over = self.stage == OVER
         y, self.level = self.level, self.level * self.factor + self.slope
         self.left -= 1
         return y

@@ -7,14 +7,14 @@ units that they move go in straight lines from one period's value to the next.
 import math
 
 from plectra.graph.arithmetic import where
+from plectra.graph.packed import RUN
 from plectra.graph.unit import Unit
 from plectra.instruments.sampled.values import SINE
-from plectra.native.target import QUANTUM
 from plectra.units.sampling.bank import held
 from plectra.units.trigonometry import sin_quarter, wrap
 
-PERIOD = QUANTUM
-"""In frames. A signal can rest only for a whole quantum."""
+PERIOD = RUN
+"""In frames. It is a quantum, which is the least time for which a signal can rest."""
 RANGE_DB = 96.0
 """A decay or a release falls by this much in its seconds."""
 RANGE = RANGE_DB / 20 * math.log(10)

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from plectra.errors import PatchError
 from plectra.graph.memory import Table
+from plectra.graph.nodes import Floats
 from plectra.graph.packed import PackedTable
 from plectra.instruments.sampled.values import Clip
 
 MOST_BYTES = 1 << 36
+STRETCH = 2048
+"""The frames that share a peak."""
 
 _in_use: "weakref.WeakValueDictionary[Hashable, Store]" = weakref.WeakValueDictionary()
 
@@ -33,15 +36,20 @@ class Store(PackedTable):
                 f"{unit}: there is no room for {sum(sizes) / 2**30:.1f} GiB of samples, of which "
                 f"{max(clips, key=lambda x: x.frames).name} is the longest"
             ) from None
-        for clip, origin, size in zip(clips, self.origins, sizes, strict=False):
+        peaks = [
             _pack(clip, self.contents[origin : origin + size])
+            for clip, origin, size in zip(clips, self.origins, sizes, strict=False)
+        ]
+        self.peaks = Table(np.concatenate([*peaks, [0]]))
+        """For each stretch of each clip, the greatest sample from there to the clip's end."""
+        self.first_peaks = np.cumsum([0, *map(len, peaks)]).tolist()
         self.contents[sum(sizes) :] = 0
         if all(each.source is not None for each in clips):  # so a swap need not read the samples
             self._checksum = zlib.crc32(repr([*map(_identity, clips)]).encode())
 
 
-def _pack(clip: Clip, room: NDArray[np.uint8]) -> None:
-    """Fill `room` with a clip. If it turns out shorter than it said, silence follows it."""
+def _pack(clip: Clip, room: NDArray[np.uint8]) -> Floats:
+    """Fill `room` with a clip, and give its peaks. If it has too few frames, silence follows."""
     frames = clip.read()[: clip.frames]
     if clip.bits == 16:
         room.view("<i2")[: len(frames)] = frames
@@ -50,6 +58,12 @@ def _pack(clip: Clip, room: NDArray[np.uint8]) -> None:
         packed = room.view([("low", "u1"), ("high", "<u2")])[: len(frames)]
         packed["low"], packed["high"] = wide.view("u1")[1::4], wide.view("<u2")[1::2]
     room[len(frames) * (clip.bits // 8) :] = 0
+    peaks, starts = np.zeros(clip.frames // STRETCH + 1), np.arange(0, len(frames), STRETCH)
+    lows, highs = (each.reduceat(frames, starts) for each in (np.minimum, np.maximum))
+    peaks[: len(starts)] = np.maximum(-1.0 * lows, highs) / (
+        2.0**15 if clip.bits == 16 else 2.0**31
+    )
+    return np.maximum.accumulate(peaks[::-1])[::-1]
 
 
 def _identity(clip: Clip) -> Hashable:
@@ -57,8 +71,9 @@ def _identity(clip: Clip) -> Hashable:
 
 
 def stored(clips: Sequence[Clip], used: Iterable[int], unit: str) -> dict[str, Table]:
-    """The `store` of the used clips, and a `directory` of all: first byte, frame's bytes, frames.
+    """The `store` and the `peaks` of the used clips, and a `directory` of all.
 
+    That has each clip's first byte, the bytes of a frame, the frames, and the first of its peaks.
     A store of the same clips that is still in use is shared, and nothing is read.
     """
     numbers = sorted({each for each in used if 0 <= each < len(clips)})
@@ -66,7 +81,7 @@ def stored(clips: Sequence[Clip], used: Iterable[int], unit: str) -> dict[str, T
     key = tuple(map(_identity, chosen))
     if (store := _in_use.get(key)) is None:
         store = _in_use[key] = Store(chosen, unit)
-    directory = np.zeros((len(clips) + 1, 3))  # a number that is no clip's finds the last row
-    for number, clip, origin in zip(numbers, chosen, store.origins, strict=False):
-        directory[number] = origin, clip.bits // 8, clip.frames
-    return {"store": store, "directory": Table(directory.ravel())}
+    directory = np.zeros((len(clips) + 1, 4))  # a number that is no clip's finds the last row
+    for i, (number, clip) in enumerate(zip(numbers, chosen, strict=True)):
+        directory[number] = store.origins[i], clip.bits // 8, clip.frames, store.first_peaks[i]
+    return {"store": store, "peaks": store.peaks, "directory": Table(directory.ravel())}

@@ -86,8 +86,8 @@ class ZoneVoice:
     def __call__(self, note: Note) -> Signal:
         lane = Lane(note, self.usage, self.period)
         value, (gain, left, right) = lane.value, lane.gains()
-        envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"), gain)
-        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope)))
+        envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"))
+        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
         y = Amplifier(x, envelope, gain, self.period, lane.modulated("level", 0))
         sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]
         return stack(*(y * each for each in (left, right, *sends)))
@@ -165,7 +165,7 @@ class Lane:
             self.glided(right, *PLACES),
         )
 
-    def read(self, samples: Mapping[str, Table], envelope: Signal) -> Signal:
+    def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:
         note, value = self.note, self.value
         law = map(value, ("root", "keytrack", "tune", "bend"))
         cents = self.modulated("pitch", transposition(note.freq, note.pitch - note.key, *law))
@@ -173,7 +173,7 @@ class Lane:
         # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
         delay = value("delay") + (self.scaled("amp_env_delay") if self.is_soundfont else 0)
         pitch = self.period, cents, value("sample_rate")
-        return ClipReader(envelope, *pitch, self.gate, *places, delay, **samples, **sincs())
+        return ClipReader(envelope, *pitch, self.gate, gain, *places, delay, **samples, **sincs())
 
     def filtered(self, x: Signal) -> Signal:
         for number in "", "2":

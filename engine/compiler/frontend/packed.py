@@ -1,4 +1,4 @@
-"""`packed_dot` in compiled code."""
+"""`read_packed` in compiled code."""
 
 from typing import Any
 
@@ -9,33 +9,37 @@ from plectra.compiler.codegen.packed import Request, packed_function
 from plectra.compiler.codegen.vector import Vec
 from plectra.compiler.frontend.functions import SUBSTITUTES, Native
 from plectra.compiler.frontend.lanes import NUMBERS
+from plectra.compiler.frontend.routines import pointer_to
 from plectra.compiler.frontend.state import State
-from plectra.graph.packed import packed_dot
+from plectra.graph.packed import read_packed
 
 
-def _type(frames: Any, clip: Any, loop: Any, first: Any, weights: Any, kernel: Any) -> Any:
-    if not all(isinstance(each, State) and each.is_table for each in (frames, weights)):
+def _type(
+    is_wanted: Any, into: Any, frames: Any, clip: Any, loop: Any, path: Any, weights: Any, sinc: Any
+) -> Any:
+    if not (all(isinstance(x, State) for x in (into, frames, weights)) and into.is_array):
         return None
-    if frames.layout.loops_over_arrays:  # its template would lose the vectors that the call takes
-        raise frames.translation.refuse("a unit that loops over arrays cannot", "packed_dot")
-    if not isinstance(first, NUMBERS):
+    if not (frames.is_table and weights.is_table and isinstance(is_wanted, NUMBERS)):
         return None
-    three = types.UniTuple(frames.sample, 3)
-    return signature(frames.sample, frames, three, three, frames.sample, weights, three)
+    if into.layout.loops_over_arrays:  # its template would lose the vectors that the call takes
+        raise into.translation.refuse("a unit with a loop cannot call read_packed", "read_packed")
+    three, four = (types.UniTuple(into.sample, count) for count in (3, 4))
+    return signature(types.none, into.sample, into, frames, three, three, four, weights, three)
 
 
 def _emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
-    state, values = sig.args[0], list[Vec]()
+    into, values = sig.args[1], list[Vec]()
     for kind, given in zip(sig.args, args, strict=True):
         if isinstance(kind, State):
             slots = kind.slots(builder, given)
-            values += [slots[f"{kind.member}.{part}"] for part in ("address", "size")]
+            rows = ("address", "rows", "stride") if kind.is_array else ("address", "size")
+            values += [slots[f"{kind.member}.{each}"] for each in rows]
         else:
-            parts = [given] if kind == state.sample else cgutils.unpack_tuple(builder, given)
-            values += [state.vector(context, builder, each, state.sample) for each in parts]
-    function = packed_function(builder.module, state.width)
-    result = builder.call(function, [each.value for each in Request(*values)])
-    return state.value(context, Vec(builder, result), state.sample)
+            parts = [given] if kind == into.sample else cgutils.unpack_tuple(builder, given)
+            values += [into.vector(context, builder, each, into.sample) for each in parts]
+    builder.call(packed_function(builder.module, into.width), [x.value for x in Request(*values)])
+    pointer_to(context, builder, into, args[1])  # which marks the array as written
+    return context.get_dummy_value()
 
 
-SUBSTITUTES[packed_dot] = Native("packed_dot", _type, _emit)
+SUBSTITUTES[read_packed] = Native("read_packed", _type, _emit)
