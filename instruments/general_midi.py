@@ -43,9 +43,9 @@ HEADROOM = 0.8
 CENTRED = 0.5**0.5
 """What each side gets of a sound in the middle."""
 PROGRAM = Limit(least=0, most=127)
-BANK_LEVEL = 0.3
+BANK_LEVEL = 0.32
 """With it, FluidR3 plays a piece about as loud as the synthesized voices do."""
-BANK_REVERB, BANK_CHORUS = 2.5, 1.0
+BANK_REVERB, BANK_CHORUS = 1.7, 1.0
 """A bank's sends, on the scale of the controls. Its controllers send a fifth at most."""
 Choice = TypeVar("Choice")
 

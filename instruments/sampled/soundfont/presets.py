@@ -1,10 +1,12 @@
 """Playing one preset of a SoundFont, or all those that a score chooses."""
 
 import difflib
+from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 
 from plectra.errors import PatchError
-from plectra.events import Contents
+from plectra.events import Contents, managers
 from plectra.files.paths import AnyPath
 from plectra.files.soundfont import SoundFont
 from plectra.graph.limits import Limit, whole
@@ -15,9 +17,12 @@ from plectra.instruments.sampled.player import played
 from plectra.instruments.sampled.soundfont.zoning import Zoning
 from plectra.midi.controls import RAW_AT_REST
 from plectra.midi.presets import Preset, presets_used
+from plectra.native.events import CONTROLLED_PARTS, NOTE_ON
 from plectra.tuning import Tuning
 
 VOICES = 256
+RINGING, LEAST_NOTES = 0.5, 3
+"""A guess at a release in seconds, and the notes at once that are worth a `poly` of their own."""
 NUMBER = Limit(least=0, most=65535)
 BALANCE, SOUND_CONTROLLERS = 8, range(70, 80)
 AT_REST = RAW_AT_REST | dict.fromkeys([BALANCE, *SOUND_CONTROLLERS], 64)
@@ -57,9 +62,28 @@ def general_midi(
     )
     presets = zoning.presets(wanted)
     zones = ZoneMap(presets, first, follows_programs=True, controllers=CONTROLLERS)
-    return played(
-        zones, zoning.clips, voices=VOICES, part=parts, tuning=tuning, unit="band", sends=True
+    pool = partial(
+        played, zones, zoning.clips, voices=VOICES, tuning=tuning, unit="band", sends=True
     )
+    halves = None if song is None else _halves(song, parts)
+    return pool(part=halves[0]) + pool(part=halves[1]) if halves else pool(part=parts)
+
+
+def _halves(song: Contents, parts: list[int] | None) -> tuple[list[int], list[int]] | None:
+    """The parts of a busy piece in two sets of about equal work, as a core can take each `poly`."""
+    notes = song.rows[song.rows["kind"] == NOTE_ON]
+    if song.loops or managers(song.rows) or not len(notes):
+        return None
+    work = Counter[int]()
+    for part, seconds in notes[["part", "seconds"]].tolist():
+        work[part] += min(seconds, song.seconds) + RINGING
+    first, lead = list[int](), 0
+    for part, amount in work.most_common():
+        first += [part] * (lead <= 0)
+        lead += amount if lead <= 0 else -amount
+    if (work.total() - abs(lead)) / 2 < LEAST_NOTES * (song.seconds + RINGING):
+        return None
+    return first, sorted({*(parts or range(CONTROLLED_PARTS)), *work} - {*first})
 
 
 def _chosen(font: SoundFont, program: int | str, bank: int) -> Preset:

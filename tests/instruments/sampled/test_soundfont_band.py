@@ -145,3 +145,17 @@ def test_the_commands_mistakes(words, cause, capsys):
     bank_file(), song(), Path("a.py").write_text("patch = 0")
     assert main(words.split()) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_a_busy_piece_is_divided_between_two_polys_and_sounds_the_same():
+    bank_file()
+    score = Score()
+    for i in range(24):
+        score.note(i / 200, 50 + i, 2, 0.3, part=(0, 1, 9, 300)[i % 4])
+    score.control(0.1, "bend", 1, part=1)
+    with Stream(band(score, soundfont="a.sf2")[0]) as stream:
+        assert len(stream.voices) == 2
+    later = DRY + Score().note(0.1, 40, 1, part=5)
+    whole = played(score, later, all_presets=True)
+    assert rms(whole) > 0.01
+    assert played(score, later) == pytest.approx(whole, abs=1e-9)
