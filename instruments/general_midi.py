@@ -23,7 +23,7 @@ from plectra import (
     smooth,
     stack,
 )
-from plectra.events import NO_BANKS, NO_PROGRAM, RHYTHM, Contents, Rows, joined, managers
+from plectra.events import NO_BANKS, NO_PROGRAM, RHYTHM, Contents, Rows, joined, managers, sounds_of
 from plectra.files.objects import InputFile
 from plectra.files.paths import AnyPath
 from plectra.graph.limits import PART, Limit, flag, whole
@@ -34,6 +34,7 @@ from plectra.instruments.sampled.soundfont.presets import general_midi
 from plectra.midi.channels import DRUM_CHANNEL
 from plectra.midi.system import CHANNELS
 from plectra.native.events import CONTROL, CONTROLLED_PARTS, DEFAULT_REVERB, NOTE_ON
+from plectra.native.zones.presets import KITS, PROGRAMS, preset_of_sound
 from plectra.score import contents, score_of
 
 VOICES, DRUM_VOICES = 128, 16
@@ -182,24 +183,28 @@ def _synthesized(
 
 
 def _programmed(song: Contents, programs: dict[int, int]) -> Contents:
-    """With these programs for some parts. A written note takes the first of a file in its part."""
-    fields, rows = ["program", "bank", "kit", "standard"], song.all_rows()
-    named = rows[(rows["kind"] == NOTE_ON) & (rows["program"] != NO_PROGRAM)][::-1]
-    firsts = dict(zip(named["part"].tolist(), named[fields].tolist(), strict=True))
+    """With these programs for some parts, and the controls that start each part on its preset.
+
+    So a note that is written or played by hand has the first sound that a file gave its part.
+    """
 
     def changed(rows: Rows) -> Rows:
-        rows, is_note = rows.copy(), rows["kind"] == NOTE_ON
-        for part, sound in firsts.items():
-            rows[fields][is_note & (rows["part"] == part) & (rows["program"] == NO_PROGRAM)] = sound
+        rows, fields = rows.copy(), ["program", "bank", "kit", "standard"]
         for part, program in programs.items():
-            rows[fields][is_note & (rows["part"] == part)] = program, *NO_BANKS
+            rows[fields][(rows["kind"] == NOTE_ON) & (rows["part"] == part)] = program, *NO_BANKS
         return rows
 
-    starts = Score()
-    for part, program in programs.items():  # for the notes of a keyboard
+    song, starts = song.mapped(changed) if programs else song, Score()
+    notes = (rows := song.all_rows())[rows["kind"] == NOTE_ON][::-1]
+    sounds = {
+        part: x for part, x in zip(notes["part"].tolist(), sounds_of(notes), strict=True) if x
+    }
+    firsts = {part: divmod(preset_of_sound(int(x)), PROGRAMS) for part, x in sounds.items()}
+    for part, (bank, program) in (firsts | {x: (0, programs[x]) for x in programs}).items():
         if part < CONTROLLED_PARTS:
-            starts.control(0, "program", program, part=part)
-    song = song.mapped(changed)
+            if bank != KITS * (part == DRUM_CHANNEL):
+                starts.control(0, "bank", bank, part)
+            starts.control(0, "program", program, part)
     return song._replace(rows=joined([contents(starts).rows, song.rows]))
 
 
@@ -213,13 +218,15 @@ def _sampled(
     given = _with_members(voices, song)
     song = _programmed(song, {part: x for part, x in given.items() if isinstance(x, int)})
     own = {(x, part): part for part, x in given.items() if isinstance(x, Voicing)}
-    roles, heard = set(_roles(song.all_rows())), None
-    is_whole = is_whole or not roles
+    roles, heard, sampled = set(_roles(song.all_rows())), None, song
     if own:
-        others = ({*range(CHANNELS)} | {part for _, part in roles}) - set(own.values())
-        parts = own | {(None, part): part for part in others}
-        song, heard = _seated(song, {x: x[1] for x in roles}, parts), sorted(others)
-    sampled = song.mapped(lambda rows: rows[np.isin(rows["part"], heard)]) if own else song
+        others = sorted({*range(CHANNELS), *(x[1] for x in roles)} - {*own.values()})
+        song = _seated(song, {x: x[1] for x in roles}, own | {(None, x): x for x in others})
+        heard, sampled = (
+            others,
+            song.mapped(lambda rows: rows[~np.isin(rows["part"], [*own.values()])]),
+        )
+    is_whole = is_whole or not roles
     played = general_midi(bank, None if is_whole else sampled, heard, tuning)
     levels = BANK_LEVEL * np.array([1, 1, BANK_REVERB, BANK_CHORUS])
     sends = ["reverb", "chorus"]

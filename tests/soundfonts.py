@@ -56,7 +56,7 @@ def _tables(letter, owners):
 def bank(instruments, presets=None, samples=None, form=16):
     """`presets` has zones by name, bank and program. `form` is 16, 24, or "ogg" for SF3."""
     presets = presets or {("Sine", 0, 0): [zone(instrument=0)]}
-    high, low, headers = b"", b"", b""
+    high, low, headers = bytearray(), bytearray(), bytearray()
     for i, each in enumerate(samples or [Sample()]):
         if form == "ogg":
             start, high = len(high), high + sealed(by_soundfile(each.data, "OGG", rate=each.rate))

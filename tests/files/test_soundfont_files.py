@@ -3,6 +3,7 @@
 import os
 import struct
 
+import numpy as np
 import pytest
 from sound_files import wav, written
 from soundfonts import SINE, Sample, bank, zone
@@ -42,6 +43,16 @@ def sounds(data):
 )
 def test_an_error_names_the_file_and_the_place(data, cause):
     with pytest.raises(PatchError, match=f"a.sf2 .*{cause}"):
+        sounds(data)
+
+
+def test_samples_that_share_their_data_cannot_take_all_the_memory():
+    count, frames = 2100, 1 << 21
+    samples = [Sample(np.zeros(frames)), *[Sample(SINE[:1])] * (count - 1)]
+    data = bank([[zone(sample=i) for i in range(count)]], samples=samples)
+    first = data.index(b"wave 0")
+    data = data[:first] + data[first : first + 46] * count + bytes(46)
+    with pytest.raises(PatchError, match=r"a\.sf2 is too large: sample 'wave 0' .* 8 GiB"):
         sounds(data)
 
 

@@ -103,9 +103,10 @@ DEPTHS = {
 FILTERING = "resonance", "mod_env_to_cutoff", "mod_lfo_to_cutoff"
 _USUAL = {each.target: float(each.scale * each.default) for each in EFFECTS.values()}
 _LIMITS = [
-    (each.target, *sorted([each.scale * each.least, each.scale * each.most]))
+    (each.target, min(ends), max(ends))
     for each in EFFECTS.values()
     if each.most < 32767
+    for ends in [(each.scale * each.least, each.scale * each.most)]
 ]
 _BASES = [
     (name, name.removesuffix("_cents"), KEY_0 if "freq" in name else 1.0)

@@ -1,7 +1,7 @@
 """Playing one preset of a SoundFont, or all those that a score chooses."""
 
 import difflib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
@@ -74,14 +74,14 @@ def _halves(song: Contents, parts: list[int] | None) -> tuple[list[int], list[in
     notes = song.rows[song.rows["kind"] == NOTE_ON]
     if song.loops or managers(song.rows) or not len(notes):
         return None
-    work = Counter[int]()
+    work = defaultdict[int, float](float)
     for part, seconds in notes[["part", "seconds"]].tolist():
         work[part] += min(seconds, song.seconds) + RINGING
-    first, lead = list[int](), 0
-    for part, amount in work.most_common():
+    first, lead = list[int](), 0.0
+    for part, amount in sorted(work.items(), key=lambda x: -x[1]):
         first += [part] * (lead <= 0)
         lead += amount if lead <= 0 else -amount
-    if (work.total() - abs(lead)) / 2 < LEAST_NOTES * (song.seconds + RINGING):
+    if (sum(work.values()) - abs(lead)) / 2 < LEAST_NOTES * (song.seconds + RINGING):
         return None
     return first, sorted({*(parts or range(CONTROLLED_PARTS)), *work} - {*first})
 

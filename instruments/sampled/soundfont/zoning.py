@@ -29,6 +29,8 @@ MOST_ZONES, MOST_PAIRS = 200_000, 5_000_000
 """Of the presets that are read: the zones that sound, and the pairs that are looked at for them."""
 MOST_MODULATORS = 64
 """Of a preset's zone or an instrument's, with those of its global zone."""
+MOST_BYTES = 8 << 30
+"""Of their samples. Those of an SF3 file may be far larger than the file."""
 NAMED_FAULTS = 3
 CHOKE_SECONDS = 0.05
 LOOP_MODES = voice.NO_LOOP, voice.LOOPS, voice.NO_LOOP, voice.LOOPS_WHILE_HELD
@@ -64,7 +66,7 @@ class Zoning:
         self._faults: dict[str, None] = {}
         self._instruments: dict[int, list[Layer]] = {}
         self._samples: dict[int, tuple[int, SampleHeader] | None] = {}
-        self._zones = self._pairs = 0
+        self._zones = self._pairs = self._bytes = 0
 
     def presets(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], tuple[Zone, ...]]:
         """The zones of each. One warning names what was wrong with them."""
@@ -155,6 +157,12 @@ class Zoning:
             except Unplayable as error:
                 self._fault(f"sample {sample.name!r} {error}, so it is silent")
                 return None
+            self._bytes += frames * self.bank.bits(sample) // 8
+            if self._bytes > MOST_BYTES:
+                raise PatchError(
+                    f"{self.bank.name} is too large: sample {sample.name!r} takes it past "
+                    f"{MOST_BYTES >> 30} GiB of samples"
+                )
             self._samples[index] = len(self.clips), sample
             name = f"{self.bank.name}, sample {sample.name!r}"
             read = partial(self.bank.read, sample, frames)

@@ -63,6 +63,15 @@ def test_a_written_score_has_pianos_and_drums():
     assert heard(played(Score().note(0, 60, 1).note(0, 60, 1, part=9))) == [PIANO, KIT]
 
 
+@pytest.mark.parametrize(
+    "before, part, wanted", [("00 b10008 00 c12e", 1, WIDE_HARP), ("00 c920", 9, JAZZ)]
+)
+def test_a_note_that_is_added_has_the_sound_of_its_part(before, part, wanted):
+    bank_file()
+    added = DRY + Score().note(0, 72, 1, 1, part=part)
+    assert heard(played(song(before, part), added), 2 * FREQS[1:]) == [2 * wanted]
+
+
 def test_voices_are_programs_of_the_bank_or_functions_that_replace_it():
     bank_file()
     score = Score().note(0, 60, 1, part=1).note(0, 60, 1, part=2).note(0, 60, 1, part=9)
