@@ -9,6 +9,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,8 +56,9 @@ def takes_for(path: Path, text: str) -> Iterator[Take]:
         yield Take(2, [(0.2, first, 1, 100)], {}, bend)
     if re.search("off_?by|seq_|trigger|sw_|polyphony", text):
         held = [*keys, *keys[::-1]][:6] if "seq_" not in text else [first] * 6
-        held = [key + i % 2 * (key == held[i - 1]) for i, key in enumerate(held)]
-        yield Take(6, [(0.2 + 0.8 * i, key, 1.2, 100) for i, key in enumerate(held)], {})
+        # A key is not struck while it is down, as sfizz would end both notes together.
+        lengths = [0.6 if key == after else 1.2 for key, after in pairwise([*held, None])]
+        yield Take(6, [(0.2 + 0.8 * i, key, lengths[i], 100) for i, key in enumerate(held)], {})
 
 
 def loaded_by_sfizz(path: Path) -> pysfizz.Synth:
@@ -168,7 +170,7 @@ def main() -> None:
             continue
         name, text = path.relative_to(args.folder), re.sub("//.*", "", path.read_text("latin-1"))
         try:
-            if any("smoothcc" not in each for each in instruments.sfz_layout(path).unplayed):
+            if instruments.sfz_layout(path).unplayed:
                 skipped += 1
             elif RANDOM.search(text):
                 print(f"{name}{ranges(path)}", flush=True)

@@ -1,37 +1,59 @@
-"""The clips that regions play: their files' channels, from where to where, and with what loop."""
+"""The clips that regions play, which are the channels of their files."""
 
 from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plectra.errors import PatchError
-from plectra.files.loops import ALTERNATING, FORWARDS, SampleLoop
-from plectra.graph.zones import Trigger
-from plectra.instruments.sampled.sfz.conditions import trigger_of
+from plectra.instruments.sampled.sfz.course import Splice
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, SourceLine, quoted
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.recordings import Recording, recording_of
 from plectra.instruments.sampled.sfz.regions import SfzRegion
-from plectra.instruments.sampled.values import LOOPS, LOOPS_WHILE_HELD, NO_LOOP, ONE_SHOT, Clip
+from plectra.instruments.sampled.values import Clip
 
 MOST_BYTES = 8 << 30
+AHEAD = 3
+"""So many files are decoded before their turn."""
 
 
-class Splice(NamedTuple):
-    """The voice only goes forwards, so any other order of frames is written out."""
+class ReadAhead:
+    """Decodes each recording once for all its readers, and meanwhile the next few, on threads."""
 
-    direction: int = 1
-    pieces: tuple[slice, ...] = ()
-    """Of the frames in that direction. With none, it is all of them."""
-    is_inverted: bool = False
+    def __init__(self) -> None:
+        self._readers: Counter[object] = Counter()
+        self._waiting: dict[object, Recording] = {}
+        self._ahead: dict[object, Future[NDArray[Any]]] = {}
+        self._in_use: dict[object, NDArray[Any]] = {}
+        self._threads = ThreadPoolExecutor(AHEAD)
+
+    def expect(self, recording: Recording) -> None:
+        self._readers[key := (recording.name, recording.version)] += 1
+        self._waiting[key] = recording
+
+    def read(self, recording: Recording) -> NDArray[Any]:
+        if (key := (recording.name, recording.version)) not in self._in_use:
+            self._waiting.pop(key, None)
+            begun = self._ahead.pop(key, None)
+            for other in list(islice(self._waiting, AHEAD - len(self._ahead))):
+                self._ahead[other] = self._threads.submit(self._waiting.pop(other).read)
+            self._in_use[key] = begun.result() if begun else recording.read()
+        self._readers[key] -= 1
+        return self._in_use[key] if self._readers[key] > 0 else self._in_use.pop(key)
+
+    def close(self) -> None:
+        self._waiting.clear()
+        self._threads.shutdown(cancel_futures=True)
 
 
 class ClipShelf:
-    """Each file is opened once, and decoded once for all the clips that are made of it."""
+    """Each file is found and opened once, however many regions name it."""
 
     def __init__(self, folder: Path, folders: Folders, faults: LibraryFaults) -> None:
         self.clips: list[Clip] = []
@@ -39,8 +61,7 @@ class ClipShelf:
         self._named: dict[tuple[str, str], Recording | None] = {}
         self._files: dict[Path, Recording] = {}
         self._numbers: dict[tuple[str, object, str], range] = {}
-        self._decoded: dict[tuple[str, object], NDArray[Any]] = {}
-        self._unread: Counter[tuple[str, object]] = Counter()
+        self.decoder = ReadAhead()
         self._bytes = 0
 
     def recording(self, region: SfzRegion) -> Recording | None:
@@ -75,8 +96,8 @@ class ClipShelf:
             if self._bytes > MOST_BYTES:
                 raise line.error(f"the samples take over {MOST_BYTES >> 30} GiB")
             self._numbers[key] = range(len(self.clips), len(self.clips) + channels)
-            self._unread[key[:2]] += channels
             for channel in range(channels):
+                self.decoder.expect(recording)
                 read = partial(self._read, recording, channel, splice, line)
                 source = *key, channel
                 self.clips.append(Clip(recording.name, frames, recording.bits, read, source))
@@ -85,70 +106,11 @@ class ClipShelf:
     def _read(
         self, recording: Recording, channel: int, splice: Splice, line: SourceLine
     ) -> NDArray[Any]:
-        key = recording.name, recording.version
         try:
-            whole = self._decoded.pop(key) if key in self._decoded else recording.read()
+            whole = self.decoder.read(recording)
         except (PatchError, OSError) as error:
             raise line.error(str(error)) from None
-        self._unread[key] -= 1
-        if self._unread[key] > 0:
-            self._decoded[key] = whole
         samples = whole[:: splice.direction, channel]
         if splice.is_inverted:
             samples = -np.maximum(samples, np.iinfo(samples.dtype).min + 1)
         return np.concatenate([samples[x] for x in splice.pieces]) if splice.pieces else samples
-
-
-def course(
-    region: SfzRegion, recording: Recording, faults: LibraryFaults
-) -> tuple[Splice, dict[str, float]]:
-    """The order of a region's frames, and the values that lead the voice through them."""
-    frames, direction = recording.frames, region.get("direction", 1)
-    start, end = int(region["offset"]), min(int(region.get("end", frames)) + 1, frames)
-    if start >= end:
-        cause = f"the offset, {start}, is past the sample's last frame, {end - 1}"
-        faults.add("offset", region.line_of("offset"), cause)
-    has_loop = recording.loop or "loop_end" in region
-    mode = region.get("loop_mode", LOOPS if has_loop else NO_LOOP)
-    if trigger_of(region) >= Trigger.RELEASE and region["ampeg_sustain"]:
-        mode = ONE_SHOT  # as nothing would ever end a loop
-    pieces: tuple[slice, ...] = ()
-    first = last = 0
-    if count := int(region["count"]):
-        mode = ONE_SHOT
-        if count > 1 and start < end:
-            pieces = slice(end), *[slice(start, end)] * (count - 1)
-            end += (count - 1) * (end - start)
-    if mode in (LOOPS, LOOPS_WHILE_HELD):
-        first, last, way = _loop(region, recording, faults)
-        first, last = (first, last) if direction > 0 else (frames - last, frames - first)
-        if (last := min(last, end)) <= first:
-            mode, first, last = NO_LOOP, 0, 0
-        elif way != FORWARDS and last - first > 2:
-            turn, back = last - 1, last - 1 - first
-            if way == ALTERNATING:
-                pieces = slice(turn), slice(turn, first, -1), slice(first, end)
-                last, end = turn + back, end + 2 * back
-            else:
-                pieces = (
-                    slice(turn),
-                    slice(turn, first - 1 if first else None, -1),
-                    slice(last, end),
-                )
-                first, last, end = turn, last + back, end + back
-    places = {"start": start, "end": end, "loop_start": first, "loop_end": last}
-    splice = Splice(direction, pieces, region["phase"] == -1)
-    return splice, {**places, "loop_mode": mode, "sample_rate": recording.rate}
-
-
-def _loop(region: SfzRegion, recording: Recording, faults: LibraryFaults) -> tuple[int, int, int]:
-    """Its first frame, the one after its last, and its direction."""
-    frames, own = recording.frames, recording.loop or SampleLoop(0, None)
-    first = int(region.get("loop_start", own.first))
-    last = int(region["loop_end"]) + 1 if region["loop_end"] else own.end or frames
-    if last > frames + 1 or first >= min(last, frames):  # many give the frame after the last
-        result = "is cut short" if first < min(last, frames) else "is not played"
-        cause = f"the loop from {first} to {last - 1} is not within the {frames} frames of "
-        cause += f"{quoted(region['sample'])}, and {result}"
-        faults.add("loop", region.line_of("loop_end", "loop_start", "sample"), cause)
-    return first, min(last, frames), region.get("loop_type", own.direction)

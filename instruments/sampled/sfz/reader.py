@@ -1,15 +1,16 @@
 """An SFZ file as zones and clips."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.paths import AnyPath, to_read
 from plectra.graph.zones import Modulator, Trigger, Zone, ZoneMap
-from plectra.instruments.sampled.sfz.clips import ClipShelf, course
+from plectra.instruments.sampled.sfz.clips import ClipShelf
 from plectra.instruments.sampled.sfz.conditions import keys_of, rules_of, switches_of, trigger_of
+from plectra.instruments.sampled.sfz.course import course
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.generators import GENERATORS, SHAPES, generated
@@ -26,6 +27,8 @@ class SfzInstrument(NamedTuple):
     zones: ZoneMap
     clips: list[Clip]
     faults: LibraryFaults
+    close: Callable[[], None]
+    """Ends the threads that reading the clips starts."""
 
 
 def read_sfz(name: AnyPath) -> SfzInstrument:
@@ -49,7 +52,7 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
         switches=frozenset(key for region in text.regions for key in switches_of(region)),
         first_switch=text.first_switch,
     )
-    return SfzInstrument(whole, shelf.clips, faults)
+    return SfzInstrument(whole, shelf.clips, faults, shelf.decoder.close)
 
 
 def _sources(

@@ -1,9 +1,7 @@
 """A region's sound file: what its header says, and a way to read it as whole numbers."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,13 +112,9 @@ def _of_floats(path: Path) -> Recording:
     bits = 16 if path.suffix.lower() in LOSSY else 24
     gain, shape = gain_for(float(peak), bits), (frames, reader.channels)
     held = [integers(np.concatenate(kept, dtype=float), gain, bits)] if kept else []
-    again = partial(_read, path, shape, gain, bits)
 
     def read() -> NDArray[Any]:
-        if held:
-            return held.pop()
-        with warnings.catch_warnings(action="ignore"):  # they have been given
-            return again()
+        return held.pop() if held else _read(path, shape, gain, bits)
 
     return Recording(str(path), reader.rate, reader.channels, frames, bits, read, gain, reader.loop)
 

@@ -152,6 +152,9 @@ class _HeaderParser:
             if word not in form:
                 self.faults.unplayed.add(f"{statement.name}={word}")
             return form.get(opcodes.STAND_INS.get(word, word))
+        if name.name == "polyphony" and text.startswith("legato"):
+            self.faults.unplayed.add(f"polyphony={text}")
+            return None
         is_cutoff = name.name in ("cutoff", "cutoff2")
         value, rest = opcodes.number_in(text, may_be_note=form == KEY or is_cutoff)
         if is_cutoff and value is not None and text[0].isalpha():

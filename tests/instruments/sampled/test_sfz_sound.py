@@ -106,6 +106,7 @@ def test_pan_width_and_position(text, sides):
         ("bend_up=1200 bend_down=-100", note(bend=1), 6),
         ("bend_up=1200 bend_down=-100", note(bend=-2), -1),
         ("pitcheg_depth=400 pitcheg_sustain=50", note(), 2),
+        ("pitcheg_depth=400", note(), 4),
         ("sample=*sine key=40 tune=10", note(40), -28.9),
         ("sample=*saw", note(100), 31),
     ],
