@@ -53,10 +53,10 @@ def _pack(clip: Clip, room: NDArray[np.uint8]) -> Floats:
     frames = clip.read()[: clip.frames]
     if clip.bits == 16:
         room.view("<i2")[: len(frames)] = frames
-    else:  # two strided copies are much quicker than one of rows of three bytes
-        wide = np.ascontiguousarray(frames, "<i4")
-        packed = room.view([("low", "u1"), ("high", "<u2")])[: len(frames)]
-        packed["low"], packed["high"] = wide.view("u1")[1::4], wide.view("<u2")[1::2]
+    else:  # three strided copies are much quicker than one of rows of three bytes
+        wide = np.asarray(frames, "<i4")[:, None].view("u1")
+        for byte in range(3):
+            room[byte : 3 * len(frames) : 3] = wide[:, byte + 1]
     room[len(frames) * (clip.bits // 8) :] = 0
     peaks, starts = np.zeros(clip.frames // STRETCH + 1), np.arange(0, len(frames), STRETCH)
     lows, highs = (each.reduceat(frames, starts) for each in (np.minimum, np.maximum))
