@@ -222,10 +222,8 @@ def _sampled(
     if own:
         others = sorted({*range(CHANNELS), *(x[1] for x in roles)} - {*own.values()})
         song = _seated(song, {x: x[1] for x in roles}, own | {(None, x): x for x in others})
-        heard, sampled = (
-            others,
-            song.mapped(lambda rows: rows[~np.isin(rows["part"], [*own.values()])]),
-        )
+        sampled = song.mapped(lambda rows: rows[~np.isin(rows["part"], [*own.values()])])
+        heard = others
     is_whole = is_whole or not roles
     played = general_midi(bank, None if is_whole else sampled, heard, tuning)
     levels = BANK_LEVEL * np.array([1, 1, BANK_REVERB, BANK_CHORUS])

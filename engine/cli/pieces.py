@@ -98,11 +98,8 @@ def sampled(bank: str, midi: str | None, all_presets: bool = False) -> Piece:
     """A MIDI file played with a SoundFont, or without one a phrase on its first preset."""
     from plectra.instruments import band
 
-    if midi is not None and (
-        not _is_midi(path)
-        if (path := Path(midi)).is_file()
-        else midi in (*patch_names(), *instruments())
-    ):
+    is_other_file = midi is not None and Path(midi).is_file() and not _is_midi(Path(midi))
+    if is_other_file or midi in (*patch_names(), *instruments()):
         raise PatchError(
             f"--soundfont plays a MIDI file, and {midi} is not one. A patch file can call "
             "soundfont(FILE), or band(score, soundfont=FILE)"

@@ -57,7 +57,8 @@ class Amplifier(Periodic, role="filter", output=(-LOUDEST, LOUDEST)):
 class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0, 1)):
     """Delay, a straight attack, hold, an exponential decay, sustain and release, each to the frame.
 
-    `decay` and `release` are the seconds of a fall by RANGE_DB. It is fired only once.
+    `decay` and `release` are the seconds of a fall by RANGE_DB. It is fired only once. A release
+    waits for an attack that ends within `brief` seconds of the start.
     """
 
     stage: float = DELAY - 1
@@ -92,8 +93,10 @@ class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0
         decay: float,
         sustain: float,
         release: float,
+        brief: float,
     ) -> float:
-        is_let_go = (gate <= 0) & (self.stage < RELEASE)
+        is_kept = (self.stage <= ATTACK) & (delay + attack < brief)
+        is_let_go = (where(is_kept, 1.0, gate) <= 0) & (self.stage < RELEASE)
         if anywhere(is_let_go | (self.left <= 0)):
             self.stage = where(is_let_go, SUSTAIN, self.stage)
             self.left = where(is_let_go, 0.0, self.left)

@@ -33,6 +33,8 @@ CENTS_TO_A_DB = 1200 * math.log2(10) / 20
 PLACES = "pan", "balance", "position"
 SFZ_RANGE, SFZ_QUICKEST = 9.0, 0.025
 """In sfizz a decay or a release falls by e ** -SFZ_RANGE in its time, which is at least so long."""
+BRIEF = 0.01
+"""In seconds: FluidSynth's shortest note. Many files give their drums a single tick."""
 QUICKEST_RELEASE = 2**-6
 """In seconds: FluidSynth's, which keeps a note from ending in a click."""
 
@@ -86,7 +88,7 @@ class ZoneVoice:
     def __call__(self, note: Note) -> Signal:
         lane = Lane(note, self.usage, self.period)
         value, (gain, left, right) = lane.value, lane.gains()
-        envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"))
+        envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"), BRIEF * lane.is_soundfont)
         x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
         y = Amplifier(x, envelope, gain, self.period, lane.modulated("level", 0))
         sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]

@@ -42,7 +42,7 @@ class Layer(NamedTuple):
     """A zone of a preset or an instrument, with what it takes from the global zone."""
 
     generators: dict[int, int]
-    listed: Listed
+    modulators: Listed
     keys: Range
     velocities: Range
     plays: int
@@ -177,7 +177,7 @@ class Zoning:
         amounts = summed(own, outer.generators)
         by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
         forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
-        modulation = modulation_of(inner.listed, outer.listed, by_key, *forced)
+        modulation = modulation_of(inner.modulators, outer.modulators, by_key, *forced)
         values, idle = values_of(amounts, modulation.constants, modulation.targets)
         modulators = [x for x in modulation.modulators if not x.target.startswith(idle)]
         root = next(x for x in (own.get(Gen.ROOT_KEY, -1), sample.key, 60) if 0 <= x <= 127)
@@ -185,12 +185,8 @@ class Zoning:
         if 0 <= forced[0] <= 127:
             values["tune"] += values["keytrack"] * (forced[0] - root)
             values["keytrack"] = 0
-        values |= {"clip": clip, "sample_rate": sample.rate, "root": root}
-        values |= {
-            "bend": modulation.bend,
-            "loudest": 0,
-            "loop_mode": LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3],
-        }
+        values |= {"clip": clip, "sample_rate": sample.rate, "root": root, "loudest": 0}
+        values |= {"bend": modulation.bend, "loop_mode": LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3]}
         self._place(values, sample, self.clips[clip].frames)
         low, high = _common(outer.velocities, inner.velocities)
         conditions = {int(Sense.VELOCITY): ((low - 0.5) / 127, (high + 0.5 - 1e-4) / 127)}

@@ -248,3 +248,8 @@ def test_an_instant_decay_to_a_high_sustain_is_no_step():
     sound = part(play([looped(attack=-7200, sustain=60)], samples=steady), 0.01, 0.03)[:, 0]
     assert sound[-1] / sound.max() == pytest.approx(0.515, abs=0.01)
     assert np.abs(np.diff(sound)).max() < 0.015 * sound.max()
+
+
+def test_a_note_of_one_tick_reaches_its_full_level_and_is_released():
+    sound = play([looped(attack=-9000, release=0)], held=0.0005)
+    assert db(sound, 0.1 - 1 / 240, 0.1 + 1 / 240) == pytest.approx(-96 * (0.1 - 0.0055), abs=0.1)
