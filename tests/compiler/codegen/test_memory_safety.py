@@ -23,6 +23,7 @@ from plectra import (
     where,
 )
 from plectra.compiler.frontend.translate import translate
+from plectra.graph.packed import PADDING, RUN, PackedTable, read_packed
 from plectra.native.records import Floats
 from plectra.plan.passes.order import ALL
 
@@ -147,6 +148,66 @@ def test_an_index_is_rounded_down_and_held(channels):
     wanted = 1 + np.floor(np.nan_to_num(values, nan=SIZE).clip(0, SIZE - 1))
     got = render(Look(wild(channels), table=Fenced()), len(TOPS) / RATE).samples[:, 0]
     assert np.array_equal(got, wanted)
+
+
+class FencedBytes(PackedTable):
+    """One byte over and over, in the middle of memory that is full of another."""
+
+    def __init__(self, byte, size):
+        room = np.full(size + 2 * 10**5, 0x7F, np.uint8)
+        room[10**5 : -(10**5)] = byte
+        self._columns = room[10**5 : -(10**5)].view(np.float64)[None]
+
+
+def at_times(wildness, place, usual):
+    which, n = wildness
+    return where((which == place) | (which == 12), n, usual)
+
+
+class ReadsPacked(Unit):
+    """Each argument in turn is wild, or with the last `which`, all are. It gives the greatest."""
+
+    frames: Table
+    weights: Table
+    into: Array = Array(RUN + 1)
+    ticks: float = 0.0
+
+    def tick(self, n, size):
+        self.ticks += 1
+        which = self.ticks % 13
+        at = which, n
+        clip, loop = (
+            (at_times(at, 0, 0.0), size, at_times(at, 1, 1e9)),
+            (at_times(at, 2, 90.0), at_times(at, 3, 50.0), at_times(at, 4, 2.0)),
+        )
+        path = (
+            at_times(at, 5, 7.0),
+            at_times(at, 6, 0.5),
+            at_times(at, 7, 1.5),
+            at_times(at, 8, 0.0),
+        )
+        sinc = at_times(at, 9, 0.0), at_times(at, 10, 64.0), at_times(at, 11, 4.0)
+        read_packed(True, self.into, self.frames, clip, loop, path, self.weights, sinc)
+        return max(abs(self.into[0 * size]), abs(self.into[RUN - 1 + 0 * size])), self.into[
+            size * 99
+        ]
+
+
+@pytest.mark.parametrize("channels", [1, 5])
+@pytest.mark.parametrize("size", [2, 3])
+def test_no_argument_leads_outside_a_packed_table(size, channels):
+    def read(byte, room=PADDING + 4096, **more):
+        tables = {"frames": FencedBytes(byte, room), "weights": FencedBytes(0x3C, PADDING + 4096)}
+        patch = stack(*ReadsPacked(wild(channels), size, **tables, **more))
+        patch = where(patch < 1e300, patch, 0)  # a wild fraction gives NaN
+        on_tape = taped(patch, None, 640)
+        assert np.array_equal(fused(patch + 0 * sine(1), None, 640), on_tape)
+        assert not on_tape[:, channels:].any()
+        return on_tape.max()
+
+    assert read(0) == 0
+    assert 0.005 < read(1) < 0.2  # at most 1,536 weights of 0.0115, on frames of 0.008
+    assert read(1, room=PADDING - 8) == read(1, into=Array(RUN - 1)) == 0
 
 
 FOUR = np.arange(1.0, 5)
