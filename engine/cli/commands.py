@@ -171,6 +171,8 @@ def load(args: Namespace, is_by_hand: bool = False) -> Piece:
 
 def _sampled(args: Namespace) -> Piece:
     """The patch is a MIDI file or the bank itself. A keyboard may choose any of the presets."""
+    if args.soundfont is not None and is_sfz(args.soundfont):
+        raise PatchError(f"{args.soundfont} is no bank: give it as the patch, with --midi FILE")
     is_bank = args.patch == args.soundfont or pieces.is_bank(args.patch)
     midi = args.midi or (None if is_bank else args.patch)
     is_open = "midi_in" in args and playing.is_played_from_outside(args)

@@ -1,11 +1,11 @@
 """When a region sounds, and when it is choked."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from plectra.graph.zones import ANY, Interval, Polyphony, Sense, Trigger
-from plectra.instruments.sampled.sfz.curves import EXTENDED, steps_between
+from plectra.instruments.sampled.sfz.curves import EXTENDED, KNOBS, steps_between
 from plectra.instruments.sampled.sfz.opcodes import FAST, NORMAL, TIMED
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 
@@ -35,6 +35,13 @@ def switches_of(region: SfzRegion) -> range:
     low = region.get("sw_last", region.get("sw_lolast", region.get("sw_hilast", -1)))
     high = region.get("sw_last", region.get("sw_hilast", low))
     return range(max(low, 0), min(high, 127) + 1)
+
+
+def is_ruled_out(region: SfzRegion, controllers: Mapping[int, float]) -> bool:
+    """Whether it could never sound."""
+    (low, high), conditions = keys_of(region), _conditions(region).items()
+    knobs = (a <= controllers.get(x, 0) <= b for x, (a, b) in conditions if x in KNOBS)
+    return low > high or region["seq_position"] > region["seq_length"] or not all(knobs)
 
 
 def trigger_of(region: SfzRegion) -> Trigger:
@@ -69,7 +76,7 @@ def rules_of(region: SfzRegion, channels: int) -> Iterator[dict[str, Any]]:
     rules["polyphony"] = Polyphony(channels * int(region["polyphony"]), shared)
     shared = 2 * group + (trigger >= Trigger.RELEASE)
     rules["key_polyphony"] = Polyphony(channels * int(region["note_polyphony"]), shared)
-    conditions = _conditions(region)
+    conditions = {x: interval for x, interval in _conditions(region).items() if x not in KNOBS}
     if trigger != Trigger.CONTROL:
         yield rules | {"conditions": conditions}
     for number in _triggering(region):

@@ -33,10 +33,12 @@ EXTENDED = {
     SIGNED_RANDOM: Sense.NOTE_RANDOM,
 }
 """The controllers past MIDI's own."""
+KNOBS = range(156, 512)
+"""These stand for the knobs of a player's window, so here they keep their first values."""
 
 
 def is_readable(controller: int) -> bool:
-    return controller < 128 or controller in EXTENDED
+    return controller < 128 or controller in EXTENDED or controller in KNOBS
 
 
 def through(points: Mapping[int, float]) -> Points:
@@ -60,6 +62,15 @@ def controller_curve(
         fine = np.interp(_X, np.linspace(0, 1, len(points)), points)
         points = tuple((np.trunc(fine / step + 1e-9) * step).tolist())
     return Curve(EXTENDED.get(controller, controller), points)
+
+
+def resolved(curve: Curve, controllers: Mapping[int, float]) -> Curve:
+    """The same curve, or if it reads a knob, one that is level at the knob's value."""
+    if curve.reading not in KNOBS:
+        return curve
+    places = np.linspace(0, 1, len(curve.points))
+    height = float(np.interp(controllers.get(curve.reading, 0), places, curve.points))
+    return Curve(Sense.KEY, (height, height))
 
 
 @functools.lru_cache(1 << 10)

@@ -9,13 +9,19 @@ from plectra.errors import PatchError
 from plectra.files.paths import AnyPath, to_read
 from plectra.graph.zones import Modulator, Trigger, Zone, ZoneMap
 from plectra.instruments.sampled.sfz.clips import ClipShelf
-from plectra.instruments.sampled.sfz.conditions import keys_of, rules_of, switches_of, trigger_of
+from plectra.instruments.sampled.sfz.conditions import (
+    is_ruled_out,
+    keys_of,
+    rules_of,
+    switches_of,
+    trigger_of,
+)
 from plectra.instruments.sampled.sfz.course import course
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.generators import GENERATORS, SHAPES, generated
 from plectra.instruments.sampled.sfz.recordings import Recording
-from plectra.instruments.sampled.sfz.regions import SfzRegion, parsed
+from plectra.instruments.sampled.sfz.regions import MOST_REGIONS, SfzRegion, parsed
 from plectra.instruments.sampled.sfz.settings import RegionSettings
 from plectra.instruments.sampled.values import NO_LOOP, Clip
 
@@ -38,11 +44,15 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
     text, shelf = parsed(path, folders, faults), ClipShelf(path.parent, folders, faults)
     zones: list[Zone] = []
     for number, region in enumerate(text.regions):
-        if sources := list(_sources(region, shelf, faults)):
-            settings = RegionSettings(region, number, text.curves, faults)
-            settings.follow_mixer(text.used_controllers)
-            for keys, recording in sources:
-                zones += _zones(region, keys, recording, settings, shelf, faults)
+        if is_ruled_out(region, text.controllers):
+            continue
+        settings = RegionSettings(region, number, text, faults)
+        for keys, recording in _sources(region, shelf, faults):
+            zones += _zones(region, keys, recording, settings, shelf, faults)
+        if len(zones) > 2 * MOST_REGIONS:  # as many as that of stereo regions have
+            raise region.line.error(
+                f"there are over {MOST_REGIONS:,} regions, counting a generator's octaves"
+            )
     if not zones:
         cause = faults.first("sample") or f"{path}: it has no <region> with a sample and keys"
         raise PatchError(f"{cause}, so there is nothing to play")
@@ -60,7 +70,7 @@ def _sources(
 ) -> Iterator[tuple[tuple[int, int], Recording]]:
     """What it plays, on which keys."""
     (low, high), name = keys_of(region), region.get("sample", "").lower()
-    if low > high or not name or region["seq_position"] > region["seq_length"]:
+    if not name:
         return
     if region.get("end", 1) <= 0:  # it is there only to choke others
         yield (low, high), generated("*silence")

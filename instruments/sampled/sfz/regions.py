@@ -180,6 +180,6 @@ def _is_played(name: OpcodeName) -> bool:
         return False
     if name.pattern.startswith("eqN") and name.numbers[0] not in EQ_BANDS:
         return False
-    if name.pattern.startswith(("set_", "on_", "vN", "amp_velcurve")):
+    if name.pattern.startswith(("on_", "vN", "amp_velcurve")):
         return name.numbers[0] < 128
     return not name.pattern.endswith("ccN") or is_readable(name.numbers[-1])

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from plectra.graph.zones import Curve, Modulator, Sense, Trigger
 from plectra.instruments.sampled import values
 from plectra.instruments.sampled.sfz import curves
-from plectra.instruments.sampled.sfz.curves import LINE, SQUARE, Points, controller_curve
+from plectra.instruments.sampled.sfz.curves import LINE, SQUARE, controller_curve
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.opcodes import ENVELOPES, LFOS, SCOPES, STAGES
-from plectra.instruments.sampled.sfz.regions import EQ_BANDS, SfzRegion
+from plectra.instruments.sampled.sfz.regions import EQ_BANDS, SfzRegion, SfzText
 
 HEADROOM = 10 ** (-7.35 / 20)
 """The gain of the whole, which leaves room for chords. It is the same as sfizz's."""
@@ -32,12 +32,12 @@ class Route(NamedTuple):
 
 class RegionSettings:
     def __init__(
-        self, region: SfzRegion, number: int, tables: dict[int, Points], faults: LibraryFaults
+        self, region: SfzRegion, number: int, text: SfzText, faults: LibraryFaults
     ) -> None:
         self.values: dict[str, float] = {"dialect": values.SFZ, "loudest": LOUDEST}
         self.modulators: list[Modulator] = []
-        self._region, self._faults = region, faults
-        self._routes = _routes(region, number, tables, faults)
+        self._region, self._text, self._faults = region, text, faults
+        self._routes = _routes(region, number, text, faults)
         self._set("delay", "delay")
         self._move("offset", "start")
         self._pitch()
@@ -49,6 +49,7 @@ class RegionSettings:
         self._equaliser()
         self._envelopes()
         self._lfos()
+        self._follow_mixer()
 
     def _set(self, opcode: str, target: str, scale: float = 1) -> None:
         if (value := scale * self._region[opcode]) != values.DEFAULTS[target]:
@@ -116,7 +117,8 @@ class RegionSettings:
             ends = [region.get(x, 0 if is_in else 127) for x in (low, low.replace("_lo", "_hi"))]
             points = curves.crossfade(*ends, is_in, region.get(f"xf_{kind}curve", 0.5))
             number = numbers[0] if numbers else curves.KEY if kind == "key" else curves.VELOCITY
-            self._scale_gain(1, Curve(curves.EXTENDED.get(number, number), points))
+            curve = Curve(curves.EXTENDED.get(number, number), points)
+            self._scale_gain(1, curves.resolved(curve, self._text.controllers))
 
     def _place(self) -> None:
         """These are a stereo sample's. A mono sample has only "balance", as its "pan"."""
@@ -125,8 +127,9 @@ class RegionSettings:
         self._set("width", "pan", 0.01)
         self._set("position", "position", 0.01)
 
-    def follow_mixer(self, taken: set[int]) -> None:
+    def _follow_mixer(self) -> None:
         """Volume, pan and expression work as usual, unless the instrument gives them a job."""
+        taken = self._text.used_controllers
         for controller in sorted({VOLUME, EXPRESSION} - taken):
             self._scale_gain(1, Curve(controller, SQUARE))
         if PAN not in taken:
@@ -185,7 +188,7 @@ class RegionSettings:
 
 
 def _routes(
-    region: SfzRegion, number: int, tables: dict[int, Points], faults: LibraryFaults
+    region: SfzRegion, number: int, text: SfzText, faults: LibraryFaults
 ) -> dict[str, list[Route]]:
     """By the opcode that they move."""
     found: dict[str, list[Route]] = {}
@@ -195,9 +198,9 @@ def _routes(
         if name.pattern.endswith("_onccN"):
             controller = name.numbers[-1]
             index = int(region.get(f"{opcode}_curvecc{controller}", 0))
-            if index not in tables:
+            if index not in text.curves:
                 faults.add("curve", line, f"there is no curve {index}, so a straight line is used")
-            points = tables.get(index, LINE)
+            points = text.curves.get(index, LINE)
             step = abs(region.get(f"{opcode}_stepcc{controller}", 0) / amount) if amount else 0
         elif form in _IMPLIED and name.name != "amp_veltrack":
             controller = _IMPLIED[form]
@@ -206,5 +209,5 @@ def _routes(
         is_random = controller in (curves.RANDOM, curves.SIGNED_RANDOM)
         draw = (7 * number + count) % DRAWS * is_random
         curve = controller_curve(controller, points, step if step > 1e-6 else 0, draw)
-        found.setdefault(opcode, []).append(Route(amount, curve))
+        found.setdefault(opcode, []).append(Route(amount, curves.resolved(curve, text.controllers)))
     return found

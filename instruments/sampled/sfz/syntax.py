@@ -13,8 +13,8 @@ from plectra.instruments.sampled.sfz.folders import Folders
 MOST_CHARACTERS, MOST_STATEMENTS = 1 << 25, 1_000_000
 """In all, counting a file each time that it is included, and a variable each time that it is used.
 A statement is a header, an opcode, a directive or the use of a variable."""
-MOST_DEPTH = 32
-"""Of includes within includes, and of variables within variables."""
+MOST_INCLUDES, MOST_DEPTH = 100_000, 32
+"""The second is of includes within includes, and of variables within variables."""
 LONGEST_NAME, LONGEST_EXPANSION = 64, 1 << 14
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
@@ -42,7 +42,7 @@ class Preprocessor:
         self._variables: dict[str, str] = {}
         self._texts: dict[Path, list[tuple[SourceLine, str]]] = {}
         self._found: dict[tuple[Path, str], Path] = {}
-        self._characters = self._statements = 0
+        self._characters = self._statements = self._includes = 0
 
     def statements(self) -> Iterator[Statement]:
         return self._in_file((self._path,))
@@ -86,8 +86,11 @@ class Preprocessor:
             self._found[chain[-1], name] = path
         if path in chain:
             raise line.error(f"the includes go round in a circle, back to {quoted(name)}")
-        if len(chain) > MOST_DEPTH:
-            raise line.error(f"the includes are over {MOST_DEPTH} deep")
+        self._includes += 1
+        if len(chain) > MOST_DEPTH or self._includes > MOST_INCLUDES:
+            raise line.error(
+                f"the includes are over {MOST_DEPTH} deep, or {MOST_INCLUDES:,} in all"
+            )
         return path
 
     def _in_text(self, text: str, line: SourceLine) -> Iterator[Statement]:

@@ -172,6 +172,7 @@ def test_a_fault_that_leaves_nothing_to_play_is_an_error_with_its_line(text, mes
     ("module", "limit", "message"),
     [
         (syntax, "MOST_STATEMENTS", "statements"),
+        (syntax, "MOST_INCLUDES", "1,000 in all"),
         (syntax, "MOST_CHARACTERS", "MiB of text"),
         (regions, "MOST_REGIONS", "regions"),
         (regions, "MOST_OPCODES", "opcodes"),

@@ -69,6 +69,8 @@ def layers(*texts):
         ("volume_oncc1=-12 volume_stepcc1=6", note(cc1=0.9), 10 ** (-6 / 20)),
         ("amplitude_oncc1=100 amplitude_curvecc1=9 <curve> curve_index=9 v0=0.3", note(), 0.3),
         ("amplitude_oncc1=100 <control> set_cc1=50", note(), 50 / 127),
+        ("amplitude_oncc300=100 <control> set_hdcc300=0.4", note(), 0.4),
+        ("locc300=1 <region> hicc300=0 amplitude=30", note(), 0.3),
         ("volume_chanaft=6", note(pressure=0.5), 10 ** (3 / 20)),
         ("", note(cc11=0.5), 0.25),
         ("tune_oncc11=5", note(cc11=0.5), 1),
