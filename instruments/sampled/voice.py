@@ -89,11 +89,8 @@ class ZoneVoice:
         lane = Lane(note, self.usage, self.period)
         value, (gain, left, right) = lane.value, lane.gains()
         envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"), BRIEF * lane.is_soundfont)
-        x, after = lane.read(self.samples, envelope, gain), envelope
-        if not lane.is_soundfont:  # as in sfizz, so that a filter rings on after the release
-            x, after = x * envelope, stack(1)
-        x = lane.equalised(lane.filtered(x))
-        y = Amplifier(x, after, gain, self.period, lane.modulated("level", 0))
+        x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
+        y = Amplifier(x, envelope, gain, self.period, lane.modulated("level", 0))
         sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]
         return stack(*(y * each for each in (left, right, *sends)))
 

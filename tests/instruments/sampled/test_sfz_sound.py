@@ -248,13 +248,6 @@ def test_filters(text, filters):
     assert decibels(response(x, freqs)) == pytest.approx(decibels(wanted), abs=0.05)
 
 
-def test_a_filter_rings_on_after_the_release():
-    text = "<region> sample=a.wav cutoff=440 resonance=40 volume=-40"
-    x = played(text, note(seconds=0.3), 0.55)[:, 0]
-    early, late = (np.abs(x[at : at + 480]).max() for at in (19200, 24000))
-    assert late / early == pytest.approx(np.exp(-np.pi * 440 / 100 * 0.1), rel=0.05)
-
-
 def test_a_band_of_the_equaliser_has_half_its_gain_at_its_edges():
     x = played("<region> sample=click.wav eq2_gain=12 eq2_bw=2 eq2_vel2freq=500", note(), 0.1)
     assert decibels(response(x[:, 0], [500, 1000, 2000])) == pytest.approx([6, 12, 6], abs=0.1)
