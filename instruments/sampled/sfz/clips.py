@@ -14,7 +14,7 @@ from plectra.errors import PatchError
 from plectra.instruments.sampled.sfz.course import Splice
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, SourceLine, quoted
 from plectra.instruments.sampled.sfz.folders import Folders
-from plectra.instruments.sampled.sfz.recordings import Recording, recording_of
+from plectra.instruments.sampled.sfz.recordings import SfzRecording, recording_of
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 from plectra.instruments.sampled.values import Clip
 
@@ -28,16 +28,16 @@ class ReadAhead:
 
     def __init__(self) -> None:
         self._readers: Counter[object] = Counter()
-        self._waiting: dict[object, Recording] = {}
+        self._waiting: dict[object, SfzRecording] = {}
         self._ahead: dict[object, Future[NDArray[Any]]] = {}
         self._in_use: dict[object, NDArray[Any]] = {}
         self._threads = ThreadPoolExecutor(AHEAD)
 
-    def expect(self, recording: Recording) -> None:
+    def expect(self, recording: SfzRecording) -> None:
         self._readers[key := (recording.name, recording.version)] += 1
         self._waiting[key] = recording
 
-    def read(self, recording: Recording) -> NDArray[Any]:
+    def read(self, recording: SfzRecording) -> NDArray[Any]:
         if (key := (recording.name, recording.version)) not in self._in_use:
             self._waiting.pop(key, None)
             begun = self._ahead.pop(key, None)
@@ -58,19 +58,19 @@ class ClipShelf:
     def __init__(self, folder: Path, folders: Folders, faults: LibraryFaults) -> None:
         self.clips: list[Clip] = []
         self._folder, self._folders, self._faults = folder, folders, faults
-        self._named: dict[tuple[str, str], Recording | None] = {}
-        self._files: dict[Path, Recording] = {}
+        self._named: dict[tuple[str, str], SfzRecording | None] = {}
+        self._files: dict[Path, SfzRecording] = {}
         self._numbers: dict[tuple[str, object, str], range] = {}
         self.decoder = ReadAhead()
         self._bytes = 0
 
-    def recording(self, region: SfzRegion) -> Recording | None:
+    def recording(self, region: SfzRegion) -> SfzRecording | None:
         names = region.default_path, region["sample"]
         if names not in self._named:
             self._named[names] = self._opened(*names, region.line_of("sample"))
         return self._named[names]
 
-    def _opened(self, folder: str, name: str, line: SourceLine) -> Recording | None:
+    def _opened(self, folder: str, name: str, line: SourceLine) -> SfzRecording | None:
         find = partial(self._folders.find, self._folder)
         if not (path := find(folder + name) or find(f"{folder}/{name}".lstrip("/"))):
             self._faults.add("sample", line, f"there is no sample file {quoted(folder + name)}")
@@ -86,7 +86,7 @@ class ClipShelf:
                 self._faults.add("channels", line, cause)
         return self._files[path]
 
-    def numbers(self, recording: Recording, splice: Splice, line: SourceLine) -> range:
+    def numbers(self, recording: SfzRecording, splice: Splice, line: SourceLine) -> range:
         """Of the clips of its one or two channels."""
         key = recording.name, recording.version, repr(splice)
         if key not in self._numbers:
@@ -104,7 +104,7 @@ class ClipShelf:
         return self._numbers[key]
 
     def _read(
-        self, recording: Recording, channel: int, splice: Splice, line: SourceLine
+        self, recording: SfzRecording, channel: int, splice: Splice, line: SourceLine
     ) -> NDArray[Any]:
         try:
             whole = self.decoder.read(recording)

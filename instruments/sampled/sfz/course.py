@@ -6,7 +6,7 @@ from plectra.files.loops import ALTERNATING, FORWARDS, SampleLoop
 from plectra.graph.zones import Trigger
 from plectra.instruments.sampled.sfz.conditions import trigger_of
 from plectra.instruments.sampled.sfz.faults import LibraryFaults, quoted
-from plectra.instruments.sampled.sfz.recordings import Recording
+from plectra.instruments.sampled.sfz.recordings import SfzRecording
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 from plectra.instruments.sampled.values import LOOPS, LOOPS_WHILE_HELD, NO_LOOP, ONE_SHOT
 
@@ -21,7 +21,7 @@ class Splice(NamedTuple):
 
 
 def course(
-    region: SfzRegion, recording: Recording, faults: LibraryFaults
+    region: SfzRegion, recording: SfzRecording, faults: LibraryFaults
 ) -> tuple[Splice, dict[str, float]]:
     """The order of a region's frames, and the values that lead the voice through them."""
     frames, direction = recording.frames, region.get("direction", 1)
@@ -62,7 +62,9 @@ def course(
     return splice, {**places, "loop_mode": mode, "sample_rate": recording.rate}
 
 
-def _loop(region: SfzRegion, recording: Recording, faults: LibraryFaults) -> tuple[int, int, int]:
+def _loop(
+    region: SfzRegion, recording: SfzRecording, faults: LibraryFaults
+) -> tuple[int, int, int]:
     """Its first frame, the one after its last, and its direction."""
     frames, own = recording.frames, recording.loop or SampleLoop(0, None)
     first = int(region.get("loop_start", own.first))

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from plectra.files.loops import SampleLoop
-from plectra.instruments.sampled.sfz.recordings import Recording, gain_for, integers
+from plectra.instruments.sampled.sfz.recordings import SfzRecording, gain_for, integers
 
 SHAPES = "*sine", "*saw", "*square", "*triangle", "*tri"
 GENERATORS = *SHAPES, "*noise", "*silence"
@@ -16,7 +16,7 @@ FRAMES = 4096
 
 
 @functools.cache
-def generated(name: str, octave: int = 0) -> Recording:
+def generated(name: str, octave: int = 0) -> SfzRecording:
     """A waveform is made for the keys from `12 * octave`, which is its own, to the next octave."""
     rate, key = float(RATE), None
     if name == "*silence":
@@ -36,6 +36,6 @@ def generated(name: str, octave: int = 0) -> Recording:
         rate = cycle * 440 * 2 ** ((key - 69) / 12)
     gain = gain_for(np.abs(samples).max(), 24)
     whole, loop = integers(samples[:, None], gain, 24), SampleLoop(0, len(samples))
-    return Recording(
+    return SfzRecording(
         name, rate, 1, len(whole), 24, lambda: whole, float(gain), loop, key, (octave,)
     )

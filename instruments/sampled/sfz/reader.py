@@ -20,7 +20,7 @@ from plectra.instruments.sampled.sfz.course import course
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.generators import GENERATORS, SHAPES, generated
-from plectra.instruments.sampled.sfz.recordings import Recording
+from plectra.instruments.sampled.sfz.recordings import SfzRecording
 from plectra.instruments.sampled.sfz.regions import MOST_REGIONS, SfzRegion, parsed
 from plectra.instruments.sampled.sfz.settings import RegionSettings
 from plectra.instruments.sampled.values import NO_LOOP, Clip
@@ -67,7 +67,7 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
 
 def _sources(
     region: SfzRegion, shelf: ClipShelf, faults: LibraryFaults
-) -> Iterator[tuple[tuple[int, int], Recording]]:
+) -> Iterator[tuple[tuple[int, int], SfzRecording]]:
     """What it plays, on which keys."""
     (low, high), name = keys_of(region), region.get("sample", "").lower()
     if not name:
@@ -88,7 +88,7 @@ def _sources(
 def _zones(
     region: SfzRegion,
     keys: tuple[int, int],
-    recording: Recording,
+    recording: SfzRecording,
     settings: RegionSettings,
     shelf: ClipShelf,
     faults: LibraryFaults,

@@ -25,7 +25,7 @@ MOST_PACKED = 100
 """Samples to a byte. A FLAC file's header that claims more is not taken at its word."""
 
 
-class Recording(NamedTuple):
+class SfzRecording(NamedTuple):
     name: str
     rate: float
     channels: int
@@ -41,7 +41,7 @@ class Recording(NamedTuple):
     """What changes if the file does."""
 
 
-def recording_of(path: Path) -> Recording:
+def recording_of(path: Path) -> SfzRecording:
     status = path.stat()
     if not (size := status.st_size):  # one of the system's may block whoever reads it
         raise PatchError(f"{path} cannot be read as sound: it is empty")
@@ -68,7 +68,7 @@ def gain_for(peak: float, bits: int) -> float:
     return max(peak, 1e-30) / (1 - 2.0 ** (1 - bits))
 
 
-def _of_integers(path: Path, metadata: Metadata, size: int) -> Recording | None:
+def _of_integers(path: Path, metadata: Metadata, size: int) -> SfzRecording | None:
     """Nearly every library's files: only their headers are read, until they are played."""
     import soundfile
 
@@ -98,10 +98,12 @@ def _of_integers(path: Path, metadata: Metadata, size: int) -> Recording | None:
                 return samples
         return _read(path, shape, 1.0, bits)
 
-    return Recording(str(path), rate, shape[1], shape[0], bits, read, loop=loop_of(metadata, rate))
+    return SfzRecording(
+        str(path), rate, shape[1], shape[0], bits, read, loop=loop_of(metadata, rate)
+    )
 
 
-def _of_floats(path: Path) -> Recording:
+def _of_floats(path: Path) -> SfzRecording:
     """Any other file, which may go above full scale, and so is read through for its peak."""
     frames, peak, kept = 0, 0.0, []
     with opened(path) as reader:
@@ -116,7 +118,9 @@ def _of_floats(path: Path) -> Recording:
     def read() -> NDArray[Any]:
         return held.pop() if held else _read(path, shape, gain, bits)
 
-    return Recording(str(path), reader.rate, reader.channels, frames, bits, read, gain, reader.loop)
+    return SfzRecording(
+        str(path), reader.rate, reader.channels, frames, bits, read, gain, reader.loop
+    )
 
 
 def _read(path: Path, shape: tuple[int, int], gain: float, bits: int) -> NDArray[Any]:
