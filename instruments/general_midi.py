@@ -3,7 +3,9 @@
 import bisect
 import itertools
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,10 +46,9 @@ HEADROOM = 0.8
 CENTRED = 0.5**0.5
 """What each side gets of a sound in the middle."""
 PROGRAM = Limit(least=0, most=127)
-BANK_LEVEL = 0.32
-"""With it, FluidR3 plays a piece about as loud as the synthesized voices do."""
-BANK_REVERB, BANK_CHORUS = 1.7, 1.0
-"""A bank's sends, on the scale of the controls. Its controllers send a fifth at most."""
+BANK_LEVELS = 0.32, 0.32, 0.55, 0.32
+"""For a SoundFont's left, right, reverb and chorus. With them, FluidR3 plays a piece about as loud
+and as wet as the synthesized voices do."""
 Choice = TypeVar("Choice")
 
 
@@ -151,11 +152,12 @@ def _sections(
     return map(section, dict.fromkeys(each for each, _ in parts))
 
 
-def _mixed(sections: Iterable[Signal], sends: list[str], idle: Signal | int = 0) -> Signal:
-    """`idle` is 0, and holds params that must exist though nothing reads them."""
-    silence = stack([0] * (2 + len(sends)))
-    total = (HEADROOM * param("gain", 2.5, 0, 8) + idle) * sum(sections, silence)
-    dry, sent = total[:2], dict(zip(sends, [*total][2:], strict=True))
+def _gain() -> Signal:
+    return HEADROOM * param("gain", 2.5, 0, 8)
+
+
+def _finished(dry: Signal, sent: dict[str, Signal]) -> Signal:
+    """With the effects of the sends, and the limiter."""
     source = sent["reverb"] * (CENTRED / DEFAULT_REVERB) if "reverb" in sent else dry
     if "chorus" in sent:
         dry += chorus(CENTRED * sent["chorus"], wet=1)
@@ -179,7 +181,9 @@ def _synthesized(
     idle = sum(
         0 * control(None) for control, own in PROMISED.items() if own & set(programs.values())
     )
-    return _mixed(_sections(parts, sends, tuning), sends, idle), score
+    silence = stack([0] * (2 + len(sends)))
+    total = (_gain() + idle) * sum(_sections(parts, sends, tuning), silence)
+    return _finished(total[:2], dict(zip(sends, [*total][2:], strict=True))), score
 
 
 def _programmed(song: Contents, programs: dict[int, int]) -> Contents:
@@ -225,10 +229,14 @@ def _sampled(
         sampled = song.mapped(lambda rows: rows[~np.isin(rows["part"], [*own.values()])])
         heard = others
     is_whole = is_whole or not roles
-    played = general_midi(bank, None if is_whole else sampled, heard, tuning)
-    levels = BANK_LEVEL * np.array([1, 1, BANK_REVERB, BANK_CHORUS])
-    sends = ["reverb", "chorus"]
-    return _mixed([played * levels, *_sections(own, sends, tuning)], sends), song
+    pools = general_midi(bank, None if is_whole else sampled, heard, tuning)
+    sections, gain = [*_sections(own, ["reverb", "chorus"], tuning)], _gain()
+    # Channel by channel, as four together would go between threads as a whole group of lanes.
+    left, right, to_reverb, to_chorus = (
+        gain * reduce(add, [x[i] for x in sections], level * reduce(add, [x[i] for x in pools]))
+        for i, level in enumerate(BANK_LEVELS)
+    )
+    return _finished(stack(left, right), {"reverb": to_reverb, "chorus": to_chorus}), song
 
 
 def band(

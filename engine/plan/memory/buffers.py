@@ -27,6 +27,9 @@ class Buffers:
         self.constants: dict[tuple[int, bytes], Address] = {}
         self.groups = 0
         """If the groups of the current section may run at once, how many there are."""
+        self.spread = Arena(is_lazy=True)
+        """For the buffers that each of those has of its own. Most groups may never sound, and such
+        a plan is rendered only offline and only once, so its pages can wait."""
 
     def start_afresh(self, groups: int = 0) -> None:
         """Lend none of the earlier buffers again, as another thread may be using them."""
@@ -35,7 +38,7 @@ class Buffers:
     def new(self, width: int, groups: int = 0) -> Storage:
         """Allocate a buffer, or with `groups` one per group, if the result outlives its section."""
         size, groups = QUANTUM * width + max(width, VECTOR), groups or self.groups
-        first = self.arena.floats(max(groups, 1) * size)
+        first = (self.spread if self.groups else self.arena).floats(max(groups, 1) * size)
         spare = first + WORD * QUANTUM * width
         return (
             (Spaced(first, WORD * size), Spaced(spare, WORD * size)) if groups else (first, spare)

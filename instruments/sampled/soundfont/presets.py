@@ -3,7 +3,6 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import partial
 
 from plectra.errors import PatchError
 from plectra.events import Contents, managers
@@ -53,8 +52,8 @@ def soundfont(
 
 def general_midi(
     path: AnyPath, song: Contents | None, parts: list[int] | None, tuning: Tuning | None
-) -> Signal:
-    """The presets that a song chooses, or with None all: left, right, and the two sends."""
+) -> list[Signal]:
+    """One `poly` or two for a song's presets, or with None for all: left, right and two sends."""
     font = SoundFont(path)
     first, zoning = next(iter(font.names)), Zoning(font)
     wanted = (
@@ -62,11 +61,11 @@ def general_midi(
     )
     presets = zoning.presets(wanted)
     zones = ZoneMap(presets, first, follows_programs=True, controllers=CONTROLLERS)
-    pool = partial(
-        played, zones, zoning.clips, voices=VOICES, tuning=tuning, unit="band", sends=True
-    )
     halves = None if song is None else _halves(song, parts)
-    return pool(part=halves[0]) + pool(part=halves[1]) if halves else pool(part=parts)
+    return [
+        played(zones, zoning.clips, voices=VOICES, part=x, tuning=tuning, unit="band", sends=True)
+        for x in halves or [parts]
+    ]
 
 
 def _halves(song: Contents, parts: list[int] | None) -> tuple[list[int], list[int]] | None:
