@@ -154,7 +154,7 @@ def _fixed(each: Modulator, readings: dict[int, float]) -> Modulator:
     return each._replace(amount=amount, curves=curves)
 
 
-class Modulation(NamedTuple):
+class ModulatorSet(NamedTuple):
     """All that the modulators of a zone do."""
 
     modulators: tuple[Modulator, ...]
@@ -173,7 +173,7 @@ def modulation_of(
     by_key: tuple[tuple[int, float], ...],
     key: int,
     velocity: int,
-) -> Modulation:
+) -> ModulatorSet:
     """An instrument's modulators replace the defaults, and a preset's add to both.
 
     `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
@@ -194,4 +194,4 @@ def modulation_of(
     found = [_fixed(each, readings) for each in made if each]
     moving = tuple(each for each in found if each.curves)
     constants = tuple((each.target, each.amount) for each in found if not each.curves)
-    return Modulation(moving, frozenset(each.target for each in moving), constants, bend)
+    return ModulatorSet(moving, frozenset(each.target for each in moving), constants, bend)
