@@ -1,7 +1,7 @@
 """The callback that PortAudio calls."""
 
 from plectra.native.engine import Engine, available, ease
-from plectra.native.primitives import call, flush_denormals, restore_denormals
+from plectra.native.primitives import call, flush_denormals, restore_denormals, touch_stack
 from plectra.native.records import Floats, Record, Shared, Singles, Words
 
 DROPOUT = 2 | 4
@@ -71,6 +71,8 @@ def callback(
     heard: Singles, out: Singles, size: int, times: CallbackTimes, flags: int, card: Card
 ) -> int:
     mode = flush_denormals()
+    if not card.callbacks:  # so that the first note causes no page fault
+        touch_stack()
     began = now(card)
     frames = size & 0xFFFFFFFF  # an unsigned long, which has 32 bits on Windows
     engine = card.engine

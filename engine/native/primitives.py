@@ -64,6 +64,10 @@ def relax() -> None:
     """Tell the processor that this thread is spinning, so that it favours any other on the core."""
 
 
+def touch_stack() -> None:
+    """Have the system supply the pages of this thread's stack that kernels usually need."""
+
+
 def flush_denormals() -> Any:
     """Make this thread treat denormals as zero, and return its former mode."""
 

@@ -6,7 +6,7 @@ units that they move go in straight lines from one period's value to the next.
 
 import math
 
-from plectra.graph.arithmetic import where
+from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.packed import RUN
 from plectra.graph.unit import Unit
 from plectra.instruments.sampled.values import SINE
@@ -80,7 +80,10 @@ class ZoneLfo(Modulation, role="source", output=(-1, 1)):
 def fallen(top: float, seconds: float, whole: float, is_straight: float) -> float:
     """What is left of `top`, if a fall from 1 to 0, or else by RANGE_DB, takes `whole` seconds."""
     share = where(whole > SHORTEST, seconds / whole, LONGEST)
-    return where(is_straight, max(top - share, 0.0), top * math.exp(-RANGE * min(share, 2.0)))
+    left = max(top - share, 0.0)
+    if anywhere(is_straight == 0):
+        left = where(is_straight, left, top * math.exp(-RANGE * min(share, 2.0)))
+    return left
 
 
 class ModulationEnvelope(Modulation, role="envelope", trigger="gate", output=(0, 1)):
@@ -106,10 +109,12 @@ class ModulationEnvelope(Modulation, role="envelope", trigger="gate", output=(0,
         start, attack = held(start, 0.0, 1.0), held(attack, 0.0, LONGEST)
         run = self.age - held(delay, 0.0, LONGEST)
         rising = held(start + run / max(attack, SHORTEST), start, 1.0)
-        convex = max(1 + (2 / RANGE) * math.log(max(rising, FLOOR)), 0.0)
         top = run - attack * (1 - start)
+        if anywhere((top < 0) & (is_soundfont > 0)):
+            convex = max(1 + (2 / RANGE) * math.log(max(rising, FLOOR)), 0.0)
+            rising = where(is_soundfont, convex, rising)
         falling = top - held(hold, 0.0, LONGEST)
         y = max(fallen(1.0, max(falling, 0.0), decay, is_soundfont), held(sustain, 0.0, 1.0))
-        y = where(top < 0, where(is_soundfont, convex, rising), where(falling < 0, 1.0, y))
+        y = where(top < 0, rising, where(falling < 0, 1.0, y))
         y = where(gate > 0, y, fallen(self.y, seconds, release, is_soundfont))
         self.y = where(is_due, y, self.y)

@@ -13,7 +13,6 @@ from plectra.graph.nodes import Floats
 from plectra.graph.packed import PackedTable
 from plectra.instruments.sampled.values import Clip
 
-MOST_BYTES = 1 << 36
 STRETCH = 2048
 """The frames that share a peak."""
 
@@ -28,8 +27,6 @@ class Store(PackedTable):
         self.origins = np.cumsum([0, *sizes]).tolist()
         """The first byte of each clip."""
         try:
-            if sum(sizes) > MOST_BYTES:
-                raise MemoryError
             super().__init__(sum(sizes))
         except MemoryError:
             raise PatchError(

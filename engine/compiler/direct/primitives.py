@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 
 from plectra.compiler.codegen.flow import variable
-from plectra.compiler.codegen.vector import DOUBLE, INDEX, WORD, Vec, declare
+from plectra.compiler.codegen.vector import BIT, DOUBLE, INDEX, WORD, Vec, declare
 from plectra.compiler.direct.operators import mask_of, selected
 from plectra.compiler.direct.values import Typed, converted, is_vector, kind_of, truth, typed
 from plectra.graph.arithmetic import anywhere, where
@@ -18,6 +18,9 @@ X86_FLUSH = 0x8040
 """MXCSR's flush-to-zero and denormals-are-zero bits."""
 ARM_FLUSH = 1 << 24
 ARM_YIELD = 1
+BYTE = ir.IntType(8)
+USUAL_STACK = 1 << 16
+"""In bytes."""
 
 
 def _load(width: int, b: ir.IRBuilder, data: Typed) -> Typed:
@@ -82,6 +85,18 @@ def _relax(b: ir.IRBuilder) -> None:
         b.call(declare(b.module, "llvm.aarch64.hint", ir.VoidType(), INDEX), [INDEX(ARM_YIELD)])
 
 
+def _touch_stack(b: ir.IRBuilder) -> None:
+    """In a function of its own, so that the pages lie where a later call will have its frame."""
+    function = declare(b.module, "plectra.touch_stack", ir.VoidType())
+    function.attributes.add("noinline")
+    inner = ir.IRBuilder(function.append_basic_block())
+    room = variable(inner, WORD, USUAL_STACK // 8)
+    fill = declare(b.module, "llvm.memset.p0.i64", ir.VoidType(), room.type, BYTE, WORD, BIT)
+    inner.call(fill, [room, BYTE(0), WORD(USUAL_STACK), BIT(1)])  # volatile
+    inner.ret_void()
+    b.call(function, [])
+
+
 def _set_mode(b: ir.IRBuilder, mode: Typed) -> None:
     if TARGET.is_x86:
         place = variable(b, INDEX)
@@ -119,6 +134,7 @@ PRIMITIVES: dict[Any, Callable[..., Typed | None]] = {
     primitives.ask: partial(_call, WORD),
     primitives.replace: _replace,
     primitives.relax: _relax,
+    primitives.touch_stack: _touch_stack,
     primitives.flush_denormals: _flush,
     primitives.restore_denormals: _set_mode,
 }

@@ -1,17 +1,17 @@
-"""256 stereo notes of samples in blocks of 256 frames: `python -m benchmarks.speed.zones`.
+"""256 stereo notes of samples on the default sound card: `python -m benchmarks.live.zones`.
 
-The load is the computing thread's time over that of the sound. Faults are counted as on Linux.
+The audio thread is taken to be the busiest. Its time and its page faults are read as on Linux.
 """
 
-import resource
+import os
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.timing import RATE
-from plectra import Score, Signal, Sound, Stream, instruments
+from plectra import Signal, Sound, instruments, play
+from plectra.graph.nodes import Floats
 
 NOTES, BLOCK, SECONDS, OWN_RATE = 256, 256, 3, 44100
 KEYS = range(22, 107, 3)
@@ -38,26 +38,29 @@ def library(folder: Path, bits: int, opcodes: str) -> Signal:
     return instruments.sfz(text, voices=NOTES)
 
 
+def threads() -> dict[str, Floats]:
+    """The seconds that each has run, and its page faults, whether they read the disk or not."""
+    found = {}
+    for task in Path("/proc/self/task").iterdir():
+        fields = (task / "stat").read_text().rpartition(")")[2].split()
+        minor, _, major, _, user, system = map(int, fields[7:13])
+        found[task.name] = np.array([(user + system) / os.sysconf("SC_CLK_TCK"), minor + major])
+    return found
+
+
 def measure(patch: Signal) -> str:
-    score = Score()
-    for i in range(NOTES):
-        score.note(0.5 + i / 1000, 21 + i % 87, 2 * SECONDS, (i // 87 + 0.5) / 3, part=i // 87)
-    times = np.ones(SECONDS * RATE // BLOCK)
-    with Stream(patch, score=score, rate=RATE, history=False) as stream:
-        for _ in range(RATE // 3 // BLOCK):
-            stream.read(BLOCK)
-        before = resource.getrusage(resource.RUSAGE_THREAD)
-        for i in range(len(times)):
-            start = time.thread_time()
-            stream.read(BLOCK)
-            times[i] = time.thread_time() - start
-        after, (voices,) = resource.getrusage(resource.RUSAGE_THREAD), stream.voices
-    loads = times[len(times) // 3 :] * RATE / BLOCK
-    faults = after.ru_minflt + after.ru_majflt - before.ru_minflt - before.ru_majflt
-    return (
-        f"load {loads.mean():.0%}, worst block {times.max() * RATE / BLOCK:.0%}, {faults} faults, "
-        f"{after.ru_inblock - before.ru_inblock} disk reads, {voices}"
-    )
+    with play(0.01 * patch, block=BLOCK) as live:
+        time.sleep(1)
+        before = threads()
+        for i in range(NOTES):
+            live.note(21 + i % 87, 2 * SECONDS, (i // 87 + 0.5) / 3, part=i // 87)
+        time.sleep(SECONDS)
+        used = (x - before[name] for name, x in threads().items() if name in before)
+        (seconds, faults), (voices,) = max(used, key=lambda x: x[0]), live.voices
+        return (
+            f"{voices.sounding} notes take {seconds / SECONDS:.0%} of a core, "
+            f"with {faults:.0f} page faults and {live.stats.dropouts} dropouts"
+        )
 
 
 def main() -> None:
