@@ -23,7 +23,7 @@ CASES = {"plain": "", "filter, envelopes and LFOs": BUSY, "an octave up": f"{BUS
 
 
 def library(folder: Path, bits: int, opcodes: str) -> Signal:
-    """A sample for every third key, in three layers, so that no two notes share their frames."""
+    """A sample for every third key, in three layers of velocity."""
     noise = Sound(np.random.default_rng(0).uniform(-0.1, 0.1, (7 * OWN_RATE, 2)), OWN_RATE)
     lines = [f"<global> {opcodes}"]
     for layer in range(3):

@@ -146,7 +146,7 @@ def unit(function: Callable[..., Any], **declared: Any) -> UnitFunction:
     return cast(UnitFunction, function_unit(function, name, **declared))
 
 
-def shaper(**declared: Any) -> Callable[[Callable[..., float]], UnitFunction]:
+def shaper(**declared: Any) -> Callable[[Callable[..., Any]], UnitFunction]:
     """A decorator for the built-in units without state, whose role is "filter" unless given."""
     return partial(unit, **{"role": "filter", **declared})
 

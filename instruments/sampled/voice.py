@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from plectra.graph.memory import Table
-from plectra.graph.signal import Signal, Value, stack
+from plectra.graph.signal import Signal, stack
 from plectra.graph.unit import shaper
 from plectra.graph.voices import Note
 from plectra.graph.zones import Zone
@@ -29,6 +29,7 @@ from plectra.instruments.sampled.values import (
 from plectra.units.glides import FARTHEST, Glide
 from plectra.units.sampling.bank import held
 
+Amount = Signal | float
 CENTS_TO_A_DB = 1200 * math.log2(10) / 20
 PLACES = "pan", "balance", "position"
 SFZ_RANGE, SFZ_QUICKEST = 9.0, 0.025
@@ -100,14 +101,14 @@ class Lane:
 
     def __init__(self, note: Note, usage: Usage, period: Signal) -> None:
         self.note, self.usage, self.period = note, usage, period
-        self.made: dict[str, Value] = {}
+        self.made: dict[str, Amount] = {}
         """The values and the sources of modulation, by name."""
         self.is_soundfont = float(usage.constant("dialect") == SOUNDFONT)
-        self.gate: Value = note.gate
+        self.gate: Amount = note.gate
         if ONE_SHOT in usage.values["loop_mode"]:  # only a choke, at -1, closes its gate
             self.gate = note.gate + (abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5)
 
-    def value(self, name: str) -> Value:
+    def value(self, name: str) -> Amount:
         if name not in self.made:
             constant = self.usage.constant(name)
             self.made[name] = (
@@ -118,15 +119,15 @@ class Lane:
     def uses(self, name: str) -> bool:
         return self.usage.constant(name) != 0
 
-    def scaled(self, name: str) -> Value:
+    def scaled(self, name: str) -> Amount:
         cents = f"{name}_cents"
         return scaled(self.value(name), self.value(cents)) if self.uses(cents) else self.value(name)
 
-    def glided(self, x: Value, *names: str) -> Value:
+    def glided(self, x: Amount, *names: str) -> Amount:
         """`x`, without steps if a controller can move any of the values that it comes from."""
         return x if self.usage.modulated.isdisjoint(names) else Glide(x)
 
-    def stages(self, name: str) -> tuple[Value, ...]:
+    def stages(self, name: str) -> tuple[Amount, ...]:
         """An envelope's values, with its dialect's times and sustain in the units' terms."""
         delay, attack, hold, decay, release = (
             self.scaled(f"{name}_{x}") for x in ("delay", "attack", "hold", "decay", "release")
@@ -148,7 +149,7 @@ class Lane:
         shape = self.value(f"{name}_fade"), self.value(f"{name}_shape")
         return ZoneLfo(self.period, self.scaled(f"{name}_freq"), delay, *shape)
 
-    def modulated(self, target: str, x: Value) -> Value:
+    def modulated(self, target: str, x: Amount) -> Amount:
         """`x`, and what the envelopes and the LFOs add to the pitch, the cutoff or the level."""
         for source in (*ENVELOPES[1:], *LFOS):
             if self.uses(depth := f"{source}_to_{target}"):
@@ -157,7 +158,7 @@ class Lane:
                 x = x + self.made[source] * self.value(depth)
         return x
 
-    def gains(self) -> tuple[Value, Value, Value]:
+    def gains(self) -> tuple[Amount, Amount, Amount]:
         gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
         if self.uses("balance") or self.uses("position"):
             left, right = sides(left, right, self.value("balance"), self.value("position"))
@@ -167,7 +168,7 @@ class Lane:
             self.glided(right, *PLACES),
         )
 
-    def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Value) -> Signal:
+    def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Amount) -> Signal:
         note, value = self.note, self.value
         law = map(value, ("root", "keytrack", "tune", "bend"))
         cents = self.modulated("pitch", transposition(note.freq, note.pitch - note.key, *law))
