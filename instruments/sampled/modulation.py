@@ -23,7 +23,7 @@ SHORTEST, LONGEST = 1e-9, 1e7
 """In seconds."""
 
 
-class Periods(Unit, rests=True, role="source"):
+class PeriodCount(Unit, rests=True, role="source"):
     """The number of the period. All voices share it, so that their lanes are due together."""
 
     frames: float = 0.0
@@ -47,7 +47,7 @@ class Periodic(Unit):
         return where(is_new, 0.0, (goal - start) * (1 / PERIOD))
 
 
-class Modulation(Periodic, rests=True):
+class ModulationSource(Periodic, rests=True):
     age: float = 0.0
     """In seconds, from the start of the period in which the note began."""
     y: float = 0.0
@@ -63,7 +63,7 @@ class Modulation(Periodic, rests=True):
         return self.y
 
 
-class ZoneLfo(Modulation, role="source", output=(-1, 1)):
+class ZoneLfo(ModulationSource, role="source", output=(-1, 1)):
     """A triangle or a sine that rises from 0 after `delay`, and fades in over `fade` seconds."""
 
     turns: float = 0.0
@@ -86,7 +86,7 @@ def fallen(top: float, seconds: float, whole: float, is_straight: float) -> floa
     return left
 
 
-class ModulationEnvelope(Modulation, role="envelope", trigger="gate", output=(0, 1)):
+class ModulationEnvelope(ModulationSource, role="envelope", trigger="gate", output=(0, 1)):
     """With `is_soundfont`, its attack is convex and its falls are straight.
 
     Otherwise its attack is straight and its falls are exponential.

@@ -14,7 +14,7 @@ from plectra.instruments.sampled.modulation import (
     RANGE,
     RANGE_DB,
     ModulationEnvelope,
-    Periods,
+    PeriodCount,
     ZoneLfo,
 )
 from plectra.instruments.sampled.reader import ClipReader, sincs
@@ -84,14 +84,16 @@ class ZoneVoice:
     """A function of a note, whose values are those of a zone. Make it outside the `poly`."""
 
     def __init__(self, usage: Usage, samples: Mapping[str, Table], sends: bool) -> None:
-        self.usage, self.samples, self.sends, self.period = usage, samples, sends, Periods()
+        self.usage, self.samples, self.sends, self.period = usage, samples, sends, PeriodCount()
 
     def __call__(self, note: Note) -> Signal:
         lane = Lane(note, self.usage, self.period)
         value, (gain, left, right) = lane.value, lane.gains()
         envelope = LevelEnvelope(lane.gate, *lane.stages("amp_env"), BRIEF * lane.is_soundfont)
         x = lane.equalised(lane.filtered(lane.read(self.samples, envelope, gain)))
-        y = Amplifier(x, envelope, gain, self.period, lane.modulated("level", 0))
+        y = Amplifier(
+            x, envelope, lane.glided(gain, "level", "gain"), self.period, lane.modulated("level", 0)
+        )
         sends = [lane.glided(within(value(x), 0, 1), x) for x in ("reverb", "chorus") if self.sends]
         return stack(*(y * each for each in (left, right, *sends)))
 
@@ -162,11 +164,7 @@ class Lane:
         gain, left, right = gains(*map(self.value, ("level", "loudest", "gain", "pan")))
         if self.uses("balance") or self.uses("position"):
             left, right = sides(left, right, self.value("balance"), self.value("position"))
-        return (
-            self.glided(gain, "level", "gain"),
-            self.glided(left, *PLACES),
-            self.glided(right, *PLACES),
-        )
+        return gain, self.glided(left, *PLACES), self.glided(right, *PLACES)
 
     def read(self, samples: Mapping[str, Table], envelope: Signal, gain: Amount) -> Signal:
         note, value = self.note, self.value
