@@ -47,7 +47,7 @@ class Periodic(Unit):
         return where(is_new, 0.0, (goal - start) * (1 / PERIOD))
 
 
-class ModulationSource(Periodic, rests=True):
+class ModulationSource(Periodic, rests=True, role="source"):
     age: float = 0.0
     """In seconds, from the start of the period in which the note began."""
     y: float = 0.0
