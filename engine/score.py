@@ -363,7 +363,7 @@ class Score:
         """
         from plectra.midi.scores import read_score
 
-        return score_of(read_score(path)[0])
+        return score_of(read_score(path))
 
     def save(self, path: OutputFile, *, bpm: float = _OWN_TEMPO) -> None:
         """Write a MIDI file, right to 1 ms. It warns of what MIDI cannot hold, such as params.

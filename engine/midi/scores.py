@@ -46,8 +46,7 @@ class Transcriber:
         self.rows.append((self.now, 0.0, value, keys, part, CONTROL, name, *PLAIN))
 
 
-def read_score(path: InputFile) -> tuple[Contents, list[int]]:
-    """The score, and the program of each of its notes, which for a drum is RHYTHM."""
+def read_score(path: InputFile) -> Contents:
     song = smf.read(path)
     used = sorted({each.port for each in song.messages if each.data[0] != SYSEX}) or [0]
     scribe = Transcriber(min(len(used), CONTROLLED_PARTS // CHANNELS))
@@ -59,5 +58,4 @@ def read_score(path: InputFile) -> tuple[Contents, list[int]]:
     for system in scribe.systems:
         system.end_all()
     rows = np.array(scribe.rows, ROW)
-    score = Contents(rows, song.seconds, tempo=TempoMap.of_steps(song.tempos, song.division))
-    return score, rows["program"][rows["kind"] == NOTE_ON].tolist()
+    return Contents(rows, song.seconds, tempo=TempoMap.of_steps(song.tempos, song.division))

@@ -16,9 +16,15 @@ from plectra.instruments import band
 from plectra.midi.doubled import Stragglers
 from plectra.midi.scores import RHYTHM, read_score
 from plectra.midi.system import MidiSystem
+from plectra.native.events import NOTE_ON
 
 GM, GS, XG = "00 f0057e7f0901f7", "00 f00a4110421240007f0041f7", "00 f00843104c00007e00f7"
 NOTE = "00 904564 60 4500"
+
+
+def programs_of(path):
+    rows = read_score(path).rows
+    return rows["program"][rows["kind"] == NOTE_ON].tolist()
 
 
 def banded(*tracks, wet=0):
@@ -120,12 +126,12 @@ def test_master_volume_and_sends():
 )
 def test_rhythm_parts(track, channel, is_rhythm):
     Path("a.mid").write_bytes(midi(f"{track} 01 9{channel:x}2464 60 2400" + END))
-    assert (read_score("a.mid")[1] == [RHYTHM]) == is_rhythm
+    assert (programs_of("a.mid") == [RHYTHM]) == is_rhythm
 
 
 def test_a_reset_in_a_later_track_comes_before_the_settings_of_its_tick():
     Path("a.mid").write_bytes(midi("00 c018" + NOTE + END, GM + END))
-    assert read_score("a.mid")[1] == [24]
+    assert programs_of("a.mid") == [24]
 
 
 @pytest.mark.parametrize(("first", "second"), [("ff210100", "ff210101"), ("ff090141", "ff090142")])

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from plectra.errors import PatchError
 from plectra.events import NO_ROWS, Contents, Loop, Rows, joined, later
 from plectra.graph.bounds import TEMPOS
+from plectra.patterns.rounds import in_time_order
 from plectra.runtime.scheduling.agenda import CueState
 from plectra.runtime.scheduling.clock import SAME_BEAT
 from plectra.score import DENSEST, in_beats
@@ -58,7 +57,7 @@ def looped(score: Contents) -> Contents:
     if not found.loops:
         if not found.seconds:
             raise PatchError("loop: a score of no length cannot go round; None stops a loop")
-        body = found.rows[np.argsort(found.rows["at"], kind="stable")]
+        body = in_time_order(found.rows)
         found = Contents(NO_ROWS, math.inf, (Loop(0.0, found.seconds, body),))
     if (density := Span(found, 0, 0).density) > (most := DENSEST * 60 / TEMPOS.high):
         raise PatchError(

@@ -11,7 +11,7 @@ from plectra.native.events import CONTROL
 def pedalled(*scores: Contents) -> set[int]:
     """The parts whose sustain pedal any of the scores moves."""
     found = set[int]()
-    for rows in (x for each in scores for x in (each.rows, *(loop.body for loop in each.loops))):
+    for rows in map(Contents.all_rows, scores):
         chosen = rows["kind"] == CONTROL
         pairs = zip(rows["label"][chosen].tolist(), rows["part"][chosen].tolist(), strict=True)
         found.update(part for name, part in pairs if name in PEDALS)
