@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from plectra.graph.signal import Signal
 from plectra.graph.voices import zoned
 from plectra.graph.zones import ZoneMap
+from plectra.instruments.sampled.lane import Usage
 from plectra.instruments.sampled.store import stored
 from plectra.instruments.sampled.values import Clip
-from plectra.instruments.sampled.voice import Usage, ZoneVoice
+from plectra.instruments.sampled.voice import ZoneVoice
 from plectra.tuning import Tuning
 
 
