@@ -1,6 +1,5 @@
 """Plectra: sound synthesis in real time, from Python expressions."""
 
-import importlib
 from typing import TYPE_CHECKING
 
 from plectra import starting  # noqa: F401 (first, as the others take a moment)
@@ -15,17 +14,10 @@ from plectra.graph.memory import Array, DelayLine, Table
 from plectra.graph.signal import Signal, mix, stack
 from plectra.graph.unit import Unit, unit
 from plectra.graph.voices import Note, mono, poly
+from plectra.lazy import on_demand
 from plectra.phrases import phrase
-from plectra.runtime.bulk.many import render_many
-from plectra.runtime.bulk.prepared import Prepared, prepare
-from plectra.runtime.io.midi_in import MidiIn
-from plectra.runtime.io.midi_out import MidiOut
-from plectra.runtime.io.osc_in import OscIn
 from plectra.runtime.offline import render, render_file
-from plectra.runtime.player import Player, play
 from plectra.runtime.scheduling.cues import Cue
-from plectra.runtime.stream import Stream
-from plectra.runtime.stretching import stretch, transpose
 from plectra.score import Score
 from plectra.sound import Sound
 from plectra.tuning import Tuning
@@ -90,6 +82,34 @@ from plectra.units.spectral.stft import Spectral
 from plectra.units.spectral.vocoder import phase_vocoder, pitch_shift
 from plectra.units.strings import drum, pluck, string
 from plectra.units.wavetables import saw, square, triangle, wavetable
+
+if TYPE_CHECKING:
+    from plectra.runtime.bulk.many import render_many
+    from plectra.runtime.bulk.prepared import Prepared, prepare
+    from plectra.runtime.io.midi_in import MidiIn
+    from plectra.runtime.io.midi_out import MidiOut
+    from plectra.runtime.io.osc_in import OscIn
+    from plectra.runtime.player import Player, play
+    from plectra.runtime.stream import Stream
+    from plectra.runtime.stretching import stretch, transpose
+else:
+    __getattr__, __dir__ = on_demand(
+        __name__,
+        {
+            "render_many": "plectra.runtime.bulk.many",
+            "Prepared": "plectra.runtime.bulk.prepared",
+            "prepare": "plectra.runtime.bulk.prepared",
+            "MidiIn": "plectra.runtime.io.midi_in",
+            "MidiOut": "plectra.runtime.io.midi_out",
+            "OscIn": "plectra.runtime.io.osc_in",
+            "Player": "plectra.runtime.player",
+            "play": "plectra.runtime.player",
+            "Stream": "plectra.runtime.stream",
+            "stretch": "plectra.runtime.stretching",
+            "transpose": "plectra.runtime.stretching",
+            **dict.fromkeys(["analysis", "design", "host", "instruments", "patches"], __name__),
+        },
+    )
 
 __version__ = "0.1.0"
 
@@ -216,11 +236,3 @@ __all__ = [
 ]
 
 _jobs.lazy_packages.append("plectra.instruments")  # the first run compiles their units too
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        """`import plectra` is enough for these, which it does not load until they are used."""
-        if name in ("analysis", "design", "host", "instruments", "patches"):
-            return importlib.import_module(f"plectra.{name}")
-        raise AttributeError(f"module 'plectra' has no attribute {name!r}")

@@ -1,5 +1,5 @@
 import sys
 
-from plectra.cli import main
+from plectra.cli import command
 
-sys.exit(main())
+sys.exit(command())

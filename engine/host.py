@@ -4,32 +4,42 @@ import contextlib
 import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from plectra.compiler.cache import filling, store
 from plectra.errors import Advice, PatchError
 from plectra.extras import require
 from plectra.files.paths import AnyPath, looking_in
 from plectra.files.reading import SUFFIXES
 from plectra.files.replacement import Replacement
 from plectra.files.soundfont import SoundFont
-from plectra.finishing.bounce import bounce
 from plectra.graph.limits import RATE, whole
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import NoteValue, Param, Poly, walk
 from plectra.graph.signal import Value
-from plectra.midi import ports
+from plectra.lazy import on_demand
 from plectra.plan.listing import after_each_pass
-from plectra.runtime.io import device, timed_ports
 from plectra.runtime.listening import Listener
 from plectra.runtime.machine import check_patch
-from plectra.runtime.precompiling import precompile
-from plectra.runtime.profiler import profile
 from plectra.runtime.retuning import retuned
 from plectra.runtime.scheduling.interface import Interface
-from plectra.runtime.stretching import stretch_file
 from plectra.score import Score, contents
 from plectra.sound import Sound
+
+if TYPE_CHECKING:
+    from plectra.finishing.bounce import bounce
+    from plectra.runtime.precompiling import precompile
+    from plectra.runtime.profiler import profile
+    from plectra.runtime.stretching import stretch_file
+else:
+    __getattr__, __dir__ = on_demand(
+        __name__,
+        {
+            "bounce": "plectra.finishing.bounce",
+            "precompile": "plectra.runtime.precompiling",
+            "profile": "plectra.runtime.profiler",
+            "stretch_file": "plectra.runtime.stretching",
+        },
+    )
 
 __all__ = [
     "advice",
@@ -65,6 +75,8 @@ def sound_cards() -> list[SoundCard]:
 
     `play` takes the number or the name as its `device`.
     """
+    from plectra.runtime.io import device
+
     return [
         SoundCard(x.index, str(x), x.inputs, x.outputs, x.rate, x.is_default)
         for x in device.devices()
@@ -73,11 +85,15 @@ def sound_cards() -> list[SoundCard]:
 
 def midi_ports() -> list[str]:
     """The names of the ports that `MidiIn` can open, in the order of their numbers."""
+    from plectra.midi import ports
+
     return ports.names()
 
 
 def midi_outputs() -> list[str]:
     """The names of the ports that `MidiOut` can open, in the order of their numbers."""
+    from plectra.runtime.io import timed_ports
+
     return timed_ports.names(is_output=True)
 
 
@@ -111,6 +127,8 @@ def compiling() -> Iterator[None]:
 
     Without it, a program compiles only what its patches need, and the rest while it plays live.
     """
+    from plectra.compiler.cache import filling, store
+
     yield
     if filling.has_missed_library and store.is_writable():
         filling.fill_library()

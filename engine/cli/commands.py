@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from plectra import DeviceError, PatchError, Score, Sound, Tuning, host, render, render_file
-from plectra.cli import pieces, playing
+from plectra.cli import pieces
 from plectra.cli.loops import Loops
 from plectra.cli.messages import say
-from plectra.cli.pieces import Piece
+from plectra.cli.pieces import Piece, is_played_from_outside
 from plectra.cli.sfz import described, is_sfz
 
 NO_CARD = "no sound card was found: connect one, or start a sound server such as PipeWire or JACK"
@@ -72,7 +72,9 @@ def list_devices(args: Namespace) -> None:
 
 def play_patch(args: Namespace, meanwhile: Callable[[], None] = lambda: None) -> None:
     """Play a patch or a MIDI file live. A patch file is reloaded whenever it is saved."""
-    is_by_hand = playing.has_panel(args) or playing.is_played_from_outside(args)
+    from plectra.cli import playing  # here, as the other commands need none of its imports
+
+    is_by_hand = playing.has_panel(args) or is_played_from_outside(args)
     playing.perform(args.patch, partial(load, args, is_by_hand), args, meanwhile)
 
 
@@ -175,7 +177,7 @@ def _sampled(args: Namespace) -> Piece:
         raise PatchError(f"{args.soundfont} is no bank: give it as the patch, with --midi FILE")
     is_bank = args.patch == args.soundfont or pieces.is_bank(args.patch)
     midi = args.midi or (None if is_bank else args.patch)
-    is_open = "midi_in" in args and playing.is_played_from_outside(args)
+    is_open = "midi_in" in args and is_played_from_outside(args)
     return pieces.sampled(args.patch if args.soundfont is None else args.soundfont, midi, is_open)
 
 

@@ -10,10 +10,13 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from types import CodeType, FunctionType, GeneratorType, MethodType, ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from plectra import Player, Score, phrase
+from plectra import Score, phrase
 from plectra.cli import patchfile
+
+if TYPE_CHECKING:
+    from plectra import Player
 
 USUAL_BPM, SLOWEST, FASTEST = 120, 20, 400
 UNKNOWN_SECONDS = 60.0
@@ -41,7 +44,7 @@ class Loops:
                 whole += _joined(given, bpm, UNKNOWN_SECONDS if seconds is None else seconds)
         return whole
 
-    def take_over(self, old: "Loops", live: Player) -> None:
+    def take_over(self, old: "Loops", live: "Player") -> None:
         """Change only what differs, so that a tempo set from elsewhere stays too."""
         if self.bpm not in (None, old.bpm):
             live.bpm = self.bpm

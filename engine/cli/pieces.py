@@ -7,6 +7,7 @@ import inspect
 import os
 import pkgutil
 import reprlib
+from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -77,6 +78,11 @@ def patch_names() -> list[str]:
     return [module.name for module in pkgutil.iter_modules(package.__path__)]
 
 
+def _is_bundled(name: str) -> bool:
+    """Most files' names show that they are not, and then no instrument has to be imported."""
+    return name.isidentifier() and (name in patch_names() or name in instruments())
+
+
 def bundled_patch(name: str) -> ModuleType:
     """Run afresh, as a generator can be played only once."""
     spec = importlib.util.find_spec(f"plectra.patches.{name}")
@@ -90,6 +96,10 @@ def _is_midi(path: Path) -> bool:
         return path.suffix.lower() in MIDI_SUFFIXES or file.read(4) == b"MThd"
 
 
+def is_played_from_outside(args: Namespace) -> bool:
+    return bool(args.midi_in is not None or args.cc or args.osc or args.follow_clock)
+
+
 def is_bank(name: str) -> bool:
     return Path(name).suffix.lower() in BANK_SUFFIXES
 
@@ -99,7 +109,7 @@ def sampled(bank: str, midi: str | None, all_presets: bool = False) -> Piece:
     from plectra.instruments import band
 
     is_other_file = midi is not None and Path(midi).is_file() and not _is_midi(Path(midi))
-    if is_other_file or midi in (*patch_names(), *instruments()):
+    if is_other_file or (midi is not None and _is_bundled(midi)):
         raise PatchError(
             f"--soundfont plays a MIDI file, and {midi} is not one. A patch file can call "
             "soundfont(FILE), or band(score, soundfont=FILE)"
@@ -110,10 +120,11 @@ def sampled(bank: str, midi: str | None, all_presets: bool = False) -> Piece:
 
 
 def load(name: str) -> Piece:
-    if name in patch_names():
-        return _piece(name, vars(bundled_patch(name)))
-    if name in instruments():
-        return _piece(name, {"patch": instruments()[name]})
+    if _is_bundled(name):
+        is_patch = name in patch_names()
+        return _piece(
+            name, vars(bundled_patch(name)) if is_patch else {"patch": instruments()[name]}
+        )
     path = Path(os.path.expanduser(name))
     if not path.is_file():
         files = [str(each) for each in path.parent.glob("*.py")]

@@ -13,7 +13,7 @@ from functools import partial
 from plectra import MidiIn, MidiOut, OscIn, Player, Score, host, play
 from plectra.cli.interrupts import interrupted
 from plectra.cli.messages import say
-from plectra.cli.pieces import Piece
+from plectra.cli.pieces import Piece, is_played_from_outside
 from plectra.cli.scheduling import give_way
 from plectra.cli.stderr import c_stderr_dropped
 from plectra.cli.watcher import Watcher
@@ -25,10 +25,6 @@ SWITCH_SECONDS = 0.001
 
 def has_panel(args: Namespace) -> bool:
     return not args.plain and all(each and each.isatty() for each in (sys.stdin, sys.stdout))
-
-
-def is_played_from_outside(args: Namespace) -> bool:
-    return bool(args.midi_in is not None or args.cc or args.osc or args.follow_clock)
 
 
 def perform(

@@ -16,6 +16,7 @@ from plectra.files import speakers
 from plectra.files.objects import OutputFile
 from plectra.files.paths import for_libsndfile
 from plectra.files.replacement import replacement_for
+from plectra.files.wav import PcmFile
 from plectra.graph.mistakes import shown
 from plectra.graph.nodes import Floats
 
@@ -124,14 +125,17 @@ class Writer:
         return grows
 
     def _open(self) -> None:
-        import soundfile
-
-        self.partial = partial = self.target.begin()
+        self.partial = self.target.begin()
         has_mask = self.format.name == "WAV" and self.channels in speakers.MASKS
         kind = "WAVEX" if has_mask else self.format.name
+        if kind == "WAV" and self.subtype != "FLOAT":
+            self.file = PcmFile(self.partial, self.rate, self.channels, self.bits)
+            return
+        import soundfile
+
         settings = self.rate, self.channels, self.subtype, None, kind
         try:
-            self.file = soundfile.SoundFile(for_libsndfile(partial), "w", *settings)
+            self.file = soundfile.SoundFile(for_libsndfile(self.partial), "w", *settings)
         except soundfile.LibsndfileError as error:
             self.target.check_room()
             raise PatchError(
@@ -171,7 +175,7 @@ class Writer:
     def _naming_the_cause(self) -> Iterator[None]:
         try:
             yield
-        except (RuntimeError, AssertionError) as error:  # soundfile asserts that all was written
+        except (OSError, RuntimeError, AssertionError) as error:  # soundfile asserts a whole write
             self.target.check_room()
             raise OSError(errno.EIO, "cannot write: the disk has failed", self.name) from error
 
@@ -182,7 +186,8 @@ class Writer:
     def _rewrite(self) -> None:
         import soundfile
 
-        self.file.close()
+        with self._naming_the_cause():
+            self.file.close()
         dtype = "float32" if self.subtype == "FLOAT" else "int32"
         with self.target.rewriting() as shorter:
             try:
@@ -195,7 +200,7 @@ class Writer:
                 raise
 
     def _close_quietly(self) -> None:
-        with contextlib.suppress(RuntimeError):
+        with contextlib.suppress(OSError, RuntimeError):
             self.file.close()
 
     def finish(self) -> None:

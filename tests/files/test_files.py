@@ -60,6 +60,18 @@ def test_formats_rates_and_names(name, rate, channels):
     assert amplitudes(played[:, -1], 500) == pytest.approx(0.5, rel=0.05)
 
 
+@pytest.mark.parametrize("bits", [16, 24])
+@pytest.mark.parametrize("shape", [(0, 1), (1001, 1), (20001, 2), (11, 9)])
+def test_a_plain_wav_has_the_bytes_that_libsndfile_writes(bits, shape):
+    samples = np.asfortranarray(np.random.default_rng(0).uniform(-1, 1, shape))
+    samples[:2] = np.array([[-1], [1]])[: len(samples)]
+    Sound(samples, 44100).save("ours.wav", bits=bits)
+    words, _ = soundfile.read("ours.wav", dtype="int32", always_2d=True)
+    assert np.abs(words / 2**31 - samples).max(initial=0) <= 2.0 ** (2 - bits)
+    soundfile.write("theirs.wav", words, 44100, f"PCM_{bits}")
+    assert Path("ours.wav").read_bytes() == Path("theirs.wav").read_bytes()
+
+
 def test_no_frames_and_a_file_cut_short():
     Sound(np.zeros((0, 3)), 22050).save("empty.wav")
     assert Sound.load("empty.wav").samples.shape == (0, 3)
