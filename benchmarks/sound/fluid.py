@@ -14,8 +14,8 @@ BLOCK, BEST_INTERPOLATION = 64, 7
 
 
 class Fluid:
-    def __init__(self, bank: str) -> None:
-        self._library = ctypes.CDLL(ctypes.util.find_library("fluidsynth"))
+    def __init__(self, bank: str, library: str | None = None) -> None:
+        self._library = ctypes.CDLL(library or ctypes.util.find_library("fluidsynth"))
         self._library.new_fluid_settings.restype = self._library.new_fluid_synth.restype = c_void_p
         settings = c_void_p(self._library.new_fluid_settings())
         for name, value in (b"synth.sample-rate", RATE), (b"synth.gain", 1):

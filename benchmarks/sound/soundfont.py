@@ -1,6 +1,6 @@
 """Each preset of a SoundFont beside FluidSynth, note by note, with no effects.
 
-    python -m benchmarks.sound.soundfont [BANK] [--every N] [--verbose]
+    python -m benchmarks.sound.soundfont [BANK] [--every N] [--programs N...] [--library FILE]
 
 A cell is the energy of one side, in one octave, over 0.2 s. It is compared if in either program it
 is within `FLOOR` dB of the note's loudest cell. FluidSynth uses its best interpolation. The pitch
@@ -84,10 +84,11 @@ def nyquist_of(zones: Iterable[Zone], key: int, velocity: int) -> float:
     return min(found)
 
 
-def comparisons(bank: str, every: int) -> Iterator[Compared]:
-    fluid, font = Fluid(bank), SoundFont(bank)
-    for preset in [x for x in font.names if x[0] in (0, KITS)][::every]:
-        synth = prepare(soundfont(bank, preset[1], preset[0], voices=32), rate=RATE)
+def comparisons(
+    font: SoundFont, presets: list[tuple[int, int]], fluid: Fluid
+) -> Iterator[Compared]:
+    for preset in presets:
+        synth = prepare(soundfont(font.path, preset[1], preset[0], voices=32), rate=RATE)
         zones = Zoning(font).presets([preset])[preset]
         for key, velocity in HITS if preset[0] == KITS else NOTES:
             theirs = fluid.note(preset, key, velocity, HELD, TAIL)
@@ -114,9 +115,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bank", nargs="?", default=str(BANK))
     parser.add_argument("--every", type=int, default=1, help="take only every Nth preset")
+    parser.add_argument("--programs", type=int, nargs="+", help="take only these, and no kits")
+    parser.add_argument("--library", help="another build of libfluidsynth than the system's")
     parser.add_argument("--verbose", action="store_true", help="list the notes that differ")
     args = parser.parse_args()
-    found = list(comparisons(args.bank, args.every))
+    font = SoundFont(args.bank)
+    chosen = [(0, x) for x in args.programs or ()] or [x for x in font.names if x[0] in (0, KITS)]
+    found = list(comparisons(font, chosen[:: args.every], Fluid(args.bank, args.library)))
     gain = float(np.median([x.ours.max() - x.theirs.max() for x in found]))
     apart = np.array([x.ours - gain - x.theirs for x in found])
     levels = np.array([np.maximum(x.ours - gain, x.theirs) for x in found])

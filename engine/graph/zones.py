@@ -73,6 +73,8 @@ class Modulator(NamedTuple):
     """Whether the product loses its sign."""
     multiplies: bool = False
     """Whether the product multiplies the value, after all that are added."""
+    link: str | None = None
+    """A name to which earlier modulators add. The first curve then reads their sum instead."""
 
 
 class Polyphony(NamedTuple):

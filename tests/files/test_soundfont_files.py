@@ -84,7 +84,6 @@ def with_second(sample=None, second=None, **more):
         (with_second(Sample(loop=(5, 99999))), "'wave 1' has 2400 frames, so its loop from 5"),
         (patched(b"wave 1", 24, b"\xff\xff\xff", with_second()), "'wave 1' lies from 2446 to"),
         (with_second(second=zone(sample=7)), "'layer 0' plays sample 7, which does not exist"),
-        (with_second(second=zone((2, 0x8000, 9), sample=1)), "'layer 0' has linked modulators"),
         (with_second(second=zone(*((2, x, 0) for x in range(99)), sample=1)), "over 64 modulators"),
         (patched(b"sm24", 4, b"\0\0\0\0junk\x14\x13\0\0", with_second(form=24)), "sm24"),
         (

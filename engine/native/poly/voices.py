@@ -95,11 +95,7 @@ def review(pool: Pool) -> None:
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state != FREE:
-            stamp(pool, voice.values)
-            energy, pool.energy[v] = pool.energy[v], 0.0
-            voice.level = max(energy, LEVEL_FALL * voice.level)
-            if energy > SILENT:
-                voice.heard = now
+            close_window(pool, v, SILENT)
             ended = now - voice.heard > pool.hold and now - voice.started > pool.lasts
             if pool.has_gaps and is_running(pool, v):
                 ended = False
@@ -108,6 +104,17 @@ def review(pool: Pool) -> None:
     for i in range(pool.down_count):
         stamp(pool, pool.down[i].values)
     close_up_groups(pool)
+
+
+def close_window(pool: Pool, v: int, silent: float) -> float:
+    """Update a voice's level, and return the window's energy. Above `silent`, it has been heard."""
+    voice = pool.voices[v]
+    stamp(pool, voice.values)
+    energy, pool.energy[v] = pool.energy[v], 0.0
+    voice.level = max(energy, LEVEL_FALL * voice.level)
+    if energy > silent:
+        voice.heard = pool.timeline.clock + QUANTUM
+    return energy
 
 
 def is_running(pool: Pool, v: int) -> bool:

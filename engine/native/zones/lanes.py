@@ -7,10 +7,10 @@ from plectra.native.poly.lanes import close_up_groups
 from plectra.native.poly.parts import follow_part
 from plectra.native.poly.pool import FREE, HELD, RELEASED, STOLEN, Pool
 from plectra.native.poly.voices import (
-    LEVEL_FALL,
     SILENT,
     begin,
     catch_up,
+    close_window,
     dismiss,
     fade,
     free,
@@ -218,13 +218,8 @@ def review(pool: Pool) -> None:
     """Update the levels, and free the lanes that have ended."""
     zones, now = ZonePool(pool.zones), pool.timeline.clock + QUANTUM
     for v in range(pool.top * WIDTH):
-        voice = pool.voices[v]
-        if voice.state != FREE:
-            stamp(pool, voice.values)
-            energy, pool.energy[v] = pool.energy[v], 0.0
-            voice.level = max(energy, LEVEL_FALL * voice.level)
-            if energy > NOTHING:
-                voice.heard = now
+        if pool.voices[v].state != FREE:
+            energy = close_window(pool, v, NOTHING)
             if zones.tally_of[v] == DYING_AWAY and pool.gain[v] > DIED_AWAY:
                 seconds = max(zones.zones[zones.zone_of[v]].off_seconds, LEAST_FADE)
                 pool.slope[v] = pool.gain[v] / (seconds * pool.rate)

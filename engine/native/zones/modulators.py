@@ -11,9 +11,10 @@ def sense_row(zones: ZonePool, reading: int) -> Floats:
     return zones.senses + (reading - VELOCITY) * zones.lanes
 
 
-def curve_at(zones: ZonePool, c: int) -> float:
+def curve_at(zones: ZonePool, c: int, link: int) -> float:
     curve = zones.curves[c]
-    reading, points = zones.readings[curve.reading], zones.points + curve.first_point
+    reading = zones.terms[link].added if link >= 0 else zones.readings[curve.reading]
+    points = zones.points + curve.first_point
     place = min(reading, 1.0) * curve.last if reading > 0.0 else 0.0
     below = int(place + 1e-9)  # so that a step of MIDI reads its own point, whatever the rounding
     if place - below < 1e-9:
@@ -30,9 +31,10 @@ def gather_terms(zones: ZonePool, zone: ZoneRecord) -> None:
         term.is_given, term.given = 1, zones.values[zone.first_value + i]
     for i in range(zone.first_modulator, zone.first_modulator + zone.modulator_count):
         each = zones.modulators[zones.modulator_places[i]]
-        product, term = each.amount * curve_at(zones, each.curve), zones.terms[each.target]
+        product = each.amount * curve_at(zones, each.curve, each.link)
+        term = zones.terms[each.target]
         if each.second_curve >= 0:
-            product *= curve_at(zones, each.second_curve)
+            product *= curve_at(zones, each.second_curve, -1)
         product, term.is_modulated = abs(product) if each.is_absolute else product, 1
         if each.multiplies:
             term.factor *= product

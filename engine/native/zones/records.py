@@ -65,6 +65,8 @@ class ModulatorRecord(Record):
     """Or -1."""
     is_absolute: int
     multiplies: int
+    link: int
+    """The term that the first curve reads, or -1."""
 
 
 class Term(Record):

@@ -108,6 +108,7 @@ class ZoneTables:
                 second,
                 each.is_absolute,
                 each.multiplies,
+                -1 if each.link is None else self._name(each.link),
             )
             bits = sum({1 << curve.reading % 64 for curve in each.curves})
             self._known[id(each)] = self._once("modulators", row, [row]), bits

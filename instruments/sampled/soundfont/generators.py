@@ -95,6 +95,9 @@ BY_KEY = {31: 27, 32: 28, 39: 35, 40: 36}
 ONLY_IN_INSTRUMENTS = frozenset(
     [*OFFSETS, Gen.KEY, Gen.VELOCITY, Gen.LOOP_MODE, Gen.EXCLUSIVE_CLASS, Gen.ROOT_KEY]
 )
+OWN = ONLY_IN_INSTRUMENTS - {Gen.KEY, Gen.VELOCITY}
+OWN |= {Gen.ATTENUATION, Gen.COARSE_TUNE, Gen.FINE_TUNE}
+"""These differ from sample to sample, and have no range and no bearing on other generators."""
 DEPTHS = {
     "mod_env": ("mod_env_to_pitch", "mod_env_to_cutoff"),
     "mod_lfo": ("mod_lfo_to_pitch", "mod_lfo_to_cutoff", "mod_lfo_to_level"),
@@ -125,9 +128,16 @@ def summed(instrument: Mapping[int, int], preset: Mapping[int, int]) -> dict[int
         if number in EFFECTS or number in BY_KEY:
             default = EFFECTS[number].default if number in EFFECTS else 0
             found[number] = found.get(number, default) + amount
-    if Gen.ATTENUATION in found:
-        found[Gen.ATTENUATION] *= ATTENUATION_SHARE
     return found
+
+
+def additions(generators: Mapping[int, int]) -> list[tuple[str, float]]:
+    """What those of the generators that are a zone's OWN add to its values."""
+    return [
+        (each.target, each.scale * amount * (ATTENUATION_SHARE if number == Gen.ATTENUATION else 1))
+        for number, amount in generators.items()
+        if amount and number in OWN and (each := EFFECTS.get(number))
+    ]
 
 
 def values_of(

@@ -1,7 +1,7 @@
 """SoundFont's modulators: the default ones, their sources and their curves."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,7 +25,9 @@ ABSOLUTE, TO_MODULATOR, PITCH = 2, 0x8000, 59
 """A transform, a flag in a destination, and what some editors write for the wheel's destination."""
 USUAL_RANGE = 2 / 127
 FULL_BEND = 12700
-BELOW_MIDDLE_C = Curve(Sense.KEY, (60.0, 60.0 - 127))
+BELOW_MIDDLE_C, ONE = Curve(Sense.KEY, (60.0, 60.0 - 127)), Curve(Sense.KEY, (1.0, 1.0))
+MOST_MODULATORS = 64
+"""Of a preset's zone or an instrument's, with those of its global zone."""
 
 
 class ModulatorId(NamedTuple):
@@ -36,34 +38,52 @@ class ModulatorId(NamedTuple):
     amount_source: int = NONE
 
 
-Amounts = dict[ModulatorId, tuple[int, int]]
-"""The amount and the transform of each."""
-Listed = tuple[tuple[ModulatorId, tuple[int, int]], ...]
+class Setting(NamedTuple):
+    amount: float
+    transform: int = 0
+    inputs: "Listed" = ()
+    """If its source is a link, the modulators that feed it."""
+
+
+Amounts = dict[ModulatorId, Setting]
+Listed = tuple[tuple[ModulatorId, Setting], ...]
 """The same as items, which can be hashed."""
+Forced = dict[int, float]
+"""The key or the velocity, if a zone has its own in place of the note's."""
 DEFAULTS: Amounts = {
-    ModulatorId(0x502, Gen.ATTENUATION): (960, 0),  # velocity
-    ModulatorId(0x00D, 6): (50, 0),  # pressure, to the vibrato
-    ModulatorId(0x081, 6): (50, 0),  # the modulation wheel
-    ModulatorId(0x587, Gen.ATTENUATION): (960, 0),  # volume
-    ModulatorId(0x28A, 17): (500, 0),  # pan; with the specification's 1000, half its travel is lost
-    ModulatorId(0x58B, Gen.ATTENUATION): (960, 0),  # expression
-    ModulatorId(0x0DB, 16): (200, 0),  # reverb
-    ModulatorId(0x0DD, 15): (200, 0),  # chorus
-    ModulatorId(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): (FULL_BEND, 0),
+    ModulatorId(0x502, Gen.ATTENUATION): Setting(960),  # velocity
+    ModulatorId(0x00D, 6): Setting(50),  # pressure, to the vibrato
+    ModulatorId(0x081, 6): Setting(50),  # the modulation wheel
+    ModulatorId(0x587, Gen.ATTENUATION): Setting(960),  # volume
+    ModulatorId(0x28A, 17): Setting(500),  # pan; the specification's 1000 loses half its travel
+    ModulatorId(0x58B, Gen.ATTENUATION): Setting(960),  # expression
+    ModulatorId(0x0DB, 16): Setting(200),  # reverb
+    ModulatorId(0x0DD, 15): Setting(200),  # chorus
+    ModulatorId(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): Setting(FULL_BEND),
 }
 """Velocity does not close the filter: versions of the specification disagree about how it should,
 so banks cancel that modulator or bring their own."""
 
 
-def is_linked(which: ModulatorId) -> bool:
-    return bool(which.generator & TO_MODULATOR) or which.source & 0xFF == LINK
+def amounts_of(records: Sequence[tuple[int, int, int, int, int]]) -> Amounts:
+    """Those of a zone's modulators that move generators, each with the ones that feed it.
 
+    A link that leads to no generator, or that nothing feeds, is left out. So is a circle of them.
+    """
 
-def amounts_of(records: Iterable[tuple[int, int, int, int, int]]) -> Amounts:
-    return {
-        ModulatorId(source, Gen.FINE_TUNE if to == PITCH else to, by): (amount, transform)
-        for source, to, amount, by, transform in records
-    }
+    def listed(chosen: list[int]) -> Iterator[tuple[ModulatorId, Setting]]:
+        for i in chosen:
+            source, to, amount, by, transform = records[i]
+            is_link = source & 0xFF == LINK
+            inputs = tuple(listed(feeding.get(TO_MODULATOR | i, []))) if is_link else ()
+            if inputs or not is_link:
+                which = ModulatorId(source, Gen.FINE_TUNE if to == PITCH else to, by)
+                yield which, Setting(amount, transform, inputs)
+
+    feeding = dict[int, list[int]]()
+    for i, each in enumerate(records[:MOST_MODULATORS]):
+        feeding.setdefault(each[1], []).append(i)
+    return dict(listed([i for i, each in enumerate(records) if each[1] < TO_MODULATOR]))
 
 
 def _concave(x: float) -> float:
@@ -87,6 +107,8 @@ def _shaped(source: int, x: float) -> float:
 def _curve(source: int) -> Curve | None:
     """None for a source that the specification does not define."""
     index, shape = source & 0x7F, source >> SHAPE_SHIFT
+    if source & 0xFF == LINK and shape <= SWITCH:  # it reads a sum in place of the key
+        return Curve(Sense.KEY, tuple(_shaped(source, each / 128) for each in range(129)))
     reading = SENSES.get(index)
     if source & IS_CONTROLLER:
         reading = None if index in FORBIDDEN else index  # type: ignore[assignment]
@@ -103,7 +125,7 @@ def _curve(source: int) -> Curve | None:
     return Curve(reading, tuple(_shaped(source, each) for each in places))
 
 
-def _bend_of(which: ModulatorId, amount: int) -> float | None:
+def _bend_of(which: ModulatorId, amount: float) -> float | None:
     """If a modulator is the wheel times its range, and moves the pitch: its share of a bend."""
     is_wheel = (which.source & ~FALLS, which.amount_source) == (
         IS_BIPOLAR | WHEEL,
@@ -114,26 +136,66 @@ def _bend_of(which: ModulatorId, amount: int) -> float | None:
     return EFFECTS[which.generator].scale * amount / FULL_BEND * (-1 if which.source & FALLS else 1)
 
 
-def _modulator(which: ModulatorId, amount: float, transform: int) -> Modulator | None:
-    """None for one that does nothing. It has no curves if nothing that it reads can change."""
-    generator = EFFECTS.get(BY_KEY.get(which.generator, which.generator))
-    if not (generator and amount and transform in (0, ABSOLUTE)):
+def _product(which: ModulatorId, setting: Setting, forced: Forced) -> Modulator | None:
+    """A modulator with no target yet, or None for one that the specification does not define.
+
+    It has no curves if nothing that it reads can change.
+    """
+    if setting.transform not in (0, ABSOLUTE) or which.amount_source & 0xFF == LINK:
         return None
-    curves = []
+    amount, curves = float(setting.amount), []
     for source in which.source, which.amount_source:
+        curve = _curve(source)
         if source & 0xFF == WHEEL_RANGE and source >> SHAPE_SHIFT <= SWITCH:
             amount *= _shaped(source, USUAL_RANGE)
-        elif curve := _curve(source):
+        elif curve and curve.reading in forced and source & 0xFF != LINK:
+            amount *= _height(curve, forced[curve.reading])
+        elif curve:
             curves.append(curve)
         elif source & 0xFF != NONE:
             return None
-    if transform == ABSOLUTE:  # of the whole product, before it is in the target's own unit
+    if setting.transform == ABSOLUTE:  # of the whole product, before it is in the target's own unit
         amount, curves = abs(amount), [_rectified(each) for each in curves]
-    if which.generator in BY_KEY:
-        curves.append(BELOW_MIDDLE_C)
+    return Modulator("", amount, tuple(curves))
+
+
+def _span(which: ModulatorId, setting: Setting) -> tuple[float, float]:
+    """The least and the most that a modulator can give."""
+    amount, sources = setting.amount, (which.source, which.amount_source)
+    if setting.transform == ABSOLUTE:
+        return 0, abs(amount)
+    if any(each & IS_BIPOLAR and each & 0xFF != NONE for each in sources):
+        return -abs(amount), abs(amount)
+    return min(amount, 0), max(amount, 0)
+
+
+def _feeding(inputs: Listed, link: str, forced: Forced) -> Iterator[Modulator]:
+    """The modulators that add up to `link`, which goes from 0 to 1 over all that they can give."""
+    products = [(*each, product) for each in inputs if (product := _product(*each, forced))]
+    spans = [_span(which, setting) for which, setting, _ in products]
+    least, most = sum(x for x, _ in spans), sum(x for _, x in spans)
+    scale = 1 / (most - least or 1)
+    yield Modulator(link, -least * scale, (ONE,))
+    for i, (_, setting, product) in enumerate(products):
+        own = f"{link}.{i}" if setting.inputs else None
+        yield from _feeding(setting.inputs, own, forced) if own else ()
+        yield Modulator(link, product.amount * scale, product.curves or (ONE,), link=own)
+
+
+def _modulators(which: ModulatorId, setting: Setting, forced: Forced, link: str) -> list[Modulator]:
+    """The one that moves a generator, after any that feed it through the name `link`."""
+    effect = EFFECTS.get(BY_KEY.get(which.generator, which.generator))
+    if not (effect and setting.amount and (product := _product(which, setting, forced))):
+        return []
+    amount, curves = product.amount * effect.scale, product.curves
+    if which.generator in BY_KEY and Sense.KEY in forced:
+        amount *= _height(BELOW_MIDDLE_C, forced[Sense.KEY])
+    elif which.generator in BY_KEY:
+        curves += (BELOW_MIDDLE_C,)
     if len(curves) > 2:
-        return None
-    return Modulator(generator.target, amount * generator.scale, tuple(curves))
+        return []
+    last = Modulator(effect.target, amount, curves, link=link if setting.inputs else None)
+    return [*_feeding(setting.inputs, link, forced), last] if setting.inputs else [last]
 
 
 def _rectified(curve: Curve) -> Curve:
@@ -142,16 +204,11 @@ def _rectified(curve: Curve) -> Curve:
     return curve._replace(points=tuple(map(abs, points)))
 
 
-def _fixed(each: Modulator, readings: dict[int, float]) -> Modulator:
-    """With the curves of some readings replaced by their values there."""
-    amount = each.amount
-    for reading, points in each.curves:
-        if reading in readings:
-            place = readings[reading] * (len(points) - 1)
-            below = min(int(place), len(points) - 2)
-            amount *= points[below] + (place - below) * (points[below + 1] - points[below])
-    curves = tuple(x for x in each.curves if x.reading not in readings)
-    return each._replace(amount=amount, curves=curves)
+def _height(curve: Curve, reading: float) -> float:
+    points = curve.points
+    place = reading * (len(points) - 1)
+    below = min(int(place), len(points) - 2)
+    return points[below] + (place - below) * (points[below + 1] - points[below])
 
 
 class ModulatorSet(NamedTuple):
@@ -179,19 +236,21 @@ def modulation_of(
     `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
     in place of the note's.
     """
-    listed = DEFAULTS | dict(instrument)
-    for which, (amount, transform) in preset:
-        own, own_transform = listed.get(which, (0, transform))
-        listed[which] = own + amount, own_transform
-    made, bend = [_modulator(ModulatorId(NONE, to), amount, 0) for to, amount in by_key], 0.0
-    for which, (amount, transform) in listed.items():
-        if not transform and (share := _bend_of(which, amount)) is not None:
+    listed, apart = DEFAULTS | dict(instrument), list[tuple[ModulatorId, Setting]]()
+    for which, setting in preset:
+        if which in listed and not setting.inputs:
+            listed[which] = listed[which]._replace(amount=listed[which].amount + setting.amount)
+        else:
+            apart.append((which, setting))
+    apart += [(ModulatorId(NONE, to), Setting(amount)) for to, amount in by_key]
+    given = (Sense.KEY, key), (Sense.VELOCITY, velocity)
+    forced = {int(sense): value / 127 for sense, value in given if 0 <= value <= 127}
+    found, bend = list[Modulator](), 0.0
+    for i, (which, setting) in enumerate([*listed.items(), *apart]):
+        if not setting.transform and (share := _bend_of(which, setting.amount)) is not None:
             bend += share
         else:
-            made.append(_modulator(which, amount, transform))
-    forced = (Sense.KEY, key), (Sense.VELOCITY, velocity)
-    readings = {int(sense): value / 127 for sense, value in forced if 0 <= value <= 127}
-    found = [_fixed(each, readings) for each in made if each]
+            found += _modulators(which, setting, forced, f"link {i}")
     moving = tuple(each for each in found if each.curves)
     constants = tuple((each.target, each.amount) for each in found if not each.curves)
     return ModulatorSet(moving, frozenset(each.target for each in moving), constants, bend)

@@ -2,47 +2,58 @@
 
 import warnings
 from collections.abc import Iterable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.reading import HIGHEST_RATE
 from plectra.files.soundfont import Bag, SampleHeader, SoundFont, Unplayable
-from plectra.graph.zones import Sense, Zone
+from plectra.graph.zones import Modulator, Sense, Zone
 from plectra.instruments.sampled import values as voice
 from plectra.instruments.sampled.soundfont.generators import (
     BY_KEY,
     ONLY_IN_INSTRUMENTS,
+    OWN,
     Gen,
+    additions,
     summed,
     values_of,
 )
 from plectra.instruments.sampled.soundfont.modulators import (
+    MOST_MODULATORS,
     Amounts,
     Listed,
     amounts_of,
-    is_linked,
     modulation_of,
 )
 
 MOST_ZONES, MOST_PAIRS = 200_000, 5_000_000
 """Of the presets that are read: the zones that sound, and the pairs that are looked at for them."""
-MOST_MODULATORS = 64
-"""Of a preset's zone or an instrument's, with those of its global zone."""
 MOST_BYTES = 8 << 30
 """Of their samples. Those of an SF3 file may be far larger than the file."""
 NAMED_FAULTS = 3
 CHOKE_SECONDS = 0.05
 LOOP_MODES = voice.NO_LOOP, voice.LOOPS, voice.NO_LOOP, voice.LOOPS_WHILE_HELD
 WHOLE_RANGE = 127 << 8
+PLACED = frozenset(["tune", "keytrack", "level", "start", "end", "loop_start", "loop_end"])
+"""The values that a zone's own sample and generators go on to change."""
 Range = tuple[int, int]
+
+
+class Tone(NamedTuple):
+    """A layer's settings, but for the generators that are its OWN. Many layers have the same."""
+
+    generators: tuple[tuple[int, int], ...]
+    modulators: Listed
 
 
 class Layer(NamedTuple):
     """A zone of a preset or an instrument, with what it takes from the global zone."""
 
     generators: dict[int, int]
-    modulators: Listed
+    tone: int
+    """The number of its `Tone`."""
+    added: list[tuple[str, float]]
     keys: Range
     velocities: Range
     plays: int
@@ -54,8 +65,28 @@ def _common(first: Range, second: Range) -> Range:
 
 
 def _meet(first: Range, second: Range) -> bool:
-    low, high = _common(first, second)
-    return low <= high
+    return first[0] <= second[1] and second[0] <= first[1]
+
+
+def _inside(start: float, end: float, frames: int) -> tuple[float, float]:
+    if not 0 <= start <= end <= frames:
+        start, end = sorted(min(max(each, 0), frames) for each in (start, end))
+    return start, end
+
+
+def _voicing(preset: Tone, instrument: Tone) -> tuple[dict[str, float], tuple[Modulator, ...]]:
+    """The modulators of a zone, and the values that do not depend on its sample."""
+    own = dict(instrument.generators)
+    amounts = summed(own, dict(preset.generators))
+    by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
+    forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
+    modulation = modulation_of(instrument.modulators, preset.modulators, by_key, *forced)
+    values, idle = values_of(amounts, modulation.constants, modulation.targets)
+    values |= {"loudest": 0, "bend": modulation.bend}
+    return (
+        {x: value for x, value in values.items() if value != voice.DEFAULTS[x] or x in PLACED},
+        tuple([x for x in modulation.modulators if not x.target.startswith(idle)]),
+    )
 
 
 class Zoning:
@@ -66,6 +97,9 @@ class Zoning:
         self._faults: dict[str, None] = {}
         self._instruments: dict[int, list[Layer]] = {}
         self._samples: dict[int, tuple[int, SampleHeader] | None] = {}
+        self._numbers: dict[Tone, int] = {}
+        self._tones: list[Tone] = []
+        self._voicing = cache(lambda a, b: _voicing(self._tones[a], self._tones[b]))
         self._zones = self._pairs = self._bytes = 0
 
     def presets(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], tuple[Zone, ...]]:
@@ -127,21 +161,28 @@ class Zoning:
             ranges = [own.pop(x, WHOLE_RANGE) & 0xFFFF for x in (Gen.KEYS, Gen.VELOCITIES)]
             keys, velocities = ((each & 0xFF, each >> 8) for each in ranges)
             index = own.pop(last) & 0xFFFF
+            if not (keys[0] <= min(keys[1], 127) and velocities[0] <= min(velocities[1], 127)):
+                continue
             if index < (self.bank.instruments if is_preset else self.bank.samples):
-                found.append(Layer(own, tuple(listed.items()), keys, velocities, index))
+                tone = self._tone(own, tuple(listed.items()))
+                found.append(Layer(own, tone, additions(own), keys, velocities, index))
             else:
                 self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
         return found
 
+    def _tone(self, generators: dict[int, int], modulators: Listed) -> int:
+        tone = Tone(tuple([x for x in generators.items() if x[0] not in OWN]), modulators)
+        if (number := self._numbers.setdefault(tone, len(self._tones))) == len(self._tones):
+            self._tones.append(tone)
+        return number
+
     def _usable(self, listed: Amounts, place: str, is_preset: bool) -> Amounts:
-        if any(map(is_linked, listed)):
-            self._fault(f"{place} has linked modulators, which are not played")
         if len(listed) > MOST_MODULATORS:
             self._fault(f"{place} has over {MOST_MODULATORS} modulators, and the rest are left out")
         return {
             which: each
             for which, each in list(listed.items())[:MOST_MODULATORS]
-            if not (is_linked(which) or (is_preset and which.generator in ONLY_IN_INSTRUMENTS))
+            if not (is_preset and which.generator in ONLY_IN_INSTRUMENTS)
         }
 
     def _sample(self, index: int) -> tuple[int, SampleHeader] | None:
@@ -174,26 +215,25 @@ class Zoning:
         if not (found := self._sample(inner.plays)):
             return None
         (clip, sample), own = found, inner.generators
-        amounts = summed(own, outer.generators)
-        by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
-        forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
-        modulation = modulation_of(inner.modulators, outer.modulators, by_key, *forced)
-        values, idle = values_of(amounts, modulation.constants, modulation.targets)
-        modulators = [x for x in modulation.modulators if not x.target.startswith(idle)]
-        root = next(x for x in (own.get(Gen.ROOT_KEY, -1), sample.key, 60) if 0 <= x <= 127)
+        shared, modulators = self._voicing(outer.tone, inner.tone)
+        values = shared.copy()
+        for name, amount in outer.added + inner.added:
+            values[name] += amount
+        if not 0 <= (root := own.get(Gen.ROOT_KEY, -1)) <= 127:
+            root = sample.key if sample.key <= 127 else 60
         values["tune"] += sample.cents * values["keytrack"] / 100  # it moves the root
-        if 0 <= forced[0] <= 127:
-            values["tune"] += values["keytrack"] * (forced[0] - root)
+        if 0 <= (key := own.get(Gen.KEY, -1)) <= 127:
+            values["tune"] += values["keytrack"] * (key - root)
             values["keytrack"] = 0
-        values |= {"clip": clip, "sample_rate": sample.rate, "root": root, "loudest": 0}
-        values |= {"bend": modulation.bend, "loop_mode": LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3]}
+        values["clip"], values["sample_rate"], values["root"] = clip, sample.rate, root
+        values["loop_mode"] = LOOP_MODES[own.get(Gen.LOOP_MODE, 0) & 3]
         self._place(values, sample, self.clips[clip].frames)
         low, high = _common(outer.velocities, inner.velocities)
         conditions = {int(Sense.VELOCITY): ((low - 0.5) / 127, (high + 0.5 - 1e-4) / 127)}
         group = own.get(Gen.EXCLUSIVE_CLASS, 0) & 0xFFFF
         return Zone(
-            {name: value for name, value in values.items() if value != voice.DEFAULTS[name]},
-            tuple(modulators),
+            values,
+            modulators,
             _common(outer.keys, inner.keys),
             {} if low <= 0 and high == 127 else conditions,
             group=group,
@@ -203,10 +243,9 @@ class Zoning:
 
     def _place(self, values: dict[str, float], sample: SampleHeader, frames: int) -> None:
         """Turn the offsets into frames of the clip."""
-        ends = [values["start"], values["end"] + frames]
-        loop = [values["loop_start"] + sample.loop_start, values["loop_end"] + sample.loop_end]
-        start, end = sorted(min(max(each, 0), frames) for each in ends)
-        first, last = sorted(min(max(each, 0), frames) for each in loop)
+        loop = values["loop_start"] + sample.loop_start, values["loop_end"] + sample.loop_end
+        start, end = _inside(values["start"], values["end"] + frames, frames)
+        first, last = _inside(*loop, frames)
         if values["loop_mode"] != voice.NO_LOOP and not 0 <= loop[0] <= loop[1] <= frames + 1:
             self._fault(
                 f"sample {sample.name!r} has {frames} frames, so its loop from {loop[0]:.0f} to "

@@ -10,7 +10,7 @@ from plectra import PatchError, Score, Tuning, render
 from plectra.instruments import soundfont
 
 pytestmark = pytest.mark.filterwarnings("error")
-VELOCITY, CC = 2, 0x80
+VELOCITY, LINK, CC, TO = 2, 127, 0x80, 0x8000
 FALLING, BIPOLAR, CONCAVE, CONVEX, SWITCH = 0x100, 0x200, 0x400, 0x800, 0xC00
 USUAL_VELOCITY = VELOCITY | FALLING | CONCAVE
 FULL = 0.5 * 0.5**0.5 * (100 / 127) ** 2
@@ -113,6 +113,26 @@ CURVE = 40 * np.log10(64 / 127)
 def test_level(own, presets, wanted):
     sound = play([own], [zone(**presets, instrument=0)], velocity=64)
     assert db(sound) == pytest.approx(wanted, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "modulators, wanted",
+    [
+        ([(LINK, "fine", 400), (VELOCITY, TO, 300), (CC | 20, TO, 100)], 150 + 127 / 1.28),
+        ([(VELOCITY, TO | 1, 7), (LINK | FALLING | BIPOLAR, "fine", 100, CC | 20)], 0),
+        ([(CC | 20, TO | 1, -9), (LINK | FALLING, "fine", 128, VELOCITY)], 63.5),
+        ([(LINK, "fine", 400), (LINK, TO, 5, VELOCITY), (VELOCITY, TO | 1, 50)], 100),
+        ([(LINK | SWITCH, "fine", 90), (CC | 20 | BIPOLAR, TO, 1), (0, TO, 0)], 90),
+        ([(LINK, TO | 1, 90), (LINK, TO, 90), (LINK, "fine", 90), (VELOCITY, TO | 9, 90)], 0),
+    ],
+)
+@pytest.mark.parametrize("owner", ["instrument", "preset", "forced velocity"])
+def test_a_link_reads_the_sum_of_its_inputs_over_their_whole_range(modulators, wanted, owner):
+    zones = [looped(*modulators, velocity=64) if "forced" in owner else looped(*modulators)]
+    preset = [zone(*modulators * (owner == "preset"), instrument=0)]
+    score, velocity = Score().control(0.03, "cc20", 1), 100 if "forced" in owner else 64
+    sound = play([looped()] if owner == "preset" else zones, preset, 60, velocity, score)
+    assert detuning(sound, wanted) == pytest.approx(wanted, abs=0.1)
 
 
 def test_a_presets_modulator_replaces_its_global_one_and_adds_to_the_instruments():
