@@ -39,7 +39,7 @@ def library(folder: Path, size: int, kind: str, bits: int) -> Path:
     noise = np.random.default_rng(0).normal(0, 1e-3, (frames, 2))
     sound = io.BytesIO()
     samples = np.exp(-t) * (0.5 * np.sin(2 * np.pi * t * [220, 221]) + noise)
-    soundfile.write(sound, samples, RATE, f"PCM_{bits}", format=kind)
+    soundfile.write(sound, samples, RATE, "VORBIS" if kind == "ogg" else f"PCM_{bits}", format=kind)
     lines = ["<global> ampeg_release=0.5"]
     for layer in range(LAYERS):
         lines.append(f"<group> lovel={16 * layer} hivel={16 * layer + 15}")
@@ -60,15 +60,16 @@ def run(script: str, path: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, default=1000)
-    parser.add_argument("--format", choices=["wav", "flac"], default="wav")
+    parser.add_argument("--format", choices=["wav", "flac", "ogg"], default="wav")
     parser.add_argument("--bits", type=int, choices=[16, 24], default=24)
     args = parser.parse_args()
+    bits = 16 if args.format == "ogg" else args.bits  # as Plectra keeps it
     with tempfile.TemporaryDirectory() as name:
         if shutil.disk_usage(name).free < 2e6 * args.megabytes:
             parser.error(f"there is too little room in {name}")
         (small := Path(name, "small")).mkdir()
-        tiny = library(small, 10**6, args.format, args.bits)
-        large = library(Path(name), args.megabytes * 10**6, args.format, args.bits)
+        tiny = library(small, 10**6, args.format, bits)
+        large = library(Path(name), args.megabytes * 10**6, args.format, bits)
         for player, script in PLAYERS.items():
             if player == "plectra" or importlib.util.find_spec("pysfizz"):
                 least = min(run(script, tiny)[1] for _ in range(2))

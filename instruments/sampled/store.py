@@ -3,6 +3,7 @@
 import weakref
 import zlib
 from collections.abc import Hashable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,11 @@ from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
 from plectra.graph.packed import PackedTable
 from plectra.instruments.sampled.values import Clip
+from plectra.processors import cores
 
 STRETCH = 2048
 """The frames that share a peak."""
+BYTES_TO_A_THREAD, MOST_THREADS = 64 << 20, 8
 
 _in_use: "weakref.WeakValueDictionary[Hashable, Store]" = weakref.WeakValueDictionary()
 
@@ -33,10 +36,7 @@ class Store(PackedTable):
                 f"{unit}: there is no room for {sum(sizes) / 2**30:.1f} GiB of samples, of which "
                 f"{max(clips, key=lambda x: x.frames).name} is the longest"
             ) from None
-        peaks = [
-            _pack(clip, self.contents[origin : origin + size])
-            for clip, origin, size in zip(clips, self.origins, sizes, strict=False)
-        ]
+        peaks = self._fill(clips)
         self.peaks = Table(np.concatenate([*peaks, [0]]))
         """For each stretch of each clip, the greatest sample from there to the clip's end."""
         self.first_peaks = np.cumsum([0, *map(len, peaks)]).tolist()
@@ -44,10 +44,26 @@ class Store(PackedTable):
         if all(each.source is not None for each in clips):  # so a swap need not read the samples
             self._checksum = zlib.crc32(repr([*map(_identity, clips)]).encode())
 
+    def _fill(self, clips: Sequence[Clip]) -> list[Floats]:
+        """Read the clips, on several threads if they are large, and give their peaks."""
+        namesakes: dict[str, list[int]] = {}
+        for i, clip in enumerate(clips):
+            namesakes.setdefault(clip.name, []).append(i)
+        peaks: dict[int, Floats] = {}
+
+        def fill(numbers: list[int]) -> None:
+            for i in numbers:
+                peaks[i] = _pack(clips[i], self.contents[self.origins[i] : self.origins[i + 1]])
+
+        threads = min(cores(), MOST_THREADS, 1 + self.origins[-1] // BYTES_TO_A_THREAD)
+        with ThreadPoolExecutor(threads) as pool:
+            list((pool.map if threads > 1 else map)(fill, namesakes.values()))
+        return [peaks[i] for i in range(len(clips))]
+
 
 def _pack(clip: Clip, room: NDArray[np.uint8]) -> Floats:
     """Fill `room` with a clip, and give its peaks. If it has too few frames, silence follows."""
-    frames = clip.read()[: clip.frames]
+    frames = np.ascontiguousarray(clip.read()[: clip.frames])
     if clip.bits == 16:
         room.view("<i2")[: len(frames)] = frames
     else:  # three strided copies are much quicker than one of rows of three bytes

@@ -10,7 +10,9 @@ class Clip(NamedTuple):
     """One channel of a sample. It is read only if a zone plays it."""
 
     name: str
-    """The file, and the sample or the channel in it, for messages."""
+    """The file, and the sample or the channel in it, for messages.
+
+    Clips of one name are read in turn, and others may be read at the same time, on threads."""
     frames: int
     bits: int
     """16 or 24."""

@@ -1,13 +1,11 @@
 """The clips that regions play, which are the channels of their files."""
 
-from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from plectra.errors import PatchError
@@ -16,40 +14,28 @@ from plectra.instruments.sampled.sfz.faults import LibraryFaults, SourceLine, qu
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.recordings import SfzRecording, recording_of
 from plectra.instruments.sampled.sfz.regions import SfzRegion
+from plectra.instruments.sampled.store import MOST_THREADS
 from plectra.instruments.sampled.values import Clip
+from plectra.processors import cores
 
 MOST_BYTES = 8 << 30
-AHEAD = 3
-"""So many files are decoded before their turn."""
 
 
-class ReadAhead:
-    """Decodes each recording once for all its readers, and meanwhile the next few, on threads."""
+class SharedFrames:
+    """A recording's frames, which are decoded for its first clip and let go after its last."""
 
-    def __init__(self) -> None:
-        self._readers: Counter[object] = Counter()
-        self._waiting: dict[object, SfzRecording] = {}
-        self._ahead: dict[object, Future[NDArray[Any]]] = {}
-        self._in_use: dict[object, NDArray[Any]] = {}
-        self._threads = ThreadPoolExecutor(AHEAD)
+    def __init__(self, recording: SfzRecording) -> None:
+        self.recording, self.unread_clips = recording, 0
+        self._frames: NDArray[Any] | None = None
 
-    def expect(self, recording: SfzRecording) -> None:
-        self._readers[key := (recording.name, recording.version)] += 1
-        self._waiting[key] = recording
-
-    def read(self, recording: SfzRecording) -> NDArray[Any]:
-        if (key := (recording.name, recording.version)) not in self._in_use:
-            self._waiting.pop(key, None)
-            begun = self._ahead.pop(key, None)
-            for other in list(islice(self._waiting, AHEAD - len(self._ahead))):
-                self._ahead[other] = self._threads.submit(self._waiting.pop(other).read)
-            self._in_use[key] = begun.result() if begun else recording.read()
-        self._readers[key] -= 1
-        return self._in_use[key] if self._readers[key] > 0 else self._in_use.pop(key)
-
-    def close(self) -> None:
-        self._waiting.clear()
-        self._threads.shutdown(cancel_futures=True)
+    def read(self, channel: int, splice: Splice, line: SourceLine) -> NDArray[Any]:
+        try:
+            frames = self.recording.read() if self._frames is None else self._frames
+        except (PatchError, OSError) as error:
+            raise line.error(str(error)) from None
+        self.unread_clips -= 1
+        self._frames = frames if self.unread_clips > 0 else None
+        return splice.applied(frames[:, channel])
 
 
 class ClipShelf:
@@ -58,59 +44,64 @@ class ClipShelf:
     def __init__(self, folder: Path, folders: Folders, faults: LibraryFaults) -> None:
         self.clips: list[Clip] = []
         self._folder, self._folders, self._faults = folder, folders, faults
-        self._named: dict[tuple[str, str], SfzRecording | None] = {}
-        self._files: dict[Path, SfzRecording] = {}
-        self._numbers: dict[tuple[str, object, str], range] = {}
-        self.decoder = ReadAhead()
+        self._paths: dict[tuple[str, str], Path | None] = {}
+        self._recordings: dict[Path | None, SfzRecording] = {}
+        self._frames: dict[object, SharedFrames] = {}
+        self._numbers: dict[object, range] = {}
         self._bytes = 0
 
-    def recording(self, region: SfzRegion) -> SfzRecording | None:
-        names = region.default_path, region["sample"]
-        if names not in self._named:
-            self._named[names] = self._opened(*names, region.line_of("sample"))
-        return self._named[names]
+    def open(self, regions: Iterable[SfzRegion]) -> None:
+        """Open their files on several threads, as a lossy one must be decoded to find its peak."""
+        first_users: dict[Path, SfzRegion] = {}
+        for region in regions:
+            if path := self._path(region):
+                first_users.setdefault(path, region)
+        pool, total = ThreadPoolExecutor(min(cores(), MOST_THREADS)), 0
+        try:
+            for path, job in [(path, pool.submit(recording_of, path)) for path in first_users]:
+                line = first_users[path].line_of("sample")
+                try:
+                    found = self._recordings[path] = job.result()
+                except (PatchError, OSError) as error:
+                    self._faults.add("sample", line, str(error))
+                    continue
+                if found.channels > 2:
+                    cause = f"has {found.channels} channels, and only two are played"
+                    self._faults.add("channels", line, f"{quoted(path.name)} {cause}")
+                _check_size(total := total + found.size_of(found.frames), line)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
-    def _opened(self, folder: str, name: str, line: SourceLine) -> SfzRecording | None:
-        find = partial(self._folders.find, self._folder)
-        if not (path := find(folder + name) or find(f"{folder}/{name}".lstrip("/"))):
-            self._faults.add("sample", line, f"there is no sample file {quoted(folder + name)}")
-            return None
-        if path not in self._files:
-            try:
-                self._files[path] = recording_of(path)
-            except (PatchError, OSError) as error:
-                self._faults.add("sample", line, str(error))
-                return None
-            if (channels := self._files[path].channels) > 2:
-                cause = f"{quoted(name)} has {channels} channels, and only two are played"
-                self._faults.add("channels", line, cause)
-        return self._files[path]
+    def recording(self, region: SfzRegion) -> SfzRecording | None:
+        """Of a region whose file has been opened."""
+        return self._recordings.get(self._path(region))
+
+    def _path(self, region: SfzRegion) -> Path | None:
+        folder, name = names = region.default_path, region["sample"]
+        if names not in self._paths:
+            find = partial(self._folders.find, self._folder)
+            self._paths[names] = find(folder + name) or find(f"{folder}/{name}".lstrip("/"))
+            if not self._paths[names]:
+                cause = f"there is no sample file {quoted(folder + name)}"
+                self._faults.add("sample", region.line_of("sample"), cause)
+        return self._paths[names]
 
     def numbers(self, recording: SfzRecording, splice: Splice, line: SourceLine) -> range:
         """Of the clips of its one or two channels."""
         key = recording.name, recording.version, repr(splice)
         if key not in self._numbers:
-            every, channels = range(recording.frames), min(recording.channels, 2)
-            frames = sum(len(every[each]) for each in splice.pieces) or recording.frames
-            self._bytes += frames * channels * recording.bits // 8
-            if self._bytes > MOST_BYTES:
-                raise line.error(f"the samples take over {MOST_BYTES >> 30} GiB")
+            frames, channels = splice.length(recording.frames), min(recording.channels, 2)
+            self._bytes += recording.size_of(frames)
+            _check_size(self._bytes, line)
+            shared = self._frames.setdefault(key[:2], SharedFrames(recording))
+            shared.unread_clips += channels
             self._numbers[key] = range(len(self.clips), len(self.clips) + channels)
             for channel in range(channels):
-                self.decoder.expect(recording)
-                read = partial(self._read, recording, channel, splice, line)
-                source = *key, channel
+                read, source = partial(shared.read, channel, splice, line), (*key, channel)
                 self.clips.append(Clip(recording.name, frames, recording.bits, read, source))
         return self._numbers[key]
 
-    def _read(
-        self, recording: SfzRecording, channel: int, splice: Splice, line: SourceLine
-    ) -> NDArray[Any]:
-        try:
-            whole = self.decoder.read(recording)
-        except (PatchError, OSError) as error:
-            raise line.error(str(error)) from None
-        samples = whole[:: splice.direction, channel]
-        if splice.is_inverted:
-            samples = -np.maximum(samples, np.iinfo(samples.dtype).min + 1)
-        return np.concatenate([samples[x] for x in splice.pieces]) if splice.pieces else samples
+
+def _check_size(size: int, line: SourceLine) -> None:
+    if size > MOST_BYTES:
+        raise line.error(f"the samples take over {MOST_BYTES >> 30} GiB")

@@ -1,6 +1,9 @@
 """The way through a region's sample: from where to where, and with what loop."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from plectra.files.loops import ALTERNATING, FORWARDS, SampleLoop
 from plectra.graph.zones import Trigger
@@ -18,6 +21,16 @@ class Splice(NamedTuple):
     pieces: tuple[slice, ...] = ()
     """Of the frames in that direction. With none, it is all of them."""
     is_inverted: bool = False
+
+    def length(self, frames: int) -> int:
+        """Of what it makes of so many frames."""
+        return sum(len(range(frames)[each]) for each in self.pieces) or frames
+
+    def applied(self, samples: NDArray[Any]) -> NDArray[Any]:
+        samples = samples[:: self.direction]
+        if self.is_inverted:
+            samples = -np.maximum(samples, np.iinfo(samples.dtype).min + 1)
+        return np.concatenate([samples[x] for x in self.pieces]) if self.pieces else samples
 
 
 def course(

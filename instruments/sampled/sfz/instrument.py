@@ -27,11 +27,8 @@ def sfz(
     `voices` is how many notes can sound at once. All the samples are read now. Opcodes that are not
     played are named in one warning, and a region whose sample is missing is silent, with a warning.
     """
-    zones, clips, faults, close = read_sfz(path)
-    try:
-        signal = played(zones, clips, voices=voices, part=part, tuning=tuning, unit="sfz")
-    finally:
-        close()
+    zones, clips, faults = read_sfz(path)
+    signal = played(zones, clips, voices=voices, part=part, tuning=tuning, unit="sfz")
     faults.warn()
     return signal
 

@@ -1,7 +1,7 @@
 """An SFZ file as zones and clips."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,8 +33,6 @@ class SfzInstrument(NamedTuple):
     zones: ZoneMap
     clips: list[Clip]
     faults: LibraryFaults
-    close: Callable[[], None]
-    """Ends the threads that reading the clips starts."""
 
 
 def read_sfz(name: AnyPath) -> SfzInstrument:
@@ -43,9 +41,9 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
     folders, faults = Folders(), LibraryFaults(str(path))
     text, shelf = parsed(path, folders, faults), ClipShelf(path.parent, folders, faults)
     zones: list[Zone] = []
-    for number, region in enumerate(text.regions):
-        if is_ruled_out(region, text.controllers):
-            continue
+    regions = [each for each in text.regions if not is_ruled_out(each, text.controllers)]
+    shelf.open(each for each in regions if _is_of_a_file(each))
+    for number, region in enumerate(regions):
         settings = RegionSettings(region, number, text, faults)
         for keys, recording in _sources(region, shelf, faults):
             zones += _zones(region, keys, recording, settings, shelf, faults)
@@ -62,7 +60,11 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
         switches=frozenset(key for region in text.regions for key in switches_of(region)),
         first_switch=text.first_switch,
     )
-    return SfzInstrument(whole, shelf.clips, faults, shelf.decoder.close)
+    return SfzInstrument(whole, shelf.clips, faults)
+
+
+def _is_of_a_file(region: SfzRegion) -> bool:
+    return region.get("sample", "")[:1] not in ("", "*") and region.get("end", 1) > 0
 
 
 def _sources(
@@ -70,19 +72,18 @@ def _sources(
 ) -> Iterator[tuple[tuple[int, int], SfzRecording]]:
     """What it plays, on which keys."""
     (low, high), name = keys_of(region), region.get("sample", "").lower()
-    if not name:
-        return
-    if region.get("end", 1) <= 0:  # it is there only to choke others
+    if _is_of_a_file(region):
+        if recording := shelf.recording(region):
+            yield (low, high), recording
+    elif name and region.get("end", 1) <= 0:  # it is there only to choke others
         yield (low, high), generated("*silence")
     elif name in SHAPES:
         for octave in range(low // 12, high // 12 + 1):
             yield (max(low, 12 * octave), min(high, 12 * octave + 11)), generated(name, octave)
     elif name in GENERATORS:
         yield (low, high), generated(name)
-    elif name.startswith("*"):
+    elif name:
         faults.unplayed.add(f"sample={name}")
-    elif recording := shelf.recording(region):
-        yield (low, high), recording
 
 
 def _zones(

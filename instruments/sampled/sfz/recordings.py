@@ -1,7 +1,9 @@
 """A region's sound file: what its header says, and a way to read it as whole numbers."""
 
 import contextlib
+import mmap
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,18 +13,28 @@ from numpy.typing import NDArray
 from plectra.errors import PatchError
 from plectra.files.loops import SampleLoop, loop_of
 from plectra.files.metadata import Metadata, metadata_of
+from plectra.files.ogg import Pages, pages_of
 from plectra.files.padded import as_padded
 from plectra.files.paths import for_libsndfile
-from plectra.files.reading import COUNTED, LOW_RATE, MARKS, MP3_IN_WAV, check_rate, opened
+from plectra.files.reading import (
+    COUNTED,
+    LOW_RATE,
+    MARKS,
+    MP3_IN_WAV,
+    check_rate,
+    check_samples,
+    opened,
+)
 from plectra.files.riff import missing_bytes
-from plectra.graph.nodes import Floats
 
 BITS = {"PCM_S8": 16, "PCM_U8": 16, "PCM_16": 16, "PCM_24": 24, "PCM_32": 24}
 TYPES = {16: np.int16, 24: np.int32}
 LOSSY = ".ogg", ".oga", ".opus", ".mp3"
 """Scaled to their peak, 16 bits hold them with far less noise than they have already."""
 MOST_PACKED = 100
-"""Samples to a byte. A FLAC file's header that claims more is not taken at its word."""
+"""Samples to a byte. A compressed file's header that claims more is not taken at its word."""
+LEAST_MAPPED = 1 << 18
+"""In bytes."""
 
 
 class SfzRecording(NamedTuple):
@@ -40,6 +52,10 @@ class SfzRecording(NamedTuple):
     version: tuple[int, ...] = ()
     """What changes if the file does."""
 
+    def size_of(self, frames: int) -> int:
+        """The bytes that so many frames take, in the channels that are played."""
+        return frames * min(self.channels, 2) * self.bits // 8
+
 
 def recording_of(path: Path) -> SfzRecording:
     status = path.stat()
@@ -47,9 +63,10 @@ def recording_of(path: Path) -> SfzRecording:
         raise PatchError(f"{path} cannot be read as sound: it is empty")
     with open(path, "rb") as file:
         is_usual = file.read(4) in MARKS and not missing_bytes(file) and not as_padded(file)
+        is_usual &= pages_of(file) in (None, Pages(streams=1, are_whole=True))
         metadata = metadata_of(file)
     is_usual &= metadata.chunks.get(b"fmt ", b"")[:2] != MP3_IN_WAV
-    found = (is_usual and _of_integers(path, metadata, size)) or _of_floats(path)
+    found = (is_usual and _of_usual_file(path, metadata, size)) or _of_any_file(path)
     if not found.frames:
         raise PatchError(f"{path} has no frames")
     key = metadata.chunks.get(b"smpl", b"")[12:13] or metadata.chunks.get(b"INST", b"")[:1]
@@ -57,9 +74,10 @@ def recording_of(path: Path) -> SfzRecording:
     return found._replace(key=key[0] if key else None, version=version)
 
 
-def integers(samples: Floats, gain: float, bits: int) -> NDArray[Any]:
+def integers(samples: NDArray[Any], gain: float, bits: int) -> NDArray[Any]:
     top = 2 ** (bits - 1)
-    whole: NDArray[Any] = np.rint(samples * (top / gain)).clip(-top, top - 1).astype(TYPES[bits])
+    scaled = samples * (top / gain)
+    whole: NDArray[Any] = np.rint(scaled, scaled).clip(-top, top - 1, scaled).astype(TYPES[bits])
     return whole << 8 if bits == 24 else whole
 
 
@@ -68,59 +86,79 @@ def gain_for(peak: float, bits: int) -> float:
     return max(peak, 1e-30) / (1 - 2.0 ** (1 - bits))
 
 
-def _of_integers(path: Path, metadata: Metadata, size: int) -> SfzRecording | None:
-    """Nearly every library's files: only their headers are read, until they are played."""
+def _of_usual_file(path: Path, metadata: Metadata, size: int) -> SfzRecording | None:
+    """Nearly every library's files. Of one that holds whole numbers, only the header is read."""
     import soundfile
 
     try:
         with soundfile.SoundFile(for_libsndfile(path)) as file:
-            rate, shape, bits = (
-                file.samplerate,
-                (file.frames, file.channels),
-                BITS.get(file.subtype),
-            )
-            is_counted = file.format in (*COUNTED, "FLAC")
+            rate, shape = file.samplerate, (file.frames, file.channels)
+            if rate < LOW_RATE or not 0 < shape[0] * shape[1] < MOST_PACKED * size:
+                return None
+            check_rate(rate, shape[1], str(path))
+            loop, bits = loop_of(metadata, rate), BITS.get(file.subtype)
+            if file.format == "OGG" and file.channels <= 2:
+                return _of_decoded(path, file.read(dtype="float32", always_2d=True), rate, loop)
+            if not bits or file.format not in (*COUNTED, "FLAC"):
+                return None
     except (soundfile.LibsndfileError, TypeError):
         return None
-    if not (
-        bits and is_counted and rate >= LOW_RATE and 0 < shape[0] * shape[1] < MOST_PACKED * size
-    ):
-        return None
-    check_rate(rate, shape[1], str(path))
 
     def read() -> NDArray[Any]:
         with contextlib.suppress(soundfile.LibsndfileError):
-            kind = np.dtype(TYPES[bits]).name
-            samples: NDArray[Any] = soundfile.read(
-                for_libsndfile(path), dtype=kind, always_2d=True
-            )[0]
+            name, kind = for_libsndfile(path), np.dtype(TYPES[bits]).name
+            samples: NDArray[Any] = soundfile.read(name, dtype=kind, always_2d=True)[0]
             if samples.shape == shape:
                 return samples
         return _read(path, shape, 1.0, bits)
 
+    return SfzRecording(str(path), rate, shape[1], shape[0], bits, read, loop=loop)
+
+
+def _of_any_file(path: Path) -> SfzRecording:
+    """It may go above full scale, and so is read through for its peak."""
+    with opened(path) as reader:
+        if reader.frames is None:
+            blocks = [np.zeros((0, reader.channels)), *reader.blocks()]
+            samples = np.concatenate(blocks, dtype=np.float32)
+            return _of_decoded(path, samples, reader.rate, reader.loop)
+        frames, peak = 0, 0.0
+        for block in reader.blocks():
+            frames, peak = frames + len(block), max(peak, _peak(block))
+    gain = gain_for(peak, 24)
+    read = partial(_read, path, (frames, reader.channels), gain, 24)
     return SfzRecording(
-        str(path), rate, shape[1], shape[0], bits, read, loop=loop_of(metadata, rate)
+        str(path), reader.rate, reader.channels, frames, 24, read, gain, reader.loop
     )
 
 
-def _of_floats(path: Path) -> SfzRecording:
-    """Any other file, which may go above full scale, and so is read through for its peak."""
-    frames, peak, kept = 0, 0.0, []
-    with opened(path) as reader:
-        for block in reader.blocks():
-            frames, peak = frames + len(block), max(peak, block.max(), -block.min())
-            if reader.frames is None:  # it is packed, and costs too much to decode again
-                kept.append(block.astype(np.float32))
+def _of_decoded(
+    path: Path, samples: NDArray[np.float32], rate: int, loop: SampleLoop | None
+) -> SfzRecording:
+    """A compressed file's samples are held until they are read, as decoding them is slow."""
+    (frames, channels), peak = samples.shape, _peak(samples)
+    check_samples(np.array([peak]), str(path))
     bits = 16 if path.suffix.lower() in LOSSY else 24
-    gain, shape = gain_for(float(peak), bits), (frames, reader.channels)
-    held = [integers(np.concatenate(kept, dtype=float), gain, bits)] if kept else []
+    gain = gain_for(peak, bits)
+    held = [_set_apart(integers(samples if bits == 16 else samples.astype(float), gain, bits))]
 
     def read() -> NDArray[Any]:
-        return held.pop() if held else _read(path, shape, gain, bits)
+        return held.pop() if held else _read(path, (frames, channels), gain, bits)
 
-    return SfzRecording(
-        str(path), reader.rate, reader.channels, frames, bits, read, gain, reader.loop
-    )
+    return SfzRecording(str(path), rate, channels, frames, bits, read, gain, loop)
+
+
+def _peak(samples: NDArray[Any]) -> float:
+    return float(max(samples.max(initial=0), -samples.min(initial=0)))
+
+
+def _set_apart(samples: NDArray[Any]) -> NDArray[Any]:
+    """A copy whose memory goes back to the system when it is freed, as the heap's would not."""
+    if samples.nbytes < LEAST_MAPPED:
+        return samples
+    copy = np.ndarray(samples.shape, samples.dtype, mmap.mmap(-1, samples.nbytes))
+    copy[:] = samples
+    return copy
 
 
 def _read(path: Path, shape: tuple[int, int], gain: float, bits: int) -> NDArray[Any]:
