@@ -1,11 +1,14 @@
 """How like sfizz an SFZ file sounds: python -m benchmarks.sound.sfz FOLDER [WORD ...]
 
-Each file under the folder whose opcodes are all played gets the same short takes from both players.
+Each file under the folder gets the same short takes from both players. Both play a copy, which has
+stand-ins for the samples that are missing, and lacks the opcodes that Plectra does not play.
 A file with random opcodes gets many notes, and the ranges of what they vary are compared instead.
 """
 
 import argparse
+import os
 import re
+import shutil
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,9 +19,12 @@ from typing import NamedTuple
 import numpy as np
 import pysfizz
 
-from plectra import PatchError, Score, instruments, prepare
+from plectra import PatchError, Score, Sound, instruments, prepare
 from plectra.graph.nodes import Floats
+from plectra.instruments.sampled.sfz.faults import LibraryFaults
+from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.reader import read_sfz
+from plectra.instruments.sampled.sfz.regions import parsed
 
 RATE, BLOCK, WINDOW = 48000, 480, 9600
 """At any other rate, the filters of pysfizz 0.1.3 are out of tune."""
@@ -36,6 +42,8 @@ class Take(NamedTuple):
     """Time, key, length and velocity."""
     controllers: dict[int, int]
     bend: int = 0
+    moved_at: float = 0
+    """When the controllers are set."""
 
 
 def takes_for(path: Path, text: str) -> Iterator[Take]:
@@ -50,6 +58,10 @@ def takes_for(path: Path, text: str) -> Iterator[Take]:
     for number in layout.controllers:
         for value in 40, 127:
             yield Take(4, [(0.2, first, 2.4, 100)], {number: value})
+        if "smoothcc" in text:
+            yield Take(4, [(0.2, first, 3.4, 100)], {number: 127}, moved_at=1)
+    if "sustain_" in text:
+        yield Take(3, [(0.2, first, 1, 100)], {64: 127})
     for switch in layout.switches:
         yield Take(2, [(0.2, switch, 0.2, 100), (0.6, keys[-1], 1, 100)], {})
     for bend in (-1, 1) if "bend" in text else ():
@@ -61,24 +73,44 @@ def takes_for(path: Path, text: str) -> Iterator[Take]:
         yield Take(6, [(0.2 + 0.8 * i, key, lengths[i], 100) for i, key in enumerate(held)], {})
 
 
-def loaded_by_sfizz(path: Path) -> pysfizz.Synth:
-    """With its samples in memory, as it drops out now and then when it streams them."""
-    player, folder = pysfizz.Synth(RATE, BLOCK), f"default_path={path.absolute().parent}/"
-    text = "<control>\n" + path.read_text("latin-1").replace("default_path=", folder)
-    with tempfile.TemporaryDirectory() as name:
-        text = text.replace("<control>", f"<control> {folder} hint_ram_based=1")
-        (copy := Path(name, "copy.sfz")).write_text(text, "latin-1")
-        player.load_sfz_file(copy)
-    return player
+def prepared(path: Path, folder: Path) -> bool:
+    """Make a file in a copy of the folder fit for both players, and say whether it lost opcodes."""
+    text = re.sub("//.*", "", path.read_text("latin-1"))
+    for name in (unplayed := instruments.sfz_layout(path).unplayed):
+        name = re.escape(name.partition(" ")[0])
+        whole = rf"{name}[^<]*" if name.startswith("<") else rf"(?<![^\s>]){name}(=\S*|(?!\S))"
+        text = re.sub(whole, "", text, flags=re.IGNORECASE)
+    path.unlink()
+    # sfizz drops out now and then when it streams its samples.
+    hint = "<control> hint_ram_based=1 "
+    path.write_text(f"{hint}<global>\n" + text.replace("<control>", hint), "latin-1")
+    for region in parsed(path, Folders(), LibraryFaults("")).regions:
+        name = (region.default_path + region.get("sample", "*")).replace("\\", "/")
+        if "*" not in name and not Folders().find(path.parent, name):
+            add_stand_in((path.parent / name).resolve(), folder)
+    return bool(unplayed)
+
+
+def add_stand_in(path: Path, folder: Path) -> None:
+    """A file of the same name from elsewhere in the folder, or else a falling tone."""
+    if not path.is_relative_to(folder):
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if namesake := next((x for x in folder.rglob("*") if x.name == path.name), None):
+        shutil.copy(namesake, path)
+    else:
+        t = np.arange(RATE) / RATE
+        Sound(0.5 * np.sin(2 * np.pi * 1000 * (1 - np.exp(-2 * t))), RATE).save(path)
 
 
 def by_sfizz(path: Path, take: Take) -> Floats:
-    player = loaded_by_sfizz(path)
+    (player := pysfizz.Synth(RATE, BLOCK)).load_sfz_file(path)
     synth, blocks = player._synth, []
-    for number, value in take.controllers.items():
-        synth.cc(0, number, value)
     synth.pitch_wheel(0, 8191 * take.bend)
     for block in range(round(take.seconds * RATE / BLOCK)):
+        if round(take.moved_at * RATE / BLOCK) == block:
+            for number, value in take.controllers.items():
+                synth.cc(0, number, value)
         for at, key, seconds, velocity in take.notes:
             if round((at + seconds) * RATE / BLOCK) == block:
                 synth.note_off(0, key, 0)
@@ -95,7 +127,7 @@ def by_plectra(path: Path) -> Callable[[Take], Floats]:
         score = Score().control(0, "bend", 2 * take.bend)
         for number, value in take.controllers.items():
             if number < 120:
-                score.control(0, f"cc{number}", value / 127)
+                score.control(take.moved_at, f"cc{number}", value / 127)
         for at, key, seconds, velocity in take.notes:
             score.note(at, key, seconds, velocity / 127)
         return synth.render(take.seconds, score=score).samples
@@ -159,32 +191,43 @@ def ranges(path: Path) -> str:
     return "".join(lines)
 
 
+def compare(folder: Path, words: list[str]) -> None:
+    results: dict[bool, list[tuple[float, float]]] = {False: [], True: []}
+    for path in sorted(folder.rglob("*.sfz")):
+        name = str(path.relative_to(folder))
+        if words and not any(word in name for word in words):
+            continue
+        try:
+            is_reduced, text = prepared(path, folder), path.read_text("latin-1")
+            name += " (reduced)" * is_reduced
+            if RANDOM.search(text):
+                print(f"{name}{ranges(path)}", flush=True)
+                continue
+            db, cents, place = differences(path, text)
+        except PatchError as error:
+            print(f"not played: {error}")
+            continue
+        results[is_reduced].append((db, cents))
+        place = f"\n    {place}" * bool(db > WITHIN_DB)
+        print(f"{db:5.1f} dB {cents:6.1f} cents  {name}{place}", flush=True)
+    for is_reduced, found in results.items():
+        if found:
+            (worst, off), kind = np.transpose(found), "reduced" if is_reduced else "whole"
+            within = (worst <= WITHIN_DB).sum()
+            print(f"{within} of {len(found)} {kind} files are within {WITHIN_DB} dB;")
+            print(f"    the median is {np.median(worst):.2f} dB, {np.median(off):.2f} cents")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("words", nargs="*", help="only the files whose paths have one of these")
-    args, results, skipped = parser.parse_args(), [], 0
+    args = parser.parse_args()
     warnings.simplefilter("ignore")
-    for path in sorted(args.folder.rglob("*.sfz")):
-        if args.words and not any(word in str(path) for word in args.words):
-            continue
-        name, text = path.relative_to(args.folder), re.sub("//.*", "", path.read_text("latin-1"))
-        try:
-            if instruments.sfz_layout(path).unplayed:
-                skipped += 1
-            elif RANDOM.search(text):
-                print(f"{name}{ranges(path)}", flush=True)
-            else:
-                db, cents, place = differences(path, text)
-                results.append((db, cents))
-                place = f"\n    {place}" * bool(db > WITHIN_DB)
-                print(f"{db:5.1f} dB {cents:6.1f} cents  {name}{place}", flush=True)
-        except PatchError:
-            skipped += 1
-    worst, off = np.transpose(results)
-    print(f"{(worst <= WITHIN_DB).sum()} of {len(results)} files are within {WITHIN_DB} dB")
-    print(f"the median file's worst is {np.median(worst):.2f} dB, and {np.median(off):.2f} cents")
-    print(f"{skipped} lack their samples, or have opcodes that are not played")
+    with tempfile.TemporaryDirectory() as name:
+        copy = Path(name).resolve() / "copy"
+        shutil.copytree(args.folder.resolve(), copy, copy_function=os.symlink)
+        compare(copy, args.words)
 
 
 if __name__ == "__main__":

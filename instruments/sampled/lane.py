@@ -3,22 +3,27 @@
 import math
 from collections.abc import Iterable
 
+from plectra.graph.arithmetic import where
 from plectra.graph.signal import Signal, stack
-from plectra.graph.unit import shaper
+from plectra.graph.unit import Unit, shaper
 from plectra.graph.voices import Note
 from plectra.graph.zones import Zone
+from plectra.instruments.sampled.flexible import TINY, FlexSegment
 from plectra.instruments.sampled.modulation import (
+    LONGEST,
     RANGE,
     RANGE_DB,
+    Lag,
     ModulationEnvelope,
     ZoneLfo,
 )
 from plectra.instruments.sampled.values import (
     DEFAULTS,
     ENVELOPES,
-    LFOS,
+    LEVEL_FLEX,
     ONE_SHOT,
     SOUNDFONT,
+    TARGETS,
 )
 from plectra.units.glides import FARTHEST, Glide
 from plectra.units.sampling.bank import held
@@ -41,25 +46,52 @@ def within(x: float, low: float, high: float) -> float:
     return held(x, low, high)
 
 
+@shaper()
+def in_decibels(gain: float) -> float:
+    return 20 / math.log(10.0) * math.log(held(abs(gain), TINY, FARTHEST))
+
+
+class PedalledGate(Unit, rests=True, role="filter"):
+    """A note's gate. With `has_own_pedal`, it closes once the key and `pedal` are both up."""
+
+    is_open: bool = True
+
+    def tick(self, gate: float, is_down: float, has_own_pedal: float, pedal: float) -> float:
+        is_held = (min(gate, is_down) > 0) | ((gate >= 0) & (pedal >= 0.5))
+        self.is_open = self.is_open & is_held
+        return where(has_own_pedal, where(self.is_open, 1.0, min(gate, 0.0)), gate)
+
+
 class Usage:
     """What some zones make of each value."""
 
     def __init__(self, zones: Iterable[Zone]) -> None:
         self.modulated: set[str] = set()
+        """The values that `Lane.value` may give with steps in them."""
         seen: set[tuple[str, float]] = set()
-        everywhere = set(DEFAULTS)
+        everywhere: set[str] | None = None
         for zone in zones:
             seen.update(zone.values.items())
-            everywhere.intersection_update(zone.values)
+            everywhere = set(zone.values) if everywhere is None else everywhere & zone.values.keys()
             self.modulated.update([each.target for each in zone.modulators])
-        self.values = {x: set() if x in everywhere and seen else {DEFAULTS[x]} for x in DEFAULTS}
+        self.values: dict[str, set[float]] = {}
+        for name in {*DEFAULTS, *self.modulated, *(name for name, _ in seen)}:
+            self.values[name] = set() if name in (everywhere or ()) else {DEFAULTS.get(name, 0)}
         for name, value in seen:
             self.values[name].add(value)
+        self.sources: dict[str, list[str]] = {}
+        """The envelopes and the LFOs that move each value."""
+        for name in sorted(self.values):
+            source, _, target = name.partition("_to_")
+            if target and not target.endswith("_lag") and self.constant(name) != 0:
+                self.sources.setdefault(target, []).append(source)
+        self.modulated |= self.sources.keys() - {*TARGETS, "gain"}
 
     def constant(self, name: str) -> float | None:
         """The value, if it is always the same."""
-        is_constant = len(self.values[name]) == 1 and name not in self.modulated
-        return held(min(self.values[name]), -FARTHEST, FARTHEST) if is_constant else None
+        values = self.values.get(name, {0})
+        is_constant = len(values) == 1 and name not in self.modulated
+        return held(min(values), -FARTHEST, FARTHEST) if is_constant else None
 
 
 class Lane:
@@ -70,16 +102,32 @@ class Lane:
         self.made: dict[str, Amount] = {}
         """The values and the sources of modulation, by name."""
         self.is_soundfont = float(usage.constant("dialect") == SOUNDFONT)
-        self.gate: Amount = note.gate
-        if ONE_SHOT in usage.values["loop_mode"]:  # only a choke, at -1, closes its gate
-            self.gate = note.gate + (abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5)
+        self.key_gate = self._key_gate()
+        """Above 0 until the note is released."""
+        self.gate = self.key_gate
+        """The gate of "amp_env". Where LEVEL_FLEX shapes the level, it is open until that ends."""
+        if self.uses(has_flex := f"{LEVEL_FLEX}_to_gain"):
+            self.made[LEVEL_FLEX], is_running = self.flexible(LEVEL_FLEX)
+            self.gate = where(stack(self.value(has_flex)), is_running, self.key_gate)
+
+    def _key_gate(self) -> Signal:
+        gate = self.note.gate
+        if self.uses("has_own_pedal"):
+            pedal = self.value("has_own_pedal"), self.value("pedal")
+            gate = PedalledGate(gate, self.note._is_down, *pedal)
+        if ONE_SHOT in self.usage.values["loop_mode"]:  # only a choke, at -1, closes its gate
+            gate = gate + (abs(stack(self.value("loop_mode")) - ONE_SHOT) < 0.5)
+        return gate
 
     def value(self, name: str) -> Amount:
+        """With its lag, and with its modulation unless the voice adds that through `modulated`."""
         if name not in self.made:
-            constant = self.usage.constant(name)
-            self.made[name] = (
-                self.note.value(name, DEFAULTS[name]) if constant is None else constant
-            )
+            x: Amount | None = self.usage.constant(name)
+            if x is None:
+                x = self.note.value(name, DEFAULTS.get(name, 0))
+                if self.uses(f"{name}_lag"):
+                    x = Lag(self.period, x, self.value(f"{name}_lag"))
+            self.made[name] = x if name in (*TARGETS, "gain") else self.modulated(name, x)
         return self.made[name]
 
     def uses(self, name: str) -> bool:
@@ -108,18 +156,38 @@ class Lane:
         return delay + self.value("delay"), start, attack, hold, decay, sustain, release
 
     def envelope(self, name: str) -> Signal:
-        return ModulationEnvelope(self.period, self.gate, *self.stages(name), self.is_soundfont)
+        return ModulationEnvelope(self.period, self.key_gate, *self.stages(name), self.is_soundfont)
+
+    def flexible(self, name: str) -> tuple[Signal, Signal]:
+        """A flexible envelope, and whether it has yet to pass its last point."""
+        value, timing = self.value, (self.period, self.key_gate)
+        kind = value(f"{name}_is_exponential"), float(name == LEVEL_FLEX)
+        y, spare = stack(0, LONGEST)
+        if self.uses("delay"):
+            y, spare = FlexSegment(*timing, y, spare, -1, value("delay"), 0, 0, *kind)
+        for i in range(int(max(self.usage.values[f"{name}_points"]))):
+            point = (value(f"{name}_{each}{i}") for each in ("time", "level", "shape"))
+            y, spare = FlexSegment(*timing, y, spare, i - value(f"{name}_sustain"), *point, *kind)
+        return y * (spare < 0), spare < 0
 
     def lfo(self, name: str) -> Signal:
         delay = self.scaled(f"{name}_delay") + self.value("delay")
-        shape = self.value(f"{name}_fade"), self.value(f"{name}_shape")
-        return ZoneLfo(self.period, self.scaled(f"{name}_freq"), delay, *shape)
+        wave = (self.value(f"{name}_{each}") for each in ("fade", "shape", "phase", "seed"))
+        return ZoneLfo(self.period, self.scaled(f"{name}_freq"), delay, *wave)
+
+    def source(self, name: str) -> Amount:
+        if name not in self.made:
+            if name.startswith("flex"):
+                self.made[name] = self.flexible(name)[0]
+            else:
+                self.made[name] = self.envelope(name) if name in ENVELOPES else self.lfo(name)
+        return self.made[name]
 
     def modulated(self, target: str, x: Amount) -> Amount:
-        """`x`, and what the envelopes and the LFOs add to the pitch, the cutoff or the level."""
-        for source in (*ENVELOPES[1:], *LFOS):
-            if self.uses(depth := f"{source}_to_{target}"):
-                if source not in self.made:
-                    self.made[source] = (self.lfo if source in LFOS else self.envelope)(source)
-                x = x + self.made[source] * self.value(depth)
+        """`x`, and what the envelopes and the LFOs add to it. The level takes the gain's too."""
+        for name in self.usage.sources.get(target, ()):
+            x = x + self.source(name) * self.value(f"{name}_to_{target}")
+        for name in self.usage.sources.get("gain", ()) if target == "level" else ():
+            factor = self.source(name) * self.value(f"{name}_to_gain")
+            x = x + in_decibels(factor + (1 - self.value(f"{name}_scales_gain")))
         return x

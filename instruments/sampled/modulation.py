@@ -9,7 +9,15 @@ import math
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.packed import RUN
 from plectra.graph.unit import Unit
-from plectra.instruments.sampled.values import SINE
+from plectra.instruments.sampled.values import (
+    FALLING_SAW,
+    PULSE_12,
+    PULSE_75,
+    RANDOM,
+    RISING_SAW,
+    SINE,
+)
+from plectra.units.glides import FARTHEST
 from plectra.units.sampling.bank import held
 from plectra.units.trigonometry import sin_quarter, wrap
 
@@ -21,6 +29,8 @@ RANGE = RANGE_DB / 20 * math.log(10)
 FLOOR = math.exp(-RANGE)
 SHORTEST, LONGEST = 1e-9, 1e7
 """In seconds."""
+SCRAMBLE = 7919.37
+"""What is left of a product with this, past its whole part, passes for a random number."""
 
 
 class PeriodCount(Unit, rests=True, role="source"):
@@ -47,10 +57,9 @@ class Periodic(Unit):
         return where(is_new, 0.0, (goal - start) * (1 / PERIOD))
 
 
-class ModulationSource(Periodic, rests=True, role="source"):
+class Ageing(Periodic):
     age: float = 0.0
     """In seconds, from the start of the period in which the note began."""
-    y: float = 0.0
 
     def grow(self, period: float) -> tuple[bool, float]:
         """Whether the lane is due, and the seconds by which it has aged."""
@@ -59,22 +68,71 @@ class ModulationSource(Periodic, rests=True, role="source"):
         self.age += seconds
         return is_due, seconds
 
+
+class ModulationSource(Ageing, rests=True, role="source"):
+    y: float = 0.0
+
     def tick(self) -> float:
         return self.y
 
 
+class Lag(ModulationSource, role="filter"):
+    """Follows `x` in a straight line, and arrives `seconds` after its last change."""
+
+    goal: float = 0.0
+    speed: float = 0.0
+
+    def tune(self, period: float, x: float, seconds: float) -> None:
+        is_due, passed = self.grow(period)
+        goal = where(is_due, held(x, -FARTHEST, FARTHEST), self.goal)
+        gap = goal - self.y
+        self.speed = where(goal != self.goal, abs(gap) / max(seconds, SHORTEST), self.speed)
+        self.goal, step = goal, self.speed * passed
+        self.y = where((self.age == 0) | (abs(gap) <= step), goal, self.y + held(gap, -step, step))
+
+
 class ZoneLfo(ModulationSource, role="source", output=(-1, 1)):
-    """A triangle or a sine that rises from 0 after `delay`, and fades in over `fade` seconds."""
+    """A wave that begins at `phase` after `delay`, and fades in over `fade` seconds.
+
+    At a phase of 0, a triangle or a sine rises from 0. A random wave steps twice in each cycle,
+    through numbers that follow from `seed`.
+    """
 
     turns: float = 0.0
+    is_late: bool = False
+    """Whether it was last in the second half of a cycle."""
+    draw: float = 0.0
 
-    def tune(self, period: float, hertz: float, delay: float, fade: float, shape: float) -> None:
+    def tune(
+        self,
+        period: float,
+        hertz: float,
+        delay: float,
+        fade: float,
+        shape: float,
+        phase: float,
+        seed: float,
+    ) -> None:
         is_due, seconds = self.grow(period)
         run = held(self.age - delay, 0.0, LONGEST)
         self.turns = wrap(self.turns + held(hertz, -self.rate, self.rate) * min(seconds, run))
-        x = max(min(self.turns, 0.5 - self.turns), -0.5 - self.turns)
-        y = where(shape == SINE, sin_quarter(x), 4 * x) * where(run < fade, run / fade, 1.0)
+        turns = wrap(self.turns + held(phase, -LONGEST, LONGEST))
+        x = max(min(turns, 0.5 - turns), -0.5 - turns)
+        y = where(shape == SINE, sin_quarter(x), 4 * x)
+        if anywhere(shape > SINE):
+            y = where(shape > SINE, self.edged(is_due, turns - math.floor(turns), shape, seed), y)
+        y = where(self.age < delay, 0.0, y * where(run < fade, run / fade, 1.0))
         self.y = where(is_due, y, self.y)
+
+    def edged(self, is_due: bool, share: float, shape: float, seed: float) -> float:
+        """The waves that jump, at this share of their cycle."""
+        is_late = where(is_due, share >= 0.5, self.is_late)
+        steps = (shape == RANDOM) & is_due & ((is_late != self.is_late) | (self.age == 0))
+        draw = wrap(SCRAMBLE * (self.draw + held(seed, 0.0, 2.0)))
+        self.is_late, self.draw = is_late, where(steps, draw, self.draw)
+        width = where(shape == PULSE_12, 0.125, 0.75 - 0.25 * (shape - PULSE_75))
+        y = where(shape == RISING_SAW, 2 * share - 1, where(share < width, 1.0, 0.0))
+        return where(shape == RANDOM, 2 * self.draw, where(shape == FALLING_SAW, 1 - 2 * share, y))
 
 
 def fallen(top: float, seconds: float, whole: float, is_straight: float) -> float:

@@ -27,13 +27,17 @@ NO_LOOP, LOOPS, LOOPS_WHILE_HELD, ONE_SHOT = range(4)
 """The values of "loop_mode". A one-shot plays to its end, and ignores the release."""
 NO_FILTER, LOWPASS, HIGHPASS, BANDPASS, NOTCH, LOWPASS_1, HIGHPASS_1 = range(7)
 """The values of "filter". The last two have one pole, and the others two."""
-TRIANGLE, SINE = range(2)
+TRIANGLE, SINE, PULSE_75, SQUARE, PULSE_25, PULSE_12, RISING_SAW, FALLING_SAW, RANDOM = range(9)
+"""The values of an LFO's "shape". A pulse is 1 for that percentage of a cycle, and else 0."""
 SOUNDFONT, SFZ = range(2)
 """The values of "dialect", which says whose curves the envelopes have, and whose law of panning."""
 
 ENVELOPES = "amp_env", "mod_env", "filter_env"
-LFOS = "vibrato", "mod_lfo", "filter_lfo"
+LFOS = "vibrato", "mod_lfo"
 TARGETS = "pitch", "cutoff", "level"
+"""The voice itself spreads the modulation of these over a period."""
+LEVEL_FLEX = "flex0"
+"""In a zone that has this flexible envelope, it decides when the lane ends."""
 
 DEFAULTS: dict[str, float] = {
     "dialect": SOUNDFONT,
@@ -67,7 +71,6 @@ DEFAULTS: dict[str, float] = {
     "cutoff": 13500,  # cents above 8.176 Hz
     "resonance": 0,  # dB
     "filter_stages": 1,  # so many of it in series, up to 3
-    # A second filter, which no envelope or LFO moves.
     "filter2": NO_FILTER,
     "cutoff2": 13500,
     "resonance2": 0,
@@ -97,4 +100,14 @@ DEFAULTS: dict[str, float] = {
     # How far each moves the pitch and the cutoff in cents, and the level in dB.
     **{f"{source}_to_{target}": 0 for source in (*ENVELOPES[1:], *LFOS) for target in TARGETS},
 }
-"""Every value that a zone can have. A stereo sample is two zones."""
+"""The usual values of a zone. A stereo sample is two zones. These others are 0 by default:
+
+    lfoN_freq and so on     any number of further LFOs, with a `_phase` in turns and a `_seed` too
+    flexN_points            the size of a flexible envelope, which is 0 before and after its points
+    flexN_sustain           the point at which it waits for the release
+    flexN_timeI, flexN_levelI, flexN_shapeI, flexN_is_exponential      as in `FlexSegment`
+    SOURCE_to_VALUE         how far an envelope or an LFO moves any value
+    SOURCE_scales_gain      1 if the gain is multiplied by the source times its `_to_gain`
+    VALUE_lag               the seconds over which a step in any value is spread
+    has_own_pedal, pedal    with the first, the second holds the note in place of the part's pedals
+"""

@@ -97,6 +97,8 @@ SFZ = b"""#define $K 60
 <group> cutoff=900 fil_type=lpf_4p resonance=6 pan_oncc1=50 pan_curvecc1=7 ampeg_release=0.1
 <region> hikey=$K amp_velcurve_64=0.8 offset_random=9 off_by=1 polyphony=2 loop_type=alternate
 <region> lokey=c#4 group=1 xfin_lovel=0 xfin_hivel=90 seq_length=2 lfo1_freq=5 lfo1_pitch=20
+eg1_ampeg=1 eg1_sustain=1 eg1_level1=1 eg1_time2=0.1 eg1_shape2=-3 eg1_freq_lfo1=2 loop_crossfade=1
+var1_pan=9 var1_oncc1=1 var1_oncc131=1 var1_mod=mult pan_smoothcc1=20 sustain_cc=90 lfo1_wave=12
 #include "good.txt" /* a release */ <curve> curve_index=7 v000=-1 v127=1"""
 OTHERS["a.sfz"] = lambda: SFZ
 FILES = SOUNDS | TABLES | OTHERS | BANKS

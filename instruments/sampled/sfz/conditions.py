@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from plectra.graph.zones import ANY, Interval, Polyphony, Sense, Trigger
-from plectra.instruments.sampled.sfz.curves import EXTENDED, KNOBS, steps_between
-from plectra.instruments.sampled.sfz.opcodes import FAST, NORMAL, TIMED
+from plectra.instruments.sampled.sfz.curves import KNOBS, reading_of, steps_between
+from plectra.instruments.sampled.sfz.opcodes import FAST, NORMAL, SUSTAIN_PEDAL, TIMED
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 
 FAST_OFF_SECONDS = 0.006
 CONTROL_KEY = 60
-OFF_RANGE = 9
-"""A timed choke falls by e to this power in its time, as a release does."""
+STRAIGHTEST_SHAPE = -3
+"""A timed choke whose `off_shape` is above this fades in a straight line."""
 _READINGS = {
     "vel": Sense.VELOCITY,
     "chanaft": Sense.PRESSURE,
@@ -45,7 +45,15 @@ def is_ruled_out(region: SfzRegion, controllers: Mapping[int, float]) -> bool:
 
 
 def trigger_of(region: SfzRegion) -> Trigger:
-    return Trigger.CONTROL if _triggering(region) else region.get("trigger", Trigger.ATTACK)
+    trigger: Trigger = region.get("trigger", Trigger.ATTACK)
+    if trigger == Trigger.RELEASE and has_own_pedal(region):
+        trigger = Trigger.KEY_RELEASE
+    return Trigger.CONTROL if _triggering(region) else trigger
+
+
+def has_own_pedal(region: SfzRegion) -> bool:
+    """Whether it ignores the sustain pedal, and is held by another controller or by none."""
+    return not region.get("sustain_sw", True) or region["sustain_cc"] != SUSTAIN_PEDAL
 
 
 def _triggering(region: SfzRegion) -> list[int]:
@@ -55,26 +63,27 @@ def _triggering(region: SfzRegion) -> list[int]:
 
 
 def rules_of(region: SfzRegion, channels: int) -> Iterator[dict[str, Any]]:
-    """The fields of its `Zone`s that say so, once for each controller that starts it, or once."""
-    off_mode = region.get("off_mode", TIMED if "off_time" in region else FAST)
-    timed = max(region["off_time"] / OFF_RANGE, FAST_OFF_SECONDS)
+    """The fields of `Zone` that say when it starts and stops.
+
+    A region that several controllers start needs a zone for each, and any other needs one.
+    """
     trigger, group = trigger_of(region), int(region["group"])
     rules = {
         "trigger": trigger,
         "turn": (int(region["seq_position"]) - 1, int(region["seq_length"])),
         "group": group,
         "off_by": int(region["off_by"]) or None,
-        "off_seconds": {FAST: FAST_OFF_SECONDS, NORMAL: None, TIMED: timed}[off_mode],
-        "off_is_exponential": off_mode == TIMED and timed > FAST_OFF_SECONDS,
+        **_choking(region),
         "key_down": region["sw_down"],
         "key_up": region["sw_up"],
         "spares_louder": region.get("note_selfmask", True),
     }
     # The regions of a `group` share a limit, and otherwise those under the header that gives it.
+    # The first kind of limit gets the even numbers, and the second the odd ones.
     limit = region.opcodes.get("polyphony")
     shared = 2 * limit.header + 1 if limit and "group" not in region else 2 * group
     rules["polyphony"] = Polyphony(channels * int(region["polyphony"]), shared)
-    shared = 2 * group + (trigger >= Trigger.RELEASE)
+    shared = 2 * group + (trigger >= Trigger.RELEASE)  # a release does not choke its own note
     rules["key_polyphony"] = Polyphony(channels * int(region["note_polyphony"]), shared)
     conditions = {x: interval for x, interval in _conditions(region).items() if x not in KNOBS}
     if trigger != Trigger.CONTROL:
@@ -88,13 +97,22 @@ def rules_of(region: SfzRegion, channels: int) -> Iterator[dict[str, Any]]:
         }
 
 
+def _choking(region: SfzRegion) -> dict[str, Any]:
+    mode = region.get("off_mode", TIMED if "off_time" in region else FAST)
+    is_curved = region["off_shape"] <= STRAIGHTEST_SHAPE
+    seconds = region["off_time"] / (-region["off_shape"] if is_curved else 1)
+    if mode == TIMED and seconds > FAST_OFF_SECONDS:
+        return {"off_seconds": seconds, "off_is_exponential": is_curved}
+    return {"off_seconds": None if mode == NORMAL else FAST_OFF_SECONDS}
+
+
 def _conditions(region: SfzRegion, prefix: str = "") -> dict[int, Interval]:
+    """The ranges that opcodes such as `lovel` give, or with a prefix, such as `on_locc64`."""
     found: dict[int, Interval] = {}
     for name, value, *_ in region.opcodes.values():
         if name.pattern.startswith(prefix) and (what := _BOUNDS.get(name.pattern[len(prefix) :])):
             is_high, kind = what
-            number = _READINGS[kind] if kind in _READINGS else name.numbers[0]
-            reading = number if kind in _READINGS else EXTENDED.get(number, number)
+            reading = _READINGS[kind] if kind in _READINGS else reading_of(name.numbers[0])
             (low, high), bound = found.get(reading, ANY), _bound(kind, value, is_high)
             if is_high and bound < 1:
                 found[reading] = low, bound
@@ -108,6 +126,7 @@ def _conditions(region: SfzRegion, prefix: str = "") -> dict[int, Interval]:
 
 
 def _bound(kind: str, value: float, is_high: bool) -> float:
+    """One end of a range, on the scale of its reading, which is from 0 to 1."""
     if kind == "bend":
         return (value + 8192 + (0.5 if is_high else -0.5)) / 16384 + (is_high and value >= 8191)
     if kind == "rand":

@@ -47,21 +47,34 @@ def through(points: Mapping[int, float]) -> Points:
     return tuple(np.interp(_STEPS, steps, heights).tolist())
 
 
-@functools.lru_cache(1 << 10)
+def reading_of(controller: int) -> int:
+    return EXTENDED.get(controller, controller)
+
+
 def controller_curve(
     controller: int, points: Points = LINE, step: float = 0, draw: int = 0
 ) -> Curve:
     """`step` is a share of the whole. Each `draw` has random numbers unrelated to the others'."""
-    if controller in (RANDOM, SIGNED_RANDOM):
-        # Both channels of a sample must get the same number, so it is the note's. A zigzag of it is
-        # just as even, and has next to no correlation with a zigzag of another pitch.
-        points = (points + points[-2:0:-1]) * (17 + draw) if points == LINE else points
+    is_drawn = controller in (RANDOM, SIGNED_RANDOM) and points == LINE
+    return _controller_curve(controller, _zigzag(draw) if is_drawn else points, step)
+
+
+def _zigzag(draw: int) -> Points:
+    """Both channels of a sample must get the same random number, so it is the note's.
+
+    A zigzag of that is just as even, and has next to no correlation with a zigzag of another pitch.
+    """
+    return LINE * (17 + draw)
+
+
+@functools.lru_cache(1 << 10)
+def _controller_curve(controller: int, points: Points, step: float) -> Curve:
     if controller in (WHEEL, SIGNED_RANDOM):
         points = tuple(2 * each - 1 for each in points)
     if step:
         fine = np.interp(_X, np.linspace(0, 1, len(points)), points)
         points = tuple((np.trunc(fine / step + 1e-9) * step).tolist())
-    return Curve(EXTENDED.get(controller, controller), points)
+    return Curve(reading_of(controller), points)
 
 
 def resolved(curve: Curve, controllers: Mapping[int, float]) -> Curve:

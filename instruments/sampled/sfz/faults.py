@@ -34,7 +34,7 @@ class LibraryFaults:
     def __init__(self, file: str) -> None:
         self.file = file
         self.unplayed: set[str] = set()
-        """Opcodes and headers."""
+        """The opcodes and the headers that are not played."""
         self._found: defaultdict[str, dict[tuple[SourceLine, str], None]] = defaultdict(dict)
 
     def add(self, kind: str, line: SourceLine, cause: str) -> None:
@@ -47,7 +47,7 @@ class LibraryFaults:
         return f"{line}: {cause}" + f" (and {len(found) - 1} more like it)" * (len(found) > 1)
 
     def warn(self) -> None:
-        """For the caller of the function that calls this."""
+        """The warnings point at the line that called `sfz`."""
         messages = [message for kind in self._found if (message := self.first(kind))]
         if names := sorted(self.unplayed):
             rest = f" and {len(names) - MOST_NAMES} more" * (len(names) > MOST_NAMES)

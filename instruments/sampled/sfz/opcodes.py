@@ -10,6 +10,10 @@ from plectra.graph.zones import Trigger
 from plectra.instruments.sampled import values
 
 MOST_FRAMES = 1 << 32
+MOST_POINTS, MOST_LAPS = 32, 128
+"""The first is of a flexible envelope. The second is of a sample or a loop that is counted."""
+EQ_BANDS = 1, 2, 3
+SUSTAIN_PEDAL = 64
 
 
 class Amount(NamedTuple):
@@ -20,6 +24,16 @@ class Amount(NamedTuple):
     high: float
 
 
+class SfzDestination(NamedTuple):
+    """Something that an LFO, a flexible envelope or a variable can move."""
+
+    opcode: str
+    value: str
+    """What the voice calls it."""
+    scale: float = 1
+    """From the opcode's unit to the value's."""
+
+
 TEXT, KEY = "text", "key"
 Form = Amount | Mapping[str, object] | str
 """What an opcode's value is: a number, one of some words, any text, or a key's number or name."""
@@ -28,10 +42,35 @@ _SECONDS, _CENTS, _DB = Amount(0, 0, 100), Amount(0, -24000, 24000), Amount(0, -
 _PERCENT, _FRAMES = Amount(0, -100, 100), Amount(0, 0, MOST_FRAMES)
 _GAIN, _RATE = Amount(100, 0, 10000), Amount(0, 0, 1000)
 _ANY = Amount(0, -MOST_FRAMES, MOST_FRAMES)
-ENVELOPES = {"ampeg": "amp_env", "pitcheg": "mod_env", "fileg": "filter_env"}
+_SHAPE, _FALL = Amount(0, -100, 100), Amount(-9, -100, 100)
+"""The second is by default the shape that a decay or a release has in sfizz."""
+ENVELOPES = {
+    "ampeg": ("amp_env", None),
+    "pitcheg": ("mod_env", "pitch"),
+    "fileg": ("filter_env", "cutoff"),
+}
+"""The voice's name for each, and its destination."""
 STAGES = "delay", "start", "attack", "hold", "decay", "sustain", "release"
-LFOS = {"amplfo": "level", "pitchlfo": "pitch", "fillfo": "cutoff"}
+LFOS = {"amplfo": "volume", "pitchlfo": "pitch", "fillfo": "cutoff"}
 SCOPES = "global", "master", "group"
+DESTINATIONS = {
+    "pitch": SfzDestination("tune", "pitch"),
+    "volume": SfzDestination("volume", "level"),
+    "amplitude": SfzDestination("amplitude", "gain", 0.01),
+    "pan": SfzDestination("pan", "balance", 0.01),
+    "width": SfzDestination("width", "pan", 0.01),
+    **{x: SfzDestination(x, x) for x in ("cutoff", "cutoff2", "resonance", "resonance2")},
+    **{
+        f"eq{band}{name}": SfzDestination(f"eq{band}_{name}", f"eq{band}_{value}")
+        for band in EQ_BANDS
+        for name, value in {"freq": "freq", "bw": "octaves", "gain": "db"}.items()
+    },
+}
+"""By the ends of their opcodes, as in `lfo1_pitch`."""
+_DEPTHS = {
+    re.sub(r"eq\d", "eqN", name): Amount(0, -48, 48) if name == "volume" else _CENTS
+    for name in DESTINATIONS
+}
 
 MODULATED: dict[str, Amount] = {
     "delay": _SECONDS,
@@ -55,13 +94,19 @@ MODULATED: dict[str, Amount] = {
     "fileg_depth": _CENTS,
     **{f"{each}_{x}": _SECONDS for each in (*LFOS, "lfoN") for x in ("delay", "fade")},
     **{f"{each}_freq": _RATE for each in (*LFOS, "lfoN")},
-    **dict.fromkeys(("pitchlfo_depth", "fillfo_depth", "lfoN_pitch", "lfoN_cutoff"), _CENTS),
-    **dict.fromkeys(("amplfo_depth", "lfoN_volume"), Amount(0, -48, 48)),
+    **dict.fromkeys(("pitchlfo_depth", "fillfo_depth"), _CENTS),
+    "amplfo_depth": _DEPTHS["volume"],
+    "lfoN_phase": Amount(0, -1, 1),
+    "egN_timeN": _SECONDS,
+    "egN_levelN": Amount(0, -1, 1),
+    **{f"{source}_{name}": x for source in ("lfoN", "egN") for name, x in _DEPTHS.items()},
+    **dict.fromkeys(("lfoN_freq_lfoN", "egN_freq_lfoN"), Amount(0, -1000, 1000)),
 }
 """Each also has the forms of `MODULATIONS`."""
-MODULATIONS = "onccN", "curveccN", "stepccN", "random", "veltrack"
+MODULATIONS = "onccN", "curveccN", "stepccN", "smoothccN", "random", "veltrack"
 
 _CURVES = {"gain": 1, "power": 0.5}
+_SWITCH = {"on": True, "off": False}
 _FILTERS = {
     "lpf_1p": (values.LOWPASS_1, 1),
     "hpf_1p": (values.HIGHPASS_1, 1),
@@ -88,7 +133,7 @@ PLAIN: dict[str, Form] = {
     **dict.fromkeys(("sw_previous", "sw_down", "sw_up"), KEY),
     **{f"on_{end}{each}": _ANY for end in _ENDS for each in ("ccN", "hdccN")},
     **dict.fromkeys(("polyphony", "note_polyphony"), Amount(0, 1, 65536)),
-    "note_selfmask": {"on": True, "off": False},
+    "note_selfmask": _SWITCH,
     **{f"{end}{each}": _ANY for end in _ENDS for each in _RANGES},
     **dict.fromkeys(("seq_length", "seq_position"), Amount(1, 1, 10000)),
     "trigger": {
@@ -102,6 +147,9 @@ PLAIN: dict[str, Form] = {
     **dict.fromkeys(("group", "off_by", "end"), _ANY),
     "off_mode": {"fast": FAST, "normal": NORMAL, "time": TIMED},
     "off_time": Amount(0.006, 0, 100),
+    "off_shape": _FALL,
+    "sustain_sw": _SWITCH,
+    "sustain_cc": Amount(SUSTAIN_PEDAL, 0, 127),
     "loop_mode": {
         "no_loop": values.NO_LOOP,
         "one_shot": values.ONE_SHOT,
@@ -109,7 +157,8 @@ PLAIN: dict[str, Form] = {
         "loop_sustain": values.LOOPS_WHILE_HELD,
     },
     **dict.fromkeys(("loop_start", "loop_end"), _FRAMES),
-    "count": Amount(0, 0, 128),
+    **dict.fromkeys(("count", "loop_count"), Amount(0, 0, MOST_LAPS)),
+    "loop_crossfade": _SECONDS,
     "loop_type": {"forward": FORWARDS, "alternate": ALTERNATING, "backward": BACKWARDS},
     "direction": {"forward": 1, "reverse": -1},
     "phase": {"normal": 1, "invert": -1},
@@ -126,7 +175,19 @@ PLAIN: dict[str, Form] = {
     **{f"xf{way}_{end}{x}": _ANY for way in ("in", "out") for end in _ENDS for x in _RANGES[:2]},
     **{f"xf_{each}curve": _CURVES for each in ("key", "vel", "cc")},
     **dict.fromkeys(("fil_type", "fil2_type"), _FILTERS),
-    "lfoN_wave": {"0": values.TRIANGLE, "1": values.SINE},
+    **{f"{each}_attack_shape": _SHAPE for each in ENVELOPES},
+    **{f"{each}_{stage}_shape": _FALL for each in ENVELOPES for stage in ("decay", "release")},
+    "ampeg_dynamic": Amount(0, 0, 1),
+    "lfoN_wave": {
+        **{str(wave): wave for wave in range(values.RANDOM)},  # the voice numbers them as SFZ does
+        **dict.fromkeys(("-1", "12"), values.RANDOM),
+    },
+    "egN_shapeN": _SHAPE,
+    "egN_sustain": Amount(0, 0, MOST_POINTS),
+    "egN_ampeg": _ANY,
+    **{f"varN_{name}": depth for name, depth in _DEPTHS.items()},
+    **dict.fromkeys(("varN_onccN", "varN_curveccN"), _ANY),
+    "varN_mod": {"add": "add", "mult": "mult"},
 }
 FORMS: dict[str, Form] = {
     **{f"{name}_{each}": _ANY for name in MODULATED for each in MODULATIONS},
@@ -138,15 +199,16 @@ FORMS: dict[str, Form] = {
 STAND_INS = {"bpf_1p": "bpf_2p", "brf_1p": "brf_2p"}
 """The nearest filter to some that are not played."""
 NEUTRAL = {
-    **{"lochan": "1", "hichan": "16", "output": "0", "effectN": "0", "lobpm": "0", "hibpm": "500"},
-    **{"rt_dead": "on", "sustain_sw": "on", "sostenuto_sw": "on", "sw_vel": "current"},
+    **{"lochan": 1, "hichan": 16, "loprog": 0, "hiprog": 127, "lobpm": 0, "hibpm": 500},
+    **{"output": 0, "effectN": 0, "bend_step": 1, "bend_smooth": 0, "eqN_type": "peak"},
+    **{"rt_dead": "on", "sostenuto_sw": "on", "sw_vel": "current"},
 }
 """Opcodes that are not played, and the values with which they would do nothing."""
-REMARKS = re.compile(r"(label|hint)_.*|.*_label|mdN|image")
-"""They make no sound in any player."""
+REMARKS = re.compile(r"(label|hint)_.*|.*_label|mdN|image|egN_points|(pitcheg|fileg|egN)_dynamic")
+"""They make no sound, or only say what is so in any case."""
 
 _SPELLINGS = [
-    (r"^(loop|off|bend|fil|rt)(mode|start|end|by|up|down|type|decay)$", r"\1_\2"),
+    (r"^(loop|off|bend|fil|rt)(mode|start|end|by|up|down|step|type|decay)$", r"\1_\2"),
     (r"^polyphony_group$", "group"),
     (r"^set_realcc", "set_hdcc"),
     (r"^(lo|hi)realcc", r"\1hdcc"),

@@ -1,6 +1,8 @@
 """An SFZ file as zones and clips."""
 
+import functools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,16 +19,18 @@ from plectra.instruments.sampled.sfz.conditions import (
     trigger_of,
 )
 from plectra.instruments.sampled.sfz.course import course
+from plectra.instruments.sampled.sfz.draft import ZoneDraft
 from plectra.instruments.sampled.sfz.faults import LibraryFaults
 from plectra.instruments.sampled.sfz.folders import Folders
 from plectra.instruments.sampled.sfz.generators import GENERATORS, SHAPES, generated
 from plectra.instruments.sampled.sfz.recordings import SfzRecording
 from plectra.instruments.sampled.sfz.regions import MOST_REGIONS, SfzRegion, parsed
-from plectra.instruments.sampled.sfz.settings import RegionSettings
+from plectra.instruments.sampled.sfz.settings import settings_of
 from plectra.instruments.sampled.values import NO_LOOP, Clip
 
 _FOR_GENERATORS = "phase", "trigger", "on_", "ampeg_sustain"
-"""Of all that `course` reads. The rest would count frames, which a generator does not have."""
+"""The opcodes of `course` that apply to a generator. The others count frames, and it has none."""
+_OF_PLACE = re.compile(r"(\w+_to_)?(balance|pan|position)(_lag)?")
 
 
 class SfzInstrument(NamedTuple):
@@ -44,10 +48,10 @@ def read_sfz(name: AnyPath) -> SfzInstrument:
     regions = [each for each in text.regions if not is_ruled_out(each, text.controllers)]
     shelf.open(each for each in regions if _is_of_a_file(each))
     for number, region in enumerate(regions):
-        settings = RegionSettings(region, number, text, faults)
+        settings = settings_of(region, number, text, faults)
         for keys, recording in _sources(region, shelf, faults):
             zones += _zones(region, keys, recording, settings, shelf, faults)
-        if len(zones) > 2 * MOST_REGIONS:  # as many as that of stereo regions have
+        if len(zones) > 2 * MOST_REGIONS:  # a stereo region has two
             raise region.line.error(
                 f"there are over {MOST_REGIONS:,} regions, counting a generator's octaves"
             )
@@ -90,7 +94,7 @@ def _zones(
     region: SfzRegion,
     keys: tuple[int, int],
     recording: SfzRecording,
-    settings: RegionSettings,
+    settings: ZoneDraft,
     shelf: ClipShelf,
     faults: LibraryFaults,
 ) -> Iterator[Zone]:
@@ -124,18 +128,29 @@ def _placed(
     values: dict[str, float], modulators: list[Modulator], side: int, gain: float
 ) -> tuple[dict[str, float], tuple[Modulator, ...]]:
     """For the left channel (-1), the right one (1) or a mono sample (0)."""
-    # What each value becomes, and what it is multiplied by.
-    if side:
-        moves = {"gain": ("gain", gain), "pan": ("pan", side), "balance": ("balance", side)}
-    else:  # in the middle, each side has all of it, as it has of a stereo sample's channel
-        moves = {"gain": ("gain", gain * math.sqrt(2)), "balance": ("pan", 1)}
-        moves |= {"pan": ("pan", 0), "position": ("position", 0)}
-    own = {name: value for name, value in values.items() if name not in moves}
-    own |= {to: by * values[name] for name, (to, by) in moves.items() if by and name in values}
+    if not side:  # in the middle, each side has all of it, as it has of a stereo sample's channel
+        gain *= math.sqrt(2)
+    own = {}
+    for name, value in values.items():
+        new_name, factor = ("gain", gain) if name == "gain" else _for_channel(name, side)
+        if factor:
+            own[new_name] = factor * value
     moved = []
     for each in modulators:
-        if each.multiplies or each.target not in moves:
+        name, factor = ("gain", gain) if each.target == "gain" else _for_channel(each.target, side)
+        if each.multiplies or (name, factor) == (each.target, 1):
             moved.append(each)
-        elif (move := moves[each.target])[1]:
-            moved.append(Modulator(move[0], move[1] * each.amount, each.curves))
+        elif factor:
+            moved.append(Modulator(name, factor * each.amount, each.curves))
     return own, tuple(moved)
+
+
+@functools.lru_cache(1 << 12)
+def _for_channel(name: str, side: int) -> tuple[str, float]:
+    """What a value is called in one channel's zone, and a factor for it, which is 0 to drop it."""
+    if not (found := _OF_PLACE.fullmatch(name)):
+        return name, 1
+    source, place, lag = found.groups("")
+    if side:
+        return name, 1 if lag or place == "position" else side
+    return f"{source}pan{lag}", place == "balance"

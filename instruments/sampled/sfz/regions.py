@@ -17,7 +17,7 @@ MOST_REGIONS, MOST_OPCODES = 50_000, 5_000_000
 """The second is for all regions together, counting what each inherits."""
 LEVELS = *opcodes.SCOPES, "region"
 FIRST_CONTROLLERS = {7: 100 / 127, 10: 0.5, 11: 1.0}
-EQ_BANDS = 1, 2, 3
+_SET_BY_KEY = [opcodes.named(each) for each in ("lokey", "hikey", "pitch_keycenter")]
 
 
 class Opcode(NamedTuple):
@@ -117,7 +117,7 @@ class _HeaderParser:
         if self.header.name not in (*LEVELS, "control", "curve"):
             return
         text, name = statement.value or "", opcodes.named(statement.name[:100])
-        if not _is_played(name) or (name.pattern == "vN") > (self.header.name == "curve"):
+        if not _is_played(name) or (name.pattern == "vN" and self.header.name != "curve"):
             self._skip(name, statement)
         elif (value := self._value(name, text, statement)) is None:
             return
@@ -132,12 +132,14 @@ class _HeaderParser:
         else:
             if name.pattern.endswith("ccN"):
                 self.text.used_controllers.add(name.numbers[-1])
-            is_key = name.name == "key"
-            for each in map(opcodes.named, _KEY_SETS) if is_key else [name]:
+            elif name.name == "sustain_cc":
+                self.text.used_controllers.add(int(value))
+            for each in _SET_BY_KEY if name.name == "key" else [name]:
                 self.own[each.name] = Opcode(each, value, statement.line, self.headers)
 
     def _skip(self, name: OpcodeName, statement: Statement) -> None:
-        is_neutral = opcodes.NEUTRAL.get(name.pattern) == statement.value
+        number, _ = opcodes.number_in(text := statement.value or "")
+        is_neutral = opcodes.NEUTRAL.get(name.pattern) == (text if number is None else number)
         if not (is_neutral or opcodes.REMARKS.fullmatch(name.pattern)):
             self.faults.unplayed.add(statement.name)
 
@@ -172,13 +174,14 @@ class _HeaderParser:
         return -1 if value < 0 else int(min(value, 1000) + shift)
 
 
-_KEY_SETS = "lokey", "hikey", "pitch_keycenter"
-
-
 def _is_played(name: OpcodeName) -> bool:
     if name.pattern not in FORMS:
         return False
-    if name.pattern.startswith("eqN") and name.numbers[0] not in EQ_BANDS:
+    before, band, _ = name.pattern.partition("eqN")
+    if band and name.numbers[before.count("N")] not in opcodes.EQ_BANDS:
+        return False
+    is_of_point = name.pattern.startswith(("egN_timeN", "egN_levelN", "egN_shapeN"))
+    if is_of_point and name.numbers[1] >= opcodes.MOST_POINTS:
         return False
     if name.pattern.startswith(("on_", "vN", "amp_velcurve")):
         return name.numbers[0] < 128

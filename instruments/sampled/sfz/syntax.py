@@ -48,7 +48,7 @@ class Preprocessor:
         return self._in_file((self._path,))
 
     def _in_file(self, chain: tuple[Path, ...]) -> Iterator[Statement]:
-        """Of the last file, which those before it have included."""
+        """The statements of the last file in `chain`, where each file includes the next."""
         for line, text in self._lines(chain[-1]):
             self._spend(line, characters=len(text))
             done = 0
@@ -73,7 +73,7 @@ class Preprocessor:
         return self._texts[path]
 
     def _included(self, name: str, chain: tuple[Path, ...], line: SourceLine) -> Path:
-        """The format says that it is beside the first file, but some are beside the last."""
+        """The format looks for it beside the main file, but some mean the file that includes it."""
         if not (path := self._found.get((chain[-1], name))):
             find = self._folders.find
             if not (path := find(chain[0].parent, name) or find(chain[-1].parent, name)):
@@ -112,7 +112,7 @@ class Preprocessor:
             return text
 
         def replaced(found: re.Match[str]) -> str:
-            """The longest name that fits, as in `$NOTE_soft.wav`."""
+            """The longest name that is defined is taken, so `$NOTE_soft.wav` may use `$NOTE`."""
             word = found[1]
             for size in range(min(len(word), LONGEST_NAME), 0, -1):
                 if (value := self._variables.get(word[:size])) is not None:

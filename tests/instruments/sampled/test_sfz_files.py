@@ -108,11 +108,11 @@ def test_other_spellings(other, usual):
 
 def test_what_is_not_played_is_named_in_one_warning():
     text = """<control> label_cc1=Soft hint_ram_based=1 <effect> type=fverb
-        <group> sample=a.wav lochan=1 group_label=A eg1_time0=1 <region> cutoff=9 fil_type=comb
-        <region> eg1_time0=2 eq4_gain=1 stop_locc64=127"""
+        <group> sample=a.wav lochan=1 group_label=A eg1_loop=1 <region> cutoff=9 fil_type=comb
+        <region> eg1_loop=2 eq4_gain=1 bend_step=1.0 lfo1_eq4gain=1 eg1_time32=1 stop_locc64=127"""
     with pytest.warns(UserWarning) as caught:
         assert len(zones(text)) == 2
-    listed = "<effect>, eg1_time0, eq4_gain, fil_type=comb, stop_locc64"
+    listed = "<effect>, eg1_loop, eg1_time32, eq4_gain, fil_type=comb, lfo1_eq4gain, stop_locc64"
     assert [str(x.message) for x in caught] == [f"a.sfz has opcodes that are not played: {listed}"]
 
 

@@ -81,6 +81,12 @@ def layers(*texts):
         ("amp_veltrack=0 xfin_lovel=10 xfin_hivel=110", note(velocity=74), 0.8),
         ("ampeg_sustain=20 ampeg_vel2sustain=30", note(), 0.5),
         ("phase=invert", note(), -1),
+        ("var1_volume=-8 var1_oncc1=1 var1_oncc2=0.5", note(cc1=0.5, cc2=1), 10 ** (-8 / 20)),
+        (
+            "var1_volume=-8 var1_oncc1=1 var1_oncc2=0.5 var1_mod=mult",
+            note(cc1=1, cc2=0.5),
+            10**-0.1,
+        ),
     ],
 )
 def test_gains(text, score, gain):
@@ -94,6 +100,9 @@ def test_gains(text, score, gain):
         ("pan_keytrack=5 pan_keycenter=50", 2**0.5 * np.sin([np.pi / 8, 3 * np.pi / 8])),
         ("pan_veltrack=-100", [2**0.5, 0]),
         ("pan_oncc1=100 pan_curvecc1=1", [2**0.5, 0]),
+        ("lfo1_wave=3 lfo1_pan=50", 2**0.5 * np.sin([np.pi / 8, 3 * np.pi / 8])),
+        ("sample=left.wav eg1_level0=1 eg1_pan=50", [2**0.5 * np.sin(np.pi / 8), 0]),
+        ("sample=left.wav lfo1_wave=3 lfo1_width=-200", [0, 1]),
         ("sample=left.wav", [1, 0]),
         ("sample=left.wav pan=50", [2**0.5 * np.sin(np.pi / 8), 0]),
         ("sample=left.wav width=-100", [0, 1]),
@@ -113,6 +122,8 @@ def test_pan_width_and_position(text, sides):
         ("bend_up=1200 bend_down=-100", note(bend=-2), -1),
         ("pitcheg_depth=400 pitcheg_sustain=50", note(), 2),
         ("pitcheg_depth=400", note(), 4),
+        ("pitcheg_depth=400 pitcheg_sustain=25 pitcheg_decay_shape=1", note(), 1),
+        ("eg1_level0=-0.5 eg1_pitch_oncc1=400", note(cc1=1), -2),
         ("sample=*sine key=40 tune=10", note(40), -28.9),
         ("sample=*saw", note(100), 31),
     ],
@@ -139,6 +150,7 @@ def test_a_square_wave_has_odd_harmonics():
         ("loop_start=2 loop_end=4", "01234234234"),
         ("loop_start=2 loop_end=5 loop_type=alternate", "0123454323454323"),
         ("loop_start=2 loop_end=5 loop_type=backward", "0123454325432543"),
+        ("loop_start=2 loop_end=4 loop_count=2", "0123423423456700"),
     ],
 )
 def test_the_order_of_frames(text, frames):
@@ -194,6 +206,11 @@ def test_a_slow_choke_falls_as_a_release_does(how):
     assert decibels(found) == pytest.approx(decibels(np.exp([-1, -2])), abs=0.6)
 
 
+def test_a_choke_of_shape_0_is_straight():
+    text = "<region> key=60 off_by=1 off_time=0.4 off_shape=0 <region> key=62 group=1 end=-1"
+    assert heard(text, note().note(0.1, 62, 1), 0.2, 0.4) == pytest.approx([0.75, 0.25], abs=0.01)
+
+
 def test_a_release_is_quieter_for_a_longer_note_and_waits_for_the_pedal():
     written("long.wav", wav(np.full(4800, 0.5)))
     text = "sample=long.wav " + layers("trigger=release rt_decay=20", "trigger=release_key")
@@ -228,6 +245,129 @@ def test_the_envelope_and_an_lfo():
         assert found == pytest.approx([first, 6, -6], abs=0.1)
 
 
+RAMP = "eg1_time1=0.1 eg1_level1=1 eg1_time2=0.2 eg1_level2=0.5 eg1_time3=0.1 eg1_sustain=2"
+
+
+def fall(x, shape):
+    return 1 - np.expm1(shape * x) / np.expm1(shape)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds", "levels"),
+    [
+        (f"{RAMP} eg1_ampeg=1", 0.4, [0.5, 0.875, 0.625, 0.5, 0.25, 0]),
+        (f"{RAMP} eg1_ampeg=1", 0.2, [0.5, 0.875, 0.375, 0, 0, 0]),
+        (
+            f"{RAMP} eg1_ampeg=1 delay=0.1 eg1_time1_oncc131=0.1",
+            1,
+            [0, 0.25, 0.75, 0.875, 0.625, 0.5],
+        ),
+        (
+            f"{RAMP} eg1_ampeg=1 eg1_shape1=2 eg1_shape3=-1",
+            0.4,
+            [0.125, 0.875, 0.625, 0.5, 0.125, 0],
+        ),
+        (f"{RAMP} eg1_amplitude=50", 0.2, [0.25, 0.4375, 0, 0, 0, 0]),
+        (
+            f"{RAMP} eg1_volume=-20 eg1_sustain=9",
+            1,
+            0.1 ** np.array([0.5, 0.875, 0.625, 0.25, 0, 0]),
+        ),
+        (
+            "ampeg_attack=0.1 ampeg_attack_shape=2 ampeg_decay=0.2 ampeg_sustain=50 "
+            "ampeg_decay_shape=0 ampeg_release=0.2 ampeg_release_shape=-3",
+            0.4,
+            [1 - fall(0.5, 2), 0.875, 0.625, 0.5, fall(0.25, -3) / 2, fall(0.75, -3) / 2],
+        ),
+    ],
+)
+def test_flexible_envelopes_and_shapes(text, seconds, levels):
+    """The other region's envelope has more points, and the third has none."""
+    text = f"<region> key=60 {text} <region> key=1 eg5_ampeg=1 eg5_time7=1 <region> key=2"
+    found = heard(text, note(seconds=seconds), 0.05, 0.15, 0.25, 0.35, 0.45, 0.55)
+    assert found == pytest.approx(levels, abs=0.012)
+
+
+def test_a_flexible_envelope_ends_its_note_and_leaves_other_regions_their_own():
+    text = (
+        "<region> key=60 ampeg_release=0.2 ampeg_release_shape=0 <region> key=2 ampeg_release=0.9"
+    )
+    assert heard(text, note(2, seconds=0.1), 0.05, 0.2) == pytest.approx([1, np.exp(-1)], abs=0.01)
+    assert not played(text, note(seconds=0.1), 0.5)[int(0.35 * RATE) :].any()
+
+
+def test_half_a_pedal_slows_a_release_that_has_begun():
+    text = """<region> sustain_cc=90 ampeg_dynamic=1 ampeg_release=0.1 ampeg_release_oncc64=0.9
+        ampeg_release_shape=0"""
+    score = note(seconds=0.1, sustain=1).control(0.3, "sustain", 0)
+    assert heard(text, score, 0.2, 0.3, 0.35, 0.4) == pytest.approx([0.9, 0.8, 0.3, 0], abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("text", "levels"),
+    [("", [1, 1, 0, 0]), ("sustain_sw=off", [0, 0, 0, 0]), ("sustain_cc=20", [1, 0, 0, 0])],
+)
+def test_which_controller_is_the_pedal(text, levels):
+    score = note(seconds=0.05, sustain=1, cc20=1).control(0.2, "cc20", 0).control(0.3, "sustain", 0)
+    found = heard(f"<region> {text}", score.control(0.4, "cc20", 1), 0.15, 0.25, 0.35, 0.45)
+    assert found == pytest.approx(levels, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "wave"),
+    [
+        ("lfo1_wave=1 lfo1_phase=0.25", lambda x: np.cos(2 * np.pi * x)),
+        *(
+            (f"lfo1_wave={n}", lambda x, n=n: x < [0.75, 0.5, 0.25, 0.125][n - 2])
+            for n in range(2, 6)
+        ),
+        ("lfo1_wave=6", lambda x: 2 * x - 1),
+        ("lfo1_wave=7 lfo1_delay=0.1", lambda x: (x > 0.5) * (2 - 2 * x)),
+        ("lfo1_wave=6 lfo1_freq=1 lfo7_wave=2 lfo7_freq=1 lfo7_freq_lfo1=4", lambda x: 2 * x - 1),
+    ],
+)
+def test_the_waves_of_an_lfo(text, wave):
+    shares = np.array([0.1, 0.2, 0.4, 0.6, 0.9])
+    found = heard(f"<region> lfo1_volume=6 lfo1_freq=5 {text}", note(), *shares / 5)
+    assert decibels(found) == pytest.approx(6 * wave(shares), abs=0.15)
+
+
+def test_a_random_lfo_steps_alike_in_both_channels_and_differs_between_notes():
+    written("both.wav", wav(np.c_[HALF, HALF], smpl(100, 899)))
+    text = "<region> sample=both.wav lfo1_wave=12 lfo1_freq=50 lfo1_volume=6"
+    left, right = decibels(played(text, note(seconds=0.9).note(1, 60, 1, 1), 2)[240::480].T + 1e-9)
+    first, second = left[:80], left[100:180]
+    assert left == pytest.approx(right)
+    assert abs(first).max() < 6.01 and first.std() == pytest.approx(12 / 12**0.5, rel=0.2)
+    assert abs(np.corrcoef([first[1:], first[:-1], second[1:]])[0, 1:]).max() < 0.3
+
+
+def test_lfos_that_move_each_other_in_a_circle_lose_one_link():
+    text = "<region> lfo1_freq_lfo2=1 lfo2_freq_lfo1=1 lfo2_volume=6 lfo2_phase=0.25 lfo2_wave=3"
+    with pytest.warns(UserWarning, match=r"not played: lfo2_freq_lfo1 \(a circle"):
+        assert decibels(heard(text, note(), 0.05)) == pytest.approx([6], abs=0.01)
+
+
+def test_a_controller_is_smoothed_from_its_first_value():
+    text = "<region> amplitude_oncc1=100 amplitude_smoothcc1=100"
+    found = heard(text, note(cc1=0.2).control(0.1, "cc1", 1), 0.01, 0.153, 0.25)
+    assert found == pytest.approx([0.2, 0.6, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("mode", ["loop_continuous", "loop_sustain"])
+def test_a_loop_is_crossfaded(mode):
+    written("slope.wav", wav(np.arange(4800) / 9600, smpl(2400, 4319)))
+    text = f"<region> sample=slope.wav loop_mode={mode} loop_crossfade=0.02 ampeg_release=100"
+    y = played(text, note(seconds=0.1), 0.17)[:, 0]
+    assert y[[3360, 3600, 3840, 4320]] == pytest.approx([0.7, 0.6914, 0.6, 0.5], abs=1e-3)
+    assert abs(np.diff(y)).max() < 1e-3
+
+
+def test_a_release_whose_sustain_is_on_a_controller_does_not_loop_for_ever():
+    text = "<region> trigger=release ampeg_sustain=0 ampeg_sustain_oncc1=100"
+    assert heard(text, note(seconds=0.1, cc1=1), 0.11, 0.2) == pytest.approx([1, 0], abs=1e-3)
+
+
 def butterworth(order, kind="low"):
     return signal.butter(order, 1000, kind, fs=RATE)
 
@@ -236,6 +376,7 @@ def butterworth(order, kind="low"):
     ("text", "filters"),
     [
         ("cutoff=1000 resonance=-3.01", [butterworth(2)]),
+        ("cutoff2=500 eg1_level0=1 eg1_cutoff2=1200 eg1_resonance2=-3.01", [butterworth(2)]),
         ("cutoff=1000 resonance=-3.01 fil_type=hpf_4p", [butterworth(2, "high")] * 2),
         (
             "cutoff=250 fil_type=lpf_1p fil_veltrack=1200 fil_keytrack=100 fil_keycenter=48",
@@ -253,8 +394,15 @@ def test_filters(text, filters):
     assert decibels(response(x, freqs)) == pytest.approx(decibels(wanted), abs=0.05)
 
 
-def test_a_band_of_the_equaliser_has_half_its_gain_at_its_edges():
-    x = played("<region> sample=click.wav eq2_gain=12 eq2_bw=2 eq2_vel2freq=500", note(), 0.1)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "eq2_gain=12 eq2_bw=2 eq2_vel2freq=500",
+        "lfo1_wave=3 lfo1_eq2gain=12 lfo1_eq2bw=1 lfo1_eq2freq=500",
+    ],
+)
+def test_a_band_of_the_equaliser_has_half_its_gain_at_its_edges(text):
+    x = played(f"<region> sample=click.wav {text}", note(), 0.1)
     assert decibels(response(x[:, 0], [500, 1000, 2000])) == pytest.approx([6, 12, 6], abs=0.1)
 
 

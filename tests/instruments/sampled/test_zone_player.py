@@ -257,6 +257,9 @@ def busy():
         values |= {"mod_env_sustain": 0, "mod_env_to_cutoff": 2000, "vibrato_freq": 20}
         values |= {"vibrato_to_pitch": key % 3 * 30, "vibrato_to_level": 3, "amp_env_attack": 0.002}
         values |= {"loop_mode": key % 3, "loop_end": key * key % 300, "clip": key % 2}
+        values |= {"flex0_points": 3, "flex0_sustain": 1, "flex0_level1": 1, "flex0_time2": 0.01}
+        values |= {"flex0_to_gain": key % 2, "flex0_scales_gain": key % 2, "flex0_shape2": key % 3}
+        values |= {"lfo1_shape": key % 9, "lfo1_freq": 90, "lfo1_seed": 0.3, "lfo1_to_pan": 1}
         zones.append(zone(keys=(key, key), **values))
         score = score.note(rng.uniform(0, 0.02), key, rng.uniform(0.01, 0.05))
     return patch_of([clip(NOISE, 16), clip(NOISE)], *zones), score
@@ -274,11 +277,15 @@ def test_the_samples_depend_on_no_pass_and_on_no_other_lane():
 def test_no_value_blasts_or_breaks_it():
     rng, names = np.random.default_rng(0), sorted(v.DEFAULTS.keys() - {"dialect"})
     names = [x for x in names if not x.endswith("stages")]
+    names += [f"flex1_{x}" for x in ("time0", "level0", "shape0", "level1", "is_exponential")]
+    names += ["flex1_to_gain", "flex1_to_eq1_db", "vibrato_phase", "vibrato_seed", "tune_lag"]
     wild = [0, 1, 2, -1, 0.5, 1e-300, 96, 4000, -4000, 1e12, -1e12, 1e300, -1e300]
     zones, score = [], Score()
     for key in range(128):
         values = {name: rng.choice(wild) for name in rng.choice(names, 20)}
-        zones.append(zone(keys=(key, key), **ROUND | {"filter": key % 7} | values))
+        zones.append(
+            zone(keys=(key, key), **ROUND | {"filter": key % 7, "flex1_points": 2} | values)
+        )
         score = score.note(key * 0.03, key, 0.02)
     y = render(patch_of([clip(NOISE), clip(NOISE[:1], 16)], *zones), 4, score=score).samples
     assert 0.4 < abs(y).max() <= 16
