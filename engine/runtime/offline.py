@@ -34,6 +34,8 @@ HISTORY_BYTES = 8 << 20
 """So much of a generator's events is kept, to play them again if a unit blows up."""
 SHORT = 1 << 19
 """Frames. In a longer render, the time to plan hardly matters."""
+NARROW = 8
+"""Fewer channels than this are given in longer chunks, as Python takes a while over each."""
 TAIL_WINDOW = 5.0
 TAIL_FALL = 0.9
 """A tail's peak must fall to this from one window of seconds to the next, or it is no tail."""
@@ -161,7 +163,9 @@ class Rendering:
         with Progress("rendering", total) as progress:
             done = 0
             for chunk in (
-                self._to_the_end(machine) if self.frames is None else self._all(machine, out)
+                self._to_the_end(machine)
+                if self.frames is None
+                else self._first(machine, self.frames, out)
             ):
                 yield chunk
                 done += len(chunk)
@@ -183,10 +187,10 @@ class Rendering:
             raise PatchError(machine.blame(*machine.replay(score, frame)))
         return chunk
 
-    def _all(self, machine: Machine, out: Floats | None) -> Iterator[Floats]:
-        start, frames = 0, self.frames or 0
+    def _first(self, machine: Machine, frames: int, out: Floats | None = None) -> Iterator[Floats]:
+        start, size = 0, CHUNK * max(NARROW // max(machine.channels, 2), 1)
         while start < frames:
-            end = min(start + (CHUNK if out is None else machine.chunk), frames)
+            end = min(start + (size if out is None else machine.chunk), frames)
             chunk = np.empty((end - start, machine.channels)) if out is None else out[start:end]
             yield self.fill(machine, chunk)
             start = end
@@ -196,7 +200,8 @@ class Rendering:
         planned = self.planned(machine)
         window = round(max(TAIL_WINDOW, build.times.tail, build.times.rest) * rate)
         held: list[Floats] = []  # quiet so far, and perhaps past the end
-        given, peaks = 0, [0.0]
+        given, peaks = planned // CHUNK * CHUNK, [0.0]
+        yield from self._first(machine, given)
         while (end := machine.sound_ends(self.least)) is None:
             held.append(self.fill(machine, np.empty((CHUNK, machine.channels))))
             tail = machine.timeline.clock - planned

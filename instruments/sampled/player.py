@@ -22,10 +22,12 @@ def played(
     unit: str,
     sends: bool = False,
 ) -> Signal:
-    """Left and right, and with `sends`, the sends to the reverb and to the chorus as well.
-
-    All the zones must have one "dialect". Only the clips that they play are read.
-    """
-    usage = Usage(zone for preset in zones.presets.values() for zone in preset)
-    voice = ZoneVoice(usage, stored(clips, map(int, usage.values["clip"]), unit), sends)
+    """Left and right, and with `sends`, the sends to the reverb and to the chorus as well."""
+    voice = voice_for(zones, clips, unit, sends)
     return zoned(voice, zones, voices, part=part, tuning=tuning, unit=unit)
+
+
+def voice_for(zones: ZoneMap, clips: Sequence[Clip], unit: str, sends: bool) -> ZoneVoice:
+    """All the zones must have one "dialect". Only the clips that they play are read."""
+    usage = Usage(zone for preset in zones.presets.values() for zone in preset)
+    return ZoneVoice(usage, stored(clips, map(int, usage.values["clip"]), unit), sends)

@@ -37,10 +37,10 @@ def allocate(
     memory, _ = arena.array((count, spacing))
     blocks = memory[:, first : first + size].reshape(count, rows, columns, stride)
     views = [block[..., lane] for block in blocks for lane in range(stride)]
-    for lane, view in enumerate(views):
-        array, c = arrays[min(lane, len(arrays) - 1)]
+    for lane, (array, c) in enumerate(arrays):
         if (values := array._columns[c % array._channels]).any():
-            view[:] = values.reshape(rows, columns) if len(values) > 1 else values
+            for view in views[lane : lane + 1 if lane < len(arrays) - 1 else None]:
+                view[:] = values.reshape(rows, columns) if len(values) > 1 else values
     return views
 
 
@@ -48,4 +48,6 @@ def addresses(views: list[Any], groups: int, width: int, stride: int) -> Any:
     """The address of the array in every lane of every group."""
     lanes = np.arange(groups * width)
     lanes = np.where(lanes < len(views), lanes, len(views) - stride + lanes % stride)
-    return np.array([each.ctypes.data for each in views])[lanes].reshape(groups, width)
+    first = views[0].ctypes.data
+    spacing = views[stride].ctypes.data - first if len(views) > stride else 0
+    return (first + lanes // stride * spacing + lanes % stride * WORD).reshape(groups, width)

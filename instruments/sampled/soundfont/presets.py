@@ -11,8 +11,9 @@ from plectra.files.soundfont import SoundFont
 from plectra.graph.limits import Limit, whole
 from plectra.graph.mistakes import shown
 from plectra.graph.signal import Signal
+from plectra.graph.voices import zoned
 from plectra.graph.zones import ZoneMap
-from plectra.instruments.sampled.player import played
+from plectra.instruments.sampled.player import played, voice_for
 from plectra.instruments.sampled.soundfont.zoning import Zoning
 from plectra.midi.controls import RAW_AT_REST
 from plectra.midi.presets import Preset, presets_used
@@ -62,9 +63,9 @@ def general_midi(
     presets = zoning.presets(wanted)
     zones = ZoneMap(presets, first, follows_programs=True, controllers=CONTROLLERS)
     halves = None if song is None else _halves(song, parts)
+    voice = voice_for(zones, zoning.clips, "band", sends=True)
     return [
-        played(zones, zoning.clips, voices=VOICES, part=x, tuning=tuning, unit="band", sends=True)
-        for x in halves or [parts]
+        zoned(voice, zones, VOICES, part=x, tuning=tuning, unit="band") for x in halves or [parts]
     ]
 
 
