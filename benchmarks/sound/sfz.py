@@ -50,14 +50,14 @@ def takes_for(path: Path, text: str) -> Iterator[Take]:
     layout, zones = instruments.sfz_layout(path), read_sfz(path).zones.presets[0, 0]
     keys = sorted({min(max(60, zone.keys[0]), zone.keys[1]) for zone in zones})[:8]
     keys += [key for key in (55, 67) if key in layout.keys and "key" in text]
-    first = keys[0]
+    first, wait = keys[0], "smoothcc" in text  # a second, for sfizz's controllers to arrive
     for key in keys:
         yield Take(4, [(0.2, key, 2.4, 127)], {})
     for velocity in (30, 80) if "vel" in text or "cc131" in text else (80,):
         yield Take(4, [(0.2, first, 2.4, velocity)], {})
     for number in layout.controllers:
         for value in 40, 127:
-            yield Take(4, [(0.2, first, 2.4, 100)], {number: value})
+            yield Take(4 + wait, [(0.2 + wait, first, 2.4, 100)], {number: value})
         if "smoothcc" in text:
             yield Take(4, [(0.2, first, 3.4, 100)], {number: 127}, moved_at=1)
     if "sustain_" in text:
@@ -154,22 +154,24 @@ def centroids(power: Floats) -> Floats:
     return np.asarray(1200 * np.log2(whole @ np.arange(whole.shape[1]) / whole.sum(axis=1)))
 
 
-def differences(path: Path, text: str) -> tuple[float, float, str]:
-    """The worst in dB, the median in cents, and where the first is."""
+def differences(path: Path, text: str) -> tuple[float, float, float, str]:
+    """The worst in dB, that before the last release, the median in cents, and the worst place."""
     play, takes = by_plectra(path), list(takes_for(path, text))
     powers = [(spectra(play(take)), spectra(by_sfizz(path, take))) for take in takes]
     levels = [(bands(ours), bands(theirs)) for ours, theirs in powers]
     floor = max(each.max() for pair in levels for each in pair) - RANGE_DB
-    worst, place, cents = 0.0, "", [0.0]
+    worst, held, place, cents = 0.0, 0.0, "", [0.0]
     for take, (a, b), (ours, theirs) in zip(takes, levels, powers, strict=True):
         gaps = np.abs(np.maximum(a, floor) - np.maximum(b, floor))
+        end = max(at + seconds for at, _, seconds, _ in take.notes)
+        held = max(held, gaps[: round(end * RATE / WINDOW)].max())
         if gaps.max() > worst:
             at = np.unravel_index(gaps.argmax(), gaps.shape)
             worst = gaps.max()
             place = f"{a[at]:.1f} for {b[at]:.1f} dB at {at[0] / 5} s in band {at[1]} of {take[1:]}"
         is_heard = np.minimum(a, b).max(axis=(1, 2)) > floor
         cents += list(np.abs(centroids(ours) - centroids(theirs))[is_heard])
-    return worst, float(np.median(cents)), place
+    return worst, held, float(np.median(cents)), place
 
 
 def ranges(path: Path) -> str:
@@ -192,7 +194,7 @@ def ranges(path: Path) -> str:
 
 
 def compare(folder: Path, words: list[str]) -> None:
-    results: dict[bool, list[tuple[float, float]]] = {False: [], True: []}
+    results: dict[bool, list[tuple[float, float, float]]] = {False: [], True: []}
     for path in sorted(folder.rglob("*.sfz")):
         name = str(path.relative_to(folder))
         if words and not any(word in name for word in words):
@@ -203,18 +205,19 @@ def compare(folder: Path, words: list[str]) -> None:
             if RANDOM.search(text):
                 print(f"{name}{ranges(path)}", flush=True)
                 continue
-            db, cents, place = differences(path, text)
+            db, held, cents, place = differences(path, text)
         except PatchError as error:
             print(f"not played: {error}")
             continue
-        results[is_reduced].append((db, cents))
+        results[is_reduced].append((db, held, cents))
         place = f"\n    {place}" * bool(db > WITHIN_DB)
-        print(f"{db:5.1f} dB {cents:6.1f} cents  {name}{place}", flush=True)
+        print(f"{db:5.1f} dB, {held:4.1f} held, {cents:6.1f} cents  {name}{place}", flush=True)
     for is_reduced, found in results.items():
         if found:
-            (worst, off), kind = np.transpose(found), "reduced" if is_reduced else "whole"
-            within = (worst <= WITHIN_DB).sum()
-            print(f"{within} of {len(found)} {kind} files are within {WITHIN_DB} dB;")
+            (worst, held, off), kind = np.transpose(found), "reduced" if is_reduced else "whole"
+            within, while_held = ((each <= WITHIN_DB).sum() for each in (worst, held))
+            print(f"{within} of {len(found)} {kind} files are within {WITHIN_DB} dB")
+            print(f"    {while_held} are while the keys are held")
             print(f"    the median is {np.median(worst):.2f} dB, {np.median(off):.2f} cents")
 
 

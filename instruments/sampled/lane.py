@@ -74,16 +74,19 @@ class Usage:
             seen.update(zone.values.items())
             everywhere = set(zone.values) if everywhere is None else everywhere & zone.values.keys()
             self.modulated.update([each.target for each in zone.modulators])
+        names = {*DEFAULTS, *self.modulated, *(name for name, _ in seen)}
+        moved_depths = {x.partition("_to_")[2] for x in names if x.count("_to_") > 1}
+        self.modulated |= moved_depths
         self.values: dict[str, set[float]] = {}
-        for name in {*DEFAULTS, *self.modulated, *(name for name, _ in seen)}:
+        for name in names | moved_depths:
             self.values[name] = set() if name in (everywhere or ()) else {DEFAULTS.get(name, 0)}
         for name, value in seen:
             self.values[name].add(value)
         self.sources: dict[str, list[str]] = {}
-        """The envelopes and the LFOs that move each value."""
+        """The envelopes, the LFOs and the lags that move each value."""
         for name in sorted(self.values):
             source, _, target = name.partition("_to_")
-            if target and not target.endswith("_lag") and self.constant(name) != 0:
+            if target and self.constant(name) != 0:
                 self.sources.setdefault(target, []).append(source)
         self.modulated |= self.sources.keys() - {*TARGETS, "gain"}
 
@@ -100,14 +103,15 @@ class Lane:
     def __init__(self, note: Note, usage: Usage, period: Signal) -> None:
         self.note, self.usage, self.period = note, usage, period
         self.made: dict[str, Amount] = {}
-        """The values and the sources of modulation, by name."""
+        """The values, by name."""
+        self.sources: dict[str, Signal] = {}
         self.is_soundfont = float(usage.constant("dialect") == SOUNDFONT)
         self.key_gate = self._key_gate()
         """Above 0 until the note is released."""
         self.gate = self.key_gate
         """The gate of "amp_env". Where LEVEL_FLEX shapes the level, it is open until that ends."""
         if self.uses(has_flex := f"{LEVEL_FLEX}_to_gain"):
-            self.made[LEVEL_FLEX], is_running = self.flexible(LEVEL_FLEX)
+            self.sources[LEVEL_FLEX], is_running = self.flexible(LEVEL_FLEX)
             self.gate = where(stack(self.value(has_flex)), is_running, self.key_gate)
 
     def _key_gate(self) -> Signal:
@@ -120,13 +124,11 @@ class Lane:
         return gate
 
     def value(self, name: str) -> Amount:
-        """With its lag, and with its modulation unless the voice adds that through `modulated`."""
+        """With its modulation, unless the voice adds that through `modulated`."""
         if name not in self.made:
             x: Amount | None = self.usage.constant(name)
             if x is None:
                 x = self.note.value(name, DEFAULTS.get(name, 0))
-                if self.uses(f"{name}_lag"):
-                    x = Lag(self.period, x, self.value(f"{name}_lag"))
             self.made[name] = x if name in (*TARGETS, "gain") else self.modulated(name, x)
         return self.made[name]
 
@@ -175,16 +177,19 @@ class Lane:
         wave = (self.value(f"{name}_{each}") for each in ("fade", "shape", "phase", "seed"))
         return ZoneLfo(self.period, self.scaled(f"{name}_freq"), delay, *wave)
 
-    def source(self, name: str) -> Amount:
-        if name not in self.made:
+    def source(self, name: str) -> Signal:
+        if name not in self.sources:
             if name.startswith("flex"):
-                self.made[name] = self.flexible(name)[0]
+                signal, _ = self.flexible(name)
+            elif name.startswith("lag"):
+                signal = Lag(self.period, self.value(name), self.value(f"{name}_seconds"))
             else:
-                self.made[name] = self.envelope(name) if name in ENVELOPES else self.lfo(name)
-        return self.made[name]
+                signal = self.envelope(name) if name in ENVELOPES else self.lfo(name)
+            self.sources[name] = signal
+        return self.sources[name]
 
     def modulated(self, target: str, x: Amount) -> Amount:
-        """`x`, and what the envelopes and the LFOs add to it. The level takes the gain's too."""
+        """`x`, and what the sources add to it. The level also takes what they make of the gain."""
         for name in self.usage.sources.get(target, ()):
             x = x + self.source(name) * self.value(f"{name}_to_{target}")
         for name in self.usage.sources.get("gain", ()) if target == "level" else ():

@@ -106,8 +106,8 @@ DEFAULTS: dict[str, float] = {
     flexN_points            the size of a flexible envelope, which is 0 before and after its points
     flexN_sustain           the point at which it waits for the release
     flexN_timeI, flexN_levelI, flexN_shapeI, flexN_is_exponential      as in `FlexSegment`
-    SOURCE_to_VALUE         how far an envelope or an LFO moves any value
+    lagN, lagN_seconds      a source that follows the first, and spreads each step over the second
+    SOURCE_to_VALUE         how far one of those sources, or of the usual ones, moves any value
     SOURCE_scales_gain      1 if the gain is multiplied by the source times its `_to_gain`
-    VALUE_lag               the seconds over which a step in any value is spread
     has_own_pedal, pedal    with the first, the second holds the note in place of the part's pedals
 """

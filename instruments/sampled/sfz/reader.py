@@ -30,7 +30,7 @@ from plectra.instruments.sampled.values import NO_LOOP, Clip
 
 _FOR_GENERATORS = "phase", "trigger", "on_", "ampeg_sustain"
 """The opcodes of `course` that apply to a generator. The others count frames, and it has none."""
-_OF_PLACE = re.compile(r"(\w+_to_)?(balance|pan|position)(_lag)?")
+_OF_PLACE = re.compile(r"(\w+_to_)?(balance|pan|position)")
 
 
 class SfzInstrument(NamedTuple):
@@ -150,7 +150,7 @@ def _for_channel(name: str, side: int) -> tuple[str, float]:
     """What a value is called in one channel's zone, and a factor for it, which is 0 to drop it."""
     if not (found := _OF_PLACE.fullmatch(name)):
         return name, 1
-    source, place, lag = found.groups("")
+    source, place = found.groups("")
     if side:
-        return name, 1 if lag or place == "position" else side
-    return f"{source}pan{lag}", place == "balance"
+        return name, 1 if place == "position" else side
+    return f"{source}pan", place == "balance"

@@ -67,9 +67,7 @@ def _level(draft: ZoneDraft) -> None:
         draft.add("level", -1000 * region["rt_decay"], Curve(Sense.HELD))
     shares = [region["amplitude"], *(region[f"{scope}_amplitude"] for scope in SCOPES)]
     draft.values["gain"] = HEADROOM * math.prod(x / 100 for x in shares)
-    for route in draft.routes.get("amplitude", ()):
-        draft.scale_gain(route.amount / 100, *route.curves)
-        draft.lag("gain", route.lag)
+    draft.move("amplitude", "gain", 0.01)
 
 
 def _velocity(draft: ZoneDraft) -> None:

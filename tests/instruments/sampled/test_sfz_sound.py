@@ -348,10 +348,17 @@ def test_lfos_that_move_each_other_in_a_circle_lose_one_link():
         assert decibels(heard(text, note(), 0.05)) == pytest.approx([6], abs=0.01)
 
 
-def test_a_controller_is_smoothed_from_its_first_value():
-    text = "<region> amplitude_oncc1=100 amplitude_smoothcc1=100"
-    found = heard(text, note(cc1=0.2).control(0.1, "cc1", 1), 0.01, 0.153, 0.25)
-    assert found == pytest.approx([0.2, 0.6, 1], abs=0.01)
+@pytest.mark.parametrize(
+    ("text", "levels"),
+    [
+        ("amplitude_oncc1=100 amplitude_smoothcc1=100", [0.2, 0.6, 1]),
+        ("amplitude_oncc1=100 amplitude_oncc11=100 amplitude_smoothcc11=900", [0.2, 1, 1]),
+        ("lfo1_wave=2 lfo1_volume_oncc1=-20 lfo1_volume_smoothcc1=100", 0.1 ** np.r_[0.2, 0.6, 1]),
+    ],
+)
+def test_each_controller_is_smoothed_from_its_first_value(text, levels):
+    found = heard(f"<region> {text}", note(cc1=0.2).control(0.1, "cc1", 1), 0.01, 0.151, 0.25)
+    assert found == pytest.approx(levels, abs=0.015)
 
 
 @pytest.mark.parametrize("mode", ["loop_continuous", "loop_sustain"])

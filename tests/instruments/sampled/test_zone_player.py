@@ -278,7 +278,8 @@ def test_no_value_blasts_or_breaks_it():
     rng, names = np.random.default_rng(0), sorted(v.DEFAULTS.keys() - {"dialect"})
     names = [x for x in names if not x.endswith("stages")]
     names += [f"flex1_{x}" for x in ("time0", "level0", "shape0", "level1", "is_exponential")]
-    names += ["flex1_to_gain", "flex1_to_eq1_db", "vibrato_phase", "vibrato_seed", "tune_lag"]
+    names += ["flex1_to_gain", "flex1_to_eq1_db", "vibrato_phase", "vibrato_seed"]
+    names += ["lag1", "lag1_seconds", "lag1_to_tune"]
     wild = [0, 1, 2, -1, 0.5, 1e-300, 96, 4000, -4000, 1e12, -1e12, 1e300, -1e300]
     zones, score = [], Score()
     for key in range(128):
