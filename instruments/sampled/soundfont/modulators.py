@@ -38,28 +38,28 @@ class ModulatorId(NamedTuple):
     amount_source: int = NONE
 
 
-class Setting(NamedTuple):
+class Strength(NamedTuple):
     amount: float
     transform: int = 0
     inputs: "Listed" = ()
     """If its source is a link, the modulators that feed it."""
 
 
-Amounts = dict[ModulatorId, Setting]
-Listed = tuple[tuple[ModulatorId, Setting], ...]
+Amounts = dict[ModulatorId, Strength]
+Listed = tuple[tuple[ModulatorId, Strength], ...]
 """The same as items, which can be hashed."""
 Forced = dict[int, float]
 """The key or the velocity, if a zone has its own in place of the note's."""
 DEFAULTS: Amounts = {
-    ModulatorId(0x502, Gen.ATTENUATION): Setting(960),  # velocity
-    ModulatorId(0x00D, 6): Setting(50),  # pressure, to the vibrato
-    ModulatorId(0x081, 6): Setting(50),  # the modulation wheel
-    ModulatorId(0x587, Gen.ATTENUATION): Setting(960),  # volume
-    ModulatorId(0x28A, 17): Setting(500),  # pan; the specification's 1000 loses half its travel
-    ModulatorId(0x58B, Gen.ATTENUATION): Setting(960),  # expression
-    ModulatorId(0x0DB, 16): Setting(200),  # reverb
-    ModulatorId(0x0DD, 15): Setting(200),  # chorus
-    ModulatorId(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): Setting(FULL_BEND),
+    ModulatorId(0x502, Gen.ATTENUATION): Strength(960),  # velocity
+    ModulatorId(0x00D, 6): Strength(50),  # pressure, to the vibrato
+    ModulatorId(0x081, 6): Strength(50),  # the modulation wheel
+    ModulatorId(0x587, Gen.ATTENUATION): Strength(960),  # volume
+    ModulatorId(0x28A, 17): Strength(500),  # pan; the specification's 1000 loses half its travel
+    ModulatorId(0x58B, Gen.ATTENUATION): Strength(960),  # expression
+    ModulatorId(0x0DB, 16): Strength(200),  # reverb
+    ModulatorId(0x0DD, 15): Strength(200),  # chorus
+    ModulatorId(0x20E, Gen.FINE_TUNE, WHEEL_RANGE): Strength(FULL_BEND),
 }
 """Velocity does not close the filter: versions of the specification disagree about how it should,
 so banks cancel that modulator or bring their own."""
@@ -71,14 +71,14 @@ def amounts_of(records: Sequence[tuple[int, int, int, int, int]]) -> Amounts:
     A link that leads to no generator, or that nothing feeds, is left out. So is a circle of them.
     """
 
-    def listed(chosen: list[int]) -> Iterator[tuple[ModulatorId, Setting]]:
+    def listed(chosen: list[int]) -> Iterator[tuple[ModulatorId, Strength]]:
         for i in chosen:
             source, to, amount, by, transform = records[i]
             is_link = source & 0xFF == LINK
             inputs = tuple(listed(feeding.get(TO_MODULATOR | i, []))) if is_link else ()
             if inputs or not is_link:
                 which = ModulatorId(source, Gen.FINE_TUNE if to == PITCH else to, by)
-                yield which, Setting(amount, transform, inputs)
+                yield which, Strength(amount, transform, inputs)
 
     feeding = dict[int, list[int]]()
     for i, each in enumerate(records[:MOST_MODULATORS]):
@@ -136,14 +136,14 @@ def _bend_of(which: ModulatorId, amount: float) -> float | None:
     return EFFECTS[which.generator].scale * amount / FULL_BEND * (-1 if which.source & FALLS else 1)
 
 
-def _product(which: ModulatorId, setting: Setting, forced: Forced) -> Modulator | None:
+def _product(which: ModulatorId, strength: Strength, forced: Forced) -> Modulator | None:
     """A modulator with no target yet, or None for one that the specification does not define.
 
     It has no curves if nothing that it reads can change.
     """
-    if setting.transform not in (0, ABSOLUTE) or which.amount_source & 0xFF == LINK:
+    if strength.transform not in (0, ABSOLUTE) or which.amount_source & 0xFF == LINK:
         return None
-    amount, curves = float(setting.amount), []
+    amount, curves = float(strength.amount), []
     for source in which.source, which.amount_source:
         curve = _curve(source)
         if source & 0xFF == WHEEL_RANGE and source >> SHAPE_SHIFT <= SWITCH:
@@ -154,15 +154,17 @@ def _product(which: ModulatorId, setting: Setting, forced: Forced) -> Modulator 
             curves.append(curve)
         elif source & 0xFF != NONE:
             return None
-    if setting.transform == ABSOLUTE:  # of the whole product, before it is in the target's own unit
+    if (
+        strength.transform == ABSOLUTE
+    ):  # of the whole product, before it is in the target's own unit
         amount, curves = abs(amount), [_rectified(each) for each in curves]
     return Modulator("", amount, tuple(curves))
 
 
-def _span(which: ModulatorId, setting: Setting) -> tuple[float, float]:
+def _span(which: ModulatorId, strength: Strength) -> tuple[float, float]:
     """The least and the most that a modulator can give."""
-    amount, sources = setting.amount, (which.source, which.amount_source)
-    if setting.transform == ABSOLUTE:
+    amount, sources = strength.amount, (which.source, which.amount_source)
+    if strength.transform == ABSOLUTE:
         return 0, abs(amount)
     if any(each & IS_BIPOLAR and each & 0xFF != NONE for each in sources):
         return -abs(amount), abs(amount)
@@ -172,20 +174,22 @@ def _span(which: ModulatorId, setting: Setting) -> tuple[float, float]:
 def _feeding(inputs: Listed, link: str, forced: Forced) -> Iterator[Modulator]:
     """The modulators that add up to `link`, which goes from 0 to 1 over all that they can give."""
     products = [(*each, product) for each in inputs if (product := _product(*each, forced))]
-    spans = [_span(which, setting) for which, setting, _ in products]
+    spans = [_span(which, strength) for which, strength, _ in products]
     least, most = sum(x for x, _ in spans), sum(x for _, x in spans)
     scale = 1 / (most - least or 1)
     yield Modulator(link, -least * scale, (ONE,))
-    for i, (_, setting, product) in enumerate(products):
-        own = f"{link}.{i}" if setting.inputs else None
-        yield from _feeding(setting.inputs, own, forced) if own else ()
+    for i, (_, strength, product) in enumerate(products):
+        own = f"{link}.{i}" if strength.inputs else None
+        yield from _feeding(strength.inputs, own, forced) if own else ()
         yield Modulator(link, product.amount * scale, product.curves or (ONE,), link=own)
 
 
-def _modulators(which: ModulatorId, setting: Setting, forced: Forced, link: str) -> list[Modulator]:
+def _modulators(
+    which: ModulatorId, strength: Strength, forced: Forced, link: str
+) -> list[Modulator]:
     """The one that moves a generator, after any that feed it through the name `link`."""
     effect = EFFECTS.get(BY_KEY.get(which.generator, which.generator))
-    if not (effect and setting.amount and (product := _product(which, setting, forced))):
+    if not (effect and strength.amount and (product := _product(which, strength, forced))):
         return []
     amount, curves = product.amount * effect.scale, product.curves
     if which.generator in BY_KEY and Sense.KEY in forced:
@@ -194,8 +198,8 @@ def _modulators(which: ModulatorId, setting: Setting, forced: Forced, link: str)
         curves += (BELOW_MIDDLE_C,)
     if len(curves) > 2:
         return []
-    last = Modulator(effect.target, amount, curves, link=link if setting.inputs else None)
-    return [*_feeding(setting.inputs, link, forced), last] if setting.inputs else [last]
+    last = Modulator(effect.target, amount, curves, link=link if strength.inputs else None)
+    return [*_feeding(strength.inputs, link, forced), last] if strength.inputs else [last]
 
 
 def _rectified(curve: Curve) -> Curve:
@@ -236,21 +240,21 @@ def modulation_of(
     `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
     in place of the note's.
     """
-    listed, apart = DEFAULTS | dict(instrument), list[tuple[ModulatorId, Setting]]()
-    for which, setting in preset:
-        if which in listed and not setting.inputs:
-            listed[which] = listed[which]._replace(amount=listed[which].amount + setting.amount)
+    listed, apart = DEFAULTS | dict(instrument), list[tuple[ModulatorId, Strength]]()
+    for which, strength in preset:
+        if which in listed and not strength.inputs:
+            listed[which] = listed[which]._replace(amount=listed[which].amount + strength.amount)
         else:
-            apart.append((which, setting))
-    apart += [(ModulatorId(NONE, to), Setting(amount)) for to, amount in by_key]
+            apart.append((which, strength))
+    apart += [(ModulatorId(NONE, to), Strength(amount)) for to, amount in by_key]
     given = (Sense.KEY, key), (Sense.VELOCITY, velocity)
     forced = {int(sense): value / 127 for sense, value in given if 0 <= value <= 127}
     found, bend = list[Modulator](), 0.0
-    for i, (which, setting) in enumerate([*listed.items(), *apart]):
-        if not setting.transform and (share := _bend_of(which, setting.amount)) is not None:
+    for i, (which, strength) in enumerate([*listed.items(), *apart]):
+        if not strength.transform and (share := _bend_of(which, strength.amount)) is not None:
             bend += share
         else:
-            found += _modulators(which, setting, forced, f"link {i}")
+            found += _modulators(which, strength, forced, f"link {i}")
     moving = tuple(each for each in found if each.curves)
     constants = tuple((each.target, each.amount) for each in found if not each.curves)
     return ModulatorSet(moving, frozenset(each.target for each in moving), constants, bend)
