@@ -141,6 +141,21 @@ def test_a_keyboard_can_choose_any_preset(words):
         assert heard(stream.read(RATE // 4)) == [HARP]
 
 
+def test_a_keyboard_on_a_real_port_chooses_banks_programs_and_kits(card):
+    bank_file(), card.keyboard("keys", "b00008 c02e 903c7f b90000 c920 993c7f")
+    card.run("""
+        import pathlib, time, numpy
+        from plectra import instruments
+        stream = Stream(instruments.band(Score(), soundfont="a.sf2")[0])
+        with stream.listen(MidiIn("keys")):
+            pathlib.Path("go").touch()
+            while stream.voices[0].sounding < 2:
+                stream.read(256), time.sleep(0.002)
+            numpy.save("keys.npy", stream.read(12000))
+    """)
+    assert heard(np.load("keys.npy")) == [WIDE_HARP, JAZZ]
+
+
 @pytest.mark.parametrize(
     "words, cause",
     [
