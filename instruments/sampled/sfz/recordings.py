@@ -1,6 +1,7 @@
 """A region's sound file: what its header says, and a way to read it as whole numbers."""
 
 import contextlib
+import math
 import mmap
 from collections.abc import Callable
 from functools import partial
@@ -75,10 +76,18 @@ def recording_of(path: Path) -> SfzRecording:
 
 
 def integers(samples: NDArray[Any], gain: float, bits: int) -> NDArray[Any]:
-    top = 2 ** (bits - 1)
-    scaled = samples * (top / gain)
-    whole: NDArray[Any] = np.rint(scaled, scaled).clip(-top, top - 1, scaled).astype(TYPES[bits])
-    return whole << 8 if bits == 24 else whole
+    """`samples` is overwritten."""
+    top, whole = 2 ** (bits - 1), _room_for(samples.shape, np.dtype(TYPES[bits]))
+    samples *= top / gain
+    whole[:] = np.rint(samples, samples).clip(-top, top - 1, samples)
+    return np.left_shift(whole, 8, whole) if bits == 24 else whole
+
+
+def _room_for(shape: tuple[int, ...], kind: np.dtype[Any]) -> NDArray[Any]:
+    """An array whose memory goes back to the system when it is freed, as the heap's would not."""
+    if (size := math.prod(shape) * kind.itemsize) < LEAST_MAPPED:
+        return np.empty(shape, kind)
+    return np.ndarray(shape, kind, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
 
 
 def gain_for(peak: float, bits: int) -> float:
@@ -98,21 +107,26 @@ def _of_usual_file(path: Path, metadata: Metadata, size: int) -> SfzRecording | 
             check_rate(rate, shape[1], str(path))
             loop, bits = loop_of(metadata, rate), BITS.get(file.subtype)
             if file.format == "OGG" and file.channels <= 2:
-                return _of_decoded(path, file.read(dtype="float32", always_2d=True), rate, loop)
+                return _of_decoded(path, _whole(file, np.float32), rate, loop)
             if not bits or file.format not in (*COUNTED, "FLAC"):
                 return None
     except (soundfile.LibsndfileError, TypeError):
         return None
 
     def read() -> NDArray[Any]:
-        with contextlib.suppress(soundfile.LibsndfileError):
-            name, kind = for_libsndfile(path), np.dtype(TYPES[bits]).name
-            samples: NDArray[Any] = soundfile.read(name, dtype=kind, always_2d=True)[0]
-            if samples.shape == shape:
+        failure = contextlib.suppress(soundfile.LibsndfileError)
+        with failure, soundfile.SoundFile(for_libsndfile(path)) as file:
+            if (samples := _whole(file, TYPES[bits])).shape == shape:
                 return samples
         return _read(path, shape, 1.0, bits)
 
     return SfzRecording(str(path), rate, shape[1], shape[0], bits, read, loop=loop)
+
+
+def _whole(file: Any, kind: type) -> NDArray[Any]:
+    file.seekable = lambda: False  # or soundfile seeks after it reads, which in a FLAC is slow
+    samples: NDArray[Any] = file.read(file.frames, np.dtype(kind).name, always_2d=True)
+    return samples
 
 
 def _of_any_file(path: Path) -> SfzRecording:
@@ -140,7 +154,7 @@ def _of_decoded(
     check_samples(np.array([peak]), str(path))
     bits = 16 if path.suffix.lower() in LOSSY else 24
     gain = gain_for(peak, bits)
-    held = [_set_apart(integers(samples if bits == 16 else samples.astype(float), gain, bits))]
+    held = [integers(samples if bits == 16 else samples.astype(float), gain, bits)]
 
     def read() -> NDArray[Any]:
         return held.pop() if held else _read(path, (frames, channels), gain, bits)
@@ -150,15 +164,6 @@ def _of_decoded(
 
 def _peak(samples: NDArray[Any]) -> float:
     return float(max(samples.max(initial=0), -samples.min(initial=0)))
-
-
-def _set_apart(samples: NDArray[Any]) -> NDArray[Any]:
-    """A copy whose memory goes back to the system when it is freed, as the heap's would not."""
-    if samples.nbytes < LEAST_MAPPED:
-        return samples
-    copy = np.ndarray(samples.shape, samples.dtype, mmap.mmap(-1, samples.nbytes))
-    copy[:] = samples
-    return copy
 
 
 def _read(path: Path, shape: tuple[int, int], gain: float, bits: int) -> NDArray[Any]:
