@@ -35,8 +35,16 @@ class Folders:
 
     def _listing(self, folder: Path) -> dict[str, str]:
         if folder not in self._listings:
-            self._listings[folder] = {_folded(name): name for name in sorted(os.listdir(folder))}
+            self._listings[folder] = {_folded(_text(x)): x for x in sorted(os.listdir(folder))}
         return self._listings[folder]
+
+
+def _text(name: str) -> str:
+    """A name on the disk, whatever the locale. An old archive may have left it in cp1252."""
+    try:
+        return os.fsencode(name).decode("utf-8")
+    except UnicodeError:
+        return os.fsencode(name).decode("cp1252", "replace")
 
 
 def _folded(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -78,6 +79,12 @@ def test_a_name_is_found_in_any_case_and_encoding(end, encoding):
     file(wav(X), unicodedata.normalize("NFD", "My Samples/flûte c 4.wav"))
     text = "<control> default_path=my samples\\ // here\n<region> sample=Flûte C 4.WAV key=3\n"
     assert zones(text.replace("\n", end).encode(encoding))[0].keys == (3, 3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have only Unicode names")
+def test_a_name_on_the_disk_need_not_be_in_the_locales_encoding():
+    written(os.fsdecode("flûte.wav".encode("cp1252")), wav(X))
+    assert len(zones("<region> sample=flûte.wav")) == 1
 
 
 def test_it_is_found_beside_a_patch_file():
