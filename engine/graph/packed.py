@@ -13,6 +13,8 @@ RUN = 32
 STRIDE = 16
 """How many taps are computed at a time."""
 LEAST_TAPS, MOST_TAPS = 3 * STRIDE, 96 * STRIDE
+DEGREE = 4
+"""Of the polynomials that give the weights of a short sinc."""
 GREATEST_STEP = 128
 PADDING = 8 * MOST_TAPS
 """The bytes after a table's contents, which are as many as are read from one guarded index."""
@@ -53,7 +55,8 @@ def read_packed(
 ) -> None:
     """Fill the first RUN values of an array from a clip, read between its frames. Full scale is 1.
 
-    A lane that is not wanted takes no time, and its array stays as it is.
+    A lane that is not wanted takes no time, and its array stays as it is. The lanes of the array
+    lie side by side, so it is quickest to read at an index from `first_lane`.
 
     `clip` is its first byte in `frames`, the bytes of a frame (2 or 3), and the number of frames.
     It is silent before and after those. `loop` is `(end, lap, laps)`: on reaching the frame `end`,
@@ -64,6 +67,15 @@ def read_packed(
 
     `sinc` is `(index, taps, fractions)`. From `index` on, `weights` has `fractions + 1` rows of
     `taps` values, with a straight line from each row to the next. `taps` is a multiple of STRIDE
-    from LEAST_TAPS to MOST_TAPS. With fewer, the frames from `first` on are copied as they are.
+    from LEAST_TAPS to MOST_TAPS. With none, the frames from `first` on are copied as they are.
+
+    With no fractions it is a short sinc in Farrow's form, which is quicker, but needs a step of at
+    most 1. It has STRIDE taps, and the second half mirrors the first. For each power up to DEGREE
+    of the fraction less a half, `weights` has a row for the first half.
     """
     raise only_in_a_kernel("read_packed")
+
+
+def first_lane(x: float) -> int:
+    """A whole number from 0 up, as it is in the first of the lanes that are computed together."""
+    raise only_in_a_kernel("first_lane")

@@ -149,6 +149,7 @@ def adopt(old: Pool, new: Pool) -> None:
         group.sounding, group.fading = before.sounding, before.fading
         group.slide_end = before.slide_end
         group.lanes = max(before.lanes, new.least_lanes) if before.lanes else group.lanes
+    new.revisions = old.revisions
     for v in range(old.top * WIDTH):
         if new.voices[v].state != FREE:
             reset(new, v // WIDTH, v % WIDTH)

@@ -42,7 +42,7 @@ class Kind(Enum):
     """Adds up the lanes of a wide input. In a slice of a bank, `node` is the sum that it continues,
     if any, and `index` is 1 if a later one continues it."""
     POLY = auto()
-    """Adds up each of its first `index` inputs over all voices."""
+    """Adds up each of its first `index` inputs over all voices. As many weights follow them."""
     OUTLET = auto()
     """Gives output channel `index` of a poly or of an oversampled region."""
     FIR = auto()

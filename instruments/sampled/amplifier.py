@@ -83,6 +83,13 @@ class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0
     def frames(self, seconds: float) -> float:
         return held(seconds, 0.0, LONGEST) * self.rate
 
+    def is_let_go(self, gate: float, delay: float, attack: float, brief: float) -> bool:
+        is_kept = (self.stage <= ATTACK) & (delay + attack < brief)
+        return (where(is_kept, 1.0, gate) <= 0) & (self.stage < RELEASE)
+
+    def tune(self, gate: float, delay: float, attack: float, brief: float) -> None:
+        self.left = where(self.is_let_go(gate, delay, attack, brief), 0.0, self.left)
+
     def tick(
         self,
         gate: float,
@@ -95,9 +102,8 @@ class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0
         release: float,
         brief: float,
     ) -> float:
-        is_kept = (self.stage <= ATTACK) & (delay + attack < brief)
-        is_let_go = (where(is_kept, 1.0, gate) <= 0) & (self.stage < RELEASE)
-        if anywhere(is_let_go | (self.left <= 0)):
+        if anywhere(self.left <= 0):
+            is_let_go = self.is_let_go(gate, delay, attack, brief)
             self.stage = where(is_let_go, SUSTAIN, self.stage)
             self.left = where(is_let_go, 0.0, self.left)
             start, sustain = held(start, 0.0, 1.0), held(sustain, FLOOR, 1.0)
@@ -109,6 +115,7 @@ class LevelEnvelope(Unit, rests=True, role="envelope", trigger="gate", output=(0
             self.enter(SUSTAIN, where(sustain > 1.01 * FLOOR, math.inf, 0.0), sustain, 1.0, 0.0)
             self.fall(RELEASE, self.level, 1.01 * FLOOR, release)
             self.enter(OVER, math.inf, 0.0, 1.0, 0.0)
+            self.left = where(self.is_let_go(gate, delay, attack, brief), 1.0, self.left)
         y, self.level = self.level, self.level * self.factor + self.slope
         self.left -= 1
         return y

@@ -1,62 +1,29 @@
 """Reading a clip at any speed through a windowed sinc, with no images and no aliases."""
 
 import math
-from functools import cache
-
-import numpy as np
 
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.memory import Array, Table
 from plectra.graph.packed import (
     GREATEST_STEP,
-    LEAST_TAPS,
-    MOST_TAPS,
     RUN,
-    STRIDE,
-    PackedTable,
+    first_lane,
     read_packed,
 )
 from plectra.instruments.sampled.modulation import PERIOD, Periodic
+from plectra.instruments.sampled.sincs import LAST_SET, SETS_TO_AN_OCTAVE, SHORT_SET
 from plectra.instruments.sampled.store import STRETCH
 from plectra.instruments.sampled.values import LOOPS, LOOPS_WHILE_HELD
 from plectra.units.sampling.bank import held
-from plectra.units.sinc import kaiser, windowed_sinc
 
-SHARPNESS, TRANSITION = 9.7, 6.2
-"""Kaiser's window for 96 dB, and the width of its transition band, in rates times taps."""
-FRACTIONS = 128
-"""The rows of weights to a frame, up to a step of 1. Their own images are under -96 dB."""
-SETS_TO_AN_OCTAVE = 12
-LAST_SET = round(SETS_TO_AN_OCTAVE * math.log2(MOST_TAPS / LEAST_TAPS))
-"""Set k serves steps up to 2 ** (k / SETS_TO_AN_OCTAVE). The last serves all greater ones too."""
+FAINT = 10 ** (-33 / 20)
+"""Once a release is this far below the note's peak, the short sinc takes over."""
 NEARLY = 1e-7
 """A step this near to 1 is 1."""
 ENDLESS = 2.0**40
 """In frames or in laps."""
 INAUDIBLE, LEAST_GAIN = 1e-5, 0.01
 """A release ends at this amplitude. A gain counts as no lower, as a controller may yet raise it."""
-
-
-@cache
-def sincs() -> dict[str, Table]:
-    """The sets' `weights`, and `sets`, which has the first index, taps and fractions of each."""
-    heights = np.linspace(0, 1, 1 << 12)
-    window = kaiser(SHARPNESS)(heights)  # tabulated, as Bessel's function is slow
-    found = []
-    for step in 2 ** (np.arange(LAST_SET + 1) / SETS_TO_AN_OCTAVE):
-        taps, fractions = (
-            STRIDE * math.ceil(LEAST_TAPS * step / STRIDE),
-            math.ceil(FRACTIONS / step),
-        )
-        width = 1 / (1 / step - TRANSITION / taps)  # the stopband begins at Nyquist
-        away = np.arange(taps // 2 * fractions + 1) / fractions
-        side = windowed_sinc(away, width, taps / 2, lambda x: np.interp(x, heights, window))
-        places = fractions * (np.arange(taps) - (taps // 2 - 1)) - np.arange(fractions + 1)[:, None]
-        rows = side[abs(places)]
-        found.append((rows / rows.sum(axis=1, keepdims=True)).astype("<f4"))
-    starts = np.cumsum([0, *(each.size for each in found)])
-    sets = [(start, x.shape[1], len(x) - 1) for start, x in zip(starts, found, strict=False)]
-    return {"weights": PackedTable.of(found), "sets": Table(np.ravel(sets))}
 
 
 class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
@@ -74,11 +41,15 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     run: Array = Array(RUN)
     frame: float = 0.0
     """The index in `run` of the next sample. It is below 0 until the delay is over."""
+    age: float = 0.0
+    """The frames since the run was read. In most periods all lanes agree, and read one row."""
     origin: float = 0.0
     frame_bytes: float = 0.0
     length: float = 0.0
     """Where the frames that may be read begin in the store, their size and their number."""
     first_peak: float = 0.0
+    top: float = 0.0
+    """Where the peaks of those frames begin, and the greatest."""
     loop_start: float = 0.0
     lap: float = 1.0
     laps: float = 0.0
@@ -120,7 +91,8 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
             self.advance(is_due, step, is_new)
             leaves = is_due & (gate <= 0) & (loop_mode == LOOPS_WHILE_HELD)
             self.laps = where(leaves, self.laps_before(self.whole), self.laps)
-            self.read(is_due, self.has_faded(gate, gain))
+            self.age = where(is_due, 0.0, self.age)
+            self.read(is_due, *self.fading(gate, gain))
 
     def place(
         self,
@@ -143,6 +115,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         self.frame_bytes = where(is_new, frame_bytes, self.frame_bytes)
         self.length = where(is_new, where(loops, max(end, loop_end), end) - first, self.length)
         self.first_peak = where(is_new, peak + first * (1 / STRETCH), self.first_peak)
+        self.top = self.peaks[self.first_peak]
         self.loop_start = where(is_new, loop_start - first, self.loop_start)
         self.lap = where(is_new & loops, loop_end - loop_start, self.lap)
         self.laps = where(is_new & loops, ENDLESS, self.laps)
@@ -161,17 +134,21 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         self.bend = where(is_due, 0.5 * self.slope_to(goal, self.goal, is_new), self.bend)
         self.goal = where(is_due, goal, self.goal)
 
-    def has_faded(self, gate: float, gain: float) -> bool:
-        """Whether the envelope has ended, or in its release has made all that is left inaudible."""
+    def fading(self, gate: float, gain: float) -> tuple[bool, bool]:
+        """Whether the release has made all that is left faint, and whether inaudible or ended."""
         onwards = min(self.whole, where(self.laps > 0, self.loop_start, ENDLESS))
-        peak = self.peaks[self.first_peak + onwards * (1 / STRETCH)]
-        is_faint = (gate <= 0) & (peak * self.level * max(gain, LEAST_GAIN) < INAUDIBLE)
-        return is_faint | ((self.level == 0) & (self.highest > 0))
+        peak = self.level * self.peaks[self.first_peak + onwards * (1 / STRETCH)]
+        peak = where(gate <= 0, peak, math.inf)
+        has_ended = (self.level == 0) & (self.highest > 0)
+        is_inaudible = peak * max(gain, LEAST_GAIN) < INAUDIBLE
+        return peak < FAINT * self.highest * self.top, is_inaudible | has_ended
 
-    def read(self, is_due: bool, has_faded: bool) -> None:
+    def read(self, is_due: bool, is_faint: bool, has_faded: bool) -> None:
         octaves = math.log2(max(max(self.step, self.goal), 1.0))
         number = min(math.ceil(SETS_TO_AN_OCTAVE * octaves - NEARLY), LAST_SET)
-        index, taps, fractions = self.sets.window(3 * number, 3)
+        index, taps, fractions = self.sets.window(
+            3 * where(is_faint & (number == 0), SHORT_SET, number), 3
+        )
         taps = where((self.step == 1) & (self.goal == 1) & (self.fraction == 0), 0.0, taps)
         first = self.whole - max(0.5 * taps - 1, 0.0)
         laps = self.laps_before(first)
@@ -191,5 +168,9 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
 
     def tick(self, level: float) -> float:
         self.level, self.highest = level, max(self.highest, level)
-        frame, self.frame = self.frame, self.frame + 1
-        return where(frame < 0, 0.0, self.run[frame])
+        frame, row = self.frame, first_lane(self.age)
+        y = self.run[row]
+        if anywhere((frame >= 0) & (frame != row)):
+            y = self.run[frame]
+        self.frame, self.age = frame + 1, self.age + 1
+        return where(frame < 0, 0.0, y)

@@ -11,7 +11,8 @@ from plectra.instruments.sampled.amplifier import Amplifier, LevelEnvelope, gain
 from plectra.instruments.sampled.filter import PeakMix, ZoneFilter, filter_mix
 from plectra.instruments.sampled.lane import Amount, Lane, Usage, within
 from plectra.instruments.sampled.modulation import PeriodCount
-from plectra.instruments.sampled.reader import ClipReader, sincs
+from plectra.instruments.sampled.reader import ClipReader
+from plectra.instruments.sampled.sincs import sincs
 from plectra.instruments.sampled.values import NO_FILTER
 
 PLACES = "pan", "balance", "position"

@@ -11,22 +11,17 @@ from llvmlite import ir
 
 from plectra.compiler.codegen.flow import least, loop, variable
 from plectra.compiler.codegen.instance import Instance
-from plectra.compiler.codegen.vector import BYTES, DOUBLE, FLOATS, INDEX, WORD, Vec, declare
+from plectra.compiler.codegen.vector import (
+    BYTES,
+    DOUBLE,
+    FLOATS,
+    INDEX,
+    WORD,
+    Vec,
+    declare,
+    transpose,
+)
 from plectra.native.target import QUANTUM, VECTOR
-
-
-def transpose(rows: list[Vec]) -> list[Vec]:
-    size = len(rows)
-    step = 1
-    while step < size:
-        low = [i if not i & step else size + i - step for i in range(size)]
-        high = [i + step if not i & step else size + i for i in range(size)]
-        for i in range(size):
-            if not i & step:
-                a, b = rows[i], rows[i + step]
-                rows[i], rows[i + step] = a.shuffle(low, b), a.shuffle(high, b)
-        step *= 2
-    return rows
 
 
 def mover(module: ir.Module, inward: bool, width: int) -> ir.Function:

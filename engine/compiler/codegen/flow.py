@@ -1,11 +1,11 @@
 """Variables and loops in generated code."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from llvmlite import ir
 
-from plectra.compiler.codegen.vector import WORD
+from plectra.compiler.codegen.vector import WORD, Vec
 
 
 def variable(b: ir.IRBuilder, kind: ir.Type, count: int = 1) -> ir.Value:
@@ -44,3 +44,10 @@ def runs(
 
 def least(b: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
     return b.select(b.icmp_signed("<", x, y), x, y)
+
+
+def spilled(values: Vec) -> Callable[[ir.Value], ir.Value]:
+    """Store a vector, and give a function that loads one of its lanes."""
+    b = values.builder
+    values.store(place := variable(b, values.element, values.width))
+    return lambda lane: b.load(b.gep(place, [lane]))

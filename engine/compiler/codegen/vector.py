@@ -261,3 +261,17 @@ class Vec:
     def _pointers(self) -> tuple[ir.Value, ir.Value]:
         kind = ir.VectorType(DOUBLE.as_pointer(), self.width)
         return self.builder.inttoptr(self.value, kind), filled(BIT, self.width, 1)
+
+
+def transpose(rows: list[Vec]) -> list[Vec]:
+    size = len(rows)
+    step = 1
+    while step < size:
+        low = [i if not i & step else size + i - step for i in range(size)]
+        high = [i + step if not i & step else size + i for i in range(size)]
+        for i in range(size):
+            if not i & step:
+                a, b = rows[i], rows[i + step]
+                rows[i], rows[i + step] = a.shuffle(low, b), a.shuffle(high, b)
+        step *= 2
+    return rows

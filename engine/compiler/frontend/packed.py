@@ -1,4 +1,4 @@
-"""`read_packed` in compiled code."""
+"""`read_packed` and `first_lane` in compiled code."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ from numba.core.typing import signature
 from plectra.compiler.codegen.packed import Request, packed_function
 from plectra.compiler.codegen.vector import Vec
 from plectra.compiler.frontend.functions import SUBSTITUTES, Native
-from plectra.compiler.frontend.lanes import NUMBERS
+from plectra.compiler.frontend.indexing import shared
+from plectra.compiler.frontend.lanes import NUMBERS, Lanes
 from plectra.compiler.frontend.routines import pointer_to
 from plectra.compiler.frontend.state import State
-from plectra.graph.packed import read_packed
+from plectra.graph.packed import first_lane, read_packed
 
 
 def _type(
@@ -39,7 +40,22 @@ def _emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
             values += [into.vector(context, builder, each, into.sample) for each in parts]
     builder.call(packed_function(builder.module, into.width), [x.value for x in Request(*values)])
     pointer_to(context, builder, into, args[1])  # which marks the array as written
+    context.active_code_library.reads.add(shared(into.member))
     return context.get_dummy_value()
 
 
 SUBSTITUTES[read_packed] = Native("read_packed", _type, _emit)
+
+
+def _type_first_lane(x: Any) -> Any:
+    return signature(types.int64, x if isinstance(x, Lanes) else types.float64)
+
+
+def _emit_first_lane(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
+    if not isinstance(sig.args[0], Lanes):
+        return Vec.splat(builder, args[0], 1).words().lane()
+    context.active_code_library.reads.add("anywhere")
+    return Vec(builder, args[0]).words().lane()
+
+
+SUBSTITUTES[first_lane] = Native("first_lane", _type_first_lane, _emit_first_lane)

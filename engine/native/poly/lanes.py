@@ -65,10 +65,16 @@ def reset(pool: Pool, g: int, lane: int) -> None:
         for j in range(row.count):
             row.data[g * row.stride + j * WIDTH + lane] = row.first
     pool.notes += 1
-    pool.serial[g * WIDTH + lane] = pool.notes
+    revise(pool, g * WIDTH + lane)
     for i in range(pool.seed_count):
         row = pool.seeds[i]
         Words(row.data)[g * row.stride + lane] = scramble(row.stream + scramble(pool.notes)) | 1
+
+
+def revise(pool: Pool, v: int) -> None:
+    """Say that a lane has a new note, or new values for `note.value`. Settled steps then run."""
+    pool.revisions += 1
+    pool.revision[v] = pool.revisions
 
 
 def scramble(x: int) -> int:

@@ -19,38 +19,48 @@ def collect(pool: Pool, g: int, start: int, end: int) -> bool:
 
 
 def collect_register(pool: Pool, g: int, lane: int, start: int, end: int) -> bool:
+    """Each case has a loop of its own, as a branch costs as much as the rest of a frame."""
     group, first = pool.groups[g], g * WIDTH + lane
     gain, slope = load_vector(pool.gain + first), load_vector(pool.slope + first)
     audible, aim = gain > 0, load_vector(pool.aim + first)
     volume = before = load_vector(pool.volume + first)
     # Frames are added to two sums in turn, so that no addition waits for the one before it.
-    energy, other = load_vector(pool.energy + first), 0.0 * gain
-    is_changing, most = anywhere((slope > 0) | (before != aim)), pool.volume_slope
+    energy, one, other = load_vector(pool.energy + first), 0.0 * gain, 0.0 * gain
+    is_changing, most, measured = anywhere((slope > 0) | (before != aim)), pool.volume_slope, 0
     for c in range(pool.channels):
-        source, stride = group.outputs[c].wire.data + lane, group.outputs[c].wire.stride
+        wire, weights = group.outputs[c].wire, group.outputs[pool.channels + c].wire
+        source, stride, weight = wire.data + lane, wire.stride, load_vector(weights.data + lane)
         sums = group.sums + c * QUANTUM * VECTOR
-        level, volume = gain, before
-        # Each case has a loop of its own, as a branch costs as much as the rest of a frame.
-        for t in range(start, end if is_changing else start):
-            sample = where(audible, load_vector(source + t * stride), 0.0)
-            energy, other = other, energy + sample * sample
-            level, volume = level - slope, min(max(aim, volume - most), volume + most)
-            scale = max(level, 0.0) * volume
-            if lane:
-                store(sums + t * VECTOR, load_vector(sums + t * VECTOR) + scale * sample)
-            else:
-                store(sums + t * VECTOR, scale * sample)
-        for t in range(start, start if is_changing or lane else end):
-            sample = where(audible, load_vector(source + t * stride), 0.0)
-            energy, other = other, energy + sample * sample
-            store(sums + t * VECTOR, volume * sample)
-        for t in range(start, end if lane and not is_changing else start):
-            sample = where(audible, load_vector(source + t * stride), 0.0)
-            energy, other = other, energy + sample * sample
-            store(sums + t * VECTOR, load_vector(sums + t * VECTOR) + volume * sample)
-    store(pool.energy + first, energy + other)
+        earlier, spacing = sums if lane else pool.zeros, VECTOR if lane else 0
+        if is_changing or weights.stride:
+            level, volume, one, other, measured = gain, before, 0.0 * gain, 0.0 * gain, 0
+            for t in range(start, end):
+                sample = where(audible, load_vector(source + t * stride), 0.0)
+                weight = where(
+                    audible, load_vector(weights.data + (t * weights.stride + lane)), 0.0
+                )
+                one, other = other, one + (weight * sample) * (weight * sample)
+                level, volume = level - slope, min(max(aim, volume - most), volume + most)
+                scale = max(level, 0.0) * volume * weight
+                store(sums + t * VECTOR, load_vector(earlier + t * spacing) + scale * sample)
+            energy = energy + (one + other)
+            continue
+        weight = where(audible, weight, 0.0)
+        scale = volume * weight
+        if int(wire) != measured:
+            one, other, measured = 0.0 * gain, 0.0 * gain, int(wire)
+            for t in range(start, end):
+                sample = where(audible, load_vector(source + t * stride), 0.0)
+                one, other = other, one + sample * sample
+                store(sums + t * VECTOR, load_vector(earlier + t * spacing) + scale * sample)
+        elif not lane or anywhere(scale != 0):  # as a send is often shut
+            for t in range(start, end):
+                sample = where(audible, load_vector(source + t * stride), 0.0)
+                store(sums + t * VECTOR, load_vector(earlier + t * spacing) + scale * sample)
+        energy = energy + weight * weight * (one + other)
+    store(pool.energy + first, energy)
     store(pool.volume + first, volume)
-    return not anywhere(~(energy + other < LOUDEST))
+    return not anywhere(~(energy < LOUDEST))
 
 
 def add_groups(pool: Pool, first: int, end: int) -> None:

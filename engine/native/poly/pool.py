@@ -21,7 +21,7 @@ LANE_ROWS = (
         "gain",
         "slope",
         "energy",
-        "serial",
+        "revision",
         "keys",
     ),
 )
@@ -65,6 +65,7 @@ class VoiceState(Record):
 class Group(Record):
     steps: Step
     outputs: Port
+    """The voice's signal for each channel, and then the weight of each."""
     sums: Floats
     """For each channel and frame, a register of this group's share of the output."""
     done: int
@@ -172,6 +173,7 @@ class Pool(Record):
     channels: int
     outlets: Step
     """A record for each output channel, which holds its wire and its buffer."""
+    zeros: Floats
     prelude: Step
     """Steps that spread shared signals over the lanes."""
     prelude_count: int
@@ -192,6 +194,7 @@ class Pool(Record):
     playing: int
     """How many voices are in use, not counting stolen ones that are fading out."""
     notes: int
+    revisions: int
     release_slope: float
     steal_slope: float
     attack: int
@@ -266,7 +269,7 @@ class Pool(Record):
     gain: Floats
     slope: Floats
     energy: Floats
-    serial: Words
-    """A number that changes whenever a lane gets other state, from a new note or another lane."""
+    revision: Words
+    """It changes whenever a lane gets a new note, new values, or the state of another lane."""
     keys: Words
     """The note of each held voice, or -1."""

@@ -3,7 +3,7 @@
 import math
 
 from plectra.native.events import Event, note_fault
-from plectra.native.poly.lanes import close_up_groups, lanes_for, reset
+from plectra.native.poly.lanes import close_up_groups, lanes_for, reset, revise
 from plectra.native.poly.output import LOUDEST, collect
 from plectra.native.poly.parts import controls_of, follow_part, load_controllers, part_of
 from plectra.native.poly.pool import (
@@ -215,6 +215,7 @@ def stamp(pool: Pool, values: Words) -> None:
 def load_values(pool: Pool, v: int) -> None:
     given = pool.voices[v].values
     stamp(pool, given)
+    revise(pool, v)
     for i in range(pool.own_count):
         own = pool.owns[i]
         own.values[v] = own.is_given[v] = 0.0

@@ -1,5 +1,6 @@
 """A lane's values: those of its zone, changed by the zone's modulators."""
 
+from plectra.native.poly.lanes import revise
 from plectra.native.poly.parts import VOLUME_CC
 from plectra.native.poly.pool import Pool
 from plectra.native.records import Floats
@@ -57,6 +58,7 @@ def modulate(pool: Pool, v: int) -> None:
         if column.is_given:
             column.is_given[v] = term.is_given | term.is_modulated
     pool.aim[v] = surplus_of(zones)
+    revise(pool, v)
 
 
 def surplus_of(zones: ZonePool) -> float:

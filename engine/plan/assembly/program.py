@@ -119,7 +119,7 @@ class Assembly:
         steps.add_all(section.items, tape)
         self.tracing.mark(op, tape)
         self.tracing.mark(op, self.main)
-        plan.outputs = steps.inputs(op.inputs[:channels])
+        plan.outputs = steps.inputs(op.inputs[: 2 * channels])
         self.wiring.release(op.inputs, section)
         if pool.team:
             self.wiring.buffers.start_afresh()

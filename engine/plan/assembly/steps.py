@@ -112,7 +112,9 @@ class StepWriter:
             self.lasting |= {op for op in ops if self.shop.readers[op] > inside[op]}
             self.add_all(bundle.items, tape)
             glides = [self.wires[op] for op in ops if op.unit and not op.definition.is_stateless]
-            inputs += [self.pool.wires_of("serial")] if glides and self.pool else []
+            if self.pool:  # one row stands for all the values that come with a note
+                inputs = self.inputs([op for op in bundle.inputs if not _is_own_value(op)])
+                inputs.append(self.pool.wires_of("revision"))
             seen = self.buffers.rows(WIDTH, tape.groups, len(inputs))
             kernel, settings = bundles.settled, self.buffers.rows(1, tape.groups)
             inputs += [0, *glides, 0]
@@ -311,3 +313,7 @@ class StepWriter:
             inputs=list(wires),
             count=len(wires),
         )
+
+
+def _is_own_value(op: Op) -> bool:
+    return op.kind is Kind.NOTE and op.node.own is not None

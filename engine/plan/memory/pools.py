@@ -93,6 +93,7 @@ class PoolPlan:
     prelude: Tape
     resets: Resets = field(default_factory=Resets)
     outputs: list[Address] = field(default_factory=list)
+    """The wire of each channel, and then that of its weight."""
     owns: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For each name that the voice reads with `note.value`: its rows of values and `is_given`."""
     controllers: dict[int, int] = field(default_factory=dict)
@@ -192,8 +193,9 @@ class PoolPlan:
             self.zones.seed(seed)
 
     def complete(self) -> None:
-        pool, arena, groups, channels = self.record, self.arena, self.tape.groups, len(self.outputs)
-        pool.limit, pool.channels = self.voice.voices, channels
+        pool, arena, groups = self.record, self.arena, self.tape.groups
+        pool.limit, pool.zeros = self.voice.voices, Floats(arena.floats(VECTOR))
+        pool.channels = channels = len(self.outputs) // 2
         hears, address = arena.array((len(self.voice.parts or ()),), np.int64)
         hears[:] = self.voice.parts or ()
         pool.hears, pool.hears_count = (
@@ -216,12 +218,12 @@ class PoolPlan:
         pool.group_count, pool.step_count = groups, self.tape.count
         pool.voices = arena.record(VoiceState, groups * WIDTH)
         pool.groups = arena.record(Group, groups)
-        ports, address = arena.array((groups, channels), np.int64)
+        ports, address = arena.array((groups, len(self.outputs)), np.int64)
         fill(ports, self.outputs)
         for g in range(groups):
             group = pool.groups[g]
             group.steps = Step(self.tape.start(g))
-            group.outputs = Port(address + WORD * channels * g)
+            group.outputs = Port(address + WORD * len(self.outputs) * g)
             group.sums = Floats(arena.floats(channels * QUANTUM * VECTOR))
         resets = self.resets
         pool.rows, pool.row_count = arena.records(Row, resets.rows), len(resets.rows)

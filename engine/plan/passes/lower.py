@@ -116,7 +116,8 @@ class Lowering:
         outputs = self.regions.bring(self.split(node.inputs[0]), None)
         _check_voice(outputs, node.voice, str(node.voice.origin))
         kept = [op for each in node.inputs[1:] for op in self.done[each]]
-        pool = Op(Kind.POLY, outputs + kept, voice=node.voice, index=len(outputs))
+        weights = [constant(np.ones(1))] * len(outputs)
+        pool = Op(Kind.POLY, outputs + weights + kept, voice=node.voice, index=len(outputs))
         return [Op(Kind.OUTLET, [pool], index=i) for i in range(node.channels)]
 
     def unit(self, node: nodes.Apply, wide: bool) -> list[Op]:

@@ -13,6 +13,7 @@ from plectra.plan.passes.pack import pack
 from plectra.plan.passes.schedule import schedule
 from plectra.plan.passes.settle import settle
 from plectra.plan.passes.stages import stages
+from plectra.plan.passes.weigh import weigh
 from plectra.plan.plan import Plan
 
 Pass = Callable[[Plan], None]
@@ -24,6 +25,7 @@ PASSES: list[Pass] = [
     matrix,
     firs,
     contract,
+    weigh,
     examples,
     stages,
     schedule,

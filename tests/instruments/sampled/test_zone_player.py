@@ -10,7 +10,7 @@ from measure import RATE, above, amplitudes, decibels, farthest
 from plans import fused, taped
 from scipy import signal
 
-from plectra import Score, Stream, render
+from plectra import Score, Stream, render, sine
 from plectra.graph.nodes import Apply, walk
 from plectra.graph.zones import Curve, Modulator, Zone, ZoneMap
 from plectra.instruments.sampled import values as v
@@ -268,7 +268,7 @@ def busy():
 def test_the_samples_depend_on_no_pass_and_on_no_other_lane():
     patch, score = busy()
     whole = taped(patch, score, 4000)
-    assert np.array_equal(fused(patch, score, 4000), whole)
+    assert np.array_equal(fused(patch + 0 * sine(1), score, 4000), whole)
     notes = [Score().note(x.at, x.pitch, x.seconds) for x in score.notes]
     assert farthest(sum(taped(patch, each, 4000) for each in notes), whole) < 1e-6
     assert np.array_equal(taped(pickle.loads(pickle.dumps(patch)), score, 4000), whole)
@@ -322,3 +322,18 @@ def test_a_swap_keeps_a_note_going_and_never_reads_other_samples_in_its_place():
 
     assert farthest(swapped(16), tone(0.01, 5120)) < 1e-4
     assert abs(above(swapped(24), 2000)).max() < 1e-3
+
+
+@pytest.mark.parametrize("share", [0.0225, 0.1025, 0.2275, 0.3525, 0.4375])
+@pytest.mark.parametrize("cents", [-2300, -147, -1])
+def test_images_stay_90_db_under_the_note_all_through_its_release(share, cents):
+    options = {"score": Score().note(0, 60, 0.01), "tune": cents, "amp_env_release": 0.5}
+    y = heard(tone(share), 20000, **options, **ROUND)
+    for first in range(1000, 20000, 500):
+        n = np.arange(first, first + 500)
+        level = 10 ** (-96 / 20 * (n - 480) / 24000)
+        wanted = level * np.sin(2 * np.pi * share * 2 ** (cents / 1200) * n)
+        size = wanted @ y[n] / (wanted @ wanted)
+        if share < 0.25 or not level[-1] < 10 ** (-32.8 / 20) < 1.05 * level[0]:  # the sincs differ
+            assert decibels((y[n] - size * wanted).std() / (0.5 * MIDDLE)) < -90, first
+        assert share > 0.4 or abs(decibels(size / 0.5)) < (0.02 if share < 0.3 else 0.5), first
