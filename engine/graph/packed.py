@@ -13,8 +13,9 @@ RUN = 32
 STRIDE = 16
 """How many taps are computed at a time."""
 LEAST_TAPS, MOST_TAPS = 3 * STRIDE, 96 * STRIDE
-DEGREE = 4
-"""Of the polynomials that give the weights of a short sinc."""
+FEW_TAPS = STRIDE
+DEGREES = {FEW_TAPS: 4, LEAST_TAPS: 6}
+"""The taps that a sinc in Farrow's form may have, each with the degree of its polynomials."""
 GREATEST_STEP = 128
 PADDING = 8 * MOST_TAPS
 """The bytes after a table's contents, which are as many as are read from one guarded index."""
@@ -67,11 +68,12 @@ def read_packed(
 
     `sinc` is `(index, taps, fractions)`. From `index` on, `weights` has `fractions + 1` rows of
     `taps` values, with a straight line from each row to the next. `taps` is a multiple of STRIDE
-    from LEAST_TAPS to MOST_TAPS. With none, the frames from `first` on are copied as they are.
+    from LEAST_TAPS to MOST_TAPS.
 
-    With no fractions it is a short sinc in Farrow's form, which is quicker, but needs a step of at
-    most 1. It has STRIDE taps, and the second half mirrors the first. For each power up to DEGREE
-    of the fraction less a half, `weights` has a row for the first half.
+    With no fractions the sinc is in Farrow's form, which is quicker, but needs a step of at most 1.
+    Each weight is a polynomial in the fraction less a half, whose degree DEGREES gives. `weights`
+    has the coefficients for the first half of the taps, and the second half mirrors them.
+    With no taps either, the frames from `first` on are copied as they are.
     """
     raise only_in_a_kernel("read_packed")
 

@@ -18,6 +18,8 @@ from plectra.units.sampling.bank import held
 
 FAINT = 10 ** (-33 / 20)
 """Once a release is this far below the note's peak, the short sinc takes over."""
+WATCH = 8
+"""The level of a release is looked at once in so many periods."""
 NEARLY = 1e-7
 """A step this near to 1 is 1."""
 ENDLESS = 2.0**40
@@ -60,9 +62,14 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     bend: float = 0.0
     """Sample i of the run is at `whole + fraction + i * (step + i * bend)`."""
     goal: float = 0.0
-    """The step at the end of the period."""
+    cents: float = 0.0
+    """The step at the end of the period, and the transposition that it is for."""
+    sinc: float = 0.0
+    taps: float = 0.0
+    fractions: float = 0.0
     level: float = 1.0
     highest: float = 0.0
+    is_faint: bool = False
     is_over: bool = False
 
     def tune(
@@ -86,13 +93,19 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
             self.place(is_new, clip, start, end, loop_start, where(loops, loop_end, 0.0))
             self.frame = where(is_new, -round(held(delay * self.rate, 0.0, ENDLESS)), self.frame)
         if anywhere(is_due):
-            step = sample_rate / self.rate * math.exp2(cents * (1 / 1200))
-            step = where(abs(step - 1) < NEARLY, 1.0, held(step, 0.0, GREATEST_STEP))
-            self.advance(is_due, step, is_new)
+            self.advance(is_due)
+            is_bent = is_new | (is_due & ((cents != self.cents) | (self.bend != 0)))
+            is_watched = is_due & (period == WATCH * math.floor(period * (1 / WATCH)))
+            if anywhere(is_bent):
+                self.head_for(is_bent, is_new, cents, sample_rate)
+            if anywhere(is_watched):
+                self.watch(is_watched & (gate <= 0), gain)
+            if anywhere(is_bent | is_watched):
+                self.choose_sinc()
             leaves = is_due & (gate <= 0) & (loop_mode == LOOPS_WHILE_HELD)
-            self.laps = where(leaves, self.laps_before(self.whole), self.laps)
-            self.age = where(is_due, 0.0, self.age)
-            self.read(is_due, *self.fading(gate, gain))
+            if anywhere(leaves):
+                self.laps = where(leaves, self.laps_before(self.whole), self.laps)
+            self.read(is_due)
 
     def place(
         self,
@@ -124,36 +137,40 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     def laps_before(self, place: float) -> float:
         return min(max(math.floor((place - self.loop_start + 0.5) / self.lap), 0.0), self.laps)
 
-    def advance(self, is_due: bool, goal: float, is_new: bool) -> None:
-        """Move past the samples that have been played, and head for a step of `goal`."""
+    def advance(self, is_due: bool) -> None:
+        """Move past the samples that have been played."""
         played = where(is_due, max(self.frame, 0.0), 0.0)
-        self.frame -= played
+        self.frame, self.age = self.frame - played, where(is_due, 0.0, self.age)
         place = self.fraction + played * (self.step + played * self.bend)
         self.whole, self.fraction = self.whole + math.floor(place), place - math.floor(place)
-        self.step = where(is_new, goal, where(is_due, self.goal, self.step))
-        self.bend = where(is_due, 0.5 * self.slope_to(goal, self.goal, is_new), self.bend)
-        self.goal = where(is_due, goal, self.goal)
 
-    def fading(self, gate: float, gain: float) -> tuple[bool, bool]:
-        """Whether the release has made all that is left faint, and whether inaudible or ended."""
+    def head_for(self, is_bent: bool, is_new: bool, cents: float, sample_rate: float) -> None:
+        goal = sample_rate / self.rate * math.exp2(cents * (1 / 1200))
+        goal = where(abs(goal - 1) < NEARLY, 1.0, held(goal, 0.0, GREATEST_STEP))
+        self.step = where(is_new, goal, where(is_bent, self.goal, self.step))
+        self.bend = where(is_bent, 0.5 * self.slope_to(goal, self.goal, is_new), self.bend)
+        self.goal, self.cents = where(is_bent, goal, self.goal), where(is_bent, cents, self.cents)
+
+    def watch(self, is_released: bool, gain: float) -> None:
+        """Find out whether the release has made all that is left faint, or inaudible."""
         onwards = min(self.whole, where(self.laps > 0, self.loop_start, ENDLESS))
         peak = self.level * self.peaks[self.first_peak + onwards * (1 / STRETCH)]
-        peak = where(gate <= 0, peak, math.inf)
-        has_ended = (self.level == 0) & (self.highest > 0)
-        is_inaudible = peak * max(gain, LEAST_GAIN) < INAUDIBLE
-        return peak < FAINT * self.highest * self.top, is_inaudible | has_ended
+        self.is_faint = self.is_faint | (is_released & (peak < FAINT * self.highest * self.top))
+        self.is_over = self.is_over | (is_released & (peak * max(gain, LEAST_GAIN) < INAUDIBLE))
 
-    def read(self, is_due: bool, is_faint: bool, has_faded: bool) -> None:
+    def choose_sinc(self) -> None:
         octaves = math.log2(max(max(self.step, self.goal), 1.0))
         number = min(math.ceil(SETS_TO_AN_OCTAVE * octaves - NEARLY), LAST_SET)
-        index, taps, fractions = self.sets.window(
-            3 * where(is_faint & (number == 0), SHORT_SET, number), 3
-        )
-        taps = where((self.step == 1) & (self.goal == 1) & (self.fraction == 0), 0.0, taps)
+        number = where(self.is_faint & (number == 0), SHORT_SET, number)
+        self.sinc, self.taps, self.fractions = self.sets.window(3 * number, 3)
+
+    def read(self, is_due: bool) -> None:
+        taps = where((self.step == 1) & (self.goal == 1) & (self.fraction == 0), 0.0, self.taps)
         first = self.whole - max(0.5 * taps - 1, 0.0)
         laps = self.laps_before(first)
         first -= laps * self.lap
-        self.is_over = self.is_over | (is_due & (has_faded | (first >= self.length)))
+        has_ended = (first >= self.length) | ((self.level == 0) & (self.highest > 0))
+        self.is_over = self.is_over | (is_due & has_ended)
         self.frame = where(self.is_over, -math.inf, self.frame)
         read_packed(
             is_due & (self.frame > -PERIOD),
@@ -163,7 +180,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
             (self.loop_start + self.lap, self.lap, self.laps - laps),
             (first, self.fraction, self.step, self.bend),
             self.weights,
-            (index, taps, fractions),
+            (self.sinc, taps, self.fractions),
         )
 
     def tick(self, level: float) -> float:

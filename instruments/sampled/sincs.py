@@ -1,13 +1,13 @@
 """The windowed sincs through which clips are read."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
-from plectra.graph.packed import DEGREE, LEAST_TAPS, MOST_TAPS, STRIDE, PackedTable
+from plectra.graph.packed import DEGREES, FEW_TAPS, LEAST_TAPS, MOST_TAPS, STRIDE, PackedTable
 from plectra.units.sinc import Window, kaiser, windowed_sinc
 
 SHARPNESS, TRANSITION = 9.7, 6.2
@@ -15,7 +15,7 @@ SHARPNESS, TRANSITION = 9.7, 6.2
 SHORT_SHARPNESS = 5.9
 """The window of the short sinc, which is for 62 dB."""
 FRACTIONS = 128
-"""The rows of weights to a frame, up to a step of 1. Their own images are under -96 dB."""
+"""The rows of weights to a frame at a step of 1. Their own images are under -96 dB."""
 SETS_TO_AN_OCTAVE = 12
 LAST_SET = round(SETS_TO_AN_OCTAVE * math.log2(MOST_TAPS / LEAST_TAPS))
 """Set k serves steps up to 2 ** (k / SETS_TO_AN_OCTAVE). The last serves all greater ones too."""
@@ -27,19 +27,23 @@ SHORT_SET = LAST_SET + 1
 def sincs() -> dict[str, Table]:
     """The sets' `weights`, and `sets`, which has the first index, taps and fractions of each."""
     heights = np.linspace(0, 1, 1 << 12)
-    window = kaiser(SHARPNESS)(heights)  # tabulated, as Bessel's function is slow
-    found = []
-    for step in 2 ** (np.arange(LAST_SET + 1) / SETS_TO_AN_OCTAVE):
+    window = partial(np.interp, xp=heights, fp=kaiser(SHARPNESS)(heights))  # as Bessel's is slow
+    width = _width(1, LEAST_TAPS)
+    found = [(_polynomials(LEAST_TAPS, width, window), LEAST_TAPS, 0)]
+    for step in 2 ** (np.arange(1, LAST_SET + 1) / SETS_TO_AN_OCTAVE):
         taps, fractions = (
             STRIDE * math.ceil(LEAST_TAPS * step / STRIDE),
             math.ceil(FRACTIONS / step),
         )
-        rows = _rows(taps, fractions, _width(step, taps), lambda x: np.interp(x, heights, window))
-        found.append(rows.astype("<f4"))
-    starts = np.cumsum([0, *(each.size for each in found)])
-    sets = [(start, x.shape[1], len(x) - 1) for start, x in zip(starts, found, strict=False)]
-    weights = PackedTable.of([*found, _short().astype("<f4")])
-    return {"weights": weights, "sets": Table(np.ravel([*sets, (starts[-1], STRIDE, 0)]))}
+        found.append((_rows(taps, fractions, _width(step, taps), window), taps, fractions))
+    found.append((_polynomials(FEW_TAPS, width, kaiser(SHORT_SHARPNESS)), FEW_TAPS, 0))
+    weights, taps_of, fractions_of = zip(*found, strict=True)
+    starts = np.cumsum([0, *(each.size for each in weights[:-1])])
+    sets = np.column_stack([starts, taps_of, fractions_of])
+    return {
+        "weights": PackedTable.of(x.astype("<f4") for x in weights),
+        "sets": Table(sets.ravel()),
+    }
 
 
 def _width(step: float, taps: int) -> float:
@@ -54,8 +58,9 @@ def _rows(taps: int, fractions: int, width: float, window: Window) -> Floats:
     return rows / rows.sum(axis=1, keepdims=True)
 
 
-def _short() -> Floats:
-    """For each power of the fraction less a half, its share in the first half of the weights."""
-    rows = _rows(STRIDE, FRACTIONS, _width(1, LEAST_TAPS), kaiser(SHORT_SHARPNESS))
-    powers = np.vander(np.linspace(-0.5, 0.5, len(rows)), DEGREE + 1, increasing=True)
-    return np.linalg.solve(powers.T @ powers, powers.T @ rows[:, : STRIDE // 2])
+def _polynomials(taps: int, width: float, window: Window) -> Floats:
+    """Farrow's form, fitted to the rows. It is padded so that the next set begins a cache line."""
+    rows = _rows(taps, FRACTIONS, width, window)[:, : taps // 2]
+    powers = np.vander(np.linspace(-0.5, 0.5, len(rows)), DEGREES[taps] + 1, increasing=True)
+    found = np.linalg.solve(powers.T @ powers, powers.T @ rows).T.ravel()
+    return np.pad(found, (0, -len(found) % STRIDE))

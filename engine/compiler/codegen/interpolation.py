@@ -4,6 +4,8 @@ The sums are added in a fixed order, so the bits depend neither on the number of
 width of a register.
 """
 
+from collections.abc import Callable
+
 from llvmlite import ir
 
 from plectra.compiler.codegen.clips import SINGLE, TAPS, Lane, lay_out, unaligned
@@ -16,7 +18,7 @@ from plectra.compiler.codegen.vector import (
     declare,
     frozen,
 )
-from plectra.graph.packed import DEGREE, GREATEST_STEP, LEAST_TAPS, RUN, STRIDE
+from plectra.graph.packed import DEGREES, FEW_TAPS, GREATEST_STEP, LEAST_TAPS, RUN, STRIDE
 from plectra.native.target import TARGET
 
 REGISTER = 2 * TARGET.vector
@@ -27,73 +29,80 @@ TOGETHER = REGISTER // 4
 
 def read_run(b: ir.IRBuilder, x: Lane, line: ir.Value, run: ir.Value) -> None:
     """Fill `run`, with `line` as room for the frames."""
-    with b.if_else(b.icmp_signed(">", x.taps, WORD(0))) as (between, copied):
-        with between:
-            wholes, fractions = _places(b, x)
-            lay_out(b, x, b.add(b.zext(wholes.lane(RUN - 1), WORD), x.taps), line)
-            with b.if_else(b.fcmp_ordered(">", x.fractions, DOUBLE(0))) as (by_rows, by_powers):
-                with by_rows:
-                    _by_rows(b, x, line, wholes, fractions).store(run)
+    with b.if_else(b.fcmp_ordered(">", x.fractions, DOUBLE(0))) as (by_rows, otherwise):
+        with by_rows:
+            _by_rows(b, x, line).store(run)
+        with otherwise:
+            lay_out(b, x, b.add(x.taps, WORD(RUN)), line)
+            with b.if_else(b.icmp_signed(">", x.taps, WORD(0))) as (by_powers, copied):
                 with by_powers:
-                    _by_powers(b, x, line, wholes, fractions, run)
-        with copied:
-            lay_out(b, x, WORD(RUN), line)
-            Vec.load(b, line, RUN, SINGLE).store(run)
+                    _by_powers(b, x, line, run)
+                with copied:
+                    Vec.load(b, line, RUN, SINGLE).store(run)
 
 
 def _places(b: ir.IRBuilder, x: Lane) -> tuple[Vec, Vec]:
-    """The whole part of each sample's place, which is no greater than the last's, and the rest."""
+    """The whole part of each sample's place, which is not yet guarded, and the rest."""
     i = ir.Constant(ir.VectorType(DOUBLE, RUN), [float(k) for k in range(RUN)])
     pace = _add_product(b, _wide(b, x.step).value, i, _wide(b, x.bend).value)
     places = Vec(b, _add_product(b, _wide(b, x.fraction).value, i, pace))
-    last = _at_most(_whole(places), INDEX(RUN * GREATEST_STEP)).lane(RUN - 1)
-    return _at_most(_whole(places), last), places - places.floor()
+    return _whole(places), places - places.floor()
 
 
-def _by_powers(
-    b: ir.IRBuilder, x: Lane, line: ir.Value, wholes: Vec, fractions: Vec, run: ir.Value
-) -> None:
+def _by_powers(b: ir.IRBuilder, x: Lane, line: ir.Value, run: ir.Value) -> None:
+    wholes, fractions = _places(b, x)
     weights = b.gep(b.inttoptr(x.weights, SINGLE.as_pointer()), [least(b, x.sinc, x.last_weight)])
     places, shares = variable(b, INDEX, RUN), variable(b, SINGLE, RUN)
-    wholes.store(places)
+    _at_most(wholes, INDEX(RUN - 1)).store(places)
     _single(fractions - 0.5).store(shares)
     pointers = line, weights, places, shares, run
-    farrow = declare(b.module, "plectra.farrow", ir.VoidType(), *(x.type for x in pointers))
-    if not farrow.blocks:
-        farrow.attributes.add("noinline")  # or LLVM would copy all the weights out of the loop
-        _farrow(ir.IRBuilder(farrow.append_basic_block()), *farrow.args)
-    b.call(farrow, pointers)
+    with b.if_else(b.icmp_signed("==", x.taps, WORD(FEW_TAPS))) as branches:
+        for branch, taps in zip(branches, DEGREES, strict=True):
+            name, kinds = f"plectra.farrow{taps}", [each.type for each in pointers]
+            if not (farrow := declare(b.module, name, ir.VoidType(), *kinds)).blocks:
+                farrow.attributes.add("noinline")  # or LLVM would copy the weights out of the loop
+                _farrow(ir.IRBuilder(farrow.append_basic_block()), taps, *farrow.args)
+            with branch:
+                b.call(farrow, pointers)
 
 
-def _farrow(b: ir.IRBuilder, *pointers: ir.Value) -> None:
+def _farrow(b: ir.IRBuilder, taps: int, *pointers: ir.Value) -> None:
     """Successive frames lie side by side, so nothing is summed across a register.
 
     Each power has a filter of its own, and each sample picks its frame from the filters' outputs.
     """
-    line, weights, places, shares, run = pointers
+    (line, weights, places, shares, run), powers = pointers, DEGREES[taps] + 1
     with loop(b, WORD(0), WORD(RUN), REGISTER) as i:
         start = b.load(b.gep(places, [i]))
-        picks = (Vec.load(b, b.gep(places, [i]), REGISTER, INDEX) - start) & (REGISTER - 1)
-        span = ir.VectorType(SINGLE, 2 * STRIDE)
-        frames = Vec(b, frozen(b, unaligned(b, span, b.gep(line, [b.zext(start, WORD)]))))
-        taps = [frames.shuffle(range(k, k + REGISTER)).value for k in range(STRIDE)]
-        mirrored = list(zip(taps[: STRIDE // 2], reversed(taps), strict=False))
-        pairs = [[join(*each) for each in mirrored] for join in (b.fadd, b.fsub)]
-        share, total = Vec.load(b, b.gep(shares, [i]), REGISTER, SINGLE).value, None
-        for power in reversed(range(DEGREE + 1)):
-            row = b.gep(weights, [WORD(power * STRIDE // 2)])
-            term = _picked(_weighted(b, pairs[power % 2], row), picks).value
-            total = _add_product(b, term, total, share) if total else term
+        picks = Vec.load(b, b.gep(places, [i]), REGISTER, INDEX) - start
+        picks = _at_most(picks, least(b, b.sub(INDEX(RUN - 1), start), INDEX(REGISTER - 1)))
+        frames, sums = _shifted(b, b.gep(line, [b.zext(start, WORD)]), taps), dict[int, ir.Value]()
+        for k in range(taps // 2):
+            pair = [join(frames(k), frames(taps - 1 - k)) for join in (b.fadd, b.fsub)]
+            for power in range(powers):
+                weight = b.load(b.gep(weights, [WORD(k * powers + power)]))
+                terms = pair[power % 2], Vec.splat(b, weight, REGISTER).value
+                sums[power] = _add_product(b, sums[power], *terms) if k else b.fmul(*terms)
+        share = Vec.load(b, b.gep(shares, [i]), REGISTER, SINGLE).value
+        total, *lower = (_picked(Vec(b, each), picks).value for each in reversed(sums.values()))
+        for term in lower:
+            total = _add_product(b, term, total, share)
         Vec(b, total).store(b.gep(run, [i]))
     b.ret_void()
 
 
-def _weighted(b: ir.IRBuilder, terms: list[ir.Value], weights: ir.Value) -> Vec:
-    total = None
-    for k, term in enumerate(terms):
-        weight = Vec.splat(b, b.load(b.gep(weights, [WORD(k)])), REGISTER).value
-        total = _add_product(b, total, term, weight) if total else b.fmul(term, weight)
-    return Vec(b, total)
+def _shifted(b: ir.IRBuilder, start: ir.Value, taps: int) -> Callable[[int], ir.Value]:
+    """A function that gives a register of the frames from any tap on."""
+    kind = ir.VectorType(INDEX, REGISTER)  # x86 shifts whole numbers more cheaply than floats
+    places = (b.gep(start, [WORD(k)]) for k in range(0, taps + REGISTER, REGISTER))
+    loaded = [Vec(b, frozen(b, unaligned(b, kind, each))) for each in places]
+
+    def frames(tap: int) -> ir.Value:
+        i, shift = divmod(tap, REGISTER)
+        found = loaded[i].shuffle(range(shift, shift + REGISTER), loaded[i + 1])
+        return found.viewed(SINGLE).value
+
+    return frames
 
 
 def _picked(values: Vec, picks: Vec) -> Vec:
@@ -103,13 +112,16 @@ def _picked(values: Vec, picks: Vec) -> Vec:
     return Vec.of(b, found, picks.width)
 
 
-def _by_rows(b: ir.IRBuilder, x: Lane, line: ir.Value, wholes: Vec, fractions: Vec) -> Vec:
+def _by_rows(b: ir.IRBuilder, x: Lane, line: ir.Value) -> Vec:
     """Each sample is the product of STRIDE taps at a time with two rows of weights."""
+    wholes, fractions = _places(b, x)
+    farthest = _at_most(wholes, INDEX(RUN * GREATEST_STEP)).lane(RUN - 1)
+    lay_out(b, x, b.add(b.zext(farthest, WORD), x.taps), line)
     at = Vec(b, b.fmul(fractions.value, _wide(b, x.fractions).value))
     shares = _single(Vec(b, b.fsub(at.value, at.floor().value)))
     first, taps, last = (b.trunc(each, INDEX) for each in (x.sinc, x.taps, x.last_weight))
     rows = _at_most(_whole(at) * taps + first, last)
-    whole_of, row_of, share_of = map(spilled, [wholes, rows, shares])
+    whole_of, row_of, share_of = map(spilled, [_at_most(wholes, farthest), rows, shares])
     weights, sums = b.inttoptr(x.weights, SINGLE.as_pointer()), variable(b, TAPS, RUN // TOGETHER)
     with loop(b, WORD(0), WORD(RUN // TOGETHER)) as turn:
         samples = [b.add(b.mul(turn, WORD(TOGETHER)), WORD(k)) for k in range(TOGETHER)]

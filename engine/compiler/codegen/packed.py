@@ -17,7 +17,15 @@ from plectra.compiler.codegen.vector import (
     frozen,
     transpose,
 )
-from plectra.graph.packed import GREATEST_STEP, LEAST_TAPS, MOST_TAPS, PADDING, RUN, STRIDE
+from plectra.graph.packed import (
+    FEW_TAPS,
+    GREATEST_STEP,
+    LEAST_TAPS,
+    MOST_TAPS,
+    PADDING,
+    RUN,
+    STRIDE,
+)
 
 FARTHEST = 2**40
 """More frames than any clip has, and few enough that no sum or product of them overflows."""
@@ -97,14 +105,26 @@ def _guarded(x: Request) -> Lane:
     def held(value: Vec, most: int = FARTHEST) -> Vec:
         return value.index(0, value.viewed(WORD).like(most))
 
-    taps = (x.fractions > 0).choose(held(x.taps.max(LEAST_TAPS), MOST_TAPS) & -STRIDE, STRIDE)
+    by_rows = held(x.taps.max(LEAST_TAPS), MOST_TAPS) & -STRIDE
+    by_powers = (x.taps > FEW_TAPS).choose(by_rows.like(LEAST_TAPS), FEW_TAPS)
     return Lane(
-        *(x.frames.viewed(WORD), x.last_byte().words()),
-        *map(held, (x.origin, x.frame_bytes, x.length, x.loop_end, x.lap, x.laps)),
-        held(x.first + MOST_TAPS) - MOST_TAPS,
-        *(x.weights.viewed(WORD), held(x.last_weight(), MOST_WEIGHTS), held(x.sinc, MOST_WEIGHTS)),
-        (x.taps > 0).choose(taps, 0),
-        *(x.fraction, x.step, x.bend, x.fractions),
+        frames=x.frames.viewed(WORD),
+        last_byte=x.last_byte().words(),
+        origin=held(x.origin),
+        frame_bytes=held(x.frame_bytes),
+        length=held(x.length),
+        loop_end=held(x.loop_end),
+        lap=held(x.lap),
+        laps=held(x.laps),
+        first=held(x.first + MOST_TAPS) - MOST_TAPS,
+        weights=x.weights.viewed(WORD),
+        last_weight=held(x.last_weight(), MOST_WEIGHTS),
+        sinc=held(x.sinc, MOST_WEIGHTS),
+        taps=(x.fractions > 0).choose(by_rows, (x.taps > 0).choose(by_powers, 0)),
+        fraction=x.fraction,
+        step=x.step,
+        bend=x.bend,
+        fractions=x.fractions,
     )
 
 

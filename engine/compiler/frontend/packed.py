@@ -12,6 +12,7 @@ from plectra.compiler.frontend.indexing import shared
 from plectra.compiler.frontend.lanes import NUMBERS, Lanes
 from plectra.compiler.frontend.routines import pointer_to
 from plectra.compiler.frontend.state import State
+from plectra.compiler.layout import UNWRITTEN
 from plectra.graph.packed import first_lane, read_packed
 
 
@@ -39,7 +40,11 @@ def _emit(context: Any, builder: Any, sig: Any, args: list[Any]) -> Any:
             parts = [given] if kind == into.sample else cgutils.unpack_tuple(builder, given)
             values += [into.vector(context, builder, each, into.sample) for each in parts]
     builder.call(packed_function(builder.module, into.width), [x.value for x in Request(*values)])
-    pointer_to(context, builder, into, args[1])  # which marks the array as written
+    slots, ends = into.slots(builder, args[1]), [f"{into.member}.{end}" for end in UNWRITTEN]
+    before = [slots[end] for end in ends]
+    pointer_to(context, builder, into, args[1])  # which marks the array as written in every lane
+    for end, each in zip(ends, before, strict=True):
+        slots[end] = values[0].differs(0.0).choose(slots[end], each)
     context.active_code_library.reads.add(shared(into.member))
     return context.get_dummy_value()
 
