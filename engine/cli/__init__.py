@@ -1,15 +1,13 @@
 """The `plectra` command."""
 
-import atexit
 import gc
 import sys
 import warnings
 from collections.abc import Sequence
-from os import _exit
 
 from plectra.cli.arguments import parsed
 from plectra.cli.interrupts import Interrupts
-from plectra.cli.messages import PATCH_MODULE, describe, in_flags, say
+from plectra.cli.messages import describe, in_flags, say
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
@@ -43,9 +41,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 def command() -> int:
     """`main`, in a process that does nothing else."""
     gc.freeze()  # what has been imported is no garbage
-    status = main()
-    if status == 0 and sys.argv[1:2] == ["render"] and PATCH_MODULE not in sys.modules:
-        # Only a patch file could have left anything open, and Python would take 15 ms to free
-        # its objects one by one.
-        atexit.register(_exit, status)
-    return status
+    return main()

@@ -33,9 +33,9 @@ def presets_used(
     rows = joined([score.rows, *(later(each.body, each.start) for each in score.loops)])
     notes, usual = rows[rows["kind"] == NOTE_ON], PROGRAMS * first[0] + first[1]
     sounds, controls, heads = sounds_of(notes), rows[rows["kind"] == CONTROL], managers(rows)
-    wanted = {preset_of_sound(each) for each in np.unique(sounds).tolist() if each}
+    wanted = {preset_of_sound(each) for each in set(sounds.tolist()) if each}
     plain = notes[sounds == 0]
-    for part in np.unique(plain["part"]).tolist():
+    for part in set(plain["part"].tolist()):  # np.unique would import numpy.ma, in 8 ms
         own = controls[np.isin(controls["part"], [part, heads.get(part, part)])]
         start = -np.inf if part in heads else plain["at"][plain["part"] == part].min()
         banks, programs = (_values(own[own["label"] == x], start) for x in ("bank", "program"))

@@ -1,7 +1,7 @@
 """The windowed sincs through which clips are read."""
 
 import math
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -27,7 +27,11 @@ SHORT_SET = LAST_SET + 1
 def sincs() -> dict[str, Table]:
     """The sets' `weights`, and `sets`, which has the first index, taps and fractions of each."""
     heights = np.linspace(0, 1, 1 << 12)
-    window = partial(np.interp, xp=heights, fp=kaiser(SHARPNESS)(heights))  # as Bessel's is slow
+    values = kaiser(SHARPNESS)(heights)
+
+    def window(x: Floats) -> Floats:  # tabulated, as Bessel's function is slow
+        return np.interp(x, heights, values)
+
     width = _width(1, LEAST_TAPS)
     found = [(_polynomials(LEAST_TAPS, width, window), LEAST_TAPS, 0)]
     for step in 2 ** (np.arange(1, LAST_SET + 1) / SETS_TO_AN_OCTAVE):

@@ -19,6 +19,8 @@ from plectra import (
     sine,
 )
 
+NAMES = {name: getattr(plectra, name) for name in dir(plectra)} | {"np": np}
+
 BAD = [
     ("reson(noise(), 440, -5)", "reson: bandwidth must be above 0 Hz, got -5"),
     ("reson(noise(), [440, -1], 5)", "reson: freq must be above 0 Hz, got -1"),
@@ -142,7 +144,7 @@ BAD = [
 @pytest.mark.parametrize(("code", "message"), BAD)
 def test_bad_input_names_its_cause(code, message):
     with pytest.raises((PatchError, TypeError), match=re.escape(message)):
-        eval(code, vars(plectra) | {"np": np})
+        eval(code, NAMES)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,7 @@ def test_bad_input_names_its_cause(code, message):
 )
 def test_a_likely_slip_gets_a_warning(code, message):
     with pytest.warns(UserWarning, match=re.escape(message)):
-        eval(code, vars(plectra) | {"np": np})
+        eval(code, NAMES)
 
 
 def test_a_signal_says_how_to_play_or_save_it():

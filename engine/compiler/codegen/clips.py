@@ -21,7 +21,7 @@ AHEAD = 256
 """The frames so many bytes further on are fetched early, as a processor follows few streams."""
 
 
-class Lane(NamedTuple):
+class LaneRequest(NamedTuple):
     """What one lane asks for. The last four are floats, and the others are guarded words."""
 
     frames: ir.Value
@@ -43,7 +43,7 @@ class Lane(NamedTuple):
     fractions: ir.Value
 
 
-def lay_out(b: ir.IRBuilder, x: Lane, count: ir.Value, line: ir.Value) -> None:
+def lay_out(b: ir.IRBuilder, x: LaneRequest, count: ir.Value, line: ir.Value) -> None:
     """Put `count` frames in a row, as floats. Each turn takes those up to the next edge.
 
     It may write up to STRIDE more, which the next turn replaces.

@@ -1,4 +1,4 @@
-"""Reading one lane's run between the frames of a clip, in float32.
+"""LaneRequest one lane's run between the frames of a clip, in float32.
 
 The sums are added in a fixed order, so the bits depend neither on the number of lanes nor on the
 width of a register.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from llvmlite import ir
 
-from plectra.compiler.codegen.clips import SINGLE, TAPS, Lane, lay_out, unaligned
+from plectra.compiler.codegen.clips import SINGLE, TAPS, LaneRequest, lay_out, unaligned
 from plectra.compiler.codegen.flow import least, loop, spilled, variable
 from plectra.compiler.codegen.vector import (
     DOUBLE,
@@ -27,7 +27,7 @@ TOGETHER = REGISTER // 4
 """How many samples a long sinc computes at a time, which is as many as the registers allow."""
 
 
-def read_run(b: ir.IRBuilder, x: Lane, line: ir.Value, run: ir.Value) -> None:
+def read_run(b: ir.IRBuilder, x: LaneRequest, line: ir.Value, run: ir.Value) -> None:
     """Fill `run`, with `line` as room for the frames."""
     with b.if_else(b.fcmp_ordered(">", x.fractions, DOUBLE(0))) as (by_rows, otherwise):
         with by_rows:
@@ -41,7 +41,7 @@ def read_run(b: ir.IRBuilder, x: Lane, line: ir.Value, run: ir.Value) -> None:
                     Vec.load(b, line, RUN, SINGLE).store(run)
 
 
-def _places(b: ir.IRBuilder, x: Lane) -> tuple[Vec, Vec]:
+def _places(b: ir.IRBuilder, x: LaneRequest) -> tuple[Vec, Vec]:
     """The whole part of each sample's place, which is not yet guarded, and the rest."""
     i = ir.Constant(ir.VectorType(DOUBLE, RUN), [float(k) for k in range(RUN)])
     pace = _add_product(b, _wide(b, x.step).value, i, _wide(b, x.bend).value)
@@ -49,7 +49,7 @@ def _places(b: ir.IRBuilder, x: Lane) -> tuple[Vec, Vec]:
     return _whole(places), places - places.floor()
 
 
-def _by_powers(b: ir.IRBuilder, x: Lane, line: ir.Value, run: ir.Value) -> None:
+def _by_powers(b: ir.IRBuilder, x: LaneRequest, line: ir.Value, run: ir.Value) -> None:
     wholes, fractions = _places(b, x)
     weights = b.gep(b.inttoptr(x.weights, SINGLE.as_pointer()), [least(b, x.sinc, x.last_weight)])
     places, shares = variable(b, INDEX, RUN), variable(b, SINGLE, RUN)
@@ -112,7 +112,7 @@ def _picked(values: Vec, picks: Vec) -> Vec:
     return Vec.of(b, found, picks.width)
 
 
-def _by_rows(b: ir.IRBuilder, x: Lane, line: ir.Value) -> Vec:
+def _by_rows(b: ir.IRBuilder, x: LaneRequest, line: ir.Value) -> Vec:
     """Each sample is the product of STRIDE taps at a time with two rows of weights."""
     wholes, fractions = _places(b, x)
     farthest = _at_most(wholes, INDEX(RUN * GREATEST_STEP)).lane(RUN - 1)

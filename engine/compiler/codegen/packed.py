@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from plectra.compiler.codegen.clips import SINGLE, Lane
+from plectra.compiler.codegen.clips import SINGLE, LaneRequest
 from plectra.compiler.codegen.flow import loop, spilled, variable
 from plectra.compiler.codegen.interpolation import read_run
 from plectra.compiler.codegen.vector import (
@@ -94,12 +94,12 @@ def _each_lane(b: ir.IRBuilder, x: Request) -> None:
         loop(b, WORD(0), WORD(width)) as i,
         b.if_then(b.fcmp_ordered("!=", is_wanted(i), DOUBLE(0))),
     ):
-        lane, run = Lane(*(each(i) for each in lanes)), b.gep(found, [b.mul(i, WORD(RUN))])
+        lane, run = LaneRequest(*(each(i) for each in lanes)), b.gep(found, [b.mul(i, WORD(RUN))])
         read_run(b, lane, line, run)
     _deliver(b, x, is_read, found)
 
 
-def _guarded(x: Request) -> Lane:
+def _guarded(x: Request) -> LaneRequest:
     """The values of all the lanes, as vectors."""
 
     def held(value: Vec, most: int = FARTHEST) -> Vec:
@@ -107,7 +107,7 @@ def _guarded(x: Request) -> Lane:
 
     by_rows = held(x.taps.max(LEAST_TAPS), MOST_TAPS) & -STRIDE
     by_powers = (x.taps > FEW_TAPS).choose(by_rows.like(LEAST_TAPS), FEW_TAPS)
-    return Lane(
+    return LaneRequest(
         frames=x.frames.viewed(WORD),
         last_byte=x.last_byte().words(),
         origin=held(x.origin),
