@@ -36,6 +36,10 @@ class Sense(IntEnum):
     """The last key switch of the part, over 127."""
     PREVIOUS_KEY = 137
     """The key that the part played before this one, over 127."""
+    INTERVAL = 138
+    """A half, plus the semitones up from that key over 254. A part's first note has a half."""
+    DISTANCE = 139
+    """Those semitones without their sign, over 127."""
 
 
 class Trigger(IntEnum):

@@ -62,7 +62,7 @@ def _read(lane: Lane, samples: Mapping[str, Table], envelope: Signal, gain: Amou
     # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
     delay = value("delay") + (lane.scaled("amp_env_delay") if lane.is_soundfont else 0)
     pitch = lane.period, cents, value("sample_rate")
-    return ClipReader(envelope, *pitch, lane.gate, gain, *places, delay, **samples, **sincs())
+    return ClipReader(envelope, *pitch, lane.key_gate, gain, *places, delay, **samples, **sincs())
 
 
 def _filtered(lane: Lane, x: Signal) -> Signal:

@@ -7,7 +7,9 @@ from plectra.native.poly.lanes import scramble
 from plectra.native.poly.parts import USUAL_VOLUME, VOLUME_CC, controls_of
 from plectra.native.poly.pool import KEYS, Pool
 from plectra.native.zones.records import (
+    DISTANCE,
     HELD_FOR,
+    INTERVAL,
     KEY,
     KEY_PRESSURE,
     NOTE_RANDOM,
@@ -85,6 +87,8 @@ def read_note(pool: Pool, note: HeldNote, now: int) -> None:
     readings[HELD_FOR] = (now - note.started) / pool.rate / 1000.0
     readings[SWITCH] = keyboard_of(pool, note.part).switch / 127.0
     readings[PREVIOUS_KEY] = note.previous / 127.0
+    semitones = note.nearest - note.previous if note.previous >= 0 else 0
+    readings[INTERVAL], readings[DISTANCE] = 0.5 + semitones / 254.0, abs(semitones / 127.0)
 
 
 def random_of(note: HeldNote, z: int) -> float:

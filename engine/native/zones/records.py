@@ -6,7 +6,7 @@ from plectra.native.poly.pool import Row
 from plectra.native.records import Floats, Record, Words
 
 VELOCITY, KEY, PRESSURE, KEY_PRESSURE, WHEEL, RANDOM, NOTE_RANDOM = map(int, list(Sense)[:7])
-HELD_FOR, SWITCH, PREVIOUS_KEY = map(int, list(Sense)[7:])
+HELD_FOR, SWITCH, PREVIOUS_KEY, INTERVAL, DISTANCE = map(int, list(Sense)[7:])
 SENSES, READINGS = len(Sense), VELOCITY + len(Sense)
 ATTACK, FIRST, LEGATO, RELEASE, KEY_RELEASE, BY_CONTROL = map(int, Trigger)
 NO_GROUP, NO_KEY = -(1 << 63), -1

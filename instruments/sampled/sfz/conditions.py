@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from plectra.graph.zones import ANY, Interval, Polyphony, Sense, Trigger
-from plectra.instruments.sampled.sfz.curves import KNOBS, reading_of, steps_between
+from plectra.instruments.sampled.sfz.curves import KNOBS, SEMITONES, reading_of, steps_between
 from plectra.instruments.sampled.sfz.opcodes import FAST, NORMAL, SUSTAIN_PEDAL, TIMED
 from plectra.instruments.sampled.sfz.regions import SfzRegion
 
@@ -113,7 +113,7 @@ def _conditions(region: SfzRegion, prefix: str = "") -> dict[int, Interval]:
         if name.pattern.startswith(prefix) and (what := _BOUNDS.get(name.pattern[len(prefix) :])):
             is_high, kind = what
             reading = _READINGS[kind] if kind in _READINGS else reading_of(name.numbers[0])
-            (low, high), bound = found.get(reading, ANY), _bound(kind, value, is_high)
+            (low, high), bound = found.get(reading, ANY), _bound(reading, kind, value, is_high)
             if is_high and bound < 1:
                 found[reading] = low, bound
             elif not is_high and bound > 0:
@@ -125,8 +125,11 @@ def _conditions(region: SfzRegion, prefix: str = "") -> dict[int, Interval]:
     return found
 
 
-def _bound(kind: str, value: float, is_high: bool) -> float:
+def _bound(reading: int, kind: str, value: float, is_high: bool) -> float:
     """One end of a range, on the scale of its reading, which is from 0 to 1."""
+    if reading in SEMITONES:
+        low, high = SEMITONES[reading]
+        return (value + (1e-6 if is_high else -1e-6) - low) / (high - low)
     if kind == "bend":
         return (value + 8192 + (0.5 if is_high else -0.5)) / 16384 + (is_high and value >= 8191)
     if kind == "rand":

@@ -23,6 +23,9 @@ DEFAULT_CURVES: tuple[Points, ...] = (
     tuple(np.sqrt(1 - _X).tolist()),
 )
 WHEEL, VELOCITY, KEY, RANDOM, SIGNED_RANDOM = 128, 131, 133, 135, 136
+INTERVAL, DISTANCE = 140, 141
+SEMITONES: dict[int, Points] = {Sense.INTERVAL: (-127.0, 127.0), Sense.DISTANCE: (0.0, 127.0)}
+"""The readings that SFZ counts in semitones, and what their ends stand for."""
 EXTENDED = {
     WHEEL: Sense.WHEEL,
     129: Sense.PRESSURE,
@@ -31,6 +34,8 @@ EXTENDED = {
     KEY: Sense.KEY,
     RANDOM: Sense.NOTE_RANDOM,
     SIGNED_RANDOM: Sense.NOTE_RANDOM,
+    INTERVAL: Sense.INTERVAL,
+    DISTANCE: Sense.DISTANCE,
 }
 """The controllers past MIDI's own."""
 KNOBS = range(156, 512)
@@ -69,6 +74,8 @@ def _zigzag(draw: int) -> Points:
 
 @functools.lru_cache(1 << 10)
 def _controller_curve(controller: int, points: Points, step: float) -> Curve:
+    if controller in (INTERVAL, DISTANCE):
+        return Curve(EXTENDED[controller], SEMITONES[EXTENDED[controller]])
     if controller in (WHEEL, SIGNED_RANDOM):
         points = tuple(2 * each - 1 for each in points)
     if step:

@@ -170,6 +170,8 @@ def test_floats_above_full_scale_do_not_clip():
         (["hikey=59", "lokey=60", "key=61"], [59, 60, 61], [1, 2, 6]),
         ([f"seq_length=3 seq_position={i}" for i in (1, 2, 3)], [60] * 4, [1, 2, 4, 1]),
         (["lokey=9 sw_last=1", "lokey=9 sw_last=2 sw_default=2"], [60, 1, 60], [2, 0, 1]),
+        (["hihdcc141=2", "lohdcc141=2.1", "hihdcc140=-3"], [60, 62, 59, 66], [1, 1, 6, 2]),
+        (["volume_oncc140=6.0206"], [60, 61, 59], [1, 2, 0.25]),
         (["", "sw_previous=62"], [60, 62, 60], [1, 1, 3]),
         (["hivel=126", "lovel=127", "locc1=1", "hibend=-1"], [60], [2]),
     ],
@@ -294,6 +296,11 @@ def test_a_flexible_envelope_ends_its_note_and_leaves_other_regions_their_own():
     )
     assert heard(text, note(2, seconds=0.1), 0.05, 0.2) == pytest.approx([1, np.exp(-1)], abs=0.01)
     assert not played(text, note(seconds=0.1), 0.5)[int(0.35 * RATE) :].any()
+
+
+def test_a_release_with_a_shape_leaves_the_loop():
+    text = "<region> loop_mode=loop_sustain ampeg_release=1 ampeg_release_shape=0"
+    assert heard(text, note(seconds=0.1), 0.09, 0.2) == pytest.approx([1, 0], abs=1e-3)
 
 
 def test_half_a_pedal_slows_a_release_that_has_begun():
