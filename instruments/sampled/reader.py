@@ -24,8 +24,8 @@ NEARLY = 1e-7
 """A step this near to 1 is 1."""
 ENDLESS = 2.0**40
 """In frames or in laps."""
-INAUDIBLE, LEAST_GAIN = 1e-5, 0.01
-"""A release ends at this amplitude. A gain counts as no lower, as a controller may yet raise it."""
+GONE, INAUDIBLE = 1e-3, 2**-15
+"""A release ends once it is this far below the note's peak, and under one step of 16 bits."""
 
 
 class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
@@ -41,10 +41,11 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     weights: Table
     sets: Table
     run: Array = Array(RUN)
-    frame: float = 0.0
-    """The index in `run` of the next sample. It is below 0 until the delay is over."""
     age: float = 0.0
-    """The frames since the run was read. In most periods all lanes agree, and read one row."""
+    wait: float = 0.0
+    """The frames since the run was read, and those of the delay that were then still to come."""
+    is_apart: bool = False
+    """Whether its place in the run is not the first lane's age. Seldom is any lane's."""
     origin: float = 0.0
     frame_bytes: float = 0.0
     length: float = 0.0
@@ -91,7 +92,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         if anywhere(is_new):
             loops = (loop_mode == LOOPS) | (loop_mode == LOOPS_WHILE_HELD)
             self.place(is_new, clip, start, end, loop_start, where(loops, loop_end, 0.0))
-            self.frame = where(is_new, -round(held(delay * self.rate, 0.0, ENDLESS)), self.frame)
+            self.wait = where(is_new, round(held(delay * self.rate, 0.0, ENDLESS)), self.wait)
         if anywhere(is_due):
             self.advance(is_due)
             is_bent = is_new | (is_due & ((cents != self.cents) | (self.bend != 0)))
@@ -106,6 +107,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
             if anywhere(leaves):
                 self.laps = where(leaves, self.laps_before(self.whole), self.laps)
             self.read(is_due)
+        self.is_apart = (self.wait < PERIOD) & (self.age - self.wait != first_lane(self.age))
 
     def place(
         self,
@@ -139,8 +141,9 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
 
     def advance(self, is_due: bool) -> None:
         """Move past the samples that have been played."""
-        played = where(is_due, max(self.frame, 0.0), 0.0)
-        self.frame, self.age = self.frame - played, where(is_due, 0.0, self.age)
+        passed = where(is_due, self.age, 0.0)
+        played = max(passed - self.wait, 0.0)
+        self.age, self.wait = self.age - passed, max(self.wait - passed, 0.0)
         place = self.fraction + played * (self.step + played * self.bend)
         self.whole, self.fraction = self.whole + math.floor(place), place - math.floor(place)
 
@@ -155,8 +158,11 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         """Find out whether the release has made all that is left faint, or inaudible."""
         onwards = min(self.whole, where(self.laps > 0, self.loop_start, ENDLESS))
         peak = self.level * self.peaks[self.first_peak + onwards * (1 / STRETCH)]
-        self.is_faint = self.is_faint | (is_released & (peak < FAINT * self.highest * self.top))
-        self.is_over = self.is_over | (is_released & (peak * max(gain, LEAST_GAIN) < INAUDIBLE))
+        top = self.highest * self.top
+        self.is_faint = self.is_faint | (is_released & (peak < FAINT * top))
+        self.is_over = self.is_over | (
+            is_released & (peak <= GONE * top) & (peak * gain < INAUDIBLE)
+        )
 
     def choose_sinc(self) -> None:
         octaves = math.log2(max(max(self.step, self.goal), 1.0))
@@ -171,9 +177,9 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         first -= laps * self.lap
         has_ended = (first >= self.length) | ((self.level == 0) & (self.highest > 0))
         self.is_over = self.is_over | (is_due & has_ended)
-        self.frame = where(self.is_over, -math.inf, self.frame)
+        self.wait = where(self.is_over, math.inf, self.wait)
         read_packed(
-            is_due & (self.frame > -PERIOD),
+            is_due & (self.wait < PERIOD),
             self.run,
             self.store,
             (self.origin, self.frame_bytes, self.length),
@@ -185,9 +191,8 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
 
     def tick(self, level: float) -> float:
         self.level, self.highest = level, max(self.highest, level)
-        frame, row = self.frame, first_lane(self.age)
-        y = self.run[row]
-        if anywhere((frame >= 0) & (frame != row)):
-            y = self.run[frame]
-        self.frame, self.age = frame + 1, self.age + 1
-        return where(frame < 0, 0.0, y)
+        y = where(self.wait < PERIOD, self.run[first_lane(self.age)], 0.0)
+        if anywhere(self.is_apart):
+            y = where(self.age < self.wait, 0.0, self.run[self.age - self.wait])
+        self.age += 1
+        return y
