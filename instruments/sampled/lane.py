@@ -17,6 +17,7 @@ from plectra.instruments.sampled.modulation import (
     ModulationEnvelope,
     ZoneLfo,
 )
+from plectra.instruments.sampled.steps import EXTRA_STEPS, InSteps, with_flatness
 from plectra.instruments.sampled.values import (
     DEFAULTS,
     ENVELOPES,
@@ -137,7 +138,10 @@ class Lane:
 
     def scaled(self, name: str) -> Amount:
         cents = f"{name}_cents"
-        return scaled(self.value(name), self.value(cents)) if self.uses(cents) else self.value(name)
+        if not self.uses(cents):
+            return self.value(name)
+        x, extra = scaled(self.value(name), self.value(cents)), EXTRA_STEPS.get(name.split("_")[-1])
+        return InSteps(x, extra) if self.is_soundfont and extra is not None else x
 
     def glided(self, x: Amount, *names: str) -> Amount:
         """`x`, without steps if a controller can move any of the values that it comes from."""
@@ -189,9 +193,14 @@ class Lane:
         return self.sources[name]
 
     def modulated(self, target: str, x: Amount) -> Amount:
-        """`x`, and what the sources add to it. The level also takes what they make of the gain."""
+        """`x`, and what the envelopes and the LFOs add to it. The level takes the gain's too."""
+        flatness: Amount | None = None
         for name in self.usage.sources.get(target, ()):
-            x = x + self.source(name) * self.value(f"{name}_to_{target}")
+            x = x + (term := self.source(name) * self.value(f"{name}_to_{target}"))
+            if target == "pitch" and self.is_soundfont:
+                hertz = 0 if name in ENVELOPES else self.scaled(f"{name}_freq")
+                flatness = with_flatness(0 if flatness is None else flatness, term, hertz)
+        x = x if flatness is None else x - flatness
         for name in self.usage.sources.get("gain", ()) if target == "level" else ():
             factor = self.source(name) * self.value(f"{name}_to_gain")
             x = x + in_decibels(factor + (1 - self.value(f"{name}_scales_gain")))

@@ -9,6 +9,7 @@ import math
 from plectra.graph.arithmetic import anywhere, where
 from plectra.graph.packed import RUN
 from plectra.graph.unit import Unit
+from plectra.instruments.sampled.steps import STEP
 from plectra.instruments.sampled.values import (
     FALLING_SAW,
     PULSE_12,
@@ -145,7 +146,8 @@ def fallen(top: float, seconds: float, whole: float, is_straight: float) -> floa
 
 
 class ModulationEnvelope(ModulationSource, role="envelope", trigger="gate", output=(0, 1)):
-    """With `is_soundfont`, its attack is convex and its falls are straight.
+    """With `is_soundfont`, its attack is convex and its falls are straight. It also runs a STEP
+    ahead, so that a unit which follows it passes through the middle of each of FluidSynth's steps.
 
     Otherwise its attack is straight and its falls are exponential.
     """
@@ -165,7 +167,7 @@ class ModulationEnvelope(ModulationSource, role="envelope", trigger="gate", outp
     ) -> None:
         is_due, seconds = self.grow(period)
         start, attack = held(start, 0.0, 1.0), held(attack, 0.0, LONGEST)
-        run = self.age - held(delay, 0.0, LONGEST)
+        run = self.age - held(delay, 0.0, LONGEST) + is_soundfont * (STEP / self.rate)
         rising = held(start + run / max(attack, SHORTEST), start, 1.0)
         top = run - attack * (1 - start)
         if anywhere((top < 0) & (is_soundfont > 0)):

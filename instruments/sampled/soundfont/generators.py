@@ -30,19 +30,17 @@ class Effect(NamedTuple):
 
 INSTANT = -12000
 """In timecents, which are 1200 times the binary logarithm of the seconds."""
-SHORTEST_ATTACK, SHORTEST_RELEASE = -11460, -7200
+SHORTEST_FALL, SHORTEST_RELEASE = -11460, -7200
 """Of the volume: FluidSynth's 1.3 and 16 ms. Banks count on their defaults not to click."""
 COARSE = 32768
 ATTENUATION_SHARE = 0.4
 """The Sound Blaster applied only this much of the generator, and banks are made for that."""
 
 
-def _envelope(
-    name: str, first: int, shortest_attack: int, shortest_release: int
-) -> dict[int, Effect]:
+def _envelope(name: str, first: int, shortest_release: int) -> dict[int, Effect]:
     stages = (
         Effect(f"{name}_delay_cents", 1, INSTANT, INSTANT, 5000),
-        Effect(f"{name}_attack_cents", 1, INSTANT, shortest_attack, 8000),
+        Effect(f"{name}_attack_cents", 1, INSTANT, INSTANT, 8000),
         Effect(f"{name}_hold_cents", 1, INSTANT, INSTANT, 5000),
         Effect(f"{name}_decay_cents", 1, INSTANT, INSTANT, 8000),
         Effect(f"{name}_sustain", -0.001, 0, 0, 1000),
@@ -83,8 +81,8 @@ EFFECTS: dict[int, Effect] = {
     17: Effect("pan", 0.002, 0, -500, 500),
     **_lfo("mod_lfo", 21),
     **_lfo("vibrato", 23),
-    **_envelope("mod_env", 25, INSTANT, INSTANT),
-    **_envelope("amp_env", 33, SHORTEST_ATTACK, SHORTEST_RELEASE),
+    **_envelope("mod_env", 25, INSTANT),
+    **_envelope("amp_env", 33, SHORTEST_RELEASE),
     Gen.ATTENUATION: Effect("level", -0.1),
     Gen.COARSE_TUNE: Effect("tune", 100),
     Gen.FINE_TUNE: Effect("tune"),
@@ -117,7 +115,7 @@ _BASES = [
     if name.endswith("_cents")
 ]
 """Each value in cents, the value that it scales, and what that is at 0 cents."""
-_SKIPPABLE = {x for x in _USUAL if "delay" in x} | {"amp_env_hold_cents", "mod_env_attack_cents"}
+_SKIPPABLE = {x for x in _USUAL if "delay" in x}
 """At about their least, which is 1 ms, these stages are meant to take no time."""
 
 
@@ -158,7 +156,7 @@ def values_of(
             values[name] = low if values[name] < low else high
     if (fall := -values["amp_env_sustain"]) > 0 and "amp_env_decay_cents" not in moved:
         # The time is that of a whole fall, so a short one to a high sustain would be a click.
-        least = SHORTEST_ATTACK - 1200 * math.log2(min(fall, 1))
+        least = SHORTEST_FALL - 1200 * math.log2(min(fall, 1))
         values["amp_env_decay_cents"] = max(values["amp_env_decay_cents"], least)
 
     def acts(names: tuple[str, ...]) -> bool:
@@ -168,7 +166,7 @@ def values_of(
         values["filter"] = LOWPASS
     idle = tuple([source for source, depths in DEPTHS.items() if not acts(depths)])
     for cents, name, base in _BASES:
-        if cents in _SKIPPABLE and values[cents] < SHORTEST_ATTACK and cents not in moved:
+        if cents in _SKIPPABLE and values[cents] < SHORTEST_FALL and cents not in moved:
             del values[cents]
         else:
             values[name] = base

@@ -272,4 +272,13 @@ def test_an_instant_decay_to_a_high_sustain_is_no_step():
 
 def test_a_note_of_one_tick_reaches_its_full_level_and_is_released():
     sound = play([looped(attack=-9000, release=0)], held=0.0005)
-    assert db(sound, 0.1 - 1 / 240, 0.1 + 1 / 240) == pytest.approx(-96 * (0.1 - 0.0055), abs=0.1)
+    fall = 0.1 - 5 * 64 / RATE  # its attack of 265 frames takes five steps
+    assert db(sound, 0.1 - 1 / 240, 0.1 + 1 / 240) == pytest.approx(-96 * fall, abs=0.1)
+
+
+def test_a_sweep_leaves_a_sample_where_fluidsynths_steps_do():
+    sound = play([looped(env_to_pitch=1200, env_decay=-6000, env_sustain=1000)])
+    octaves = np.r_[1, 1, 1 - np.arange(1, 24) / 23]  # attack, hold, and a decay of 1,500 frames
+    frames = np.arange(RATE // 10, 3 * RATE // 10) + 64 * np.sum(2**octaves - 1)
+    wanted = FULL * np.sin(2 * np.pi * FREQ / RATE * frames)
+    assert part(sound)[:, 0] == pytest.approx(wanted, abs=FULL * 0.05)  # which is 0.8 frames

@@ -173,8 +173,9 @@ def test_the_modulation_envelope_of_a_soundfont_has_a_convex_attack_and_straight
     stages = {"attack": 0.1, "hold": 0.05, "decay": 0.2, "sustain": 0.5, "release": 0.1}
     values = {f"mod_env_{name}": x for name, x in stages.items()}
     db, t = level_in_db(24000, mod_env_to_level=-10, amp_env_release=1e6, **values)
-    convex = 1 + 40 / 96 * np.log10(np.clip(t / 0.1, 1e-9, 1))
-    wanted = convex * np.interp(t, [0.15, 0.25, 0.4, 0.45], [1, 0.5, 0.5, 0])
+    lead = 64 / RATE
+    convex = 1 + 40 / 96 * np.log10(np.clip((t + lead) / 0.1, 1e-9, 1))
+    wanted = convex * np.interp(t, [0.15 - lead, 0.25 - lead, 0.4, 0.45], [1, 0.5, 0.5, 0])
     assert farthest(db[480:] / -10, wanted[480:]) < 0.008
 
 
@@ -191,7 +192,7 @@ def test_a_vibrato_has_its_depth_and_no_steps():
     lfo = {"vibrato_freq": 6, "vibrato_to_pitch": 100, "vibrato_shape": v.SINE}
     y = heard(tone(0.1), RATE // 2, **lfo, **ROUND)[4000:20000]
     turns = np.diff(np.unwrap(np.angle(signal.hilbert(y)[4000:-4000]))) / (2 * np.pi)
-    wanted = 100 * np.sin(2 * np.pi * 6 * (np.arange(8000, 15999) - 31.5) / RATE)
+    wanted = 100 * np.sin(2 * np.pi * 6 * (np.arange(8000, 15999) - 31.5) / RATE) - 0.5
     assert farthest(1200 * np.log2(turns / 0.1), wanted) < 0.5
     window = signal.windows.kaiser(len(y), 14)
     spectrum, freqs = abs(np.fft.rfft(y * window)), np.fft.rfftfreq(len(y), 1 / RATE)
