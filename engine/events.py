@@ -9,6 +9,7 @@ import numpy as np
 from plectra.errors import PatchError
 from plectra.graph.limits import FRACTION, Limit, number, whole
 from plectra.graph.mistakes import shown
+from plectra.graph.zones import READINGS
 from plectra.native.events import (
     BANK_STEP,
     CONTROL,
@@ -75,9 +76,10 @@ CONTROLS = {
     "program": Limit(least=0, most=127),
     "bank": Limit(least=0, below=1 << 14),
 }
-RAW_CONTROLS = {f"raw{each}": Limit(least=UNSET, most=1) for each in range(CONTROLLERS)}
+RAW_CONTROLS = {f"raw{each}": Limit(least=UNSET, most=1) for each in range(READINGS)}
 """Controllers from a file or a port whose meaning is already in the notes and the other controls.
-They are only for `note.cc` and for saving, and a score does not list them."""
+They are only for `note.cc` and for saving, and a score does not list them. Those past MIDI's own
+are the further readings of `graph.zones`."""
 ALL_CONTROLS = CONTROLS | {f"cc{each}": FRACTION for each in range(CONTROLLERS)} | RAW_CONTROLS
 """In the order of their numbers in `native.events`."""
 PEDALS = frozenset(["sustain", "cc64", "raw64"])

@@ -42,6 +42,17 @@ class Sense(IntEnum):
     """Those semitones without their sign, over 127."""
 
 
+BEND_RANGE, TUNING, UNHEARD_WHEEL = 120, 121, 122
+"""Readings that a reader of MIDI sets as it does controllers, to say what a bend is made of: the
+wheel's range over 127 semitones, the tunings, and where the wheel is while its range is 0."""
+TUNING_SPAN = 256
+"""The semitones between that reading's 0 and 1. No tuning is a half."""
+NRPN, GENERATORS, NRPN_STEPS = 192, 64, 1 << 14
+"""NRPN + n reads the data of SoundFont's message for generator n, which rests at a half."""
+READINGS = NRPN + GENERATORS
+AT_REST = {BEND_RANGE: 2 / 127, TUNING: 0.5, **dict.fromkeys(range(NRPN, READINGS), 0.5)}
+
+
 class Trigger(IntEnum):
     ATTACK = 0
     FIRST = 1

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from plectra.graph import zones
+from plectra.midi.nrpn import GeneratorChoice
 from plectra.native.events import (
     CONTROLLERS,
     DEFAULT_REVERB,
@@ -87,6 +89,7 @@ class Settings:
     """Both are None until they are sent, which leaves a voice its own glide."""
     is_mono: bool = False
     parameter: tuple[int, int] = NO_PARAMETER
+    generator: GeneratorChoice = field(default_factory=GeneratorChoice)
     registered: dict[tuple[int, int], tuple[int, int]] = field(
         default_factory=lambda: {
             BEND_RANGE: (2, 0),
@@ -206,6 +209,8 @@ class Channel:
 
     def _interpret(self, number: int, value: int) -> None:
         settings = self.settings
+        if number in SELECTORS and (entry := settings.generator.hear(number, value)):
+            self._set_reading(zones.NRPN + entry[0], entry[1] / zones.NRPN_STEPS)
         for member in self.members if number in ZONE_WIDE else ():
             member._interpret(number, value)
         if number == SUSTAIN:
@@ -229,11 +234,11 @@ class Channel:
             settings.parameter = NO_PARAMETER
         elif number in (DATA, DATA_FINE) and settings.parameter in settings.registered:
             coarse, _ = settings.registered[settings.parameter]
-            entry = (value, 0) if number == DATA else (coarse, value)
-            settings.registered[settings.parameter] = entry
+            both = (value, 0) if number == DATA else (coarse, value)
+            settings.registered[settings.parameter] = both
             if self.manager and settings.parameter == BEND_RANGE:
                 for member in self.manager.members:
-                    member.settings.registered[BEND_RANGE] = entry
+                    member.settings.registered[BEND_RANGE] = both
                     member.update()
         elif number == ALL_SOUND_OFF:
             self.keys.end_all()
@@ -243,6 +248,8 @@ class Channel:
             self._send("pressure", 0)
             for each in self.controllers.keys() & _AFTER_RESET:
                 self._pass_on(each, _AFTER_RESET[each])
+            for each in [x for x in self.controllers if x >= zones.NRPN]:
+                self._set_reading(each, zones.AT_REST[each])
             for each in SUSTAIN, SOSTENUTO, SOFT, MODULATION, NRPN:
                 self._interpret(each, 0)
         elif number >= ALL_NOTES_OFF:  # as the changes of mode after it also mean
@@ -287,12 +294,16 @@ class Channel:
         gain = master.volume * settings.volume / DEFAULT_VOLUME * settings.expression / 127
         self._send("volume", gain**2)  # General MIDI's curve
         semitones, cents = settings.registered[BEND_RANGE]
-        bend = settings.wheel * (semitones + cents / 100)
+        reach, tuning = semitones + cents / 100, 0.0
         if not settings.is_rhythm:
             coarse, fine = settings.registered[FINE_TUNING]
-            bend += (coarse - CENTRE + fine / 128) / CENTRE + master.fine + master.coarse
-            bend += settings.registered[COARSE_TUNING][0] - CENTRE + settings.shift
-        self._send("bend", min(max(bend, -128), 128))
+            tuning += (coarse - CENTRE + fine / 128) / CENTRE + master.fine + master.coarse
+            tuning += settings.registered[COARSE_TUNING][0] - CENTRE + settings.shift
+        self._send("bend", min(max(settings.wheel * reach + tuning, -128), 128))
+        self._set_reading(zones.BEND_RANGE, min(reach / 127, 1))
+        self._set_reading(zones.TUNING, min(max(0.5 + tuning / zones.TUNING_SPAN, 0), 1))
+        if not reach:
+            self._set_reading(zones.UNHEARD_WHEEL, 0.5 + settings.wheel / 2)
         glide = OWN_GLIDE if settings.glides is not False else 0.0
         if settings.glides and settings.glide_time is not None and not settings.is_rhythm:
             glide = LONGEST_GLIDE * (settings.glide_time / 127) ** 2
@@ -306,6 +317,15 @@ class Channel:
         if not is_repeat or self.manager or self.members:  # in a zone, another may have set it
             self.controllers[number] = value
             self.to.control(f"{'raw' if is_raw else 'cc'}{number}", value, self.part)
+
+    def _set_reading(self, number: int, value: float) -> None:
+        """The engine gives a manager's to its members too, so they then say their own again."""
+        if self.controllers.get(number, zones.AT_REST.get(number)) != value:
+            self.controllers[number] = value
+            self.to.control(f"raw{number}", value, self.part)
+            for member in self.members:
+                member.controllers[number] = value
+                member.update()
 
     def _send(self, name: str, value: float) -> None:
         if self.sent[name] != value:

@@ -5,6 +5,7 @@ from collections import Counter
 
 from plectra.events import ALL_KEYS, RAW_CONTROLS, Rows
 from plectra.midi import channels as cc
+from plectra.midi import nrpn
 from plectra.midi.system import (
     CHANNEL_PRESSURE,
     CONTROL_CHANGE,
@@ -60,7 +61,7 @@ def timed_messages(rows: Rows, grid: Grid, reach: int, lost: Counter[str]) -> li
             if not (expression := last.get(cc.EXPRESSION, 127) / 127):
                 continue
             value /= expression**2
-        elif name in RAW_CONTROLS:
+        elif name in RAW_CONTROLS and name not in nrpn.CONTROLS:
             number = int(name.removeprefix("raw"))
             if number not in RAW_AT_REST:
                 continue
@@ -97,6 +98,8 @@ def messages_for(name: str, value: float, key: float, reach: int) -> list[tuple[
             return [change(cc.SUSTAIN, 127 * value)]
         case _ if name.startswith("cc"):
             return [change(int(name[2:]), 127 * value)]
+        case _ if name in nrpn.CONTROLS:
+            return [change(*each) for each in nrpn.changes_for(name, value)]
         case "program":
             return [(PROGRAM_CHANGE, round(value))]
         case "bank":

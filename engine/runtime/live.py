@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn, Self, TypeVar, cast
 import numpy as np
 
 from plectra.errors import PatchError
-from plectra.events import ALL_KEYS, PLAIN, ROW, check_control, check_values
+from plectra.events import ALL_KEYS, PLAIN, RAW_CONTROLS, ROW, check_control, check_values
 from plectra.graph.bounds import TEMPOS
 from plectra.graph.limits import FRACTION, PART, TIME, Limit, flag, number, whole
 from plectra.graph.mistakes import shown
@@ -19,7 +19,6 @@ from plectra.graph.signal import Value
 from plectra.native.events import (
     CONTROL,
     CONTROLLED_PARTS,
-    CONTROLLERS,
     KEY_UP,
     NOTE_ON,
     SET,
@@ -108,7 +107,7 @@ class Live:
         score, has_history = opening.score, opening.has_history
         self.rate, machine.agenda.is_strict = machine.rate, False
         machine.build.states.lines.touch()
-        machine.engine.controllers = unset_controllers(machine.arena, CONTROLLERS)
+        machine.engine.controllers = unset_controllers(machine.arena, len(RAW_CONTROLS))
         self._lock, self._swapping = machine.agenda.lock, threading.RLock()
         self._running: Housekeeper | None = Housekeeper(machine, has_history)
         """The one hold on the engine's memory, which a stream gives up when it is closed."""

@@ -128,6 +128,16 @@ def test_values_follow_what_they_read_on_the_frame(reading, name, value, key, wa
     assert heard(patch, score, 1000 / RATE, 1001 / RATE) == wanted
 
 
+def test_a_ports_bend_range_outlasts_a_swap_and_each_mpe_member_keeps_its_own():
+    with Stream(pool(zone(1))) as stream:
+        system = MidiSystem(_Performer(stream))
+        for each in ["b06500", "b06406", "b00602", "b06400", "b00604", "e00050", "e10060"]:
+            system.receive(bytes.fromhex(each))
+        stream.read(64), stream.swap(pool(zone(0, adds(Sense.WHEEL)))), stream.read(RATE // 4)
+        system.receive(bytes.fromhex("913c7f"))
+        assert stream.read(64)[-1] / SCALE == pytest.approx(50 + 50 * (0.25 + 0.5))
+
+
 def test_a_volume_counts_once_whether_it_comes_from_a_file_or_from_a_score():
     squares = [Modulator("x", 1, (Curve(n), Curve(n)), multiplies=True) for n in (7, 11)]
     patch = pool(zone(127**2, *squares), controllers={7: 100 / 127, 11: 1})

@@ -2,6 +2,7 @@
 
 import math
 
+from plectra.graph.zones import BEND_RANGE, TUNING, TUNING_SPAN, UNHEARD_WHEEL
 from plectra.native.events import CONTROLLED_PARTS
 from plectra.native.poly.lanes import scramble
 from plectra.native.poly.parts import USUAL_VOLUME, VOLUME_CC, controls_of
@@ -25,9 +26,6 @@ from plectra.native.zones.records import (
     ZoneRecord,
 )
 
-WHEEL_RANGE = 2.0
-"""The semitones of bend that count as the wheel's end."""
-
 
 def player_of(pool: Pool, part: int) -> int:
     """The members of an MPE zone are played as one part, which is their manager."""
@@ -43,10 +41,30 @@ def uniform(word: int) -> float:
     return (scramble(word) & (1 << 53) - 1) / 2.0**53
 
 
+def setting_of(pool: Pool, part: int, number: int) -> float:
+    """What a part has for one of the controllers that the zones read."""
+    for i in range(pool.controller_count):
+        each = pool.controllers[i]
+        if each.number == number and each.settings[min(part, CONTROLLED_PARTS)] >= 0.0:
+            return each.settings[min(part, CONTROLLED_PARTS)]
+    return ZonePool(pool.zones).defaults[number]
+
+
+def throw_of(pool: Pool, part: int, bend: float) -> float:
+    """Where a part's wheel must be to give this bend, from -1 to 1."""
+    reach = 127.0 * setting_of(pool, part, BEND_RANGE)
+    if reach == 0.0:
+        return 2.0 * setting_of(pool, part, UNHEARD_WHEEL) - 1.0
+    return (bend - TUNING_SPAN * (setting_of(pool, part, TUNING) - 0.5)) / reach
+
+
 def wheel_of(pool: Pool, part: int, bend: float) -> float:
-    zone = controls_of(pool, part).zone
-    whole = bend + (pool.parts[zone - 1].bend if zone else 0.0)
-    return min(max(0.5 + 0.5 * whole / WHEEL_RANGE, 0.0), 1.0)
+    if not ZonePool(pool.zones).reads_wheel:
+        return 0.5
+    zone, throw = controls_of(pool, part).zone, throw_of(pool, part, bend)
+    if zone:
+        throw += throw_of(pool, zone - 1, pool.parts[zone - 1].bend)
+    return min(max(0.5 + 0.5 * throw, 0.0), 1.0)
 
 
 def volume_of(pool: Pool, part: int, setting: float) -> float:

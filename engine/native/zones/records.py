@@ -7,7 +7,7 @@ from plectra.native.records import Floats, Record, Words
 
 VELOCITY, KEY, PRESSURE, KEY_PRESSURE, WHEEL, RANDOM, NOTE_RANDOM = map(int, list(Sense)[:7])
 HELD_FOR, SWITCH, PREVIOUS_KEY, INTERVAL, DISTANCE = map(int, list(Sense)[7:])
-SENSES, READINGS = len(Sense), VELOCITY + len(Sense)
+SENSES = len(Sense)
 ATTACK, FIRST, LEGATO, RELEASE, KEY_RELEASE, BY_CONTROL = map(int, Trigger)
 NO_GROUP, NO_KEY = -(1 << 63), -1
 
@@ -140,6 +140,7 @@ class ZonePool(Record):
     members: Words
     first: int
     follows_programs: int
+    reads_wheel: int
     first_switch: int
     is_switch: Words
     """For each key."""

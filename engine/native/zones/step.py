@@ -1,5 +1,6 @@
 """The step of a pool of zones: what each event does to it."""
 
+from plectra.graph.zones import BEND_RANGE, UNHEARD_WHEEL
 from plectra.native.events import (
     BEND,
     CONTROL,
@@ -113,10 +114,11 @@ def reading_of(key: int) -> int:
 def follow_control(pool: Pool, event: Event) -> None:
     zones, reading = ZonePool(pool.zones), reading_of(event.key)
     is_trigger = 0 <= reading < CONTROLLERS and zones.is_trigger[reading] > 0
-    before = setting_of(pool, event.part, reading) if is_trigger else 0.0
+    before = controller_at(pool, event.part, reading) if is_trigger else 0.0
     control(pool, event)
     changed = 1 << (reading & 63) if reading >= 0 else 0
     changed |= 1 << VOLUME_CC if reading == EXPRESSION_CC else 0
+    changed |= 1 << (WHEEL & 63) if BEND_RANGE <= reading <= UNHEARD_WHEEL else 0
     for v in range(pool.top * WIDTH):
         voice = pool.voices[v]
         if voice.state != FREE and is_for(pool, event, voice.part):
@@ -129,7 +131,7 @@ def follow_control(pool: Pool, event: Event) -> None:
             else:  # `control` may have given the lane its part's volume
                 read_controllers(pool, voice.part, v)
                 pool.aim[v] = surplus_of(zones)
-    if is_trigger and setting_of(pool, event.part, reading) != before:
+    if is_trigger and controller_at(pool, event.part, reading) != before:
         sound_control(pool, event, reading)
     key, place = meaning_of(event.key), 0
     while place < zones.held_count:
@@ -142,7 +144,7 @@ def follow_control(pool: Pool, event: Event) -> None:
             place += 1
 
 
-def setting_of(pool: Pool, part: int, controller: int) -> float:
+def controller_at(pool: Pool, part: int, controller: int) -> float:
     read_controllers(pool, part, -1)
     return ZonePool(pool.zones).readings[controller]
 

@@ -6,13 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from plectra.graph.zones import Curve, Modulator, Zone, ZoneMap
+from plectra.graph.zones import AT_REST, READINGS, Curve, Modulator, Zone, ZoneMap
 from plectra.native.poly.pool import KEYS
 from plectra.native.records import dtype_of
 from plectra.native.zones.presets import PROGRAMS
 from plectra.native.zones.records import (
     NO_GROUP,
-    READINGS,
     Condition,
     CurveRecord,
     ModulatorRecord,
@@ -50,7 +49,8 @@ class ZoneTables:
         triggers = {zone.controller for preset in zones.presets.values() for zone in preset}
         rows["is_trigger"] = [number in triggers for number in range(KEYS)]
         self.read.update(number for number in triggers if number is not None)
-        rows["defaults"] = [zones.controllers.get(number, 0.0) for number in range(KEYS)]
+        at_rest = {**AT_REST, **zones.controllers}
+        rows["defaults"] = [at_rest.get(number, 0.0) for number in range(READINGS)]
         self.arrays = {name: np.array(rows[name], kind) for name, kind in _KINDS.items()}
         settings = list(self.names), zones.first, zones.follows_programs, zones.first_switch
         digest = hashlib.sha256(repr(settings).encode())

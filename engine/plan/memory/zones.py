@@ -7,7 +7,8 @@ import numpy as np
 
 from plectra.compiler.cache.library import address
 from plectra.graph.nodes import NoteValue, Voice
-from plectra.native.events import CONTROLLED_PARTS, CONTROLLERS
+from plectra.graph.zones import BEND_RANGE, READINGS, TUNING, UNHEARD_WHEEL, Sense
+from plectra.native.events import CONTROLLED_PARTS
 from plectra.native.poly.parts import VOLUME_CC
 from plectra.native.poly.pool import Pool, Row
 from plectra.native.records import WORD, Floats, Words
@@ -15,7 +16,6 @@ from plectra.native.zones import swap
 from plectra.native.zones.presets import PROGRAMS
 from plectra.native.zones.records import (
     NO_KEY,
-    READINGS,
     SENSES,
     Column,
     HeldNote,
@@ -54,7 +54,9 @@ class ZonePlan:
 
     @property
     def controllers(self) -> list[int]:
-        return sorted({VOLUME_CC, *(x for x in self.tables.read if x < CONTROLLERS)})
+        read = self.tables.read
+        of_bend = [BEND_RANGE, TUNING, UNHEARD_WHEEL] * (Sense.WHEEL in read)
+        return sorted({VOLUME_CC, *of_bend, *read} - {*map(int, Sense)})
 
     def row(self, node: NoteValue) -> int:
         assert node.own is not None and node.default is not None
@@ -82,6 +84,7 @@ class ZonePlan:
         record.zone_count, record.preset_count = len(tables.arrays["zones"]), len(zones.presets)
         record.first = PROGRAMS * zones.first[0] + zones.first[1]
         record.follows_programs = zones.follows_programs
+        record.reads_wheel = Sense.WHEEL in tables.read
         record.first_switch = NO_KEY if zones.first_switch is None else zones.first_switch
         record.keyboards = arena.records(
             Keyboard, [(record.first_switch, NO_KEY)] * (CONTROLLED_PARTS + 1)
@@ -94,7 +97,7 @@ class ZonePlan:
         ]
         record.columns, record.column_count = arena.records(Column, columns), len(columns)
         readings, place = arena.array((READINGS,), np.float64)
-        readings[: len(tables.arrays["defaults"])] = tables.arrays["defaults"]
+        readings[:] = tables.arrays["defaults"]
         record.readings, record.chosen = Floats(place), Words(arena.floats(pool.limit))
         record.turns = Words(arena.floats(record.zone_count))
         record.most_notes, record.most_held = self.voice.notes, self.voice.notes + SPARE_NOTES

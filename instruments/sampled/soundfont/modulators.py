@@ -5,27 +5,42 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from plectra.graph.zones import Curve, Modulator, Sense
+from plectra.graph.zones import (
+    BEND_RANGE,
+    NRPN,
+    NRPN_STEPS,
+    TUNING,
+    TUNING_SPAN,
+    Curve,
+    Modulator,
+    Sense,
+)
 from plectra.instruments.sampled.soundfont.generators import BY_KEY, EFFECTS, Gen
 
 # A source is an index in 7 bits, three flags, and the number of a shape above them.
 IS_CONTROLLER, FALLS, IS_BIPOLAR, SHAPE_SHIFT = 0x80, 0x100, 0x200, 10
 LINEAR, CONCAVE, CONVEX, SWITCH = range(4)
 NONE, WHEEL, WHEEL_RANGE, LINK = 0, 14, 16, 127
-SENSES = {
+SENSES: dict[int, int] = {
     2: Sense.VELOCITY,
     3: Sense.KEY,
     10: Sense.KEY_PRESSURE,
     13: Sense.PRESSURE,
     WHEEL: Sense.WHEEL,
+    WHEEL_RANGE: BEND_RANGE,
 }
 FORBIDDEN = frozenset([0, 6, 32, 38, *range(98, 102), *range(120, 128)])
 """The controllers that cannot be sources."""
 ABSOLUTE, TO_MODULATOR, PITCH = 2, 0x8000, 59
 """A transform, a flag in a destination, and what some editors write for the wheel's destination."""
-USUAL_RANGE = 2 / 127
+NRPN_UNITS = {
+    **dict.fromkeys([5, 6, 7, 8, 10, 11, 21, 23, 25, 26, 27, 28, 30, 33, 34, 35, 36, 38], 2),
+    **dict.fromkeys([22, 24], 4),
+}
+"""What a step of an NRPN's data adds to each generator whose range has too many for it to be 1."""
 FULL_BEND = 12700
 BELOW_MIDDLE_C, ONE = Curve(Sense.KEY, (60.0, 60.0 - 127)), Curve(Sense.KEY, (1.0, 1.0))
+CENTRED = -0.5, 0.5
 MOST_MODULATORS = 64
 """Of a preset's zone or an instrument's, with those of its global zone."""
 
@@ -111,13 +126,14 @@ def _curve(source: int) -> Curve | None:
         return Curve(Sense.KEY, tuple(_shaped(source, each / 128) for each in range(129)))
     reading = SENSES.get(index)
     if source & IS_CONTROLLER:
-        reading = None if index in FORBIDDEN else index  # type: ignore[assignment]
+        reading = None if index in FORBIDDEN else index
     if reading is None or shape > SWITCH:
         return None
-    is_centred = source & IS_BIPOLAR and shape != SWITCH and reading != Sense.WHEEL
+    is_stepped = reading not in (Sense.WHEEL, BEND_RANGE)
+    is_centred = source & IS_BIPOLAR and shape != SWITCH and is_stepped
     if is_centred:  # on 64, with 1 and 127 as the ends, which is how General MIDI pans
         places = [0, 0, *(each / 128 for each in range(2, 127)), 1]
-    elif shape == LINEAR and reading != Sense.WHEEL:  # in 128ths, so it stops one short of 1
+    elif shape == LINEAR and is_stepped:  # in 128ths, so it stops one short of 1
         places = [1 / 128, 1] if source & FALLS else [0, 127 / 128]
     else:
         steps = 1 if shape == LINEAR else 128 if reading == Sense.WHEEL else 127
@@ -146,9 +162,7 @@ def _product(which: ModulatorId, strength: Strength, forced: Forced) -> Modulato
     amount, curves = float(strength.amount), []
     for source in which.source, which.amount_source:
         curve = _curve(source)
-        if source & 0xFF == WHEEL_RANGE and source >> SHAPE_SHIFT <= SWITCH:
-            amount *= _shaped(source, USUAL_RANGE)
-        elif curve and curve.reading in forced and source & 0xFF != LINK:
+        if curve and curve.reading in forced and source & 0xFF != LINK:
             amount *= _height(curve, forced[curve.reading])
         elif curve:
             curves.append(curve)
@@ -184,22 +198,29 @@ def _feeding(inputs: Listed, link: str, forced: Forced) -> Iterator[Modulator]:
         yield Modulator(link, product.amount * scale, product.curves or (ONE,), link=own)
 
 
+def _aimed(product: Modulator, generator: int, forced: Forced) -> list[Modulator]:
+    """The product as it moves a generator's value, if it can."""
+    if not (effect := EFFECTS.get(BY_KEY.get(generator, generator))):
+        return []
+    amount, curves = product.amount * effect.scale, product.curves
+    if generator in BY_KEY and Sense.KEY in forced:
+        amount *= _height(BELOW_MIDDLE_C, forced[Sense.KEY])
+    elif generator in BY_KEY:
+        curves += (BELOW_MIDDLE_C,)
+    aimed = product._replace(target=effect.target, amount=amount, curves=curves)
+    return [aimed] if len(curves) <= 2 else []
+
+
 def _modulators(
     which: ModulatorId, strength: Strength, forced: Forced, link: str
 ) -> list[Modulator]:
     """The one that moves a generator, after any that feed it through the name `link`."""
-    effect = EFFECTS.get(BY_KEY.get(which.generator, which.generator))
-    if not (effect and strength.amount and (product := _product(which, strength, forced))):
+    if not (strength.amount and (product := _product(which, strength, forced))):
         return []
-    amount, curves = product.amount * effect.scale, product.curves
-    if which.generator in BY_KEY and Sense.KEY in forced:
-        amount *= _height(BELOW_MIDDLE_C, forced[Sense.KEY])
-    elif which.generator in BY_KEY:
-        curves += (BELOW_MIDDLE_C,)
-    if len(curves) > 2:
-        return []
-    last = Modulator(effect.target, amount, curves, link=link if strength.inputs else None)
-    return [*_feeding(strength.inputs, link, forced), last] if strength.inputs else [last]
+    if not strength.inputs:
+        return _aimed(product, which.generator, forced)
+    last = _aimed(product._replace(link=link), which.generator, forced)
+    return [*_feeding(strength.inputs, link, forced), *last]
 
 
 def _rectified(curve: Curve) -> Curve:
@@ -234,11 +255,12 @@ def modulation_of(
     by_key: tuple[tuple[int, float], ...],
     key: int,
     velocity: int,
+    by_nrpn: frozenset[int],
 ) -> ModulatorSet:
     """An instrument's modulators replace the defaults, and a preset's add to both.
 
     `by_key` has the generators that follow the key. A `key` or a `velocity` from 0 to 127 is read
-    in place of the note's.
+    in place of the note's. `by_nrpn` has the generators that NRPN messages may move.
     """
     listed, apart = DEFAULTS | dict(instrument), list[tuple[ModulatorId, Strength]]()
     for which, strength in preset:
@@ -255,6 +277,11 @@ def modulation_of(
             bend += share
         else:
             found += _modulators(which, strength, forced, f"link {i}")
+    if bend != 1:  # the part's tunings come with its bend, and must count in full
+        found.append(Modulator("tune", 100 * TUNING_SPAN * (1 - bend), (Curve(TUNING, CENTRED),)))
+    for to in sorted(by_nrpn - {Gen.SCALE_TUNING}):
+        data = Modulator("", NRPN_STEPS * NRPN_UNITS.get(to, 1), (Curve(NRPN + to, CENTRED),))
+        found += _aimed(data, to, forced)
     moving = tuple(each for each in found if each.curves)
     constants = tuple((each.target, each.amount) for each in found if not each.curves)
     return ModulatorSet(moving, frozenset(each.target for each in moving), constants, bend)

@@ -16,6 +16,7 @@ from plectra.graph.zones import ZoneMap
 from plectra.instruments.sampled.player import played, voice_for
 from plectra.instruments.sampled.soundfont.zoning import Zoning
 from plectra.midi.controls import RAW_AT_REST
+from plectra.midi.nrpn import generators_moved
 from plectra.midi.presets import Preset, presets_used
 from plectra.native.events import CONTROLLED_PARTS, NOTE_ON
 from plectra.tuning import Tuning
@@ -56,7 +57,7 @@ def general_midi(
 ) -> list[Signal]:
     """One `poly` or two for a song's presets, or with None for all: left, right and two sends."""
     font = SoundFont(path)
-    first, zoning = next(iter(font.names)), Zoning(font)
+    first, zoning = next(iter(font.names)), Zoning(font, generators_moved(song))
     wanted = (
         font.names if song is None else sorted(presets_used(song, font.names, first) or [first])
     )

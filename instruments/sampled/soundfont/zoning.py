@@ -74,13 +74,15 @@ def _inside(start: float, end: float, frames: int) -> tuple[float, float]:
     return start, end
 
 
-def _voicing(preset: Tone, instrument: Tone) -> tuple[dict[str, float], tuple[Modulator, ...]]:
+def _voicing(
+    preset: Tone, instrument: Tone, by_nrpn: frozenset[int]
+) -> tuple[dict[str, float], tuple[Modulator, ...]]:
     """The modulators of a zone, and the values that do not depend on its sample."""
     own = dict(instrument.generators)
     amounts = summed(own, dict(preset.generators))
     by_key = tuple([(x, amounts[x]) for x in BY_KEY if x in amounts])
     forced = own.get(Gen.KEY, -1), own.get(Gen.VELOCITY, -1)
-    modulation = modulation_of(instrument.modulators, preset.modulators, by_key, *forced)
+    modulation = modulation_of(instrument.modulators, preset.modulators, by_key, *forced, by_nrpn)
     values, idle = values_of(amounts, modulation.constants, modulation.targets)
     values |= {"loudest": 0, "bend": modulation.bend}
     return (
@@ -92,14 +94,15 @@ def _voicing(preset: Tone, instrument: Tone) -> tuple[dict[str, float], tuple[Mo
 class Zoning:
     """Gathers the clips of the presets that it is asked for. What cannot be played is left out."""
 
-    def __init__(self, bank: SoundFont) -> None:
+    def __init__(self, bank: SoundFont, by_nrpn: frozenset[int] = frozenset()) -> None:
+        """NRPN messages move only the generators in `by_nrpn`, as each slows the voice."""
         self.bank, self.clips = bank, list[voice.Clip]()
         self._faults: dict[str, None] = {}
         self._instruments: dict[int, list[Layer]] = {}
         self._samples: dict[int, tuple[int, SampleHeader] | None] = {}
         self._numbers: dict[Tone, int] = {}
         self._tones: list[Tone] = []
-        self._voicing = cache(lambda a, b: _voicing(self._tones[a], self._tones[b]))
+        self._voicing = cache(lambda a, b: _voicing(self._tones[a], self._tones[b], by_nrpn))
         self._zones = self._pairs = self._bytes = 0
 
     def presets(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], tuple[Zone, ...]]:

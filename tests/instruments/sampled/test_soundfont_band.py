@@ -58,6 +58,55 @@ def test_programs_banks_and_kits_with_their_fall_backs(before, channel, wanted):
     assert heard(played(song(before, channel))) == [wanted]
 
 
+def entry(generator, amount, coarse="6378"):
+    fine, whole = (8192 + amount) % 128, (8192 + amount) // 128
+    return f"00 b0{coarse} 00 b062{generator:02x} 00 b026{fine:02x} 00 b006{whole:02x} "
+
+
+RANGE_12, RANGE_0 = (f"00 b06500 00 b06400 00 b006{x} " for x in ("0c", "00"))
+UP_3, HALF_UP = "00 b06500 00 b06402 00 b00643 ", "00 e00060 "
+
+
+def detuning(piece):
+    sound = played(piece, seconds=0.2)[2400:, 0]
+    return cents(np.abs(np.fft.rfft(sound * np.hanning(len(sound)), 20 * RATE)).argmax() / 20, FREQ)
+
+
+@pytest.mark.parametrize(
+    "before, wanted",
+    [
+        (entry(52, -37), -37),
+        (entry(52, 20) + entry(51, 3) + entry(52, 50), 350),
+        (entry(7, 150), 300),
+        (entry(52, 50) + "00 b07900", 0),
+        (entry(52, 50) + "00 b06500 00 b06405 00 b00650", 50),
+        (entry(52, 50, coarse="6301"), 0),
+        (entry(52, 50, coarse="6378 00 b06264"), 0),
+    ],
+)
+def test_an_nrpn_adds_to_a_generator_and_is_saved(before, wanted):
+    bank_file()
+    assert detuning(song(before)) == pytest.approx(wanted, abs=0.2)
+    Score.from_midi("a.mid").save("b.mid")
+    assert detuning("b.mid") == pytest.approx(wanted, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "modulator, before, wanted",
+    [
+        ((0x20E, "fine", 80), HALF_UP + RANGE_12, 40),
+        ((0x20E, "fine", 80), RANGE_0 + HALF_UP, 40),
+        ((0x20E, "fine", 80), UP_3, 300),
+        ((16, "fine", 1270), "", 20),
+        ((16, "fine", 1270), RANGE_12, 120),
+        ((0x20E, "env_to_pitch", 1270, 16), RANGE_12 + HALF_UP + UP_3, 360),
+    ],
+)
+def test_a_modulator_reads_the_wheel_and_its_range_apart_from_the_tuning(modulator, before, wanted):
+    written("a.sf2", bank([[zone((0x20E, "fine", 0, 16), modulator, mode=1, sample=0)]]))
+    assert detuning(song(before)) == pytest.approx(wanted, abs=0.6)
+
+
 def test_a_written_score_has_pianos_and_drums():
     bank_file()
     assert heard(played(Score().note(0, 60, 1).note(0, 60, 1, part=9))) == [PIANO, KIT]
