@@ -25,6 +25,7 @@ class Sample(NamedTuple):
     key: int = 60
     cents: int = 0
     kind: int = 1
+    link: int = 0
 
 
 def zone(*modulators, **generators):
@@ -67,7 +68,7 @@ def bank(instruments, presets=None, samples=None, form=16):
             high += (whole >> 8).astype("<i2").tobytes()
             low += whole.astype("u1").tobytes()
             places = (start + x for x in (0, len(each.data), *each.loop))
-        fields = *places, each.rate, each.key, each.cents, 0, kind
+        fields = *places, each.rate, each.key, each.cents, each.link, kind
         headers += struct.pack("<20s5IBbHH", b"wave %d" % i, *fields)
     data = chunk(b"smpl", high)[: 8 + len(high)] + chunk(b"sm24", low) * (form == 24)
     preset_tables, firsts = _tables(b"p", presets.values())

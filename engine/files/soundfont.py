@@ -39,7 +39,7 @@ MOST_RECORDS = 65537
 MOST_CHUNKS = 1000
 MOST_DECODED = 1 << 26
 """Frames of one compressed sample, which is 23 minutes at 48 kHz."""
-COMPRESSED, IN_ROM = 0x10, 0x8000
+RIGHT, LEFT, COMPRESSED, IN_ROM = 2, 4, 0x10, 0x8000
 """Flags in a sample's type."""
 BLOCK = 1 << 16
 
@@ -63,6 +63,8 @@ class SampleHeader(NamedTuple):
     key: int
     cents: int
     kind: int
+    link: int
+    """For one side of a stereo sample, the index of the other."""
 
 
 class Unplayable(Exception):
@@ -184,9 +186,9 @@ class SoundFont:
         return _text(self._tables["inst"]["name"][index]), self._bags("inst", index)
 
     def sample(self, index: int) -> SampleHeader:
-        name, start, end, *loop, rate, key, cents, _, kind = self._tables["shdr"][index].tolist()
+        name, start, end, *loop, rate, key, cents, link, kind = self._tables["shdr"][index].item()
         first, last = (each - (0 if kind & COMPRESSED else start) for each in loop)
-        return SampleHeader(_text(name), start, end, first, last, rate, key, cents, kind)
+        return SampleHeader(_text(name), start, end, first, last, rate, key, cents, kind, link)
 
     def bits(self, sample: SampleHeader) -> int:
         return 24 if self._low and not sample.kind & COMPRESSED else 16

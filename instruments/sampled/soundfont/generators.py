@@ -96,6 +96,11 @@ ONLY_IN_INSTRUMENTS = frozenset(
 OWN = ONLY_IN_INSTRUMENTS - {Gen.KEY, Gen.VELOCITY}
 OWN |= {Gen.ATTENUATION, Gen.COARSE_TUNE, Gen.FINE_TUNE}
 """These differ from sample to sample, and have no range and no bearing on other generators."""
+OF_PITCH = frozenset(
+    [5, 6, 7, 23, 24, Gen.KEY, Gen.COARSE_TUNE, Gen.FINE_TUNE, Gen.SCALE_TUNING, Gen.ROOT_KEY]
+)
+TIMINGS = {5: range(21, 23), 7: range(25, 33)}
+"""The generators that bear on the pitch only if the modulation LFO or envelope moves it."""
 DEPTHS = {
     "mod_env": ("mod_env_to_pitch", "mod_env_to_cutoff"),
     "mod_lfo": ("mod_lfo_to_pitch", "mod_lfo_to_cutoff", "mod_lfo_to_level"),

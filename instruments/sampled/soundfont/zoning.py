@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from plectra.errors import PatchError
 from plectra.files.reading import HIGHEST_RATE
-from plectra.files.soundfont import Bag, SampleHeader, SoundFont, Unplayable
+from plectra.files.soundfont import LEFT, RIGHT, Bag, SampleHeader, SoundFont, Unplayable
 from plectra.graph.zones import Modulator, Sense, Zone
 from plectra.instruments.sampled import values as voice
 from plectra.instruments.sampled.soundfont.generators import (
     BY_KEY,
+    OF_PITCH,
     ONLY_IN_INSTRUMENTS,
     OWN,
+    TIMINGS,
     Gen,
     additions,
     summed,
@@ -58,6 +60,8 @@ class Layer(NamedTuple):
     velocities: Range
     plays: int
     """The index of an instrument, or of a sample."""
+    pitched_as: SampleHeader | None = None
+    """For the left side of a stereo pair, the right sample."""
 
 
 def _common(first: Range, second: Range) -> Range:
@@ -100,6 +104,7 @@ class Zoning:
         self._faults: dict[str, None] = {}
         self._instruments: dict[int, list[Layer]] = {}
         self._samples: dict[int, tuple[int, SampleHeader] | None] = {}
+        self._header = cache(bank.sample)
         self._numbers: dict[Tone, int] = {}
         self._tones: list[Tone] = []
         self._voicing = cache(lambda a, b: _voicing(self._tones[a], self._tones[b], by_nrpn))
@@ -129,7 +134,7 @@ class Zoning:
             if outer.plays not in self._instruments:
                 name, bags = self.bank.instrument(outer.plays)
                 layers = self._layers(bags, Gen.SAMPLE, f"instrument {name!r}")
-                self._instruments[outer.plays] = layers
+                self._instruments[outer.plays] = self._paired(layers)
             self._pairs += len(inners := self._instruments[outer.plays])
             if self._pairs <= MOST_PAIRS:
                 found += [
@@ -173,6 +178,32 @@ class Zoning:
                 self._fault(f"{place} plays {last.name.lower()} {index}, which does not exist")
         return found
 
+    def _paired(self, layers: list[Layer]) -> list[Layer]:
+        """Where two samples link to each other, the left one's layer takes the right's pitch."""
+        found, rights = [], dict[tuple[int, int, Range, Range], Layer]()
+        for each in layers:
+            if (sample := self._header(each.plays)).kind & RIGHT:
+                rights[sample.link, each.plays, each.keys, each.velocities] = each
+        for each in layers:
+            sample = self._header(each.plays)
+            right = rights.get((each.plays, sample.link, each.keys, each.velocities))
+            found.append(self._following(each, right) if right and sample.kind & LEFT else each)
+        return found
+
+    def _following(self, left: Layer, right: Layer) -> Layer:
+        taken = OF_PITCH.union(*(TIMINGS[x] for x in TIMINGS if right.generators.get(x)))
+        generators, modulators = dict[int, int](), Amounts()
+        for side, is_taken in (left, False), (right, True):
+            listed = self._tones[side.tone].modulators
+            generators |= {x: y for x, y in side.generators.items() if (x in taken) == is_taken}
+            modulators |= {x: y for x, y in listed if (x.generator in taken) == is_taken}
+        return left._replace(
+            generators=generators,
+            tone=self._tone(generators, tuple(modulators.items())),
+            added=additions(generators),
+            pitched_as=self._header(right.plays),
+        )
+
     def _tone(self, generators: dict[int, int], modulators: Listed) -> int:
         tone = Tone(tuple([x for x in generators.items() if x[0] not in OWN]), modulators)
         if (number := self._numbers.setdefault(tone, len(self._tones))) == len(self._tones):
@@ -191,7 +222,7 @@ class Zoning:
     def _sample(self, index: int) -> tuple[int, SampleHeader] | None:
         """The number of its clip, and its header."""
         if index not in self._samples:
-            sample, self._samples[index] = self.bank.sample(index), None
+            sample, self._samples[index] = self._header(index), None
             try:
                 frames = self.bank.frames(sample)
                 if not 0 < sample.rate <= HIGHEST_RATE:
@@ -222,9 +253,10 @@ class Zoning:
         values = shared.copy()
         for name, amount in outer.added + inner.added:
             values[name] += amount
+        pitched = inner.pitched_as or sample
         if not 0 <= (root := own.get(Gen.ROOT_KEY, -1)) <= 127:
-            root = sample.key if sample.key <= 127 else 60
-        values["tune"] += sample.cents * values["keytrack"] / 100  # it moves the root
+            root = pitched.key if pitched.key <= 127 else 60
+        values["tune"] += pitched.cents * values["keytrack"] / 100  # it moves the root
         if 0 <= (key := own.get(Gen.KEY, -1)) <= 127:
             values["tune"] += values["keytrack"] * (key - root)
             values["keytrack"] = 0

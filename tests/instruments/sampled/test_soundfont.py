@@ -165,6 +165,19 @@ def test_a_stereo_pair_keeps_its_sides_and_the_pan_moves_both():
         assert found == pytest.approx(np.array(wanted), abs=1e-3)
 
 
+@pytest.mark.parametrize("link, left", [(1, 130), (0, -225)])
+def test_the_right_side_of_a_linked_pair_sets_the_pitch_and_nothing_else(link, left):
+    samples = [Sample(kind=4, key=62, link=link), Sample(kind=2, cents=10)]
+    zones = [
+        looped(pan=-500, fine=-25, attenuation=150),
+        looped((0, "coarse", 1), pan=500, fine=20, sample=1),
+    ]
+    sound = play(zones, samples=samples)
+    assert detuning(sound, left) == pytest.approx(left, abs=0.1)
+    assert detuning(sound[:, ::-1], 130) == pytest.approx(130, abs=0.1)
+    assert db(sound[:, 0]) - db(sound[:, 1]) == pytest.approx(-6, abs=0.05)
+
+
 def test_the_filter_has_its_cutoff_and_gives_up_half_of_its_resonance():
     at = round(1200 * np.log2(FREQ / 8.1758))
     assert db(play([looped(cutoff=at)])) == pytest.approx(-3.01, abs=0.02)
