@@ -17,7 +17,7 @@ from plectra.instruments.sampled.modulation import (
     ModulationEnvelope,
     ZoneLfo,
 )
-from plectra.instruments.sampled.steps import EXTRA_STEPS, InSteps, with_flatness
+from plectra.instruments.sampled.steps import EXTRA_STEPS, InSteps, with_sweep, with_vibrato
 from plectra.instruments.sampled.values import (
     DEFAULTS,
     ENVELOPES,
@@ -192,15 +192,22 @@ class Lane:
             self.sources[name] = signal
         return self.sources[name]
 
+    def flatness(self) -> Amount:
+        """The cents by which FluidSynth's rounding lowers a pitch that moves."""
+        found: Amount = 0
+        sources = self.usage.sources.get("pitch", [])
+        for name in sorted(sources, key=ENVELOPES.__contains__):  # what is steady comes first
+            depth = self.value(f"{name}_to_pitch")
+            if name in ENVELOPES:
+                found = with_sweep(found, self.source(name), depth)
+            else:
+                found = with_vibrato(found, self.scaled(f"{name}_freq"), depth)
+        return found
+
     def modulated(self, target: str, x: Amount) -> Amount:
         """`x`, and what the envelopes and the LFOs add to it. The level takes the gain's too."""
-        flatness: Amount | None = None
         for name in self.usage.sources.get(target, ()):
-            x = x + (term := self.source(name) * self.value(f"{name}_to_{target}"))
-            if target == "pitch" and self.is_soundfont:
-                hertz = 0 if name in ENVELOPES else self.scaled(f"{name}_freq")
-                flatness = with_flatness(0 if flatness is None else flatness, term, hertz)
-        x = x if flatness is None else x - flatness
+            x = x + self.source(name) * self.value(f"{name}_to_{target}")
         for name in self.usage.sources.get("gain", ()) if target == "level" else ():
             factor = self.source(name) * self.value(f"{name}_to_gain")
             x = x + in_decibels(factor + (1 - self.value(f"{name}_scales_gain")))

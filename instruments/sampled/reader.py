@@ -24,8 +24,8 @@ NEARLY = 1e-7
 """A step this near to 1 is 1."""
 ENDLESS = 2.0**40
 """In frames or in laps."""
-GONE, INAUDIBLE = 1e-3, 2**-15
-"""A release ends once it is this far below the note's peak, and under one step of 16 bits."""
+GONE, INAUDIBLE = 1e-3, 1e-5
+"""A release ends once it is under both: a share of the note's peak, and one of full scale."""
 
 
 class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
@@ -94,9 +94,9 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
             self.place(is_new, clip, start, end, loop_start, where(loops, loop_end, 0.0))
             self.wait = where(is_new, round(held(delay * self.rate, 0.0, ENDLESS)), self.wait)
         if anywhere(is_due):
-            self.advance(is_due)
+            has_begun = self.advance(is_due) > 1
             is_bent = is_new | (is_due & ((cents != self.cents) | (self.bend != 0)))
-            is_watched = is_due & (period == WATCH * math.floor(period * (1 / WATCH)))
+            is_watched = has_begun & (period == WATCH * math.floor(period * (1 / WATCH)))
             if anywhere(is_bent):
                 self.head_for(is_bent, is_new, cents, sample_rate)
             if anywhere(is_watched):
@@ -139,13 +139,14 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     def laps_before(self, place: float) -> float:
         return min(max(math.floor((place - self.loop_start + 0.5) / self.lap), 0.0), self.laps)
 
-    def advance(self, is_due: bool) -> None:
-        """Move past the samples that have been played."""
+    def advance(self, is_due: bool) -> float:
+        """Move past the samples that have been played, and give their number."""
         passed = where(is_due, self.age, 0.0)
         played = max(passed - self.wait, 0.0)
         self.age, self.wait = self.age - passed, max(self.wait - passed, 0.0)
         place = self.fraction + played * (self.step + played * self.bend)
         self.whole, self.fraction = self.whole + math.floor(place), place - math.floor(place)
+        return played
 
     def head_for(self, is_bent: bool, is_new: bool, cents: float, sample_rate: float) -> None:
         goal = sample_rate / self.rate * math.exp2(cents * (1 / 1200))

@@ -13,6 +13,8 @@ STEP = 64
 """In frames."""
 EXTRA_STEPS = {"delay": 0, "attack": 1, "hold": 0.5, "decay": 0.5, "release": 1}
 """What is added to each stage before it is rounded down."""
+FLATNESS = 0.5
+"""The cents that a moving pitch loses on average by being rounded down to a whole cent."""
 STILL = 0.01
 """In Hz: an LFO that is slower hardly leaves the pitch at which it began."""
 
@@ -23,10 +25,11 @@ class InSteps(Unit, role="filter"):
 
 
 @shaper()
-def with_flatness(flatness: float, cents: float, hertz: float) -> float:
-    """The cents that a pitch loses on average by being rounded down, given one more source.
+def with_vibrato(flatness: float, hertz: float, depth: float) -> float:
+    return where((hertz > STILL) & (depth != 0), FLATNESS, flatness)
 
-    That adds `cents`, and is an LFO of `hertz`, or with 0 an envelope.
-    """
-    is_between = (hertz == 0) & (abs(cents - round(cents)) > 1e-9)
-    return where(is_between | ((hertz > STILL) & (cents != 0)), 0.5, flatness)
+
+@shaper()
+def with_sweep(flatness: float, envelope: float, depth: float) -> float:
+    cents = envelope * depth
+    return where(abs(cents - round(cents)) > 1e-9, FLATNESS, flatness)

@@ -338,3 +338,16 @@ def test_images_stay_90_db_under_the_note_all_through_its_release(share, cents):
         if share < 0.25 or not level[-1] < 10 ** (-32.8 / 20) < 1.05 * level[0]:  # the sincs differ
             assert decibels((y[n] - size * wanted).std() / (0.5 * MIDDLE)) < -90, first
         assert share > 0.4 or abs(decibels(size / 0.5)) < (0.02 if share < 0.3 else 0.5), first
+
+
+@pytest.mark.parametrize("level, fall", [(-10, 100 - 16), (-50, 60)])
+def test_a_release_ends_100_db_under_full_scale_and_60_db_under_its_note(level, fall):
+    options = {"score": Score().note(0, 60, 0.01), "level": level, "amp_env_release": 0.96}
+    end = heard(STEADY, RATE, **options, **ROUND).nonzero()[0][-1] / RATE
+    assert end - (0.01 + fall / 100) == pytest.approx(0.003, abs=0.0035)  # it looks every 5 ms
+
+
+def test_a_note_of_one_tick_waits_out_a_brief_delay():
+    values = {"amp_env_delay": 256 / RATE, "amp_env_attack": 0.002, "amp_env_release": 1}
+    y = heard(STEADY, 1000, score=Score().note(0, 60, 0.001), **values, **ROUND)
+    assert y.max() == pytest.approx(0.5, rel=0.01)
