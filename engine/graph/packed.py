@@ -16,6 +16,8 @@ LEAST_TAPS, MOST_TAPS = 3 * STRIDE, 96 * STRIDE
 FEW_TAPS = STRIDE
 DEGREES = {FEW_TAPS: 4, LEAST_TAPS: 6}
 """The taps that a sinc in Farrow's form may have, each with the degree of its polynomials."""
+COPIES = 8
+"""Each coefficient is stored so many times, as most processors cannot spread one for free."""
 GREATEST_STEP = 128
 PADDING = 8 * MOST_TAPS
 """The bytes after a table's contents, which are as many as are read from one guarded index."""
@@ -72,7 +74,7 @@ def read_packed(
 
     With no fractions the sinc is in Farrow's form, which is quicker, but needs a step of at most 1.
     Each weight is a polynomial in the fraction less a half, whose degree DEGREES gives. `weights`
-    has the coefficients for the first half of the taps, and the second half mirrors them.
+    has COPIES of each coefficient for the first half of the taps, and the second half mirrors them.
     With no taps either, the frames from `first` on are copied as they are.
     """
     raise only_in_a_kernel("read_packed")

@@ -7,7 +7,15 @@ import numpy as np
 
 from plectra.graph.memory import Table
 from plectra.graph.nodes import Floats
-from plectra.graph.packed import DEGREES, FEW_TAPS, LEAST_TAPS, MOST_TAPS, STRIDE, PackedTable
+from plectra.graph.packed import (
+    COPIES,
+    DEGREES,
+    FEW_TAPS,
+    LEAST_TAPS,
+    MOST_TAPS,
+    STRIDE,
+    PackedTable,
+)
 from plectra.units.sinc import Window, kaiser, windowed_sinc
 
 SHARPNESS, TRANSITION = 9.7, 6.2
@@ -63,8 +71,8 @@ def _rows(taps: int, fractions: int, width: float, window: Window) -> Floats:
 
 
 def _polynomials(taps: int, width: float, window: Window) -> Floats:
-    """Farrow's form, fitted to the rows. It is padded so that the next set begins a cache line."""
+    """Farrow's form, fitted to the rows."""
     rows = _rows(taps, FRACTIONS, width, window)[:, : taps // 2]
     powers = np.vander(np.linspace(-0.5, 0.5, len(rows)), DEGREES[taps] + 1, increasing=True)
-    found = np.linalg.solve(powers.T @ powers, powers.T @ rows).T.ravel()
-    return np.pad(found, (0, -len(found) % STRIDE))
+    found = np.linalg.solve(powers.T @ powers, powers.T @ rows)
+    return np.repeat(found.T, COPIES).astype(np.float64)

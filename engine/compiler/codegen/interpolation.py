@@ -18,7 +18,7 @@ from plectra.compiler.codegen.vector import (
     declare,
     frozen,
 )
-from plectra.graph.packed import DEGREES, FEW_TAPS, GREATEST_STEP, LEAST_TAPS, RUN, STRIDE
+from plectra.graph.packed import COPIES, DEGREES, FEW_TAPS, GREATEST_STEP, LEAST_TAPS, RUN, STRIDE
 from plectra.native.target import TARGET
 
 REGISTER = 2 * TARGET.vector
@@ -80,8 +80,8 @@ def _farrow(b: ir.IRBuilder, taps: int, *pointers: ir.Value) -> None:
         for k in range(taps // 2):
             pair = [join(frames(k), frames(taps - 1 - k)) for join in (b.fadd, b.fsub)]
             for power in range(powers):
-                weight = b.load(b.gep(weights, [WORD(k * powers + power)]))
-                terms = pair[power % 2], Vec.splat(b, weight, REGISTER).value
+                weight = b.gep(weights, [WORD((k * powers + power) * COPIES)])
+                terms = pair[power % 2], _spread(b, weight)
                 sums[power] = _add_product(b, sums[power], *terms) if k else b.fmul(*terms)
         share = Vec.load(b, b.gep(shares, [i]), REGISTER, SINGLE).value
         total, *lower = (_picked(Vec(b, each), picks).value for each in reversed(sums.values()))
@@ -89,6 +89,12 @@ def _farrow(b: ir.IRBuilder, taps: int, *pointers: ir.Value) -> None:
             total = _add_product(b, term, total, share)
         Vec(b, total).store(b.gep(run, [i]))
     b.ret_void()
+
+
+def _spread(b: ir.IRBuilder, copies: ir.Value) -> ir.Value:
+    if REGISTER > COPIES:
+        return Vec.splat(b, b.load(copies), REGISTER).value
+    return unaligned(b, ir.VectorType(SINGLE, REGISTER), copies)
 
 
 def _shifted(b: ir.IRBuilder, start: ir.Value, taps: int) -> Callable[[int], ir.Value]:

@@ -69,8 +69,9 @@ def _is_worth(taken_over: float, load: Workload) -> bool:
 def _crowds(costs: Costs, load: Workload) -> dict[Op, int]:
     """The polys that may be crowded, each with the fewest lanes that are worth sharing."""
     found = {}
+    is_divided = sum(bool(each.zones) for each in costs.of_voice) >= load.workers  # as by `band`
     for op in costs.ops:
-        if op.voice and op.kind is Kind.POLY:
+        if op.voice and op.kind is Kind.POLY and not (op.voice.zones and is_divided):
             least = max(CROWD, math.ceil(LEAST_CROWD / costs.of_voice[op.voice]))
             layers = 2 if op.voice.zones else 1  # as a stereo sample takes two lanes
             if least <= min(op.voice.voices, layers * load.notes):

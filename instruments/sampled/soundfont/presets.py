@@ -19,11 +19,14 @@ from plectra.midi.controls import RAW_AT_REST
 from plectra.midi.nrpn import generators_moved
 from plectra.midi.presets import Preset, presets_used
 from plectra.native.events import CONTROLLED_PARTS, NOTE_ON
+from plectra.native.zones.presets import DRUM_PART
 from plectra.tuning import Tuning
 
 VOICES = 256
-RINGING, LEAST_NOTES = 0.5, 3
-"""A guess at a release in seconds, and the notes at once that are worth a `poly` of their own."""
+RINGING, DRUM_RINGING = 0.3, 2.0
+"""Guesses at how long a note sounds after its end, in seconds."""
+LEAST_NOTES = 3
+"""So many notes at once are worth a `poly` of their own."""
 NUMBER = Limit(least=0, most=65535)
 BALANCE, SOUND_CONTROLLERS = 8, range(70, 80)
 AT_REST = RAW_AT_REST | dict.fromkeys([BALANCE, *SOUND_CONTROLLERS], 64)
@@ -77,7 +80,7 @@ def _halves(song: Contents, parts: list[int] | None) -> tuple[list[int], list[in
         return None
     work = defaultdict[int, float](float)
     for part, seconds in notes[["part", "seconds"]].tolist():
-        work[part] += min(seconds, song.seconds) + RINGING
+        work[part] += min(seconds, song.seconds) + (DRUM_RINGING if part == DRUM_PART else RINGING)
     first, lead = list[int](), 0.0
     for part, amount in sorted(work.items(), key=lambda x: -x[1]):
         first += [part] * (lead <= 0)

@@ -172,7 +172,7 @@ class ReadsPacked(Unit):
     into: Array = Array(RUN + 1)
     ticks: float = 0.0
 
-    def tick(self, n, size):
+    def tick(self, n, size, taps, fractions):
         self.ticks += 1
         which = self.ticks % 13
         at = which, n
@@ -186,7 +186,7 @@ class ReadsPacked(Unit):
             at_times(at, 7, 1.5),
             at_times(at, 8, 0.0),
         )
-        sinc = at_times(at, 9, 0.0), at_times(at, 10, 64.0), at_times(at, 11, 4.0)
+        sinc = at_times(at, 9, 0.0), at_times(at, 10, taps), at_times(at, 11, fractions)
         read_packed(True, self.into, self.frames, clip, loop, path, self.weights, sinc)
         return max(abs(self.into[0 * size]), abs(self.into[RUN - 1 + 0 * size])), self.into[
             size * 99
@@ -194,11 +194,11 @@ class ReadsPacked(Unit):
 
 
 @pytest.mark.parametrize("channels", [1, 5])
-@pytest.mark.parametrize("size", [2, 3])
-def test_no_argument_leads_outside_a_packed_table(size, channels):
+@pytest.mark.parametrize("size, sinc", [(2, (64, 4)), (3, (64, 4)), (2, (48, 0)), (3, (16, 0))])
+def test_no_argument_leads_outside_a_packed_table(size, sinc, channels):
     def read(byte, room=PADDING + 4096, **more):
         tables = {"frames": FencedBytes(byte, room), "weights": FencedBytes(0x3C, PADDING + 4096)}
-        patch = stack(*ReadsPacked(wild(channels), size, **tables, **more))
+        patch = stack(*ReadsPacked(wild(channels), size, *sinc, **tables, **more))
         patch = where(patch < 1e300, patch, 0)  # a wild fraction gives NaN
         on_tape = taped(patch, None, 640)
         assert np.array_equal(fused(patch + 0 * sine(1), None, 640), on_tape)
