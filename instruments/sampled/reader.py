@@ -45,7 +45,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     wait: float = 0.0
     """The frames since the run was read, and those of the delay that were then still to come."""
     is_apart: bool = False
-    """Whether its place in the run is not the first lane's age. Seldom is any lane's."""
+    """Whether it is out of step with the first lane, as it is if it began within this period."""
     origin: float = 0.0
     frame_bytes: float = 0.0
     length: float = 0.0
@@ -68,6 +68,7 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
     sinc: float = 0.0
     taps: float = 0.0
     fractions: float = 0.0
+    """The set of weights, as `read_packed` takes it."""
     level: float = 1.0
     highest: float = 0.0
     is_faint: bool = False
@@ -160,10 +161,9 @@ class ClipReader(Periodic, role="one-shot", tail=0, _ended="is_over"):
         onwards = min(self.whole, where(self.laps > 0, self.loop_start, ENDLESS))
         peak = self.level * self.peaks[self.first_peak + onwards * (1 / STRETCH)]
         top = self.highest * self.top
+        is_gone = (peak <= GONE * top) & (peak * gain < INAUDIBLE)
         self.is_faint = self.is_faint | (is_released & (peak < FAINT * top))
-        self.is_over = self.is_over | (
-            is_released & (peak <= GONE * top) & (peak * gain < INAUDIBLE)
-        )
+        self.is_over = self.is_over | (is_released & is_gone)
 
     def choose_sinc(self) -> None:
         octaves = math.log2(max(max(self.step, self.goal), 1.0))

@@ -19,7 +19,10 @@ def collect(pool: Pool, g: int, start: int, end: int) -> bool:
 
 
 def collect_register(pool: Pool, g: int, lane: int, start: int, end: int) -> bool:
-    """Each case has a loop of its own, as a branch costs as much as the rest of a frame."""
+    """Each case has a loop of its own, as a branch costs as much as the rest of a frame.
+
+    Channels that are one signal with different steady weights have its energy measured once.
+    """
     group, first = pool.groups[g], g * WIDTH + lane
     gain, slope = load_vector(pool.gain + first), load_vector(pool.slope + first)
     audible, aim = gain > 0, load_vector(pool.aim + first)
@@ -36,9 +39,8 @@ def collect_register(pool: Pool, g: int, lane: int, start: int, end: int) -> boo
             level, volume, one, other, measured = gain, before, 0.0 * gain, 0.0 * gain, 0
             for t in range(start, end):
                 sample = where(audible, load_vector(source + t * stride), 0.0)
-                weight = where(
-                    audible, load_vector(weights.data + (t * weights.stride + lane)), 0.0
-                )
+                weight = load_vector(weights.data + (t * weights.stride + lane))
+                weight = where(audible, weight, 0.0)
                 one, other = other, one + (weight * sample) * (weight * sample)
                 level, volume = level - slope, min(max(aim, volume - most), volume + most)
                 scale = max(level, 0.0) * volume * weight

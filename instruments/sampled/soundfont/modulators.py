@@ -143,10 +143,7 @@ def _curve(source: int) -> Curve | None:
 
 def _bend_of(which: ModulatorId, amount: float) -> float | None:
     """If a modulator is the wheel times its range, and moves the pitch: its share of a bend."""
-    is_wheel = (which.source & ~FALLS, which.amount_source) == (
-        IS_BIPOLAR | WHEEL,
-        WHEEL_RANGE,
-    )
+    is_wheel = (which.source & ~FALLS, which.amount_source) == (IS_BIPOLAR | WHEEL, WHEEL_RANGE)
     if not (is_wheel and which.generator in (Gen.FINE_TUNE, Gen.COARSE_TUNE)):
         return None
     return EFFECTS[which.generator].scale * amount / FULL_BEND * (-1 if which.source & FALLS else 1)
@@ -168,9 +165,7 @@ def _product(which: ModulatorId, strength: Strength, forced: Forced) -> Modulato
             curves.append(curve)
         elif source & 0xFF != NONE:
             return None
-    if (
-        strength.transform == ABSOLUTE
-    ):  # of the whole product, before it is in the target's own unit
+    if strength.transform == ABSOLUTE:  # of the product, before it is in the target's own unit
         amount, curves = abs(amount), [_rectified(each) for each in curves]
     return Modulator("", amount, tuple(curves))
 
