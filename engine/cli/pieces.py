@@ -140,7 +140,7 @@ def load(name: str) -> Piece:
     if is_sfz(name):
         from plectra.instruments import sfz
 
-        return Piece(sfz(path), phrase_for(name), has_stock_phrase=True)
+        return Piece(sfz(path), phrase_for(name), files=[path], has_stock_phrase=True)
     if is_bank(name):
         return sampled(name, None)
     if _is_midi(path):

@@ -26,9 +26,10 @@ Preset = tuple[int, int]
 def presets_used(
     score: Contents, offered: Collection[Preset], first: Preset = (0, 0)
 ) -> set[Preset]:
-    """Those of the `offered` presets that a score may play, with General MIDI's fall-backs.
+    """The presets that a score may play, with General MIDI's fall-backs among those `offered`.
 
-    A `ZoneMap` that follows programs, and has only these, plays the score as one with all would.
+    A `ZoneMap` that follows programs, and has only these, plays the score as one with all would. A
+    kit for which nothing stands in is listed as kit 0, though that is not offered.
     """
     rows = joined([score.rows, *(later(each.body, each.start) for each in score.loops)])
     notes, usual = rows[rows["kind"] == NOTE_ON], PROGRAMS * first[0] + first[1]
@@ -43,8 +44,8 @@ def presets_used(
         wanted |= {preset_of_part(a, b, c, usual) for a, b, c in product(banks, programs, kinds)}
     found = set()
     for each in wanted:
-        tried = (divmod(fall_back(each, n, usual), PROGRAMS) for n in range(FALL_BACKS))
-        found.update([preset for preset in tried if preset in offered][:1])
+        tried = [divmod(fall_back(each, n, usual), PROGRAMS) for n in range(FALL_BACKS)]
+        found.add(next((preset for preset in tried if preset in offered), tried[-1]))
     return found
 
 

@@ -16,7 +16,7 @@ from measure import above, amplitudes, key, worst_spur
 from pythonosc.osc_message_builder import build_msg
 from virtual_card import RATE, TONE, from_first_sound
 
-from plectra import Sound
+from plectra import Score, Sound
 
 ORGAN = """from plectra import *
 level = param("level", 0.1, 0, 0.5)
@@ -132,6 +132,16 @@ def test_a_save_replaces_an_endless_score_on_its_round_and_keeps_what_was_set(ca
     assert rounds == sorted(rounds)
     assert rounds[-1] == [0.15, 0.2, 0]
     assert all(each in ([0.05, 0.1, 0], rounds[-1]) for each in rounds)
+
+
+def test_a_saved_sfz_file_is_reloaded(card):
+    Path("a.sfz").write_text("<region> sample=*sine")
+    Score().note(0, 69, 60).save("a.mid")
+    process = play(card, "a.sfz", "--midi", "a.mid")
+    Path("a.sfz").write_text("<region> sample=*sine transpose=12")
+    told(process, "reloaded a.sfz")
+    low, high = amplitudes(ending(card, process), [440, 880])
+    assert low < 1e-4 < 0.05 < high
 
 
 def test_a_save_changes_one_loop_and_the_tempo_while_another_loop_goes_on(card):

@@ -87,6 +87,10 @@ def with_second(sample=None, second=None, **more):
         (with_second(second=zone(*((2, x, 0) for x in range(99)), sample=1)), "over 64 modulators"),
         (patched(b"sm24", 4, b"\0\0\0\0junk\x14\x13\0\0", with_second(form=24)), "sm24"),
         (
+            bank([[zone(start=32000, sample=0), zone(sample=0)]]),
+            "offsets leave nothing of sample 'wave 0'",
+        ),
+        (
             bank([[zone(sample=0)]], {("Two", 0, 0): [zone(instrument=0), zone(instrument=1)]}),
             "'Two' plays instrument 1, which does not exist",
         ),

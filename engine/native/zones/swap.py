@@ -16,7 +16,7 @@ def carry_note(pool: Pool, event: Event) -> None:
 
 
 def inherit(old: Pool, new: Pool, is_kept: int) -> None:
-    """Take the key switches. A pool that has been kept has the same zones, and takes all else."""
+    """Take the key switches. A kept pool has its zones in the same places, and takes all else."""
     before, zones = ZonePool(old.zones), ZonePool(new.zones)
     for part in range(CONTROLLED_PARTS + 1):
         keyboard = before.keyboards[part]

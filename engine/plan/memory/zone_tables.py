@@ -52,11 +52,11 @@ class ZoneTables:
         at_rest = {**AT_REST, **zones.controllers}
         rows["defaults"] = [at_rest.get(number, 0.0) for number in range(READINGS)]
         self.arrays = {name: np.array(rows[name], kind) for name, kind in _KINDS.items()}
-        settings = list(self.names), zones.first, zones.follows_programs, zones.first_switch
-        digest = hashlib.sha256(repr(settings).encode())
-        for each in self.arrays.values():
-            digest.update(each.tobytes())
-        self.digest = digest.digest()
+        digest = hashlib.sha256(self.arrays["zones"]["trigger"].tobytes())
+        for name in "presets", "starts", "members":
+            digest.update(self.arrays[name].tobytes())
+        self.layout = digest.digest()
+        """A digest of where the zones lie. If it stays, a lane can go on in its edited zone."""
         self._rows, self._known = {}, {}
 
     def _name(self, name: str) -> int:

@@ -74,7 +74,7 @@ def _kind(node: Node, is_stateful: bool) -> tuple[Any, ...]:
         return node.unit._definition.name, made_by, nodes.speed(node.region)
     if isinstance(node, Poly):  # only a poly with these settings can take over the voices
         voice = replace(node.voice, release=None, choke=(), glide=0.0, is_legato=True)
-        zones = voice.zones and tables_of(voice.zones).digest
+        zones = voice.zones and tables_of(voice.zones).layout
         return zones, *(x for name, x in vars(voice).items() if name not in ("origin", "zones"))
     return type(node), nodes.speed(getattr(node, "region", None))
 

@@ -1,6 +1,7 @@
 """Playing one preset of a SoundFont, or all those that a score chooses."""
 
 import difflib
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -61,10 +62,11 @@ def general_midi(
     """One `poly` or two for a song's presets, or with None for all: left, right and two sends."""
     font = SoundFont(path)
     first, zoning = next(iter(font.names)), Zoning(font, generators_moved(song))
-    wanted = (
-        font.names if song is None else sorted(presets_used(song, font.names, first) or [first])
-    )
-    presets = zoning.presets(wanted)
+    wanted = {*font.names} if song is None else presets_used(song, font.names, first)
+    if wanted - font.names.keys():
+        message = f"{font.name} has no standard kit (program 0 of bank 128), so drums are left out"
+        warnings.warn(message, stacklevel=4)
+    presets = zoning.presets(sorted(wanted & font.names.keys() or [first]))
     zones = ZoneMap(presets, first, follows_programs=True, controllers=CONTROLLERS)
     halves = None if song is None else _halves(song, parts)
     voice = voice_for(zones, zoning.clips, "band", sends=True)

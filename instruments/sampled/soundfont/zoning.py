@@ -281,6 +281,8 @@ class Zoning:
         loop = values["loop_start"] + sample.loop_start, values["loop_end"] + sample.loop_end
         start, end = _inside(values["start"], values["end"] + frames, frames)
         first, last = _inside(*loop, frames)
+        if start >= end:
+            self._fault(f"a zone's offsets leave nothing of sample {sample.name!r} to play")
         if values["loop_mode"] != voice.NO_LOOP and not 0 <= loop[0] <= loop[1] <= frames + 1:
             self._fault(
                 f"sample {sample.name!r} has {frames} frames, so its loop from {loop[0]:.0f} to "

@@ -6,7 +6,7 @@ from measure import RATE, amplitudes, cents, decibels, key, pitch, response
 from scipy import signal
 from sound_files import by_soundfile, smpl, wav, written
 
-from plectra import Score, Sound, render
+from plectra import Score, Sound, Stream, render
 from plectra.cli import main
 from plectra.instruments import sfz
 
@@ -436,3 +436,16 @@ def test_the_command_lists_and_renders_an_instrument(capsys):
     assert main(["render", "Kit.SFZ", "-o", "out.wav"]) == 0
     first = Sound.load("out.wav").samples[: RATE // 4, 0]
     assert abs(cents(pitch(first, 110), 110)) < 1
+
+
+@pytest.mark.parametrize("edit, gain", [("amplitude=50", 0.5), ("cutoff=5000", 1)])
+def test_a_note_goes_on_through_an_edit_that_keeps_the_samples(edit, gain):
+    def patch(more):
+        text = f"<region> sample=dc.wav ampeg_release=9 {more}"
+        return sfz(written("a.sfz", text.encode()))
+
+    with Stream(patch(""), score=note(seconds=0.1)) as stream:
+        stream.read(RATE // 2)
+        stream.swap(patch(edit), keep=True)
+        last = stream.read(RATE // 2)[-1, 0]
+    assert last / (UNIT / 2) == pytest.approx(gain * np.exp(-0.9), rel=1e-3)

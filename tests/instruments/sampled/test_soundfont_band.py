@@ -232,3 +232,9 @@ def test_a_busy_piece_is_divided_between_two_polys_and_sounds_the_same():
     whole = played(score, later, all_presets=True)
     assert rms(whole) > 0.01
     assert played(score, later) == pytest.approx(whole, abs=1e-9)
+
+
+def test_a_bank_with_no_kit_says_so_and_plays_the_rest():
+    written("a.sf2", bank([[zone(mode=1, sample=0)]]))
+    with pytest.warns(UserWarning, match="a.sf2 has no standard kit"):
+        assert heard(played(Score().note(0, 60, 1).note(0, 63, 1, part=9))) == [PIANO]
