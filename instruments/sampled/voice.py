@@ -57,8 +57,8 @@ def _gains(lane: Lane) -> tuple[Amount, Amount, Amount]:
 def _read(lane: Lane, samples: Mapping[str, Table], envelope: Signal, gain: Amount) -> Signal:
     note, value = lane.note, lane.value
     law = map(value, ("root", "keytrack", "tune", "bend"))
-    cents = transposition(note.freq, note.pitch - note.key, *law)
-    cents = lane.modulated("pitch", cents - lane.flatness() if lane.is_soundfont else cents)
+    tuned = transposition(note.freq, note.pitch - note.key, *law)
+    cents = lane.modulated("pitch", tuned - lane.flatness() if lane.is_soundfont else tuned)
     places = map(value, ("clip", "start", "end", "loop_mode", "loop_start", "loop_end"))
     # In FluidSynth the sample waits for the envelope's delay, and in sfizz it does not.
     delay = value("delay") + (lane.scaled("amp_env_delay") if lane.is_soundfont else 0)
