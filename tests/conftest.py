@@ -1,3 +1,5 @@
+import gc
+import itertools
 import os
 import shutil
 import subprocess
@@ -6,6 +8,8 @@ import textwrap
 
 import pytest
 from virtual_card import VirtualCard, missing_for_a_card
+
+FOLDERS = itertools.count()
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -26,6 +30,12 @@ def pytest_configure(config):
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that pytest starts
     if "PLECTRA_CACHE_DIR" not in os.environ and hasattr(config, "cache"):  # not the user's own
         os.environ["PLECTRA_CACHE_DIR"] = str(config.cache.mkdir("kernels"))
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that take turns at the card go first, so that one process gets them all."""
+    items.sort(key=lambda item: "card" not in item.fixturenames)
+    gc.freeze()  # or each full collection would go through all the tests and Numba
 
 
 def run_python(script, **env):
@@ -59,6 +69,12 @@ def own_cache(tmp_path):
     for key in filling.index_key(), *(job.key for job in jobs.built_in_jobs()):
         shutil.copy(store.path(key), folder)
     return {"PLECTRA_CACHE_DIR": str(folder)}
+
+
+@pytest.fixture
+def tmp_path(tmp_path_factory):
+    """pytest's own fixture looks through the folders of all earlier tests to name the next."""
+    return tmp_path_factory.mktemp(f"test{next(FOLDERS)}", numbered=False)
 
 
 @pytest.fixture(autouse=True)
