@@ -23,8 +23,8 @@ from plectra.native.target import TARGET
 
 REGISTER = 2 * TARGET.vector
 """How many float32 values it holds."""
-TOGETHER = REGISTER // 4
-"""How many samples a long sinc computes at a time, which is as many as the registers allow."""
+TOGETHER = 2 if REGISTER > 4 else 1
+"""How many samples are computed from rows at a time. More would not fit in the registers."""
 
 
 def read_run(b: ir.IRBuilder, x: LaneRequest, line: ir.Value, run: ir.Value) -> None:
