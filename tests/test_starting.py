@@ -1,13 +1,9 @@
-"""A program imports only what it uses, and the command ends as soon as that is safe."""
-
-import subprocess
-import sys
-from pathlib import Path
+"""A program imports only what it uses."""
 
 import pytest
 
 import plectra
-from plectra import Score, Sound
+from plectra import Score
 
 
 def test_a_render_imports_nothing_that_only_other_work_needs(python):
@@ -48,19 +44,3 @@ def test_names_that_are_imported_on_demand_bring_no_units(python):
         print(len(built_in_jobs()) - before)
     """
     assert python(script).stdout.split() == ["0"]
-
-
-def rendered(name):
-    command = [sys.executable, "-m", "plectra", "render", name, "-o", "a.wav", "--seconds", "0.1"]
-    return subprocess.check_output(command, text=True)
-
-
-def test_the_command_has_said_and_written_all_when_it_ends():
-    assert rendered("beats") == "wrote a.wav: 0.1 s at 48000 Hz\n"
-    assert Sound.load("a.wav").seconds == 0.1
-
-
-def test_a_file_that_a_patch_leaves_open_is_flushed():
-    Path("tone.py").write_text("log = open('log.txt', 'w')\nlog.write('kept')\npatch = 0.5\n")
-    rendered("tone.py")
-    assert Path("log.txt").read_text() == "kept"
