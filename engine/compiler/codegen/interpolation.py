@@ -1,4 +1,4 @@
-"""LaneRequest one lane's run between the frames of a clip, in float32.
+"""Reading one lane's run between the frames of a clip, in float32.
 
 The sums are added in a fixed order, so the bits depend neither on the number of lanes nor on the
 width of a register.

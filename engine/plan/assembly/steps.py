@@ -113,7 +113,8 @@ class StepWriter:
             self.add_all(bundle.items, tape)
             glides = [self.wires[op] for op in ops if op.unit and not op.definition.is_stateless]
             if self.pool:  # one row stands for all the values that come with a note
-                inputs = self.inputs([op for op in bundle.inputs if not _is_own_value(op)])
+                pairs = zip(bundle.inputs, inputs, strict=True)
+                inputs = [wire for op, wire in pairs if not _is_own_value(op)]
                 inputs.append(self.pool.wires_of("revision"))
             seen = self.buffers.rows(WIDTH, tape.groups, len(inputs))
             kernel, settings = bundles.settled, self.buffers.rows(1, tape.groups)

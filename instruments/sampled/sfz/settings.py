@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 from plectra.graph.zones import Curve, Sense, Trigger
 from plectra.instruments.sampled import values
+from plectra.instruments.sampled.filter import KEY_0
 from plectra.instruments.sampled.sfz import curves
 from plectra.instruments.sampled.sfz.conditions import has_own_pedal
 from plectra.instruments.sampled.sfz.draft import ZoneDraft
@@ -17,7 +18,6 @@ from plectra.instruments.sampled.sfz.sources import add_sources
 HEADROOM = 10 ** (-7.35 / 20)
 """The gain of the whole, which leaves room for chords. It is the same as sfizz's."""
 LOUDEST = 48
-LOWEST_CUTOFF = 440 * 2 ** (-69 / 12)
 VOLUME, PAN, EXPRESSION = 7, 10, 11
 USUAL_BEND = 200
 
@@ -109,7 +109,7 @@ def _filters(draft: ZoneDraft) -> None:
         if (cutoff := f"cutoff{n}") in region:
             kind, stages = region.get(f"fil{n}_type", (values.LOWPASS, 1))
             draft.values |= {f"filter{n}": kind, f"filter{n}_stages": stages}
-            draft.values[cutoff] = 1200 * math.log2(region[cutoff] / LOWEST_CUTOFF)
+            draft.values[cutoff] = 1200 * math.log2(region[cutoff] / KEY_0)
             draft.move(cutoff, cutoff)
             _track_keys(draft, f"fil{n}", cutoff)
             draft.set(f"resonance{n}", f"resonance{n}")
